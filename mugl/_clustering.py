@@ -1,0 +1,124 @@
+"""Spectral clustering of a graph's nodes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mugl._adjacency import as_adjacency
+from mugl._arguments import as_count, as_generator
+from mugl._components import component_ranks, subgraphs
+from mugl._kmeans import kmeans
+from mugl._spectrum import leading_eigenpairs
+
+__all__ = ["spectral_clustering"]
+
+
+def spectral_clustering(
+    graph: Any, n_clusters: int, *, seed: int | np.random.Generator | None = 0
+) -> np.ndarray:
+    """Cluster the nodes of a graph by the method of Ng, Jordan and Weiss.
+
+    The leading `n_clusters` eigenvectors of ``D**-0.5 @ W @ D**-0.5`` give each node a point.
+    The points are scaled to unit length and grouped by k-means.
+
+    Parameters
+    ----------
+    graph : LearnedGraph, array-like or sparse matrix of shape (m, m)
+        Symmetric non-negative affinities, not distances. The diagonal is ignored.
+    n_clusters : int
+        The number of clusters, from 1 to m.
+    seed : int, numpy.random.Generator or None, default 0
+        Seeds the eigensolver and k-means. The same seed gives the same labels.
+
+    Returns
+    -------
+    ndarray of shape (m,)
+        Each node's cluster. Every label from 0 to ``n_clusters - 1`` is used, in order of first
+        appearance.
+
+    Notes
+    -----
+    Every connected component with an edge has the top eigenvalue, 1, so each gets a cluster
+    before any is split, however small it is. If there are more such components than clusters,
+    the largest get one each and the rest join the smallest cluster. If tiny components use up
+    your clusters, learn a denser graph.
+
+    An isolated node has the eigenvalue 0, so it gets a cluster of its own only when no
+    component has a positive eigenvalue left to split on. Otherwise it joins the smallest cluster.
+
+    References
+    ----------
+    A. Y. Ng, M. I. Jordan and Y. Weiss, "On spectral clustering: analysis and an algorithm",
+    Advances in Neural Information Processing Systems 14, 2001.
+
+    Examples
+    --------
+    >>> import mugl
+    >>> weights = [[0, 5, 0, 0], [5, 0, 1, 0], [0, 1, 0, 5], [0, 0, 5, 0]]
+    >>> mugl.spectral_clustering(weights, 2).tolist()
+    [0, 0, 1, 1]
+    """
+    adjacency = as_adjacency(graph)
+    n_clusters = as_count(n_clusters, "n_clusters")
+    if n_clusters > adjacency.shape[0]:
+        raise ValueError(
+            f"n_clusters is {n_clusters}, but the graph has only {adjacency.shape[0]} nodes. "
+            "Ask for fewer clusters, or check the nodes= argument of the fit."
+        )
+    rng = as_generator(seed)
+    ranks = component_ranks(adjacency)
+    n_linked = int((np.bincount(ranks) > 1).sum())
+    if n_linked >= n_clusters:
+        labels = np.minimum(ranks, n_clusters - 1)
+    else:
+        labels = _split_components(adjacency, ranks, n_clusters, n_clusters - n_linked, rng)
+    first_nodes = np.unique(labels, return_index=True)[1]
+    return np.argsort(np.argsort(first_nodes))[labels]
+
+
+def _split_components(
+    adjacency: sparse.csr_array,
+    ranks: np.ndarray,
+    n_clusters: int,
+    n_spare: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Give each component a cluster, and the `n_spare` others to the largest eigenvalues.
+
+    The matrix is block diagonal, so its eigenvectors are those of the components, whose points
+    lie in orthogonal subspaces and can be grouped separately.
+    """
+    parts = [
+        (nodes, leading_eigenpairs(weights, min(n_spare + 1, len(nodes)), rng))
+        for nodes, weights in subgraphs(adjacency, ranks)
+    ]
+    if not all(spectrum.converged for _, spectrum in parts):
+        warnings.warn(
+            "The graph's leading eigenvalues are too close to separate fully, so the clusters "
+            "are approximate. A denser graph has better separated ones.",
+            stacklevel=3,
+        )
+    isolated = np.flatnonzero(ranks >= len(parts))
+    # Isolated nodes bid just above 0, so that rounding does not settle a tie with them.
+    bids = [spectrum.values[1:] for _, spectrum in parts] + [np.full(len(isolated), 1e-9)]
+    bidders = np.repeat(np.arange(len(bids)), [len(bid) for bid in bids])
+    winners = bidders[np.argsort(-np.concatenate(bids), kind="stable")[:n_spare]]
+    *n_splits, n_alone = np.bincount(winners, minlength=len(bids))
+
+    labels = np.full(len(ranks), -1)
+    labels[isolated[:n_alone]] = np.arange(n_alone)
+    used = n_alone
+    for (nodes, spectrum), splits in zip(parts, n_splits, strict=True):
+        labels[nodes] = used
+        if splits:
+            labels[nodes] += kmeans(_unit_rows(spectrum.vectors[:, : splits + 1]), splits + 1, rng)
+        used += splits + 1
+    labels[labels < 0] = np.bincount(labels[labels >= 0], minlength=n_clusters).argmin()
+    return labels
+
+
+def _unit_rows(vectors: np.ndarray) -> np.ndarray:
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1)
