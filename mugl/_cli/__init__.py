@@ -1,0 +1,54 @@
+"""The `mugl` command.
+
+A file goes through `text` or `spreadsheets` (cells), `layout` (rows), `columns` and `tables`, or
+through `arrays`. `readers` chooses the route, `learn` fits the model and `writers` saves it.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from mugl._cli import demo, learn
+from mugl._cli.arguments import build_parser
+from mugl._cli.messages import say
+
+__all__ = ["main"]
+
+# What a shell reports for a process ended by SIGINT and by SIGPIPE.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    try:
+        args = build_parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    status = 0
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            (learn if args.command == "learn" else demo).run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        say("mugl: interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _abandon_stdout()
+        status = _PIPE_CLOSED
+    except MemoryError as error:
+        say(f"mugl: error: out of memory. {str(error) or 'Try fewer nodes or signals.'}")
+        return 1
+    except (ValueError, ImportError, OSError) as error:
+        say(f"mugl: error: {error}")
+        return 1
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        say(f"mugl: warning: {message}")
+    return status
+
+
+def _abandon_stdout() -> None:
+    """Keep the interpreter's last flush from failing again, with a traceback."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

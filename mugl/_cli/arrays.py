@@ -1,0 +1,97 @@
+"""NumPy, SciPy and MATLAB files. These need no optional package."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from mugl._cli.messages import flag, listing, quote
+from mugl._cli.signals import Signals
+from mugl._cli.unreadable import reading_as
+
+
+def read_array(path: Path, variable: str | None) -> Signals:
+    """Read the chosen variable, or else the file's only matrix of numbers."""
+    variables = _load(path)
+    contents = listing([f"{quote(name)} ({_describe(v)})" for name, v in variables.items()])
+    if variable is None:
+        matrices = [name for name, value in variables.items() if _is_matrix(value)]
+        if not matrices:
+            raise ValueError(
+                "it holds no matrix of real numbers with at least two nodes"
+                + (f", only {contents}" if contents else "")
+                + ". Save the signals as a plain 2-D array."
+            )
+        # A vector beside a matrix is taken for labels or coordinates.
+        matrices = [name for name in matrices if min(variables[name].shape) > 1] or matrices
+        if len(matrices) > 1:
+            largest = max(matrices, key=lambda name: np.prod(variables[name].shape))
+            raise ValueError(
+                f"it holds several matrices: {contents}. "
+                f"Choose one, as in {flag('variable', largest)}."
+            )
+        variable = matrices[0]
+    elif variable not in variables:
+        raise ValueError(f"there is no variable {quote(variable)}. --variable takes {contents}.")
+    values = variables[variable]
+    if not _is_matrix(values):
+        raise ValueError(
+            f"{quote(variable)} is {_describe(values)}. Give --variable a matrix of real numbers."
+        )
+    notes = [f"Variable: {quote(variable)} of {contents}"] if len(variables) > 1 else []
+    return Signals(values.toarray() if scipy.sparse.issparse(values) else values, notes=notes)
+
+
+def read_mask(path: Path) -> Any:
+    """Read the matrix of allowed pairs, leaving a sparse one sparse."""
+    if path.suffix.lower() == ".mtx":
+        with reading_as("a Matrix Market file"):
+            return scipy.io.mmread(path)
+    if path.suffix.lower() not in (".npy", ".npz"):
+        raise ValueError("--mask takes a .mtx, .npy or .npz file.")
+    matrices = [value for value in _load(path).values() if _is_matrix(value)]
+    if len(matrices) != 1:
+        raise ValueError(f"--mask needs a file with one matrix, and this has {len(matrices)}.")
+    return matrices[0]
+
+
+def _load(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() == ".mat":
+        with reading_as("a MATLAB file"), path.open("rb") as stream:
+            if scipy.io.matlab.matfile_version(stream)[0] < 2:
+                found = scipy.io.loadmat(stream)
+                return {name: value for name, value in found.items() if not name.startswith("__")}
+        raise ValueError("MATLAB's v7.3 format is not supported. Save it with save(..., '-v7').")
+    with reading_as("a NumPy file"), path.open("rb") as stream:
+        if not stream.read(6).startswith((b"\x93NUMPY", b"PK")):
+            raise ValueError("it does not begin like one")
+        stream.seek(0)
+        loaded = np.load(stream, allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {path.stem: loaded}
+        if {"format", "shape", "data"} <= set(loaded.files):
+            return {path.stem: scipy.sparse.load_npz(path)}
+        return {name: _member(loaded, name) for name in loaded.files}
+
+
+def _member(archive: Any, name: str) -> Any:
+    try:
+        return archive[name]
+    except ValueError as error:
+        if "allow_pickle" not in str(error):
+            raise
+        return None  # often a list of names; unpickling it could run code
+
+
+def _is_matrix(value: Any) -> bool:
+    return getattr(value, "ndim", 0) == 2 and value.dtype.kind in "biuf" and max(value.shape) > 1
+
+
+def _describe(value: Any) -> str:
+    if not hasattr(value, "shape"):
+        return "Python objects"
+    shape = " x ".join(map(str, value.shape)) or "scalar"
+    other = {"c": "complex", "U": "text", "S": "text", "O": "cell", "V": "struct", "M": "dates"}
+    return f"{shape} {other.get(value.dtype.kind, '')}".strip()

@@ -1,0 +1,136 @@
+"""What one cell holds: a number, a gap or text."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from enum import Enum
+
+import numpy as np
+
+from mugl._cli.messages import quote
+from mugl._cli.signals import Row
+
+_GAPS = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing"}
+    | {"-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?"}
+)
+_WORDS = {"true": 1.0, "false": 0.0}
+_PLAIN = str.maketrans(
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{FULLWIDTH FULL STOP}": ".",
+        "\N{NO-BREAK SPACE}": " ",
+        "\N{NARROW NO-BREAK SPACE}": " ",
+        "\N{THIN SPACE}": " ",
+        "\N{RIGHT SINGLE QUOTATION MARK}": "'",
+    }
+)
+_THOUSANDS = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*(?:,\d*)?"),
+}
+
+
+class Stored(str):
+    """A number that a spreadsheet stores as one, so that no decimal mark is in doubt."""
+
+
+class Kind(Enum):
+    NUMBER = "number"
+    GAP = "gap"
+    TEXT = "text"
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    """Read a number written with this decimal mark; None if the cell is something else."""
+    if isinstance(cell, Stored):
+        return float(cell)
+    text = cell.strip().translate(_PLAIN)
+    if grouped := _THOUSANDS[decimal].fullmatch(text):
+        text = text.replace(grouped[1], "")
+    if "_" in text or (decimal == "," and "." in text):  # float() would accept 2024_01
+        return None
+    try:
+        return float(text.replace(decimal, "."))
+    except ValueError:
+        return _WORDS.get(text.lower())
+
+
+def any_number(cell: str) -> float | None:
+    """Read a number with either decimal mark, for use before the file's own is known."""
+    number = to_number(cell, ".")
+    return to_number(cell, ",") if number is None else number
+
+
+def kind_of(cell: str, na_values: Sequence[str] = ()) -> Kind:
+    text = cell.strip()
+    if text.lower() in _GAPS:
+        return Kind.GAP
+    if any_number(cell) is not None:
+        return Kind.NUMBER
+    return Kind.GAP if text in na_values else Kind.TEXT
+
+
+def read_column(
+    cells: Sequence[str], decimal: str, na_values: Sequence[str]
+) -> tuple[np.ndarray, list[int]]:
+    """Return the numbers, with NaN for all else, and the positions of the cells that hold text."""
+    joined = "".join(cells)
+    if "_" not in joined and (decimal == "." or "." not in joined):
+        plain = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
+        try:
+            return np.array([float(cell or "nan") for cell in plain]), []
+        except ValueError:
+            pass
+    values = np.full(len(cells), math.nan)
+    texts = []
+    for position, cell in enumerate(cells):
+        if (number := to_number(cell, decimal)) is not None:
+            values[position] = number
+        elif cell.strip().lower() not in _GAPS and cell.strip() not in na_values:
+            texts.append(position)
+    return values, texts
+
+
+def find_decimal(rows: Iterable[Row], columns: Sequence[int], delimiter: str | None) -> str:
+    """Choose the decimal mark by the cells that only one mark can explain."""
+    votes = {".": 0, ",": 0}
+    doubtful: dict[str, tuple[int, str]] = {}
+    with_whole: set[int] = set()
+    with_doubt: set[int] = set()
+    for row in rows:
+        cells = [row.cells[column] for column in columns]
+        joined = "".join(cells)
+        if "." not in joined and "," not in joined:
+            if len(with_whole) < len(columns):
+                with_whole.update(j for j, cell in enumerate(cells) if cell.strip().isdigit())
+            continue
+        for column, cell in enumerate(cells):
+            if isinstance(cell, Stored):
+                continue
+            if "." not in cell and "," not in cell:
+                if cell.strip().isdigit():
+                    with_whole.add(column)
+                continue
+            marks = [mark for mark in votes if to_number(cell, mark) is not None]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+            elif marks:
+                doubtful.setdefault("," if "," in cell else ".", (row.number, cell))
+                with_doubt.add(column)
+        if sum(votes.values()) >= 500:
+            break
+    if any(votes.values()):
+        return "," if votes[","] > votes["."] else "."
+    # 1.234 is a decimal unless there is a sign of points between thousands: semicolons, or 987
+    # in the same column of a file that commas do not separate.
+    if "," in doubtful or (
+        doubtful and (delimiter == ";" or (delimiter != "," and with_whole & with_doubt))
+    ):
+        number, cell = doubtful.get(",") or doubtful["."]
+        raise ValueError(
+            f"{quote(cell)} in row {number} could have decimals or thousands. "
+            "Name the decimal mark with --decimal point or --decimal comma."
+        )
+    return "."

@@ -1,0 +1,270 @@
+"""Which rows are titles, column names, numbers and footnotes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from mugl._cli.cells import Kind, any_number, kind_of
+from mugl._cli.messages import count, one_line, quote
+from mugl._cli.names import is_label, may_be_counter
+from mugl._cli.signals import Grid, ReadOptions, Row
+
+# Layout is judged on the top left corner, so its cost does not grow with the file.
+SAMPLE_ROWS = 300
+SAMPLE_COLUMNS = 100
+
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_UNSPLIT_NUMBERS = re.compile(r"\d[,;|\t ]+-?\d+[,.;|\t ]+-?\d|\d[;|\t]\s*-?\d")
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Row | None
+    first_row: int
+    width: int
+    titles: list[int]
+
+
+def find_layout(grid: Grid, options: ReadOptions) -> Layout:
+    """Find the first rows of numbers, then work upwards to their names."""
+    sample = _Sample(grid, options)
+    rows = sample.rows
+    start = sample.first_full_row()
+    top = start
+    while top > 0 and sample.may_be_data(top - 1):
+        top -= 1
+    header = None
+    if options.header is not False:
+        header = sample.names_above(top)
+    elif top > 0 and sample.may_be_names(top - 1) and len(rows[top - 1].cells) == sample.width:
+        number = rows[top - 1].number
+        raise ValueError(
+            f"row {number} holds text, not numbers. Drop --no-header, or add --skip-rows {number}."
+        )
+    if header is None:
+        top = next(i for i in range(top, start + 1) if sample.has_values(i))
+        if options.header or (options.header is None and sample.numbers_are_names(top)):
+            header, top = rows[top], top + 1
+    if top == len(rows):
+        raise ValueError("there are no rows of numbers below the column names.")
+    titles = [row.number for row in rows[:top] if header is None or row.number != header.number]
+    if header is not None:
+        header = sample.aligned(header, rows[top:])
+    return Layout(header, rows[top].number, sample.width, titles)
+
+
+def body_rows(grid: Grid, layout: Layout, skipped: list[int]) -> Iterator[Row]:
+    """Yield the table's rows at one width, adding comments, footnotes and totals to `skipped`."""
+    held: list[Row] = []  # footnotes, unless more of the table follows
+    for row in grid.rows():
+        if row.number < layout.first_row:
+            continue
+        if row.cells[0].startswith("#") and len(row.cells) < layout.width and _is_prose(row):
+            skipped.append(row.number)
+        elif _may_be_footnote(row, layout.width):
+            held.append(row)
+        else:
+            yield from (_fitted(earlier, layout.width) for earlier in held)
+            held.clear()
+            yield _fitted(row, layout.width)
+    skipped.extend(row.number for row in held)
+
+
+def _is_prose(row: Row) -> bool:
+    numbers = any(kind_of(cell) is Kind.NUMBER for cell in row.cells)
+    return not numbers and not any(_UNSPLIT_NUMBERS.search(cell) for cell in row.cells)
+
+
+def _may_be_footnote(row: Row, width: int) -> bool:
+    filled = filter(None, map(str.strip, row.cells))
+    if _TOTAL.fullmatch(next(filled)):
+        return True
+    return (len(row.cells) < width or next(filled, None) is None) and _is_prose(row)
+
+
+def _fitted(row: Row, width: int) -> Row:
+    if len(row.cells) == width:
+        return row
+    if len(row.cells) < width or any(map(str.strip, row.cells[width:])):
+        raise ValueError(
+            f"row {row.number} has {count(len(row.cells), 'cell')} where the table has {width}. "
+            f"Correct it, check --delimiter, or leave it out with --skip-rows {row.number}."
+        )
+    return Row(row.number, row.cells[:width])
+
+
+class _Sample:
+    """The top of a table, with the columns that mostly hold numbers."""
+
+    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+        self.rows = list(islice(grid.rows(), SAMPLE_ROWS))
+        self.delimiter = grid.delimiter
+        if not self.rows:
+            raise ValueError("it is empty. Save the table again.")
+        kinds = [
+            [kind_of(cell, options.na_values) for cell in row.cells[:SAMPLE_COLUMNS]]
+            for row in self.rows
+        ]
+        widths: Counter[int] = Counter()
+        for row, found in zip(self.rows, kinds, strict=True):
+            if len(row.cells) > 1:
+                widths[len(row.cells)] += found.count(Kind.NUMBER)
+        if not widths.total():
+            raise ValueError(
+                f"no table of numbers was found in {count(len(self.rows), 'row')} from the top. "
+                "It needs two columns or more; check --delimiter and --skip-rows."
+            )
+        self.width = widths.most_common(1)[0][0]
+        table = [
+            found
+            for row, found in zip(self.rows, kinds, strict=True)
+            if len(row.cells) == self.width and Kind.NUMBER in found
+        ]
+        columns = list(zip(*table, strict=True))
+        self.numeric = [
+            j for j, c in enumerate(columns) if c.count(Kind.NUMBER) >= max(c.count(Kind.TEXT), 1)
+        ] or [j for j, c in enumerate(columns) if Kind.NUMBER in c]
+        self.left = next(j for j, c in enumerate(columns) if c.count(Kind.GAP) < len(c))
+        self.counts = [Counter(found[j] for j in self.numeric if j < len(found)) for found in kinds]
+
+    def _cells(self, row: Row) -> list[str]:
+        return [row.cells[j].strip() if j < len(row.cells) else "" for j in self.numeric]
+
+    def first_full_row(self) -> int:
+        numbers = [
+            found[Kind.NUMBER] if len(row.cells) == self.width else 0
+            for row, found in zip(self.rows, self.counts, strict=True)
+        ]
+        enough = min(2, max(numbers))
+        return next(i for i, found in enumerate(numbers) if found >= enough)
+
+    def may_be_data(self, i: int) -> bool:
+        found, cells = self.counts[i], self.rows[i].cells
+        if not found[Kind.TEXT]:
+            return True
+        if self.delimiter == " " and cells[0].startswith("#"):
+            return False
+        return found[Kind.NUMBER] > (0 if len(cells) == self.width else found[Kind.TEXT])
+
+    def has_values(self, i: int) -> bool:
+        return self.counts[i][Kind.NUMBER] >= (1 if len(self.rows[i].cells) == self.width else 2)
+
+    def may_be_names(self, i: int) -> bool:
+        cells = self._uncommented(self.rows[i]).cells
+        if self.delimiter == " ":  # any sentence splits into words
+            return len(cells) in (self.width, self.width - 1) and len(cells) > 1
+        named = sum(map(bool, self._cells(Row(0, [""] * (len(cells) == self.width - 1) + cells))))
+        return sum(bool(cell.strip()) for cell in cells) > 1 and 2 * named > len(self.numeric)
+
+    def names_above(self, top: int) -> Row | None:
+        """Choose the column names among the text rows just above the numbers."""
+        found: list[Row] = []
+        for i in reversed(range(top)):
+            row = self.rows[i]
+            if not self.may_be_names(i) or (found and row.number + 1 < found[-1].number):
+                break
+            if found and len(row.cells) != len(found[-1].cells):
+                break
+            found.append(row)
+        if len(found) < 2:
+            return found[0] if found else None
+        # Rows of units are in brackets or repeat themselves, and so do rows of group names.
+        distinct = [
+            row
+            for row in found
+            if len(set(cells := self._cells(row))) == len(cells)
+            and all(cells[1:])
+            and not all(cell.startswith(("(", "[")) for cell in cells[1:] or cells)
+        ]
+        if len(distinct) != 1:
+            lower, upper = (row.number for row in (distinct or found)[:2])
+            raise ValueError(
+                f"rows {upper} and {lower} could both be the column names. Leave one out with "
+                f"--skip-rows {upper} or --skip-rows {lower}."
+            )
+        return distinct[0]
+
+    def numbers_are_names(self, top: int) -> bool:
+        """Whether the first row, which holds numbers, names the columns (station numbers, say)."""
+        first = self.rows[top]
+        below = [row for row in self.rows[top + 1 :] if len(row.cells) == self.width]
+        if not below or len(first.cells) < self.width - 1:
+            return False
+        corner = first.cells[self.left].strip()
+        side = [row.cells[self.left].strip() for row in below]
+        cells = self._cells(first)[self.left in self.numeric :]
+        distinct = all(cells) and len(set(cells)) == len(cells)
+        if _is_corner(corner, side) and (distinct or corner):
+            return True
+        texts = [cell for cell in self._cells(first) if kind_of(cell) is Kind.TEXT]
+        if self.counts[top][Kind.TEXT]:
+            words = {text for text in texts if text[0].isalpha()}
+            if len(words) >= max(2, self.counts[top][Kind.NUMBER]):
+                return True
+            raise ValueError(
+                f"row {first.number}, column {self.numeric[self._cells(first).index(texts[0])] + 1}"
+                f" holds {quote(texts[0])} among numbers. Correct it, or add --header if this row "
+                "names the columns."
+            )
+        values = np.array([[any_number(c) for c in self._cells(r)] for r in [first, *below]], float)
+        if _stands_out(values) or (self.left in self.numeric and _stands_out(values[:, 1:], 3)):
+            raise ValueError(
+                f"row {first.number} ({', '.join(self._cells(first)[:3])}, ...) could be column "
+                "names or measurements. Say which with --header or --no-header."
+            )
+        return False
+
+    def _uncommented(self, row: Row) -> Row:
+        """Take off the "# " that numpy.savetxt puts before the names."""
+        first, *rest = row.cells
+        if self.delimiter == " " and first == "#" and len(row.cells) != self.width:
+            return Row(row.number, rest)
+        return Row(row.number, [re.sub(r"^# +(?=\S)", "", first), *rest])
+
+    def aligned(self, header: Row, body: list[Row]) -> Row:
+        """Give the header one name for each column."""
+        names = [one_line(cell) for cell in self._uncommented(header).cells]
+        full = [row.cells for row in body if len(row.cells) == self.width]
+        if not any(cell.strip() for cells in full for cell in cells[len(names) :]):
+            names += [""] * (self.width - len(names))
+        elif len(names) == self.width - 1 and _are_row_names([cells[0] for cells in full]):
+            names.insert(0, "")  # R writes no name above its row names
+        return _fitted(Row(header.number, names), self.width)
+
+
+def _are_row_names(cells: list[str]) -> bool:
+    if all(cell.isdecimal() for cell in cells):
+        return bool(np.all(np.diff([float(cell) for cell in cells]) > 0))
+    return all(kind_of(cell) is not Kind.NUMBER for cell in cells)
+
+
+def _is_corner(corner: str, side: list[str]) -> bool:
+    """Whether the top left cell is the heading of the cells below it, and not one of them."""
+    if not corner:
+        return all(side) and _are_row_names(side)
+    if is_label(corner):
+        return not any(map(is_label, side))
+    if may_be_counter(corner) and all(kind_of(cell) is Kind.NUMBER for cell in side):
+        return True
+    dates = all(cell[:1].isdigit() and kind_of(cell) is Kind.TEXT for cell in side)
+    return dates and kind_of(corner) is Kind.TEXT and not any(map(str.isdigit, corner))
+
+
+def _stands_out(values: np.ndarray, least: int = 2) -> bool:
+    """Whether the first row is unlike the rest in the ways that numbers used as names are."""
+    first, rest = values[0], values[1:][np.isfinite(values[1:])]
+    if not np.isfinite(first).all() or not rest.size or not least <= len(set(first)) == len(first):
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.diff(values[:2], axis=1)
+        even = [np.allclose(row, row[0], rtol=1e-6, atol=0) for row in steps]
+        whole = np.all(first == np.round(first)) and np.mean(rest == np.round(rest)) < 0.25
+        span = np.ptp(rest)
+        far = np.all((first > rest.max() + span) | (first < rest.min() - span)) and len(values) > 3
+    rising = len(first) >= 8 and np.all(steps[0] > 0) and not np.all(steps[1] > 0)
+    counts_up = len(first) >= 3 and even[0] and not even[1] and steps[0, 0] > 0
+    return bool(whole or far or rising or counts_up)

@@ -1,0 +1,146 @@
+"""`mugl learn`: read a file, fit a model, write the graph."""
+
+import argparse
+import importlib
+import sys
+import time
+import warnings
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+import mugl
+from mugl._cli import writers
+from mugl._cli.arguments import MODEL_OPTIONS
+from mugl._cli.arrays import read_mask
+from mugl._cli.messages import count, flag, listing, quote, say, with_flags
+from mugl._cli.readers import naming, read_signals
+from mugl._cli.signals import ReadOptions, Signals
+from mugl._extras import require
+
+_ALL_OPTIONS = sorted({name for names in MODEL_OPTIONS.values() for name in names})
+_PARAMETERS = ("rho1", "rho2", "alpha", "beta", "gamma")
+
+
+def run(args: argparse.Namespace) -> None:
+    settings = _model_settings(args)
+    inputs = [path for path in (args.file, args.mask) if path]
+    if args.output:
+        writers.check_graph_path(args.output, inputs)
+    if args.plot:
+        writers.check_picture_path(args.plot, inputs)
+    if args.mask:
+        with naming(args.mask):
+            settings["mask"] = read_mask(args.mask)
+    report = (lambda text: None) if args.quiet else say
+
+    options = ReadOptions(**_given(args, [option.name for option in fields(ReadOptions)]))
+    signals = read_signals(args.file, options)
+    if args.model in ("mugl", "log"):
+        settings["progress"] = not args.quiet and sys.stderr.isatty()
+    table = _labelled(signals)
+    start = time.perf_counter()
+    graph = _fit(args.model, table, nodes=options.nodes, **settings)
+    seconds = time.perf_counter() - start
+
+    # The summary waits for the fit, so that an error is the only line.
+    names = [str(name) for name in graph.node_names]
+    for line in _describe_input(args, signals, options.nodes, names):
+        report(line)
+    for line in _describe_graph(args.model, graph, seconds):
+        report(line)
+    if args.output:
+        writers.save_graph(args.output, graph.adjacency, names)
+        report(f"Wrote {args.output}")
+    if args.plot:
+        writers.save_picture(args.plot, graph.plot(writers.new_axes(8, 7)))
+        report(f"Wrote {args.plot}")
+    if not args.output:
+        writers.write_edge_list(sys.stdout.buffer, graph.adjacency, names)
+
+
+def _given(args: argparse.Namespace, names: list[str]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _model_settings(args: argparse.Namespace) -> dict[str, Any]:
+    settings = _given(args, _ALL_OPTIONS)
+    for name in settings:
+        if name not in MODEL_OPTIONS[args.model]:
+            models = " or ".join(model for model in MODEL_OPTIONS if name in MODEL_OPTIONS[model])
+            raise ValueError(
+                f"{flag(name)} does not apply to --model {args.model}. "
+                f"Leave it out, or use --model {models}."
+            )
+    if args.model == "sigrep" and (args.beta in (None, "auto") or args.gamma is None):
+        raise ValueError("--model sigrep cannot choose its parameters. Give --beta and --gamma.")
+    return settings
+
+
+def _labelled(signals: Signals) -> Any:
+    """Hand names to the library as a data frame, so that its messages and plots use them."""
+    if signals.column_names is None:
+        return signals.values
+    pandas = require("pandas", "io")
+    return pandas.DataFrame(signals.values, signals.row_names, signals.column_names, copy=False)
+
+
+def _fit(model: str, table: Any, **settings: Any) -> Any:
+    """Call the library, rewording its errors and warnings in terms of flags."""
+    if model == "mugl":
+        function = mugl.learn_graph
+    else:
+        baselines = importlib.import_module("mugl.baselines")
+        function = getattr(baselines, "log_model" if model == "log" else model)
+    names = ["nodes", *_ALL_OPTIONS]
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            graph = function(table, **settings)
+        except (ValueError, TypeError) as error:
+            raise ValueError(with_flags(str(error), names)) from error
+        except MemoryError as error:
+            raise MemoryError(with_flags(str(error), names)) from error
+    for warning in caught:
+        warnings.warn(with_flags(str(warning.message), names), stacklevel=1)
+    return graph
+
+
+def _describe_input(
+    args: argparse.Namespace, signals: Signals, nodes: str, names: list[str]
+) -> list[str]:
+    gaps = np.isnan(signals.values if nodes == "columns" else signals.values.T)
+    lines = [
+        f"Read {args.file}: {count(len(names), 'node')} in {nodes}, {count(len(gaps), 'signal')}",
+        *signals.notes,
+    ]
+    if signals.column_names is not None:
+        lines.append(f"Nodes: {listing([quote(name) for name in names])}")
+    if gaps.any():
+        affected = count(int(gaps.any(axis=1).sum()), "signal")
+        action = "dropped" if args.missing == "drop" else "used pairwise"
+        lines.append(f"Gaps: {int(gaps.sum()):,} in {affected}, {action}")
+    return lines
+
+
+def _describe_graph(model: str, graph: Any, seconds: float) -> list[str]:
+    used = {name: getattr(graph, name) for name in _PARAMETERS if name in MODEL_OPTIONS[model]}
+    parameters = [f"{name} {value:.6g}" for name, value in used.items() if value is not None]
+    degrees = np.diff(graph.adjacency.indptr)
+    components = connected_components(graph.adjacency, directed=False, return_labels=False)
+    shape = [
+        count(graph.adjacency.nnz // 2, "edge"),
+        f"mean degree {degrees.mean():.1f}",
+        count(components, "component"),
+    ]
+    if isolated := int(np.sum(degrees == 0)):
+        shape.append(count(isolated, "isolated node"))
+    fit = [f"gap {graph.gap:.1e}", "converged" if graph.converged else "not converged"]
+    if graph.lower_bound is not None:
+        fit.append(f"objective {graph.objective:.9g}, lower bound {graph.lower_bound:.9g}")
+    return [
+        f"Model: {', '.join([model, *parameters])}",
+        f"Graph: {', '.join(shape)}",
+        f"Fit: {', '.join(fit)}, {seconds:.2f} s",
+    ]

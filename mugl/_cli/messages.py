@@ -1,0 +1,67 @@
+"""Wording for standard error."""
+
+import re
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]+")
+_LISTED = 6
+
+
+def one_line(text: str) -> str:
+    """Replace line breaks and other control characters, which XML cannot hold, by a space."""
+    return _CONTROL.sub(" ", text).strip()
+
+
+def say(text: str) -> None:
+    print(one_line(text), file=sys.stderr)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quote(text: str) -> str:
+    """Show a cell, cut short if it is long."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listing(items: Sequence[str]) -> str:
+    rest = len(items) - _LISTED
+    return ", ".join(items[:_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def row_listing(numbers: Iterable[int]) -> str:
+    """Name rows by their runs: "rows 1-3, 7"."""
+    ordered = sorted(numbers)
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(ordered), lambda p: p[1] - p[0])]
+    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return f"row{'s' if len(ordered) > 1 else ''} {listing(spans)}"
+
+
+def flag(name: str, *values: str) -> str:
+    """Spell a Python argument as a flag that can be pasted into a shell."""
+    return " ".join(["--" + name.replace("_", "-"), *map(shlex.quote, values)])
+
+
+def with_flags(message: str, names: Iterable[str]) -> str:
+    """Reword a library message: missing="drop" becomes --missing drop."""
+    everyday_words = {"center", "degree", "mask", "missing", "nodes", "solver", "standardize"}
+    pattern = (
+        r"(?<!\w)'[^']*'"  # a quoted node name stays as it is
+        rf"|(?<![\w-])(`?)({'|'.join(names)})\b"
+        r"""(=(?:"[\w-]+"|'[\w-]+'|[-+]?\w+(?:[.+-]\w+)*)?)?\1"""
+    )
+
+    def reword(match: re.Match[str]) -> str:
+        ticked, name, setting = match.groups()
+        if name is None or (name in everyday_words and not ticked and not setting):
+            return match[0]
+        value = (setting or "").strip("=\"'")
+        if value in ("False", "None"):
+            return f"no {flag(name)}"
+        return flag(name) if value in ("", "True") else flag(name, value)
+
+    return re.sub(pattern, reword, message)

@@ -1,0 +1,52 @@
+"""What the file readers are told, and what they hand back."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The flags that say how to read a file. None leaves the choice to the reader."""
+
+    nodes: str = "columns"
+    header: bool | None = None
+    labels: Sequence[str] | None = None
+    skip_rows: Sequence[range] = ()
+    skip_columns: Sequence[str] = ()
+    na_values: Sequence[str] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
+
+    def skips(self, row: int) -> bool:
+        return any(row in span for span in self.skip_rows)
+
+
+@dataclass
+class Signals:
+    """Numbers in the file's own orientation, with NaN for gaps."""
+
+    values: np.ndarray
+    row_names: list[str] | None = None
+    column_names: list[str] | None = None
+    notes: list[str] = field(default_factory=list)  # every choice the reader made
+
+
+class Row(NamedTuple):
+    number: int  # from 1, as an editor or a spreadsheet shows it
+    cells: list[str]
+
+
+class Grid(Protocol):
+    """A text table or a sheet, before any cell has a meaning."""
+
+    delimiter: str | None  # None for a sheet
+    notes: list[str]
+
+    def rows(self) -> Iterator[Row]:
+        """Start again at the top, leaving out blank rows and those of --skip-rows."""
