@@ -1,0 +1,112 @@
+/* The vector loops of _core.pyx. Each covers one row: the pairs (i, j) of one node i. */
+#include <math.h>
+
+#include "_simd.h"
+
+typedef struct {
+    double zw, bw, ww; /* z.w, b.w, w.w */
+} mugl_sums;
+
+typedef struct {
+    double total, zv, bv, wv, vv; /* 1.v, z.v, b.v, w.v, v.v */
+} mugl_slopes;
+
+/* The projection is max(y - coarse - fine, 0); two terms keep its sum exact when y is huge. */
+typedef struct {
+    double coarse, fine;
+} mugl_level;
+
+typedef struct {
+    double tilt, curvature; /* gradient = z + tilt b + curvature w + the two nodes' terms */
+    double keep, scale;     /* output = keep w + scale gradient */
+    double lowest, dot;     /* running min(gradient + allowance z) and gradient.w */
+    double allowance;
+} mugl_gradient;
+
+static MUGL_CLONES void mugl_squared_gaps(ptrdiff_t n, double own, const double *other,
+                                          double *out) {
+    MUGL_SIMD()
+    for (ptrdiff_t k = 0; k < n; k++) out[k] = (own - other[k]) * (own - other[k]);
+}
+
+static MUGL_CLONES void mugl_gradient_row(ptrdiff_t n, const double *z, const double *b,
+                                          const double *w, double own, const double *other,
+                                          double *out, mugl_gradient *g) {
+    const double tilt = g->tilt, curvature = g->curvature, keep = g->keep, scale = g->scale;
+    const double allowance = g->allowance;
+    double lowest = g->lowest, dot = 0;
+    MUGL_SIMD(reduction(min : lowest) reduction(+ : dot))
+    for (ptrdiff_t k = 0; k < n; k++) {
+        double slope = z[k] + tilt * b[k] + curvature * w[k] + (own + other[k]);
+        double trusted = slope + allowance * z[k];
+        lowest = trusted < lowest ? trusted : lowest;
+        dot += slope * w[k];
+        out[k] = keep * w[k] + scale * slope;
+    }
+    g->lowest = lowest;
+    g->dot += dot;
+}
+
+/* Sums of the projected point and of the direction v towards it. own[0] and own[1] receive
+   node i's share of their degrees; `degree` and `change` receive the other nodes'. */
+static MUGL_CLONES void mugl_direction_row(ptrdiff_t n, const double *z, const double *b,
+                                           const double *w, const double *y, mugl_level level,
+                                           double *degree, double *change, double *own,
+                                           mugl_sums *target, mugl_slopes *along) {
+    double d = 0, zw = 0, bw = 0, ww = 0, dv = 0, zv = 0, bv = 0, wv = 0, vv = 0;
+    MUGL_SIMD(reduction(+ : d, zw, bw, ww, dv, zv, bv, wv, vv))
+    for (ptrdiff_t k = 0; k < n; k++) {
+        double x = (y[k] - level.coarse) - level.fine;
+        x = x > 0 ? x : 0;
+        double v = x - w[k];
+        degree[k] += x;
+        change[k] += v;
+        d += x, zw += z[k] * x, bw += b[k] * x, ww += x * x;
+        dv += v, zv += z[k] * v, bv += b[k] * v, wv += w[k] * v, vv += v * v;
+    }
+    own[0] = d, own[1] = dv;
+    target->zw += zw, target->bw += bw, target->ww += ww;
+    along->total += dv, along->zv += zv, along->bv += bv, along->wv += wv, along->vv += vv;
+}
+
+/* w <- (1 - step) w + step projection(y). */
+static MUGL_CLONES void mugl_move_row(ptrdiff_t n, double *w, const double *y, mugl_level level,
+                                      double step) {
+    MUGL_SIMD()
+    for (ptrdiff_t k = 0; k < n; k++) {
+        double x = (y[k] - level.coarse) - level.fine;
+        x = (1 - step) * w[k] + step * (x > 0 ? x : 0);
+        w[k] = x > 1e-150 ? x : 0; /* decaying weights must not reach slow subnormal squares */
+    }
+}
+
+static MUGL_CLONES void mugl_clip(ptrdiff_t n, const double *y, mugl_level level, double *out) {
+    MUGL_SIMD()
+    for (ptrdiff_t k = 0; k < n; k++) {
+        double x = (y[k] - level.coarse) - level.fine;
+        out[k] = x > 0 ? x : 0;
+    }
+}
+
+/* The first multiple of 32 from `start` whose block may hold a value that is not below `bar`. */
+static MUGL_CLONES ptrdiff_t mugl_skip_below(ptrdiff_t start, ptrdiff_t n, const double *y,
+                                             double bar) {
+    for (; start + 32 <= n; start += 32) {
+        int64_t below = 0;
+        MUGL_SIMD(reduction(+ : below))
+        for (int k = 0; k < 32; k++) below += y[start + k] < bar;
+        if (below < 32) break;
+    }
+    return start;
+}
+
+/* The largest value, or NaN if any value is not finite. */
+static MUGL_CLONES double mugl_finite_max(ptrdiff_t n, const double *y) {
+    double top = -INFINITY, zero = 0;
+    MUGL_SIMD(reduction(max : top) reduction(+ : zero))
+    for (ptrdiff_t k = 0; k < n; k++) {
+        top = y[k] > top ? y[k] : top;
+        zero += y[k] - y[k];
+    }
+    return top + zero;
+}

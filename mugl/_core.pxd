@@ -1,0 +1,67 @@
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+
+cdef extern from "_core.h" nogil:
+    ctypedef struct Sums "mugl_sums":
+        double zw, bw, ww
+
+    ctypedef struct Level "mugl_level":
+        double coarse, fine
+
+
+cdef extern from *:
+    """
+    #define MUGL_ALLOWANCE 1e-9
+    #define MUGL_INFINITE_TILT 1e200
+    """
+    # Pair costs are trusted to nine digits: see the gap in docs/how-it-works.md.
+    const double ALLOWANCE "MUGL_ALLOWANCE"
+    # Stands for the infinite slope at b.w = 0, and gives 0 rather than NaN where b is 0.
+    const double INFINITE_TILT "MUGL_INFINITE_TILT"
+
+
+cdef class PairTable:
+    cdef readonly Py_ssize_t m
+    cdef readonly int64_t size
+    cdef const int64_t[::1] starts
+    cdef const int32_t[::1] columns
+    cdef const double[::1] z, b, mean
+    cdef bint complete, stores_b
+
+    cdef const double* b_row(self, Py_ssize_t i, double* buffer) noexcept nogil
+    cdef const double* gather(
+        self, Py_ssize_t i, const double* values, double* buffer
+    ) noexcept nogil
+
+
+cdef int simplex_level(
+    const double* y, int64_t n, double s, double* pool, Level* level
+) except -1 nogil
+
+
+cdef inline int poll() except -1 nogil:
+    """Raise a pending KeyboardInterrupt."""
+    with gil:
+        return PyErr_CheckSignals()
+
+
+cdef inline double tilt_at(double rho1, double bw) noexcept nogil:
+    """t in 2 rho1 sqrt(b.w) = min over t of (t b.w + rho1^2 / t)."""
+    if rho1 == 0:
+        return 0
+    return rho1 / sqrt(bw) if bw > 0 else INFINITE_TILT
+
+
+cdef inline double node_slope(double degree, double beta, double alpha) noexcept nogil:
+    """A node's term in the gradient of every pair it belongs to."""
+    if alpha == 0:
+        return beta * degree
+    return beta * degree - alpha / degree if degree > 0 else -INFINITY
+
+
+cdef inline double relative_gap(double excess, double size) noexcept nogil:
+    if excess <= 0:
+        return 0
+    return excess / size if size > 0 and excess < INFINITY else INFINITY

@@ -1,0 +1,47 @@
+"""Refusing a job before it exhausts the machine."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+_NEVER_A_PROBLEM = 2**27
+_FALLBACK = 2**33
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available() -> float:
+    """Bytes this process can still expect to get."""
+    if sys.platform == "win32":
+        import ctypes
+
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX, led by its own length
+        return status[2] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else _FALLBACK
+    import resource
+
+    page = os.sysconf("SC_PAGE_SIZE")
+    limits = [page * os.sysconf("SC_PHYS_PAGES")]
+    mapped = resident = 0
+    with contextlib.suppress(OSError, ValueError, IndexError):
+        mapped, resident = (page * int(n) for n in Path("/proc/self/statm").read_text().split()[:2])
+        memory = Path("/proc/meminfo").read_text()
+        limits.append(1024 * int(memory.split("MemAvailable:")[1].split()[0]))
+    for path in _CGROUP_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()) - resident)
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space != resource.RLIM_INFINITY:
+        limits.append(address_space - mapped)
+    return max(min(limits), 0)
+
+
+def fits(n_bytes: float) -> bool:
+    return n_bytes < _NEVER_A_PROBLEM or n_bytes <= available()
+
+
+def require(n_bytes: float, what: str, remedy: str) -> None:
+    if not fits(n_bytes):
+        raise MemoryError(
+            f"{what} would take about {n_bytes / 1e9:,.1f} GB, and {available() / 1e9:,.1f} GB "
+            f"is available. {remedy}"
+        )

@@ -1,0 +1,45 @@
+"""Build the Cython kernels. MUGL_CHECKED=1 turns on bounds checks."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+CHECKED = os.environ.get("MUGL_CHECKED") == "1"
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+# -fopenmp-simd only lets marked sums be reordered: it links no OpenMP runtime.
+UNIX_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type != "msvc":
+            for extension in self.extensions:
+                extension.extra_compile_args += UNIX_FLAGS
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+
+headers = sorted(path.as_posix() for path in Path("mugl").glob("*.h"))
+extensions = [
+    Extension(f"mugl.{path.stem}", [path.as_posix()], include_dirs=["mugl"], depends=headers)
+    for path in sorted(Path("mugl").glob("*.pyx"))
+]
+setup(
+    ext_modules=cythonize(
+        extensions,
+        compiler_directives=DIRECTIVES,
+        # Separate folders, because Cython does not notice a change of directives.
+        build_dir="build/checked" if CHECKED else "build/plain",
+    ),
+    cmdclass={"build_ext": BuildKernels},
+)
