@@ -1,0 +1,7 @@
+cdef class Rows:
+    cdef readonly Py_ssize_t m, n
+    cdef const unsigned char[:, ::1] raw
+    cdef char kind
+
+    cdef double cost(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
+    cdef void load(self, Py_ssize_t i, const double* origin, double* out) noexcept nogil
