@@ -1,0 +1,22 @@
+from libc.stdint cimport int32_t
+
+
+cdef enum:
+    LEAF = 32  # nodes per leaf; _screen.h has the same number
+
+
+cdef class Tree:
+    cdef readonly Py_ssize_t m, n_leaves
+    cdef Py_ssize_t first_leaf, n_sides
+    cdef readonly object order
+    cdef const int32_t[::1] rows
+    cdef double[:, ::1] points
+    cdef double[::1] blur
+    cdef double[:, :, ::1] boxes
+    cdef const double[::1] lengths
+    cdef const int32_t[::1] stages
+    cdef float[:, :, ::1] coordinates, rest
+    cdef double gain
+
+    cdef void clear_box(self, double* box) noexcept nogil
+    cdef void enclose(self, double* box, Py_ssize_t i) noexcept nogil
