@@ -1,0 +1,268 @@
+"""The public ways to learn a MUGL graph."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._arrays import Labels, as_labelled, finite_array, positions
+from ._costs import MomentCosts
+from ._fit import Fit
+from ._graph import LearnedGraph
+from ._options import check_options
+from ._problem import Problem
+from ._regularizers import Regularizer
+from ._signals import Recipe, prepare
+from ._steps import StepRule
+from ._threads import Crew
+from ._types import Iteration
+
+
+def learn_graph(
+    X: Any,
+    *,
+    nodes: str = "columns",
+    rho1: float | str = "auto",
+    rho2: float | str = "auto",
+    alpha: float | str = "auto",
+    degree: float | None = None,
+    total_weight: float | None = None,
+    center: bool = False,
+    standardize: bool = False,
+    missing: str = "raise",
+    mask: Any = None,
+    regularizer: Regularizer | None = None,
+    solver: str = "auto",
+    step: StepRule | None = None,
+    global_search: bool = False,
+    init: LearnedGraph | None = None,
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+    callback: Callable[[Iteration], object] | None = None,
+) -> LearnedGraph:
+    """Learn the sparse graph on which the signals in X are robustly smooth.
+
+    Minimises, over weights w >= 0 that sum to s, with Laplacian L and degrees d::
+
+        mean(x'Lx) + 2 rho1 sqrt(mu'L mu) + rho2 |L|_F - alpha sum(log d)
+
+    Parameters
+    ----------
+    X : 2-D array-like, data frame or sparse matrix
+        The signals. It is never changed.
+    nodes : "columns" or "rows"
+        Which of the two are the nodes. Columns suit time x sensor tables, rows suit images.
+    rho1 : float or "auto"
+        The uncertainty in the node means.
+    rho2 : float or "auto"
+        The uncertainty in the covariance. More gives a denser graph.
+    alpha : float or "auto"
+        The weight of the barrier that gives every node an edge; 0 allows isolated nodes.
+    degree : float, optional
+        The mean number of neighbours to aim for, met within 5% where ties allow. It sets rho2.
+    total_weight : float, optional
+        s, the sum of the weights. By default, the number of nodes.
+    center : bool
+        Remove each node's mean first.
+    standardize : bool
+        Remove each node's mean and scale it to unit variance first.
+    missing : "raise", "drop" or "pairwise"
+        On gaps (NaN): refuse them, leave out the signals that have any, or average each pair
+        over the signals both its nodes have.
+    mask : dense or sparse m x m matrix, optional
+        Only pairs with a non-zero entry, at (i, j) or (j, i), may be edges.
+    regularizer : object, optional
+        The paper's h: `SquaredFrobenius`, or anything with ``value(L)`` and ``gradient(L)`` of
+        the dense Laplacian. With one, ``alpha="auto"`` means 0.
+    solver : "auto", "newton", "pgd" or "ls-pgd"
+        The last two are the paper's methods, which hold all pairs. "auto" is "newton", or
+        "ls-pgd" if `step` or a regularizer of your own is given.
+    step : StepRule, optional
+        Step settings for the paper's methods.
+    global_search : bool
+        Find the global optimum and fill `lower_bound`. Otherwise, with rho1 > 0, the result is a
+        stationary point, which rarely differs.
+    init : LearnedGraph, optional
+        A graph of the same nodes to start from.
+    tol : float
+        The gap to reach.
+    max_iter : int, optional
+        The most steps to take: by default 5,000 for "newton" and 10,000 for the others.
+    n_threads : int, optional
+        By default, the cores this process may use.
+    progress : bool
+        Show the phase, the share done and the time left on standard error.
+    callback : function, optional
+        Called after each step with a named tuple ``(n_iter, objective, gap)``; returning True
+        stops the fit. Newton's running gap covers its candidate pairs only.
+
+    Returns
+    -------
+    LearnedGraph
+        If `tol` was missed it has ``converged=False``, and a `ConvergenceWarning` is issued.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input.
+    MemoryError
+        If the job cannot fit, before it allocates.
+
+    Examples
+    --------
+    >>> X = [[0.0, 0.1, 5.0, 5.2], [1.0, 1.2, 3.0, 2.9], [2.0, 1.9, 7.0, 7.1]]
+    >>> learn_graph(X, degree=1).adjacency.toarray() > 0
+    array([[False,  True, False, False],
+           [ True, False, False, False],
+           [False, False, False,  True],
+           [False, False,  True, False]])
+    """
+    options = check_options(
+        rho1=rho1,
+        rho2=rho2,
+        alpha=alpha,
+        degree=degree,
+        total_weight=total_weight,
+        regularizer=regularizer,
+        solver=solver,
+        step=step,
+        global_search=global_search,
+        init=init,
+        tol=tol,
+        max_iter=max_iter,
+        callback=callback,
+    )
+    with Crew(n_threads, progress) as crew:
+        problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), mask, crew)
+        return Fit(problem, options).graph(options)
+
+
+def learn_graph_path(
+    X: Any,
+    *,
+    degrees: Iterable[float] | None = None,
+    rho2s: Iterable[float] | None = None,
+    nodes: str = "columns",
+    center: bool = False,
+    standardize: bool = False,
+    missing: str = "raise",
+    mask: Any = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> list[LearnedGraph]:
+    """Learn one graph per degree or rho2, sharing one search of the pairs.
+
+    Parameters
+    ----------
+    X : 2-D array-like, data frame or sparse matrix
+        The signals.
+    degrees, rho2s : iterable of float
+        Give one of the two. The graphs come back in its order.
+    nodes, center, standardize, missing, mask, n_threads, progress, **options
+        As in `learn_graph`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(50, 100))
+    >>> [round(graph.adjacency.nnz / 100) for graph in learn_graph_path(X, degrees=[4, 8])]
+    [4, 8]
+    """
+    if (degrees is None) == (rho2s is None) or "degree" in options or "rho2" in options:
+        raise ValueError("Give either degrees or rho2s, and neither degree nor rho2.")
+    name, values = ("degree", degrees) if rho2s is None else ("rho2", rho2s)
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        raise TypeError(f"{name}s must be a list of numbers, got {values!r}.")
+    numbers = [_checks.number(value, f"Each of {name}s") for value in values]
+    if not numbers:
+        raise ValueError(f"{name}s is empty. Give at least one value.")
+    each = {value: check_options(**options, **{name: value}) for value in numbers}
+    with Crew(n_threads, progress) as crew:
+        problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), mask, crew)
+        fit = Fit(problem, each[numbers[0]])
+        # The densest first: its search finds nearly all that the others need.
+        graphs = {value: fit.graph(each[value]) for value in sorted(each, reverse=True)}
+    return [graphs[value] for value in numbers]
+
+
+def learn_graph_from_moments(
+    mean: Any,
+    covariance: Any,
+    *,
+    n_signals: int | None = None,
+    center: bool = False,
+    standardize: bool = False,
+    mask: Any = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> LearnedGraph:
+    """Learn the graph from the two moments of the signals, which is all that the model uses.
+
+    Parameters
+    ----------
+    mean : 1-D array-like
+        Each node's mean.
+    covariance : m x m array-like or data frame
+        Divided by the number of signals, as by ``numpy.cov(..., bias=True)``.
+    n_signals : int, optional
+        How many signals the moments come from, which the automatic rho1 and rho2 need to match
+        `learn_graph`'s. Without it the moments count as exact: the automatic rho1 is 0, and the
+        automatic rho2 gives the sparsest graph of its range.
+    center, standardize, mask, n_threads, progress, **options
+        As in `learn_graph`. `smoothness` takes new signals with the nodes as columns.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(50, 10))
+    >>> graph = learn_graph_from_moments(X.mean(axis=0), np.cov(X.T, bias=True), n_signals=50)
+    >>> bool(np.allclose(graph.adjacency.toarray(), learn_graph(X).adjacency.toarray(), atol=1e-5))
+    True
+    """
+    checked = check_options(**options)
+    n = None if n_signals is None else _checks.count(n_signals, "n_signals", 1)
+    center, standardize = _checks.flag(center, "center"), _checks.flag(standardize, "standardize")
+    means, matrix, names = _check_moments(mean, covariance)
+    recipe = Recipe()
+    if center or standardize:
+        recipe, means = Recipe(offset=means.copy()), np.zeros_like(means)
+    if standardize:
+        scale = np.sqrt(matrix.diagonal())
+        if not scale.all():
+            raise ValueError(
+                f"standardize=True cannot scale node {names[int(scale.argmin())]!r}, whose "
+                "variance is 0. Remove it, or use center=True instead."
+            )
+        recipe, matrix = recipe._replace(scale=scale), matrix / scale / scale[:, None]
+    with Crew(n_threads, progress) as crew:
+        problem = Problem(MomentCosts(means, matrix, n), names, recipe, mask, crew)
+        return Fit(problem, checked).graph(checked)
+
+
+def _check_moments(mean: Any, covariance: Any) -> tuple[Any, Any, Labels]:
+    vector, table = as_labelled(mean, "mean"), as_labelled(covariance, "covariance")
+    means, matrix = (
+        finite_array(vector.values, "mean", 1),
+        finite_array(table.values, "covariance", 2),
+    )
+    m = len(means)
+    if m < 2 or matrix.shape != (m, m):
+        raise ValueError(
+            "mean needs m >= 2 entries and covariance the shape (m, m); "
+            f"got {m} and {matrix.shape}."
+        )
+    labels = vector.rows if table.columns is None else table.columns
+    names: Labels = range(m) if labels is None else tuple(labels)
+    if vector.rows is not None:
+        means = means[positions(names, tuple(vector.rows), "mean") or slice(None)]
+    if matrix.diagonal().min() < 0:
+        name = names[int(matrix.diagonal().argmin())]
+        raise ValueError(f"covariance gives node {name!r} a negative variance.")
+    spread = np.sqrt(matrix.diagonal())
+    if (uneven := np.abs(matrix - matrix.T) > 1e-6 * np.outer(spread, spread)).any():
+        i, j = np.argwhere(uneven)[0]
+        raise ValueError(f"covariance must be symmetric, but [{i}, {j}] differs from [{j}, {i}].")
+    return means, matrix, names

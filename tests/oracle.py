@@ -1,0 +1,97 @@
+"""Checks of a graph that share no code with mugl: SciPy's distances, in blocks, in float64."""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+
+def _scaled(X):
+    """X near 0 and of size about 1, with the power of two it was divided by, and its means."""
+    X = np.asarray(X, dtype=np.float64)
+    X = X - np.sort(X, axis=0)[len(X) // 2]
+    unit = 2.0 ** np.frexp(np.abs(X).max())[1]
+    return X / unit, unit, (X / unit).mean(axis=1)
+
+
+def _edge_sums(X, mean, weights):
+    edges = sparse.triu(weights).tocoo()
+    z = np.concatenate(
+        [
+            ((X[edges.row[k : k + 4096]] - X[edges.col[k : k + 4096]]) ** 2).mean(axis=1)
+            for k in range(0, edges.nnz, 4096)
+        ]
+    )
+    b = (mean[edges.row] - mean[edges.col]) ** 2
+    return z @ edges.data, b @ edges.data, edges.data @ edges.data
+
+
+def _slopes(X, mean, weights, tilt, curvature, node, mask, step=64):
+    """grad . w and min(grad + 1e-9 z), over the allowed pairs."""
+    dot, lowest = 0.0, np.inf
+    for start in range(0, len(X) - 1, step):
+        rows = slice(start, start + step)
+        z = cdist(X[rows], X[start:], "sqeuclidean") / X.shape[1]
+        slope = z + tilt * (mean[rows, None] - mean[start:]) ** 2
+        slope += node[rows, None] + node[start:]
+        w = sparse.triu(weights[rows, start:]).tocoo()
+        slope[w.row, w.col] += curvature * w.data
+        dot += slope[w.row, w.col] @ w.data
+        slope += 1e-9 * z
+        slope[np.tril_indices(len(z))] = np.inf
+        if mask is not None:
+            slope[~mask[rows, start:]] = np.inf
+        lowest = min(lowest, slope.min())
+    return dot, lowest
+
+
+def gap(X, graph, *, gamma=0.0, mask=None):
+    """The gap of a MUGL graph, with h = gamma |L|_F^2. The rows of X are the nodes."""
+    weights, (X, unit, mean) = graph.adjacency, _scaled(X)
+    rho1 = graph.rho1 / unit
+    rho2, alpha, gamma = (value / unit / unit for value in (graph.rho2, graph.alpha, gamma))
+    degrees = weights.sum(axis=1)
+    zw, bw, ww = _edge_sums(X, mean, weights)
+    norm = np.sqrt(degrees @ degrees + 2 * ww)
+    beta = rho2 / norm + 2 * gamma
+    tilt = 0.0 if rho1 == 0 else rho1 / np.sqrt(bw) if bw > 0 else 1e200
+    node = beta * degrees - (alpha / degrees if alpha else 0)
+    dot, lowest = _slopes(X, mean, weights, tilt, 2 * beta, node, mask)
+    excess = dot - degrees.sum() / 2 * lowest
+    size = zw + 2 * rho1 * np.sqrt(bw) + beta * norm**2 + alpha * len(degrees)
+    return excess / size if excess > 0 else 0.0
+
+
+def log_model_gap(X, graph, *, mask=None):
+    """The same for the log-degree model, whose gradient must be >= 0 and vanish on the edges."""
+    weights, (X, unit, mean), n = graph.adjacency, _scaled(X), np.shape(X)[1]
+    beta, gamma = graph.beta / n / unit / unit, graph.gamma / n / unit / unit
+    degrees = weights.sum(axis=1)
+    zw, _, ww = _edge_sums(X, mean, weights)
+    dot, lowest = _slopes(X, mean, weights, 0.0, 2 * gamma, -beta / degrees, mask)
+    size = zw + 2 * gamma * ww + beta * len(degrees)
+    return (abs(dot) - degrees.sum() / 2 * min(lowest, 0)) / size
+
+
+def assert_valid(graph, total=None):
+    """A symmetric, non-negative adjacency without loops or stored zeros, of the right sum."""
+    weights = graph.adjacency
+    assert weights.has_sorted_indices
+    assert np.isfinite(weights.data).all()
+    assert (weights.data > 0).all()
+    assert not weights.diagonal().any()
+    assert (weights != weights.T).nnz == 0
+    np.testing.assert_allclose(weights.sum() / 2, total or weights.shape[0], rtol=1e-9)
+    assert np.isfinite([graph.objective, graph.worst_case_risk]).all()
+    assert graph.gap >= 0
+
+
+def assert_optimal(X, graph, tol=1e-6, **options):
+    assert_valid(graph, options.pop("total", None))
+    assert graph.converged
+    assert gap(X, graph, **options) <= tol
+
+
+def assert_same_graph(first, second, atol=1e-4):
+    """Weights agree to `atol` of the largest. Either may be a graph or a matrix."""
+    first, second = (sparse.csr_array(getattr(g, "adjacency", g)) for g in (first, second))
+    assert abs(first - second).max() <= atol * first.max()
