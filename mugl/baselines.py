@@ -1,0 +1,244 @@
+"""The paper's three rival models, with its parameter names, on the same engine as MUGL."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._denoise import denoise
+from ._fit import Fit, warn_if_short
+from ._graph import LearnedGraph
+from ._monitor import Monitor
+from ._options import check_options
+from ._problem import Problem
+from ._regularizers import SquaredFrobenius
+from ._signals import prepare
+from ._steps import StepRule
+from ._threads import Crew
+from ._types import Floats
+
+__all__ = ["BaselineGraph", "log_model", "sigrep", "vsgl"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BaselineGraph(LearnedGraph):
+    """A `LearnedGraph` of a rival model.
+
+    `objective` is that model's own. rho1, rho2 and alpha are 0, so `worst_case_risk` is the
+    mean of x'Lx over the signals of the fit.
+
+    Attributes
+    ----------
+    beta, gamma : float or None
+        The numbers used; None for VSGL, which has no parameters.
+    denoised : array or None
+        GL-SigRep's signals Y, read-only, in the layout of X and after its preprocessing.
+    """
+
+    beta: float | None = None
+    gamma: float | None = None
+    denoised: Floats | None = None
+
+
+def vsgl(
+    X: Any,
+    *,
+    nodes: str = "columns",
+    n_steps: int | None = None,
+    eta: float | None = None,
+    center: bool = False,
+    standardize: bool = False,
+    missing: str = "raise",
+    n_threads: int | None = None,
+) -> BaselineGraph:
+    """Vanilla smooth graph learning: minimise tr(X'LX) over Laplacians of trace 2m.
+
+    This is a linear program. Its exact solution is one edge, the closest pair (pairs that tie
+    share it), so the model is of use only when stopped early.
+
+    Parameters
+    ----------
+    X : 2-D array-like, data frame or sparse matrix
+        The signals.
+    n_steps : int, optional
+        Stop after so many steps of PGD from the centroid, without a warning. Fewer steps give a
+        denser graph.
+    eta : float, optional
+        The fixed size of those steps, on the gradient of mean(x'Lx). By default, 1 / (m x the
+        median cost of a node's nearest pair).
+    nodes, center, standardize, missing, n_threads
+        As in `mugl.learn_graph`.
+
+    Examples
+    --------
+    >>> vsgl([[0.0, 0.1, 5.0], [1.0, 1.2, 3.0]]).adjacency.nnz
+    2
+    """
+    if n_steps is None and eta is not None:
+        raise ValueError("eta is the size of the n_steps early steps, so give n_steps too.")
+    with Crew(n_threads) as crew:
+        problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), None, crew)
+        early: dict[str, Any] = {}
+        if n_steps is not None:
+            early = {"solver": "pgd", "max_iter": _checks.count(n_steps, "n_steps", 0)}
+            problem.stored("Leave out n_steps for the exact solution, or use fewer nodes.")
+            if eta is None:
+                eta = 1 / (problem.m * problem.survey.scale) / problem.costs.unit**2
+            early["step"] = StepRule(eta=eta)
+        options = check_options(rho1=0, rho2=0, alpha=0, **early)
+        fit = Fit(problem, options)
+        solution, monitor = fit.solve(options)
+        fields = fit.fields(solution, options)
+    graph = BaselineGraph(**fields | {"objective": fields["objective"] * problem.costs.n})
+    if n_steps is None:
+        warn_if_short(graph, options, monitor)
+    return graph
+
+
+def log_model(
+    X: Any,
+    *,
+    beta: float | str = "auto",
+    gamma: float | None = None,
+    degree: float | None = None,
+    nodes: str = "columns",
+    center: bool = False,
+    standardize: bool = False,
+    missing: str = "raise",
+    mask: Any = None,
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> BaselineGraph:
+    """Kalofolias's log-degree model: minimise tr(ZW)/2 - beta sum(log d) + gamma |W|_F^2 / 2.
+
+    Z holds the squared distances between nodes, summed over the signals. The weights have no
+    fixed sum, and only the product of beta and gamma decides which pairs are edges.
+
+    Parameters
+    ----------
+    X : 2-D array-like, data frame or sparse matrix
+        The signals.
+    beta : float or "auto"
+        Above 0. "auto" is the median Z of a node's nearest pair, which makes degrees near 1.
+    gamma : float, optional
+        At least 0. More gives a denser graph.
+    degree : float, optional
+        The mean number of neighbours to aim for. It sets gamma; give one of the two.
+    nodes, center, standardize, missing, mask, tol, max_iter, n_threads, progress
+        As in `mugl.learn_graph`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(50, 100))
+    >>> round(log_model(X, degree=6).adjacency.nnz / 100)
+    6
+    """
+    if (gamma is None) == (degree is None):
+        raise ValueError("The log-degree model needs either gamma or degree, and not both.")
+    barrier = _checks.number_or_auto(beta, "beta", positive=True)
+    quadratic = 0.0 if gamma is None else _checks.number(gamma, "gamma")
+    rho2 = "auto" if gamma is None else 0
+    options = check_options(rho1=0, rho2=rho2, degree=degree, tol=tol, max_iter=max_iter)
+    with Crew(n_threads, progress) as crew:
+        signals = prepare(X, nodes, center, standardize, missing)
+        problem = Problem.from_signals(signals, mask, crew)
+        n, squared = signals.values.shape[1], problem.costs.unit**2
+        # The engine's costs are means over the signals, so its objective is 1 / n of this one.
+        alpha = problem.survey.scale * squared if barrier is None else barrier / n
+        options = options._replace(alpha=alpha, ridge=quadratic / n)
+        fit = Fit(problem, options, simplex=False)
+        solution, monitor = fit.solve(options)
+        fields = fit.fields(solution, options)
+    graph = BaselineGraph(
+        **fields | {"objective": fields["objective"] * n, "alpha": 0.0},
+        beta=barrier or alpha * n,
+        gamma=solution.model.ridge * squared * n if gamma is None else quadratic,
+    )
+    warn_if_short(graph, options, monitor)
+    return graph
+
+
+def sigrep(
+    X: Any,
+    *,
+    beta: float,
+    gamma: float,
+    nodes: str = "columns",
+    center: bool = False,
+    standardize: bool = False,
+    missing: str = "raise",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    n_threads: int | None = None,
+) -> BaselineGraph:
+    """Dong et al.'s GL-SigRep: minimise |X - Y|_F^2 + beta tr(Y'LY) + gamma |L|_F^2.
+
+    L has trace 2m. The problem is not convex. Starting from Y = X, the graph and the signals are
+    solved for in turn, until the graph is optimal for the signals that are optimal for it.
+
+    Parameters
+    ----------
+    X : 2-D array-like, data frame or sparse matrix
+        The signals.
+    beta : float
+        Above 0. More smooths the signals more.
+    gamma : float
+        At least 0. More gives a denser graph.
+    max_iter : int, optional
+        The most rounds to take, by default 2,000.
+    nodes, center, standardize, missing, tol, n_threads
+        As in `mugl.learn_graph`, except that ``missing="pairwise"`` does not apply.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(50, 10))
+    >>> sigrep(X, beta=0.1, gamma=1.0).denoised.shape
+    (50, 10)
+    """
+    beta, gamma = _checks.number(beta, "beta", positive=True), _checks.number(gamma, "gamma")
+    rounds = 2_000 if max_iter is None else _checks.count(max_iter, "max_iter", 0)
+    signals = prepare(X, nodes, center, standardize, missing)
+    if signals.has_gaps:
+        raise ValueError('GL-SigRep needs complete signals. Use missing="drop".')
+    observed = signals.values.astype(np.float64)
+    n = observed.shape[1]
+    ridge = SquaredFrobenius(gamma / (beta * n))
+    options = check_options(rho1=0, rho2=0, regularizer=ridge, tol=tol)
+    # Differences are all that count, and a large common offset would blur them.
+    origin = np.median(observed, axis=0)
+    observed -= origin
+
+    with Crew(n_threads) as crew:
+
+        def graph_step(values: Floats, **changes: Any) -> dict[str, Any]:
+            changed = options._replace(**changes)
+            fit = Fit(Problem.from_signals(signals._replace(values=values), None, crew), changed)
+            return fit.fields(fit.solve(changed)[0], changed)
+
+        monitor = Monitor(rounds, None, crew.progress, 1.0)
+        fields, smooth = graph_step(observed), observed
+        while True:
+            graph = LearnedGraph(**fields)
+            smooth = denoise(graph.laplacian, beta, observed, smooth, crew)
+            # A start that is optimal already comes back as it is, after no step.
+            limit = options.max_iter if monitor.steps_left else 0
+            fields = graph_step(smooth, init=graph, max_iter=limit)
+            if fields["n_iter"] == 0:
+                break
+            monitor.n_iter += 1
+
+    fields |= {
+        "objective": float(np.square(observed - smooth).sum()) + beta * n * fields["objective"],
+        "worst_case_risk": float((observed * (graph.laplacian @ observed)).sum()) / n,
+        "n_iter": monitor.n_iter,
+    }
+    smooth = smooth + origin
+    smooth.flags.writeable = False
+    result = BaselineGraph(
+        **fields, beta=beta, gamma=gamma, denoised=smooth if nodes == "rows" else smooth.T
+    )
+    warn_if_short(result, options, monitor)
+    return result
