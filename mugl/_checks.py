@@ -19,8 +19,9 @@ def number(value: Any, name: str, *, positive: bool = False, hint: str = "") -> 
     if fits and 0 <= value < math.inf and (value > 0 or not positive):
         return float(value)
     wanted = "above 0" if positive else "of at least 0"
-    error = ValueError if fits or (hint and isinstance(value, str)) else TypeError
-    raise error(f"{name} must be a finite number {wanted}{hint}, got {value!r}.")
+    if fits or (hint and isinstance(value, str)):
+        raise ValueError(f"{name} must be a finite number {wanted}{hint}, got {value!r}.")
+    raise TypeError(f"{name} must be a number {wanted}{hint}, got {value!r}.")
 
 
 def number_or_auto(value: Any, name: str, *, positive: bool = False) -> float | None:
@@ -37,9 +38,17 @@ def fraction(value: Any, name: str, limit: float = 1.0) -> float:
     return checked
 
 
+def proportion(value: Any, name: str) -> float:
+    """A number from 0 to 1, both included."""
+    checked = number(value, name)
+    if checked > 1:
+        raise ValueError(f"{name} must be between 0 and 1, got {value!r}.")
+    return checked
+
+
 def count(value: Any, name: str, minimum: int) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool):
-        raise TypeError(f"{name} must be a whole number, got {value!r}.")
+        raise TypeError(f"{name} must be an integer, got {value!r}.")
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {value}.")
     return int(value)
@@ -56,6 +65,15 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
         listed = ", ".join(f'"{option}"' for option in options)
         raise ValueError(f"{name} must be one of {listed}, got {value!r}.")
     return value
+
+
+def generator(seed: Any, stream: int = 0) -> "np.random.Generator":
+    """One integer seed gives independent draws in each `stream`."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    if not isinstance(seed, numbers.Integral):
+        raise TypeError(f"seed must be an integer, a numpy.random.Generator or None, got {seed!r}.")
+    return np.random.default_rng([count(seed, "seed", 0), stream])
 
 
 def warn(message: str, category: type[Warning]) -> None:

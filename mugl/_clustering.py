@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mugl import _checks
 from mugl._adjacency import as_adjacency
-from mugl._arguments import as_count, as_generator
 from mugl._components import component_ranks, subgraphs
 from mugl._kmeans import kmeans
 from mugl._spectrum import leading_eigenpairs
@@ -61,13 +61,13 @@ def spectral_clustering(
     [0, 0, 1, 1]
     """
     adjacency = as_adjacency(graph)
-    n_clusters = as_count(n_clusters, "n_clusters")
+    n_clusters = _checks.count(n_clusters, "n_clusters", minimum=1)
     if n_clusters > adjacency.shape[0]:
         raise ValueError(
             f"n_clusters is {n_clusters}, but the graph has only {adjacency.shape[0]} nodes. "
             "Ask for fewer clusters, or check the nodes= argument of the fit."
         )
-    rng = as_generator(seed)
+    rng = _checks.generator(seed)
     ranks = component_ranks(adjacency)
     n_linked = int((np.bincount(ranks) > 1).sum())
     if n_linked >= n_clusters:
