@@ -1,6 +1,7 @@
 """Spectral clustering of a graph's nodes."""
 
 import warnings
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from mugl._kmeans import kmeans
 from mugl._spectrum import leading_eigenpairs
 
 __all__ = ["spectral_clustering"]
+
+_FRAGMENT_SHARE = 0.05
 
 
 def spectral_clustering(
@@ -40,13 +43,14 @@ def spectral_clustering(
 
     Notes
     -----
-    Every connected component with an edge has the top eigenvalue, 1, so each gets a cluster
-    before any is split, however small it is. If there are more such components than clusters,
-    the largest get one each and the rest join the smallest cluster. If tiny components use up
-    your clusters, learn a denser graph.
+    Each connected component gets a cluster before any is split. If there are more components
+    than clusters, the largest get one each and the rest join the smallest cluster.
 
-    An isolated node has the eigenvalue 0, so it gets a cluster of its own only when no
-    component has a positive eigenvalue left to split on. Otherwise it joins the smallest cluster.
+    Fragments are the exception, since a large sparse graph has enough of them to use up every
+    cluster. They are isolated nodes, and components under a twentieth of the mean cluster size
+    (unless exactly `n_clusters` components have an edge). A fragment gets its own cluster only
+    when no other component has a positive eigenvalue left to split on, and otherwise joins the
+    smallest cluster. A denser graph has fewer fragments.
 
     References
     ----------
@@ -69,11 +73,13 @@ def spectral_clustering(
         )
     rng = _checks.generator(seed)
     ranks = component_ranks(adjacency)
-    n_linked = int((np.bincount(ranks) > 1).sum())
-    if n_linked >= n_clusters:
+    sizes = np.bincount(ranks)
+    sizes = sizes[sizes > 1]
+    n_main = int((sizes >= _FRAGMENT_SHARE * len(ranks) / n_clusters).sum())
+    if n_main >= n_clusters or len(sizes) == n_clusters:
         labels = np.minimum(ranks, n_clusters - 1)
     else:
-        labels = _split_components(adjacency, ranks, n_clusters, n_clusters - n_linked, rng)
+        labels = _split_components(adjacency, ranks, n_main, n_clusters, rng)
     first_nodes = np.unique(labels, return_index=True)[1]
     return np.argsort(np.argsort(first_nodes))[labels]
 
@@ -81,18 +87,19 @@ def spectral_clustering(
 def _split_components(
     adjacency: sparse.csr_array,
     ranks: np.ndarray,
+    n_main: int,
     n_clusters: int,
-    n_spare: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Give each component a cluster, and the `n_spare` others to the largest eigenvalues.
+    """Give the `n_main` largest components a cluster each, and the rest by eigenvalue.
 
     The matrix is block diagonal, so its eigenvectors are those of the components, whose points
     lie in orthogonal subspaces and can be grouped separately.
     """
+    n_spare = n_clusters - n_main
     parts = [
         (nodes, leading_eigenpairs(weights, min(n_spare + 1, len(nodes)), rng))
-        for nodes, weights in subgraphs(adjacency, ranks)
+        for nodes, weights in islice(subgraphs(adjacency, ranks), n_main)
     ]
     if not all(spectrum.converged for _, spectrum in parts):
         warnings.warn(
@@ -100,15 +107,14 @@ def _split_components(
             "are approximate. A denser graph has better separated ones.",
             stacklevel=3,
         )
-    isolated = np.flatnonzero(ranks >= len(parts))
-    # Isolated nodes bid just above 0, so that rounding does not settle a tie with them.
-    bids = [spectrum.values[1:] for _, spectrum in parts] + [np.full(len(isolated), 1e-9)]
+    # Fragments bid an isolated node's eigenvalue, 0, and a little more to win ties in rounding.
+    n_fragments = ranks.max() + 1 - n_main
+    bids = [spectrum.values[1:] for _, spectrum in parts] + [np.full(n_fragments, 1e-9)]
     bidders = np.repeat(np.arange(len(bids)), [len(bid) for bid in bids])
     winners = bidders[np.argsort(-np.concatenate(bids), kind="stable")[:n_spare]]
     *n_splits, n_alone = np.bincount(winners, minlength=len(bids))
 
-    labels = np.full(len(ranks), -1)
-    labels[isolated[:n_alone]] = np.arange(n_alone)
+    labels = np.where(ranks < n_main + n_alone, ranks - n_main, -1)
     used = n_alone
     for (nodes, spectrum), splits in zip(parts, n_splits, strict=True):
         labels[nodes] = used

@@ -64,6 +64,24 @@ def test_the_spare_cluster_goes_to_the_weakest_link():
     assert spectral_clustering(weights, 4).tolist() == [0] * 12 + [1] * 4 + [2] * 3 + [3]
 
 
+@pytest.mark.parametrize("n_pairs", [2, 20])
+def test_fragments_do_not_use_up_the_clusters(n_pairs):
+    weights = cliques(100, 90, 80, 70, *[2] * n_pairs)
+    weights[0, 100] = weights[100, 0] = weights[0, 190] = weights[190, 0] = 1
+    weights[0, 270] = weights[270, 0] = 1
+    expected = np.repeat(range(4), [100, 90, 80, 70 + 2 * n_pairs])
+    np.testing.assert_array_equal(spectral_clustering(weights, 4), expected)
+
+
+def test_as_many_components_as_clusters_are_the_clusters():
+    weights = sparse.block_diag([nx.to_numpy_array(nx.path_graph(size)) for size in (200, 2)])
+    assert spectral_clustering(weights, 2).tolist() == [0] * 200 + [1] * 2
+
+
+def test_a_graph_of_fragments_fills_every_cluster():
+    assert sorted(np.bincount(spectral_clustering(cliques(*[2] * 100), 3))) == [2, 2, 196]
+
+
 @given(st.integers(1, 12), st.floats(0, 1), st.data())
 def test_every_label_is_used_in_order(m, density, data):
     rng = np.random.default_rng(data.draw(st.integers(0, 1000)))
