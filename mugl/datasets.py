@@ -326,9 +326,8 @@ def _smooth_signals(
     _, component = connected_components(adjacency, directed=False)
     free = np.delete(np.arange(n_nodes), np.unique(component, return_index=True)[1])
     incidence = incidence[free]
+    laplacian = sparse.csc_array(sparse.diags(adjacency.sum(axis=1)) - adjacency)[free][:, free]
     try:
-        # Unlike csc_array, csc_matrix narrows its indices to the 32 bits that SuperLU needs.
-        laplacian = sparse.csc_matrix(incidence @ incidence.T)
         solve = splu(laplacian, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
     except RuntimeError as error:
         raise ValueError(

@@ -105,7 +105,8 @@ def test_large_sparse_graphs_need_no_dense_matrix():
     graph = gaussian_graph(30_000, width=0.01, seed=0)
     signals = factor_analysis_signals(graph, 2, noise=0, mean=0, seed=0)
     rank = 30_000 - connected_components(graph)[0]
-    assert signals[0] @ (laplacian(graph) @ signals[0]) == pytest.approx(rank, rel=0.03)
+    smoothness = graph.sum(axis=1) @ signals[0] ** 2 - signals[0] @ (graph @ signals[0])
+    assert smoothness == pytest.approx(rank, rel=0.03)
 
 
 @pytest.mark.parametrize(
