@@ -167,7 +167,7 @@ def _draw_network(
     colors: dict[str, Any],
 ) -> None:
     size = _size_in_points(ax)
-    diameter = float(np.clip(0.35 * math.sqrt(size.prod() / len(points)), 1.2, 11))
+    diameter = float(np.clip(0.22 * math.sqrt(size.prod() / len(points)), 1.4, 11))
     # On screen, one unit of the data is about this many points long.
     extent = (np.ptp(points, axis=0) / size).max()
     on_screen = (points - points.min(axis=0)) / (1.15 * extent or 1)
@@ -216,7 +216,7 @@ def _draw_edges(
     i, j, weight = edges.row[shown], edges.col[shown], edges.data[shown]
     heavy = np.quantile(weight, 0.95)
     strength = np.minimum(weight, heavy) / heavy
-    widths = max(0.4, diameter / 5) * (0.25 + 0.75 * strength)
+    widths = max(0.4, diameter / 4) * (0.25 + 0.75 * strength)
     # Lines fade as their ink grows, so that a dense graph does not turn into a blot.
     ink = widths @ np.linalg.norm(on_screen[i] - on_screen[j], axis=1)
     opacity = np.clip(0.4 * _size_in_points(ax).prod() / max(ink, 1), 0.04, 0.8)

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
-from mugl import _plot
+from mugl import _plot, learn_graph
 from mugl._adjacency import as_adjacency
 from mugl._layout import layout
 from mugl._plot import plot_graph
-from mugl.datasets import erdos_renyi_graph, gaussian_graph
+from mugl.datasets import erdos_renyi_graph, gaussian_graph, load_weather
 
 PATH = np.array([[0, 3.0, 0], [3, 0, 1], [0, 1, 0]])
 NAMES = ("a", "b", "c")
@@ -51,6 +51,15 @@ def test_edges_join_the_given_positions(ax, positions):
     light, heavy = edges.get_linewidths()
     assert light < heavy
     assert {text.get_text(): tuple(text.xy) for text in ax.texts}["b"] == (1, 2)
+
+
+def test_a_learned_graph_draws_its_edges_and_names(ax):
+    weather = load_weather()
+    frame = pd.DataFrame(weather.temperatures, columns=weather.stations).iloc[:, :20]
+    graph = learn_graph(frame, missing="pairwise")
+    assert graph.plot(ax, labels=True) is ax
+    assert len(ax.collections[0].get_segments()) == graph.adjacency.nnz // 2
+    assert tuple(text.get_text() for text in ax.texts) == weather.stations[:20]
 
 
 def test_a_figure_is_made_only_for_valid_arguments():
