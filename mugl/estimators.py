@@ -1,0 +1,335 @@
+"""scikit-learn estimators. They need the ``sklearn`` extra.
+
+Learned weights are affinities, not distances: a larger weight means more alike, and no entry
+means unrelated. They suit ``affinity="precomputed"``, and never ``metric="precomputed"``.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import mugl
+from mugl._extras import require
+from mugl._out_of_sample import Extension
+
+require("sklearn", "sklearn")
+
+from sklearn.base import (  # noqa: E402
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["MUGL", "MUGLTransformer"]
+
+
+class _GraphEstimator(BaseEstimator):
+    """An estimator whose parameters are all arguments of `mugl.learn_graph`."""
+
+    def _learn(self, X: Any, nodes: Any) -> None:
+        self.graph_ = mugl.learn_graph(X, nodes=nodes, **self.get_params(deep=False))
+        self.adjacency_ = self.graph_.adjacency
+        self.laplacian_ = self.graph_.laplacian
+        self.n_iter_ = self.graph_.n_iter
+
+    def _validated(self, X: Any, **checks: Any) -> Any:
+        return validate_data(self, X, accept_sparse="csr", dtype=np.float64, **checks)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class MUGL(_GraphEstimator):
+    """Learn a graph whose nodes are the features, as ``GraphicalLasso`` does.
+
+    Each sample is one signal. The parameters are those of `mugl.learn_graph`, which describes
+    them in full.
+
+    Parameters
+    ----------
+    rho1, rho2, alpha : float or "auto", default "auto"
+        The uncertainty in the mean and in the covariance, and the weight of the log-degree
+        barrier. A larger `rho2` gives a denser graph.
+    degree : float, optional
+        The mean number of neighbours to aim for, in place of `rho2`.
+    total_weight : float, optional
+        The sum of the edge weights. By default, the number of nodes.
+    center, standardize : bool, default False
+        Remove each feature's mean; also scale it to unit variance.
+    missing : {"raise", "drop", "pairwise"}, default "raise"
+        What to do about NaN.
+    mask : array-like or sparse matrix of shape (n_features, n_features), optional
+        The pairs that may be edges.
+    regularizer : object, optional
+        A further penalty on the weights.
+    solver : {"auto", "newton", "ls-pgd", "pgd"}, default "auto"
+        The optimisation method.
+    global_search : bool, default False
+        Search for the global optimum.
+    tol : float, default 1e-6
+        The optimality gap at which to stop.
+    max_iter, n_threads : int, optional
+        Limits on the iterations and the threads.
+
+    Attributes
+    ----------
+    graph_ : mugl.LearnedGraph
+        The whole result, with the parameters used and a data frame's column names.
+    adjacency_, laplacian_ : scipy.sparse.csr_array of shape (n_features, n_features)
+        The weights, which are affinities and not distances, and their Laplacian.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of nodes.
+    feature_names_in_ : ndarray of str
+        The column names, if X had names that are all text.
+
+    Examples
+    --------
+    >>> from mugl.datasets import load_weather
+    >>> from mugl.estimators import MUGL
+    >>> model = MUGL(degree=6, missing="pairwise").fit(load_weather().temperatures)
+    >>> model.adjacency_.shape
+    (144, 144)
+    """
+
+    def __init__(
+        self,
+        *,
+        rho1: float | str = "auto",
+        rho2: float | str = "auto",
+        alpha: float | str = "auto",
+        degree: float | None = None,
+        total_weight: float | None = None,
+        center: bool = False,
+        standardize: bool = False,
+        missing: str = "raise",
+        mask: Any = None,
+        regularizer: Any = None,
+        solver: str = "auto",
+        global_search: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_threads: int | None = None,
+    ) -> None:
+        self.rho1 = rho1
+        self.rho2 = rho2
+        self.alpha = alpha
+        self.degree = degree
+        self.total_weight = total_weight
+        self.center = center
+        self.standardize = standardize
+        self.missing = missing
+        self.mask = mask
+        self.regularizer = regularizer
+        self.solver = solver
+        self.global_search = global_search
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any = None) -> "MUGL":
+        """Learn the graph.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            One signal per row and one node per column.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        MUGL
+            This estimator.
+        """
+        self._learn(self._signals(X, ensure_min_features=2), "columns")
+        return self
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return minus the mean of ``x @ L @ x``, so that smoother signals score higher.
+
+        This compares data sets on one graph. It is a poor guide to `degree` or `rho2`, as it
+        favours graphs with too few edges; prefer ``"auto"`` or the score of a later step.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            Signals on the fitted nodes.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            At most 0.
+        """
+        check_is_fitted(self, "graph_")
+        return -float(self.graph_.smoothness(self._signals(X, reset=False)))
+
+    def _signals(self, X: Any, **checks: Any) -> Any:
+        # mugl deals with gaps itself, and names their place and the remedy.
+        values = self._validated(X, ensure_all_finite=False, **checks)
+        # Conversion would lose a frame's labels and a masked array's gaps.
+        return X if hasattr(X, "columns") or np.ma.isMaskedArray(X) else values
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing != "raise"
+        return tags
+
+
+class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphEstimator):
+    """Learn a graph whose nodes are the samples, as ``KNeighborsTransformer`` does.
+
+    Unlike that transformer's, the output holds affinities and not distances. Follow it with
+    ``SpectralClustering`` or ``SpectralEmbedding`` with ``affinity="precomputed"``, and scale or
+    impute the features before it. The parameters are those of `mugl.learn_graph`, which
+    describes them in full.
+
+    Parameters
+    ----------
+    rho1, rho2, alpha : float or "auto", default "auto"
+        The uncertainty in the mean and in the covariance, and the weight of the log-degree
+        barrier. A larger `rho2` gives a denser graph.
+    degree : float, optional
+        The mean number of neighbours to aim for, in place of `rho2`.
+    total_weight : float, optional
+        The sum of the edge weights. By default, the number of nodes.
+    solver : {"auto", "newton", "ls-pgd", "pgd"}, default "auto"
+        The optimisation method.
+    global_search : bool, default False
+        Search for the global optimum.
+    tol : float, default 1e-6
+        The optimality gap at which to stop.
+    max_iter, n_threads : int, optional
+        Limits on the iterations and the threads of the fit.
+
+    Attributes
+    ----------
+    graph_ : mugl.LearnedGraph
+        The whole result, with the parameters used and a data frame's index.
+    adjacency_, laplacian_ : scipy.sparse.csr_array of shape (n_samples_fit_, n_samples_fit_)
+        The weights and their Laplacian.
+    n_iter_ : int
+        The number of iterations.
+    n_samples_fit_ : int
+        The number of nodes.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of str
+        The column names, if X had names that are all text.
+
+    Examples
+    --------
+    >>> from sklearn.cluster import SpectralClustering
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from mugl.estimators import MUGLTransformer
+    >>> clustering = SpectralClustering(10, affinity="precomputed", random_state=0)
+    >>> pipeline = make_pipeline(MUGLTransformer(degree=20), clustering)
+    >>> pipeline.fit_predict(load_digits().data[:200]).shape
+    (200,)
+    """
+
+    def __init__(
+        self,
+        *,
+        rho1: float | str = "auto",
+        rho2: float | str = "auto",
+        alpha: float | str = "auto",
+        degree: float | None = None,
+        total_weight: float | None = None,
+        solver: str = "auto",
+        global_search: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_threads: int | None = None,
+    ) -> None:
+        self.rho1 = rho1
+        self.rho2 = rho2
+        self.alpha = alpha
+        self.degree = degree
+        self.total_weight = total_weight
+        self.solver = solver
+        self.global_search = global_search
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any = None) -> "MUGLTransformer":
+        """Learn the graph, and keep a dense copy of the samples for `transform`.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            One node per row.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        MUGLTransformer
+            This estimator.
+        """
+        values = self._samples(X, ensure_min_samples=2)
+        # Resampling repeats the labels of an index, and then they cannot name nodes.
+        named = getattr(getattr(X, "index", None), "is_unique", False)
+        self._learn(X if named else values, "rows")
+        self._extension = Extension(_dense(values), self.graph_)
+        self.n_samples_fit_ = self._n_features_out = values.shape[0]
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_array:
+        """Learn the graph and return its weights.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            One node per row.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (n_samples, n_samples)
+            Symmetric affinities with a zero diagonal, equal to ``fit(X).transform(X)``.
+        """
+        return self.fit(X).adjacency_.copy()
+
+    def transform(self, X: Any) -> sparse.csr_array:
+        """Return the affinities of samples to the fitted samples.
+
+        A sample equal to a fitted one gets that node's row of the graph, which has no edge to
+        itself. If it was fitted several times, its repeats in X take those rows in turn.
+
+        Any other sample gets, on its own, the weights that meet the model's optimality
+        conditions for one more node while the fitted graph stays as it is. They are on the scale
+        of the fitted weights, and fade as the sample moves away from the data. With ``alpha=0``
+        a far sample gets no edge at all.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_new, n_features)
+            The samples.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (n_new, n_samples_fit_)
+            Non-negative affinities; a larger one means more alike.
+        """
+        check_is_fitted(self, "graph_")
+        return self._extension.affinities(_dense(self._samples(X, reset=False)))
+
+    def _samples(self, X: Any, **checks: Any) -> Any:
+        if np.ma.is_masked(X):
+            raise ValueError("X has masked values. Impute them or leave those samples out.")
+        return self._validated(X, **checks)
+
+
+def _dense(values: Any) -> np.ndarray:
+    return values.toarray() if sparse.issparse(values) else values
