@@ -4,6 +4,7 @@ A file goes through `text` or `spreadsheets` (cells), `layout` (rows), `columns`
 through `arrays`. `readers` chooses the route, `learn` fits the model and `writers` saves it.
 """
 
+import errno
 import os
 import sys
 import warnings
@@ -31,7 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             (learn if args.command == "learn" else demo).run(args)
-        sys.stdout.flush()
+        if sys.stdout is not None:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         say("mugl: interrupted")
         return _INTERRUPTED
@@ -43,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except (ValueError, ImportError, OSError) as error:
         say(f"mugl: error: {error}")
+        if getattr(error, "errno", None) == errno.ENOSPC:  # the writers reword their own
+            _abandon_stdout()
         return 1
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         say(f"mugl: warning: {message}")

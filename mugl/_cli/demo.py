@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
     pair_km = _great_circle_km(weather.latitude, weather.longitude)
     km = squareform(pair_km)
     print(
-        f"Learned {count(len(edges), 'edge')} out of {len(pair_km):,} possible in {seconds:.2f} s "
+        f"Learned {count(len(edges), 'edge')} out of {len(pair_km):,} possible in {seconds:.3f} s "
         f"(optimality gap {graph.gap:.0e}; 0 is exact).\n"
     )
     print("Strongest links:")
@@ -62,9 +62,9 @@ def _great_circle_km(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     return 2 * _EARTH_RADIUS_KM * np.arcsin(pdist(points) / 2)
 
 
-def _draw(graph: Any, weather: Any) -> Any:
+def _draw(graph: mugl.LearnedGraph, weather: Any) -> Any:
     axes = graph.plot(
-        writers.new_axes(8, 4.8),
+        writers.new_axes(8.5, 4.8),
         positions=np.column_stack([weather.longitude, weather.latitude]),
         labels=False,
         node_color=np.nanmean(weather.temperatures, axis=0),
@@ -72,4 +72,7 @@ def _draw(graph: Any, weather: Any) -> Any:
     # A degree of longitude is shorter than one of latitude.
     axes.set_aspect(1 / np.cos(np.radians(np.mean(weather.latitude))))
     axes.set_title("US weather stations, linked from their daily temperatures alone")
+    axes.set(xlabel="longitude", ylabel="latitude")
+    nodes = next(drawn for drawn in axes.collections if drawn.get_array() is not None)
+    axes.figure.colorbar(nodes, ax=axes, label="mean temperature (°C)", pad=0.02, aspect=30)
     return axes

@@ -1,10 +1,10 @@
 """`mugl learn`: read a file, fit a model, write the graph."""
 
 import argparse
-import importlib
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -29,6 +29,8 @@ def run(args: argparse.Namespace) -> None:
     inputs = [path for path in (args.file, args.mask) if path]
     if args.output:
         writers.check_graph_path(args.output, inputs)
+    elif sys.stdout is None:
+        raise ValueError("standard output is closed. Name a file with --output.")
     if args.plot:
         writers.check_picture_path(args.plot, inputs)
     if args.mask:
@@ -39,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     options = ReadOptions(**_given(args, [option.name for option in fields(ReadOptions)]))
     signals = read_signals(args.file, options)
     if args.model in ("mugl", "log"):
-        settings["progress"] = not args.quiet and sys.stderr.isatty()
+        settings["progress"] = not args.quiet and sys.stderr is not None and sys.stderr.isatty()
     table = _labelled(signals)
     start = time.perf_counter()
     graph = _fit(args.model, table, nodes=options.nodes, **settings)
@@ -87,17 +89,18 @@ def _labelled(signals: Signals) -> Any:
     return pandas.DataFrame(signals.values, signals.row_names, signals.column_names, copy=False)
 
 
-def _fit(model: str, table: Any, **settings: Any) -> Any:
+def _fit(model: str, table: Any, **settings: Any) -> mugl.LearnedGraph:
     """Call the library, rewording its errors and warnings in terms of flags."""
-    if model == "mugl":
-        function = mugl.learn_graph
-    else:
-        baselines = importlib.import_module("mugl.baselines")
-        function = getattr(baselines, "log_model" if model == "log" else model)
+    functions: dict[str, Callable[..., mugl.LearnedGraph]] = {
+        "mugl": mugl.learn_graph,
+        "log": mugl.baselines.log_model,
+        "sigrep": mugl.baselines.sigrep,
+        "vsgl": mugl.baselines.vsgl,
+    }
     names = ["nodes", *_ALL_OPTIONS]
     with warnings.catch_warnings(record=True) as caught:
         try:
-            graph = function(table, **settings)
+            graph = functions[model](table, **settings)
         except (ValueError, TypeError) as error:
             raise ValueError(with_flags(str(error), names)) from error
         except MemoryError as error:
@@ -124,7 +127,7 @@ def _describe_input(
     return lines
 
 
-def _describe_graph(model: str, graph: Any, seconds: float) -> list[str]:
+def _describe_graph(model: str, graph: mugl.LearnedGraph, seconds: float) -> list[str]:
     used = {name: getattr(graph, name) for name in _PARAMETERS if name in MODEL_OPTIONS[model]}
     parameters = [f"{name} {value:.6g}" for name, value in used.items() if value is not None]
     degrees = np.diff(graph.adjacency.indptr)
@@ -142,5 +145,5 @@ def _describe_graph(model: str, graph: Any, seconds: float) -> list[str]:
     return [
         f"Model: {', '.join([model, *parameters])}",
         f"Graph: {', '.join(shape)}",
-        f"Fit: {', '.join(fit)}, {seconds:.2f} s",
+        f"Fit: {', '.join(fit)}, {seconds:.3f} s",
     ]

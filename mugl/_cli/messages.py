@@ -16,7 +16,8 @@ def one_line(text: str) -> str:
 
 
 def say(text: str) -> None:
-    print(one_line(text), file=sys.stderr)
+    if sys.stderr is not None:  # print would fall back on standard output
+        print(one_line(text), file=sys.stderr)
 
 
 def count(number: int, noun: str) -> str:
@@ -57,11 +58,12 @@ def with_flags(message: str, names: Iterable[str]) -> str:
 
     def reword(match: re.Match[str]) -> str:
         ticked, name, setting = match.groups()
-        if name is None or (name in everyday_words and not ticked and not setting):
+        as_argument = ticked or setting or re.search(r"^$| or $", match.string[: match.start()])
+        if name is None or (name in everyday_words and not as_argument):
             return match[0]
         value = (setting or "").strip("=\"'")
         if value in ("False", "None"):
             return f"no {flag(name)}"
         return flag(name) if value in ("", "True") else flag(name, value)
 
-    return re.sub(pattern, reword, message)
+    return re.sub(pattern, reword, re.sub(r"(?<!\S)X(?= )", "the input", message))

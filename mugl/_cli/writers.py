@@ -142,4 +142,4 @@ def new_axes(width: float, height: float) -> Any:
 
 def save_picture(path: Path, axes: Any) -> None:
     with _replacing(path) as stream:
-        axes.figure.savefig(stream, format=path.suffix[1:].lower(), dpi=120)
+        axes.figure.savefig(stream, format=path.suffix[1:].lower(), dpi=100)
