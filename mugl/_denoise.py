@@ -10,21 +10,26 @@ from ._types import Floats
 
 _MOST_DENSE_NODES = 400
 _MAX_CG_STEPS = 300
+_ROUGH = 0.01  # the share of its error that a rough solve leaves
 
 
-def denoise(laplacian: Any, beta: float, observed: Floats, guess: Floats, crew: Crew) -> Floats:
+def denoise(
+    laplacian: Any, beta: float, observed: Floats, guess: Floats, rough: bool, crew: Crew
+) -> tuple[Floats, bool]:
+    """Y, and whether it is exact. If `rough`, it need only be far nearer than `guess`."""
     m, n = observed.shape
     if m <= _MOST_DENSE_NODES:
         with serial_blas():
-            return np.linalg.solve(np.eye(m) + beta * laplacian.toarray(), observed)
+            return np.linalg.solve(np.eye(m) + beta * laplacian.toarray(), observed), True
     system = sparse.csr_array(sparse.identity(m, format="csr") + beta * laplacian)
-    parts = crew.run(
-        lambda start, stop: _solve(system, observed[:, start:stop], guess[:, start:stop]), n, 32
-    )
-    return np.hstack(parts)
+
+    def task(start: int, stop: int) -> Floats:
+        return _solve(system, observed[:, start:stop], guess[:, start:stop], rough)
+
+    return np.hstack(crew.run(task, n, 32)), not rough
 
 
-def _solve(system: Any, right: Floats, guess: Floats) -> Floats:
+def _solve(system: Any, right: Floats, guess: Floats, rough: bool) -> Floats:
     """Conjugate gradients on all columns at once; a factorisation if the system is too stiff."""
     size = np.abs(right).max() or 1.0
     right, x = right / size, guess / size
@@ -32,9 +37,11 @@ def _solve(system: Any, right: Floats, guess: Floats) -> Floats:
     residual = right - system @ x
     direction = inverse * residual
     energy = np.einsum("ij,ij->j", residual, direction)
-    goal = 1e-11 * np.maximum(np.abs(right).mean(axis=1, keepdims=True), np.median(np.abs(right)))
+    levels = np.abs(right).mean(axis=1, keepdims=True)
+    goal = 1e-11 * np.maximum(levels, np.median(levels) or levels.mean())
+    enough = _ROUGH**2 * energy.sum() + 1e-24
     for _ in range(_MAX_CG_STEPS):
-        if (np.abs(residual) <= goal).all():
+        if energy.sum() <= enough if rough else (np.abs(residual) <= goal).all():
             return x * size
         product = system @ direction
         length = energy / np.maximum(np.einsum("ij,ij->j", direction, product), 1e-300)
@@ -46,4 +53,5 @@ def _solve(system: Any, right: Floats, guess: Floats) -> Floats:
         direction += scaled
     from scipy.sparse.linalg import splu
 
-    return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(right) * size
+    factors = splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A")
+    return np.ascontiguousarray(factors.solve(right)) * size

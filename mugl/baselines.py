@@ -40,6 +40,11 @@ class BaselineGraph(LearnedGraph):
     gamma: float | None = None
     denoised: Floats | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.denoised is not None:  # most pickle protocols forget the flag
+            self.denoised.flags.writeable = False
+
 
 def vsgl(
     X: Any,
@@ -152,8 +157,9 @@ def log_model(
         fit = Fit(problem, options, simplex=False)
         solution, monitor = fit.solve(options)
         fields = fit.fields(solution, options)
+    fields.update(objective=fields["objective"] * n, alpha=0.0)
     graph = BaselineGraph(
-        **fields | {"objective": fields["objective"] * n, "alpha": 0.0},
+        **fields,
         beta=barrier or alpha * n,
         gamma=solution.model.ridge * squared * n if gamma is None else quadratic,
     )
@@ -184,7 +190,7 @@ def sigrep(
     X : 2-D array-like, data frame or sparse matrix
         The signals.
     beta : float
-        Above 0. More smooths the signals more.
+        Above 0 and at most 1e12. More smooths the signals more.
     gamma : float
         At least 0. More gives a denser graph.
     max_iter : int, optional
@@ -199,6 +205,8 @@ def sigrep(
     (50, 10)
     """
     beta, gamma = _checks.number(beta, "beta", positive=True), _checks.number(gamma, "gamma")
+    if beta > 1e12:
+        raise ValueError(f"beta={beta:g} loses the I of I + beta L to rounding. Use at most 1e12.")
     rounds = 2_000 if max_iter is None else _checks.count(max_iter, "max_iter", 0)
     signals = prepare(X, nodes, center, standardize, missing)
     if signals.has_gaps:
@@ -219,16 +227,18 @@ def sigrep(
             return fit.fields(fit.solve(changed)[0], changed)
 
         monitor = Monitor(rounds, None, crew.progress, 1.0)
-        fields, smooth = graph_step(observed), observed
+        fields, smooth, rough = graph_step(observed), observed, False
         while True:
             graph = LearnedGraph(**fields)
-            smooth = denoise(graph.laplacian, beta, observed, smooth, crew)
+            smooth, exact = denoise(graph.laplacian, beta, observed, smooth, rough, crew)
             # A start that is optimal already comes back as it is, after no step.
             limit = options.max_iter if monitor.steps_left else 0
             fields = graph_step(smooth, init=graph, max_iter=limit)
-            if fields["n_iter"] == 0:
+            # While the graph moves, the next round makes up for rough signals.
+            rough = fields["n_iter"] > 0
+            if exact and not rough:
                 break
-            monitor.n_iter += 1
+            monitor.n_iter += rough
 
     fields |= {
         "objective": float(np.square(observed - smooth).sum()) + beta * n * fields["objective"],
