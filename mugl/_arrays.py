@@ -47,6 +47,8 @@ def as_labelled(data: Any, name: str) -> Labelled:
         values = _real(np.asarray(data.filled(0)), name).astype(np.float64)
         values[np.ma.getmaskarray(data)] = np.nan
         return Labelled(values)
+    if isinstance(data, (list, tuple)) and any(map(_is_masked_row, data)):
+        return as_labelled(np.ma.asarray(data), name)  # numpy.asarray would drop their masks
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -61,12 +63,30 @@ def as_labelled(data: Any, name: str) -> Labelled:
     return Labelled(_real(array, name))
 
 
+def _is_masked_row(row: Any) -> bool:
+    return hasattr(row, "mask") and isinstance(row, np.ma.MaskedArray)
+
+
+def only_columns(data: Any, labels: Labels) -> Any:
+    """A frame without the columns that `labels` does not name, which may then be of any type."""
+    if is_instance(data, "pandas", "DataFrame"):
+        pick = data.iloc
+    elif is_instance(data, "polars", "DataFrame"):
+        pick = data
+    else:
+        return data
+    wanted, present = set(_comparable(labels)), _comparable(data.columns)
+    if not wanted < set(present):
+        return data
+    return pick[:, [k for k, label in enumerate(present) if label in wanted]]
+
+
 def finite_array(data: Any, name: str, ndim: int) -> NDArray[np.float64]:
     """A contiguous float64 array without gaps."""
     array = as_labelled(data, name).values
     if array.ndim != ndim or array.size == 0:
         raise ValueError(f"{name} must be a non-empty {ndim}-D array, got shape {array.shape}.")
-    array = np.require(array, np.float64, "CA")
+    array = np.require(array, np.float64, ("C", "A"))
     if not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0]
         raise ValueError(
@@ -77,7 +97,8 @@ def finite_array(data: Any, name: str, ndim: int) -> NDArray[np.float64]:
 
 def positions(names: Labels, among: Labels, what: str) -> list[int] | None:
     """Where each of `names` stands in `among`, or None if they already agree."""
-    if len(names) == len(among) and all(a == b for a, b in zip(names, among, strict=True)):
+    names, among = _comparable(names), _comparable(among)
+    if names == among:
         return None
     index = {label: k for k, label in enumerate(among)}
     if len(index) < len(among):
@@ -88,6 +109,29 @@ def positions(names: Labels, among: Labels, what: str) -> list[int] | None:
                 f"{what} has no node {label!r}. Relabel it, or pass a plain array in node order."
             )
     return [index[label] for label in names]
+
+
+def _comparable(labels: Labels) -> list[Hashable]:
+    """With None for a missing label, as neither NaN nor pandas.NA equals itself."""
+    return [None if _is_gap(label) or label != label else label for label in labels]
+
+
+def naming(labels: Labels | None, names: Labels) -> Labels | None:
+    """`labels`, unless they are only a frame's default numbering and `names` are others."""
+    if labels is None or isinstance(names, range):
+        return None
+    numbers = list(range(len(labels)))
+    is_default = _comparable(labels) == numbers and set(names) != set(numbers)
+    return None if is_default else list(labels)
+
+
+def in_node_order(table: Labelled, names: Labels, what: str) -> NDArray[Any]:
+    """A square matrix, matched by label. An axis without labels is in the other one's order."""
+    values, rows, columns = table.values, naming(table.rows, names), naming(table.columns, names)
+    for axis, labels in enumerate((rows or columns, columns or rows)):
+        if labels is not None and (order := positions(names, labels, what)) is not None:
+            values = values.take(order, axis)
+    return values
 
 
 def _real(array: NDArray[Any], name: str) -> NDArray[Any]:
@@ -101,12 +145,13 @@ def _real(array: NDArray[Any], name: str) -> NDArray[Any]:
     values = np.empty(array.shape)
     for place, value in np.ndenumerate(array):
         try:
-            if isinstance(value, (str, bytes, complex)):
+            if isinstance(value, (str, bytes, complex, np.complexfloating)):
                 raise TypeError
             values[place] = np.nan if _is_gap(value) else float(value)
         except (TypeError, ValueError, OverflowError):
+            shown = value.item() if isinstance(value, np.generic) else value
             raise TypeError(
-                f"{name}{list(place)} is {value!r}, which is not a real number. "
+                f"{name}{list(place)} is {shown!r}, which is not a real number. "
                 "Convert text to numbers first, with NaN for gaps."
             ) from None
     return values

@@ -17,7 +17,10 @@ def number(value: Any, name: str, *, positive: bool = False, hint: str = "") -> 
     """A finite number that is at least 0, or above 0."""
     fits = type(value) is float or (isinstance(value, numbers.Real) and type(value) is not bool)
     if fits and 0 <= value < math.inf and (value > 0 or not positive):
-        return float(value)
+        try:
+            return float(value)
+        except OverflowError:
+            raise ValueError(f"{name} is beyond the range of float64.") from None
     wanted = "above 0" if positive else "of at least 0"
     if fits or (hint and isinstance(value, str)):
         raise ValueError(f"{name} must be a finite number {wanted}{hint}, got {value!r}.")

@@ -63,7 +63,7 @@ class LearnedGraph:
         m, entries = len(self.node_names), len(self._rows[0])
         state = "converged" if self.converged else "NOT converged"
         return (
-            f"<{type(self).__name__}: {m:,} nodes, {entries // 2:,} edges, "
+            f"<{type(self).__name__}: {m:,} nodes, {entries // 2:,} edge{'s' * (entries != 2)}, "
             f"mean degree {entries / m:.3g}, gap {self.gap:.1e}, {state}>"
         )
 
@@ -96,7 +96,8 @@ class LearnedGraph:
         ----------
         X_new : array-like or data frame
             In the layout of the fit, whose centring, scaling and rule for gaps are applied.
-            A frame is matched by label if the fit had labels. A 1-D array is one signal.
+            A frame is matched by label if the fit had labels, and its other nodes are ignored.
+            A 1-D array is one signal.
         """
         signals = prepare_like(X_new, self.node_names, self._recipe, "X_new")
         head, tail, weights = self._edge_list()

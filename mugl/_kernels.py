@@ -31,7 +31,7 @@ def project_simplex(v: Any, s: float = 1.0) -> Floats:
     if (
         values.ndim != 1
         or not values.size
-        or not _core.project_simplex(np.require(values, np.float64, "CA"), total, out)
+        or not _core.project_simplex(np.require(values, np.float64, ("C", "A")), total, out)
     ):
         finite_array(values, "v", 1)
     return out

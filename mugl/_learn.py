@@ -1,12 +1,13 @@
 """The public ways to learn a MUGL graph."""
 
+import difflib
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from . import _checks
-from ._arrays import Labels, as_labelled, finite_array, positions
+from ._arrays import Labels, as_labelled, finite_array, in_node_order, naming, positions
 from ._costs import MomentCosts
 from ._fit import Fit
 from ._graph import LearnedGraph
@@ -73,7 +74,8 @@ def learn_graph(
         On gaps (NaN): refuse them, leave out the signals that have any, or average each pair
         over the signals both its nodes have.
     mask : dense or sparse m x m matrix, optional
-        Only pairs with a non-zero entry, at (i, j) or (j, i), may be edges.
+        Only pairs with a non-zero entry, at (i, j) or (j, i), may be edges. A frame is matched
+        by label.
     regularizer : object, optional
         The paper's h: `SquaredFrobenius`, or anything with ``value(L)`` and ``gradient(L)`` of
         the dense Laplacian. With one, ``alpha="auto"`` means 0.
@@ -84,7 +86,7 @@ def learn_graph(
         Step settings for the paper's methods.
     global_search : bool
         Find the global optimum and fill `lower_bound`. Otherwise, with rho1 > 0, the result is a
-        stationary point, which rarely differs.
+        stationary point, which rarely differs. `degree` and "auto" are settled before the search.
     init : LearnedGraph, optional
         A graph of the same nodes to start from.
     tol : float
@@ -171,12 +173,15 @@ def learn_graph_path(
     >>> [round(graph.adjacency.nnz / 100) for graph in learn_graph_path(X, degrees=[4, 8])]
     [4, 8]
     """
+    _check_keywords(learn_graph_path, options)
     if (degrees is None) == (rho2s is None) or "degree" in options or "rho2" in options:
         raise ValueError("Give either degrees or rho2s, and neither degree nor rho2.")
     name, values = ("degree", degrees) if rho2s is None else ("rho2", rho2s)
-    if not isinstance(values, Iterable) or isinstance(values, str):
+    if not isinstance(values, Iterable) or not np.iterable(values) or isinstance(values, str):
         raise TypeError(f"{name}s must be a list of numbers, got {values!r}.")
-    numbers = [_checks.number(value, f"Each of {name}s") for value in values]
+    numbers = [
+        _checks.number(value, f"Each of {name}s", positive=rho2s is None) for value in values
+    ]
     if not numbers:
         raise ValueError(f"{name}s is empty. Give at least one value.")
     each = {value: check_options(**options, **{name: value}) for value in numbers}
@@ -222,6 +227,7 @@ def learn_graph_from_moments(
     >>> bool(np.allclose(graph.adjacency.toarray(), learn_graph(X).adjacency.toarray(), atol=1e-5))
     True
     """
+    _check_keywords(learn_graph_from_moments, options)
     checked = check_options(**options)
     n = None if n_signals is None else _checks.count(n_signals, "n_signals", 1)
     center, standardize = _checks.flag(center, "center"), _checks.flag(standardize, "standardize")
@@ -242,6 +248,18 @@ def learn_graph_from_moments(
         return Fit(problem, checked).graph(checked)
 
 
+def _check_keywords(function: Callable[..., object], options: dict[str, Any]) -> None:
+    """Python's own error would name the private function that `options` are passed on to."""
+    known = {**(check_options.__kwdefaults__ or {}), **(function.__kwdefaults__ or {})}
+    for keyword in options:
+        if keyword not in known:
+            close = difflib.get_close_matches(keyword, known, 1)
+            raise TypeError(
+                f"{function.__name__}() got an unexpected keyword argument {keyword!r}."
+                + (f" Did you mean {close[0]!r}?" if close else "")
+            )
+
+
 def _check_moments(mean: Any, covariance: Any) -> tuple[Any, Any, Labels]:
     vector, table = as_labelled(mean, "mean"), as_labelled(covariance, "covariance")
     means, matrix = (
@@ -254,10 +272,12 @@ def _check_moments(mean: Any, covariance: Any) -> tuple[Any, Any, Labels]:
             "mean needs m >= 2 entries and covariance the shape (m, m); "
             f"got {m} and {matrix.shape}."
         )
-    labels = vector.rows if table.columns is None else table.columns
-    names: Labels = range(m) if labels is None else tuple(labels)
-    if vector.rows is not None:
-        means = means[positions(names, tuple(vector.rows), "mean") or slice(None)]
+    # The first labels that say more than a frame's default numbering.
+    given = [tuple(axis) for axis in (table.columns, table.rows, vector.rows) if axis is not None]
+    names: Labels = max(given, key=lambda axis: naming(axis, ()) is not None, default=range(m))
+    matrix = in_node_order(table._replace(values=matrix), names, "covariance")
+    if (labels := naming(vector.rows, names)) is not None:
+        means = means[positions(names, labels, "mean") or slice(None)]
     if matrix.diagonal().min() < 0:
         name = names[int(matrix.diagonal().argmin())]
         raise ValueError(f"covariance gives node {name!r} a negative variance.")

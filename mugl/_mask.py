@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._arrays import Labels, as_labelled, is_sparse, positions
+from ._arrays import Labels, as_labelled, in_node_order, is_sparse
 from ._types import Indices
 
 
@@ -13,12 +13,10 @@ def allowed_pairs(mask: Any, names: Labels) -> tuple[Indices, Indices]:
     """The pairs head < tail, sorted, at which either mask[i, j] or mask[j, i] is not 0."""
     m = len(names)
     if not is_sparse(mask):
-        mask, rows, columns = as_labelled(mask, "mask")
-        if mask.shape == (m, m) and not isinstance(names, range):
-            for axis, labels in enumerate((rows, columns)):
-                if labels is not None and list(labels) != list(range(m)):
-                    order = positions(names, list(labels), "mask")
-                    mask = mask if order is None else mask.take(order, axis)
+        table = as_labelled(mask, "mask")
+        mask = in_node_order(table, names, "mask") if table.values.shape == (m, m) else table.values
+    elif mask.dtype.kind == "c":
+        raise TypeError("mask is complex. Pass mask != 0.")
     if mask.shape != (m, m):
         raise ValueError(
             f"mask must have shape ({m}, {m}), one row and column per node, got {mask.shape}."

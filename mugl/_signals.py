@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks, _memory
-from ._arrays import Labelled, Labels, as_labelled, positions
+from ._arrays import Labelled, Labels, as_labelled, only_columns, positions
 from ._types import Floats
 
 # The kernels read these types in place. Others widen to the narrowest one that loses nothing.
@@ -61,6 +61,8 @@ def prepare(X: Any, nodes: str, center: bool, standardize: bool, missing: str) -
 
 def prepare_like(X: Any, names: Labels, recipe: Recipe, name: str) -> Signals:
     """Later signals, in the node order and preprocessing of a fit."""
+    if recipe.nodes == "columns" and not isinstance(names, range):
+        X = only_columns(X, names)
     table = as_labelled(X, name)
     if table.values.ndim == 1:
         table = Labelled(table.values[:, None], table.rows)
@@ -88,6 +90,8 @@ def _plain(labels: Any) -> tuple[Hashable, ...]:
 
 def _by_node(table: Labelled, nodes: str, name: str) -> Labelled:
     shape = table.values.shape
+    if 0 in shape:
+        raise ValueError(f"{name} is empty: its shape is {shape}.")
     if len(shape) != 2:
         remedy = "For one signal, reshape it to (1, -1)."
         if len(shape) > 2:
@@ -95,8 +99,6 @@ def _by_node(table: Labelled, nodes: str, name: str) -> Labelled:
                 f'To make each image a node, pass {name}.reshape(len({name}), -1), nodes="rows".'
             )
         raise ValueError(f"{name} must be 2-D, but has shape {shape}. {remedy}")
-    if 0 in shape:
-        raise ValueError(f"{name} is empty: its shape is {shape}.")
     return table if nodes == "rows" else Labelled(table.values.T, table.columns, table.rows)
 
 
@@ -142,6 +144,8 @@ def _without_gaps(
             f'{first(gaps)}. Fit with missing="drop" to leave out the signals with gaps, or '
             'missing="pairwise" to compare each pair of nodes on the signals both have.'
         )
+    if gaps.all():
+        raise ValueError(f"{name} has no value at all: every entry is missing (NaN).")
     if missing == "pairwise":
         return values.astype(np.float64, copy=False), True
     complete = ~gaps.any(axis=0)
