@@ -79,6 +79,11 @@ def confidence_radii(
     _memory.require(16.0 * (m * n + min(m, n) ** 2), "Resampling X", "Use fewer nodes or signals.")
     errors = signals.values - signals.values.mean(axis=1, dtype=np.float64, keepdims=True)
     unit = float(np.abs(errors).max()) or 1.0
+    if not 1e-152 < unit < 1e153:
+        raise ValueError(
+            f"The signals vary by up to {unit:.3g}, whose square is beyond the range of float64. "
+            "Rescale the data."
+        )
     errors /= unit
 
     if by_theorem:
@@ -95,7 +100,7 @@ def confidence_radii(
     )
     size = _checks.count(n_resamples, "n_resamples", 1)
     errors -= errors.mean(axis=0)  # L1 = 0, so a shift common to all nodes is no error
-    ranges, norms = _resampled_errors(errors, size, np.random.default_rng(seed))
+    ranges, norms = _resampled_errors(errors, size, _checks.generator(seed))
     rho1 = math.sqrt(total) * float(np.quantile(ranges, 1 - delta, method="higher")) * unit
     return rho1, float(np.quantile(norms, 1 - delta, method="higher")) * unit**2
 
@@ -109,17 +114,25 @@ def _resampled_errors(
     Y diag(a) Y' - e e', whose norm also follows from the Gram matrix of the signals.
     """
     m, n = centred.shape
-    gram = centred.T @ centred if n <= min(m * m, max(m, 4096)) else None
-    squared = None if gram is None else gram * gram
+    squared = None
+    if n <= min(m * m, max(m, 4096)):
+        squared = centred.T @ centred
+        squared *= squared
     ranges, norms = np.empty(size), np.empty(size)
-    for k in range(size):
-        shares = (np.bincount(generator.integers(n, size=n), minlength=n) - 1) / n
-        error = centred @ shares
-        ranges[k] = error.max() - error.min()
+    batch = max(2**20 // max(m, n), 1)  # resamples that share one pass over the matrices
+    for start in range(0, size, batch):
+        part = slice(start, min(start + batch, size))
+        draws = generator.integers(n, size=(part.stop - start, n))
+        shares = (np.array([np.bincount(draw, minlength=n) for draw in draws]) - 1) / n
+        errors = shares @ centred.T
+        ranges[part] = np.ptp(errors, axis=1)
         if squared is None:
-            norms[k] = np.linalg.norm((centred * shares) @ centred.T - np.outer(error, error))
+            norms[part] = [
+                np.linalg.norm((centred * share) @ centred.T - np.outer(error, error))
+                for share, error in zip(shares, errors, strict=True)
+            ]
         else:
-            overlap = shares @ (error @ centred) ** 2
-            square = shares @ squared @ shares - 2 * overlap + (error @ error) ** 2
-            norms[k] = math.sqrt(max(square, 0.0))
+            terms = shares * (shares @ squared - 2 * (errors @ centred) ** 2)
+            squares = terms.sum(axis=1) + np.square(errors).sum(axis=1) ** 2
+            norms[part] = np.sqrt(np.maximum(squares, 0))
     return ranges, norms
