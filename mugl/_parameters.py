@@ -1,7 +1,15 @@
 """The automatic choice of rho1, rho2 and alpha.
 
-Every statistic is a function of the pair costs alone and scales with them. So the choice is the
-same for any unit, order of nodes or route, and from signals as from their moments.
+    rho1  = 0.1 sqrt(s variance / n)
+    rho2  = 0.4 sqrt(m) spread sqrt(contrast / step), kept within `degree_range`
+    alpha = nearest (s / m) clip(m / 200, 0.15, 1)
+
+Every statistic is a quantile of the pair costs and scales with them. So the choice is the same for
+any unit, order of nodes or route, and from signals as from their moments; a few far nodes hardly
+move it. rho2 reads only differences of costs, because white noise adds the same to every cost.
+
+The constants are empirical. `python -m benchmarks.reproduction --defaults` tests them on other
+seeds than they were chosen on.
 """
 
 import math
@@ -15,16 +23,29 @@ from ._types import Floats, Indices
 
 _PROBES = 256
 _NEIGHBOURS = 4
+_TIE = 1e-3  # costs closer than this share of `nearest` are alike, so rounding decides nothing
 
 
 def degree_range(m: int) -> tuple[float, float]:
-    """The mean degrees between which rho2="auto" keeps a graph."""
-    return min(0.9 * math.log(m), m - 1), min(4 + 0.8 * math.log(m), m - 1)
+    """The mean degrees between which rho2="auto" keeps a graph.
+
+    The fewest is a tree's, or near ln m, below which a random graph falls apart. The most leaves
+    a small graph well short of complete. Both stop growing where more edges would only cost time.
+    """
+    fewest = min(max(2 - 2 / m, math.log(m) - 1), 10)
+    return fewest, min(3 * math.log(m), 0.6 * m, m - 1, 12)
 
 
 def _median(values: Floats) -> float:
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
+def _width(values: Floats, parts: int) -> float:
+    """The range without the lowest and the highest of so many parts, and never the extremes."""
+    ordered = np.sort(values)
+    cut = math.ceil((len(ordered) - 1) / parts)
+    return float(ordered[-1 - cut] - ordered[cut]) if len(ordered) > 2 else 0.0
 
 
 class Survey:
@@ -40,7 +61,7 @@ class Survey:
         if self._probes is not None and pairs.order is None and near.min() == math.inf:
             near = pairs.nearest(None, _NEIGHBOURS)  # a mask may leave out every probe
         near.sort(axis=1)
-        near = near[near[:, 0] < math.inf]
+        near = self._near = near[near[:, 0] < math.inf]
         self.nearest = _median(near[:, 0]) if len(near) else 0.0
         """The median z between a node and the nearest one that differs from it."""
         near = near[near[:, -1] < math.inf]
@@ -60,31 +81,66 @@ class Survey:
         return self.nearest
 
     @cached_property
-    def _variances(self) -> tuple[int, Indices, Indices, Floats]:
-        count = min(self._costs.m, _PROBES)
-        head, tail = every_pair(count)
+    def _among_probes(self) -> tuple[Indices, Indices, Floats, Floats]:
+        """(head, tail, z, b) of the pairs of probes that share a signal, numbered as probes."""
+        head, tail = every_pair(min(self._costs.m, _PROBES))
         if self._probes is None:
             z, b = self._costs.listed(head, tail)
         else:
             z, b = self._costs.listed(self._probes[head], self._probes[tail])
-        return count, head, tail, np.fmax(z - b, 0)
+        known = ~np.isnan(z)
+        return head[known], tail[known], z[known], b[known]
 
     def rho1(self, total: float) -> float:
+        """A tenth of the standard error of sqrt(mu'L mu), for edges of a typical variance.
+
+        The term makes differences between node means dearer, and z counts those once already.
+        At the full standard error it harms edge recovery.
+        """
         if self._costs.n is None:
             return 0.0
-        return math.sqrt(total * min(self.scale, _median(self._variances[3])) / self._costs.n)
+        _, _, z, b = self._among_probes
+        variance = min(self.scale, max(_median(z - b), 0)) if len(z) else self.scale
+        return 0.1 * math.sqrt(total * variance / self._costs.n)
 
     def alpha(self, total: float) -> float:
-        return 0.1 * self.scale * total / self._costs.m
+        """A barrier that is weak on small graphs and firm on large ones.
+
+        A firm one flattens hubs, which costs recovery at m = 20 and hardly any at m = 200. Large
+        data has remote nodes, which a weak one leaves to pair off in tiny components.
+        """
+        m = self._costs.m
+        return min(max(m / 200, 0.15), 1) * self.scale * total / m
 
     def radius(self) -> float:
-        if self._costs.n is None:
-            return 0.0
-        count, head, tail, variance = self._variances
-        rows = np.bincount(head, variance, count) + np.bincount(tail, variance, count)
-        trace = variance.sum() / count
-        squares = variance @ variance / 2 - rows @ rows / (2 * count) + trace**2
-        return math.sqrt((trace**2 + squares) / self._costs.n) * self._costs.m / count
+        """The rho2 that lets in edges as unequal as the data's seem to be.
+
+        A pair is an edge when its cost is within about rho2 / sqrt(m) of its nodes' best. Every
+        node's nearest pair is likely a true edge, so the `spread` of those costs, from the first
+        decile to the last, shows how much true edges differ, sampling error included.
+
+        The `step` from a node's nearest cost to its next is large in a tree, where a second
+        neighbour is often wrong, and small where neighbours come in crowds. It is measured
+        against the `contrast` between pairs at large. Both are noisy, hence the square root.
+        """
+        near, tie = self._near, _TIE * self.scale
+        spread = _width(near[:, 0], 10) + tie
+        near = near[near[:, 1] < math.inf]
+        step = (_median(near[:, 1] - near[:, 0]) if len(near) else 0.0) + tie
+        return 0.4 * spread * math.sqrt(self._costs.m * (self._contrast() + tie) / step)
+
+    def _contrast(self) -> float:
+        """The interquartile range of z_ij, less the median costs of i and of j.
+
+        A node that is far from all others says nothing about which pairs belong together.
+        """
+        head, tail, z, _ = self._among_probes
+        count = min(self._costs.m, _PROBES)
+        table = np.full((count, count), math.inf)
+        table[head, tail] = table[tail, head] = z
+        table.sort(axis=1)
+        middle = table[np.arange(count), (table < math.inf).sum(axis=1) // 2]
+        return _width(z - middle[head] - middle[tail], 4)
 
     def beta_for(self, degree: float) -> float:
         """A guess at the beta that gives this mean degree."""
