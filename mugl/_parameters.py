@@ -29,11 +29,11 @@ _TIE = 1e-3  # costs closer than this share of `nearest` are alike, so rounding 
 def degree_range(m: int) -> tuple[float, float]:
     """The mean degrees between which rho2="auto" keeps a graph.
 
-    The fewest is a tree's, or near ln m, below which a random graph falls apart. The most leaves
-    a small graph well short of complete. Both stop growing where more edges would only cost time.
+    The fewest is near ln m, below which a random graph falls apart; on a handful of nodes the
+    barrier alone gives more, so no search is spent on it. The most leaves a small graph well short
+    of complete. Both stop growing where more edges would mainly cost time.
     """
-    fewest = min(max(2 - 2 / m, math.log(m) - 1), 10)
-    return fewest, min(3 * math.log(m), 0.6 * m, m - 1, 12)
+    return min(max(math.log(m) - 1, 0.5), 10), min(3 * math.log(m), 0.6 * m, m - 1, 12)
 
 
 def _median(values: Floats) -> float:
@@ -42,10 +42,10 @@ def _median(values: Floats) -> float:
 
 
 def _width(values: Floats, parts: int) -> float:
-    """The range without the lowest and the highest of so many parts, and never the extremes."""
+    """The range without the lowest and the highest of so many parts, unless values are too few."""
     ordered = np.sort(values)
-    cut = math.ceil((len(ordered) - 1) / parts)
-    return float(ordered[-1 - cut] - ordered[cut]) if len(ordered) > 2 else 0.0
+    cut = math.ceil((len(ordered) - 1) / parts) if len(ordered) > 4 else 0
+    return float(ordered[-1 - cut] - ordered[cut]) if len(ordered) else 0.0
 
 
 class Survey:

@@ -32,6 +32,7 @@ def smooth_signals(m, seed=0):
     return datasets.factor_analysis_signals(truth, 80, seed=seed)
 
 
+@pytest.mark.filterwarnings("ignore:The mean degree")
 def test_table_one_beats_any_single_degree():
     rng, scores = np.random.default_rng(1), []
     for family, n, noise, _ in itertools.product(FAMILIES, (30, 80), (0.1, 1), range(10)):
@@ -124,4 +125,13 @@ def test_duplicates_and_pairs_without_a_shared_signal():
 @pytest.mark.parametrize("m", [2, 3, 4, 10, 100, 10**4, 10**6])
 def test_degree_range_is_attainable_and_modest(m):
     fewest, most = degree_range(m)
-    assert 2 * (m - 1) / m - 1e-12 <= fewest <= most <= min(m - 1, 15)
+    assert 0 < fewest < most <= min(m - 1, 15)
+
+
+@pytest.mark.parametrize("m", [2, 3, 4, 5])
+@pytest.mark.parametrize("n", [1, 2, 10])
+def test_a_handful_of_nodes(m, n):
+    for seed in range(20):
+        graph = mugl.learn_graph(np.random.default_rng(seed).normal(size=(n, m)))
+        assert graph.converged
+        assert graph.laplacian.diagonal().min() > 0
