@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -82,19 +83,21 @@ def groups(folder: Path, seed: int) -> dict[str, list[Run]]:
 
 def measure(name: str, runs: list[Run]) -> list[str]:
     """One row of the table."""
-    degrees = [d for d in _DEGREES if d < min(run.signals.shape[1] for run in runs) - 1]
-    degrees = sorted({*degrees, *_FIXED})
+    degrees = [d for d in _DEGREES if d < min(run.signals.shape[1] for run in runs)]
     shapes, scores = [], []
     for run in runs:
         X, m = run.signals, run.signals.shape[1]
         graph = mugl.learn_graph(X, n_threads=1)
         components = connected_components(graph.adjacency)[1]
         shapes.append((graph.adjacency.nnz / m, np.bincount(components).max() / m))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The mean degree")  # the nearest one serves as well
+            path = mugl.learn_graph_path(X, degrees=degrees, n_threads=1)
         graphs = [
             graph,
             mugl.learn_graph(X, rho1=10 * graph.rho1, n_threads=1),
             mugl.learn_graph(X, alpha=10 * graph.alpha, n_threads=1),
-            *mugl.learn_graph_path(X, degrees=degrees, n_threads=1),
+            *path,
         ]
         scores.append([run.scores(each)[0] for each in graphs])
     degree, connected = np.mean(shapes, axis=0)
