@@ -1,5 +1,5 @@
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 
@@ -27,7 +27,8 @@ cdef class PairTable:
     cdef readonly int64_t size
     cdef const int64_t[::1] starts
     cdef const int32_t[::1] columns
-    cdef const double[::1] z, b, mean
+    cdef const double[::1] z, b
+    cdef const double[:, ::1] mean
     cdef bint complete, stores_b
 
     cdef const double* b_row(self, Py_ssize_t i, double* buffer) noexcept nogil
@@ -45,6 +46,17 @@ cdef inline int poll() except -1 nogil:
     """Raise a pending KeyboardInterrupt."""
     with gil:
         return PyErr_CheckSignals()
+
+
+cdef inline double positive(double x) noexcept nogil:
+    """max(x, 0), in a form that compilers cannot turn into a branch."""
+    return (x + fabs(x)) / 2
+
+
+cdef inline double mean_gap(const double[:, ::1] mean, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """b_ij, from means that are split into a leading and a trailing part."""
+    cdef double gap = (mean[0, i] - mean[0, j]) + (mean[1, i] - mean[1, j])
+    return gap * gap
 
 
 cdef inline double tilt_at(double rho1, double bw) noexcept nogil:

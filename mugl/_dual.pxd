@@ -1,30 +1,26 @@
 from libc.stdint cimport int32_t, int64_t
 
 from ._core cimport Sums
-
-
-cdef struct Link:
-    int32_t i, j
-    double conductance
+from ._system cimport System
 
 
 cdef class Dual:
-    cdef Py_ssize_t m, size, n_active
+    cdef Py_ssize_t m, size
     cdef const int32_t[::1] head, tail
     cdef const double[::1] z, b
     cdef int64_t[::1] first
     cdef int32_t[::1] incident
-    cdef Link* links
+    cdef System system
 
-    cdef bint simplex, damped, has_incidence
-    cdef double s, alpha, beta, node_beta, tilt, half_multiplier
+    cdef bint simplex, has_incidence
+    cdef double s, usual_degree, alpha, beta, node_beta, tilt, half_multiplier
+    cdef double unspent, lift, damped
     cdef double[::1] slack, trial_slack, conductance
     cdef double[::1] price, trial_price, wanted, trial_wanted, degree, trial_degree
-    cdef double[::1] softness, shift, solution, residual, search, product, inverse, weighting
+    cdef double[::1] shift
 
     cdef Sums sums
     cdef double total, worst_error, mean_error
-    cdef long cg_steps
 
     cdef int index_incidence(self) except -1
     cdef void start_cold(self) noexcept nogil
@@ -37,6 +33,7 @@ cdef class Dual:
     cdef int balance_nodes(self, bint everyone) except -1
     cdef double tally(self) noexcept nogil
     cdef void commit(self) noexcept nogil
-    cdef double multiply(self, double all_softness) noexcept nogil
-    cdef int solve_newton_system(self, double accuracy, double all_softness) except -1
+    cdef int predict(self) except -1
+    cdef int aim(self) except -1 nogil
+    cdef void try_length(self, double length) noexcept nogil
     cdef int step(self) except -1

@@ -22,20 +22,26 @@ Three things keep far nodes, whose degree alpha / c is tiny, from breaking this:
 - Slacks are state, and are moved by increments. Rounding then perturbs the costs in their last
   digits instead of drowning a weight that is a difference of huge prices.
 - After each step the nodes ruled by the barrier are balanced exactly, one at a time.
-- A pair of two such nodes gets a proximal term sigma (w - anchor)^2 / 2, which bounds the
-  condition number by 1 / damping. This also covers beta = 0.
+- Their pairs get a proximal term pull (w - anchor)^2 / 2, of `damping` times the barrier's
+  curvature alpha / d^2. That lets Newton's method see a kink before it hits it, and covers
+  beta = 0. The nearer node's curvature caps it, so a lone far node just takes its best partner.
 """
 
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, log, sqrt
-from libc.stdlib cimport free, malloc
 
-from ._core cimport Level, node_slope, poll, simplex_level
+from ._core cimport Level, node_slope, poll, positive, simplex_level
+from ._system cimport Link
+
+
+cdef extern from "_simd.h" nogil:
+    void prefetch "mugl_prefetch"(const void* address)
 
 
 cdef enum:
-    MAX_CG_STEPS = 1000
+    CHUNK = 512
+    STRIDE = 8
     MAX_HALVINGS = 40
 
 
@@ -53,26 +59,20 @@ cdef class Dual:
         self.alpha = alpha
         self.simplex = total is not None
         self.s = total if self.simplex else 0
+        self.usual_degree = self.s / m
 
         cdef double[:, ::1] pairs = np.zeros((3, self.size))
         self.slack, self.trial_slack, self.conductance = pairs[0], pairs[1], pairs[2]
-        cdef double[:, ::1] nodes = np.zeros((14, m))
+        cdef double[:, ::1] nodes = np.zeros((7, m + 1))  # pairs may end at a fixed node m
         self.price, self.trial_price = nodes[0], nodes[1]
         self.wanted, self.trial_wanted = nodes[2], nodes[3]
         self.degree, self.trial_degree = nodes[4], nodes[5]
-        self.softness, self.shift, self.solution = nodes[6], nodes[7], nodes[8]
-        self.residual, self.search, self.product = nodes[9], nodes[10], nodes[11]
-        self.inverse, self.weighting = nodes[12], nodes[13]
-        self.links = <Link*>malloc((self.size + 1) * sizeof(Link))
-        if self.links == NULL:
-            raise MemoryError("No memory is left for the solver; ask for a sparser graph.")
-
-    def __dealloc__(self):
-        free(self.links)
+        self.shift = nodes[6]
+        self.system = System(m, self.size, self.simplex)
 
     cdef int index_incidence(self) except -1:
         """List each node's pairs, which only the balancing of single nodes needs."""
-        cdef int64_t[::1] first = np.zeros(self.m + 2, dtype=np.int64)
+        cdef int64_t[::1] first = np.zeros(self.m + 3, dtype=np.int64)
         cdef int32_t[::1] incident = np.empty(2 * self.size, dtype=np.int32)
         cdef const int32_t[::1] head = self.head, tail = self.tail
         cdef Py_ssize_t i, k
@@ -80,7 +80,7 @@ cdef class Dual:
             for k in range(self.size):
                 first[head[k] + 2] += 1
                 first[tail[k] + 2] += 1
-            for i in range(self.m):
+            for i in range(self.m + 1):
                 first[i + 2] += first[i + 1]
             for k in range(self.size):
                 incident[first[head[k] + 1]] = <int32_t>k
@@ -100,7 +100,7 @@ cdef class Dual:
 
     cdef inline double degree_unit(self, double degree) noexcept nogil:
         """What a degree error is measured against: the degree itself where the barrier rules."""
-        cdef double usual = max(fabs(degree), self.s / self.m), quadratic
+        cdef double usual = max(fabs(degree), self.usual_degree), quadratic
         if self.alpha == 0:
             return usual
         quadratic = self.node_beta * degree
@@ -114,7 +114,7 @@ cdef class Dual:
         """Let each node offer half its cheapest pair, and set nu to make the degrees add up."""
         cdef Py_ssize_t i, k
         cdef double cost, lowest = INFINITY, highest = 0, level, total, slope, degree
-        self.shift[:] = INFINITY
+        self.shift[:self.m] = INFINITY
         for k in range(self.size):
             cost = (self.z[k] + self.tilt * self.b[k]) / 2
             self.shift[self.head[k]] = min(self.shift[self.head[k]], cost)
@@ -146,6 +146,14 @@ cdef class Dual:
             self.price[i] = level - (self.shift[i] - lowest)
             if self.alpha == 0:
                 self.price[i] = max(self.price[i], 0.0)
+        if self.beta > 0:
+            for k in range(self.size):
+                self.trial_slack[k] = (
+                    2 * self.half_multiplier - self.price[self.head[k]] - self.price[self.tail[k]]
+                    - self.z[k] - self.tilt * self.b[k]
+                )
+            with gil:
+                self.refill()
 
     cdef int reprice(self, const double[::1] anchor, double damping) except -1:
         """Rebuild the slacks from the prices, after t, beta or the proximal term changed.
@@ -154,42 +162,87 @@ cdef class Dual:
         """
         cdef const int32_t[::1] head = self.head, tail = self.tail
         cdef const double[::1] z = self.z, b = self.b
-        cdef double[::1] offer = self.shift, sigma = self.product, conductance = self.conductance
+        cdef double[::1] offer = self.shift, stiffness = self.system.product
+        cdef double[::1] conductance = self.conductance
         cdef double[::1] slack = self.slack, trial = self.trial_slack
-        cdef double tilt = self.tilt, plain = 1 / (2 * self.beta), pull, degree
-        cdef bint anchored = anchor is not None, damped = False
+        cdef double tilt = self.tilt, plain = 1 / (2 * self.beta), pull, degree, one, other
+        cdef double stiffest = 0
+        cdef bint anchored = anchor is not None
+        cdef Py_ssize_t damped = 0
         cdef Py_ssize_t i, k
         with nogil:
             for i in range(self.m):
                 degree = self.wanted_degree(self.price[i])
                 if degree == INFINITY:  # beta fell to 0 under a positive price
-                    self.price[i] = -self.alpha / max(self.degree[i], self.s / self.m)
+                    self.price[i] = -self.alpha / max(self.degree[i], self.usual_degree)
                     degree = self.wanted_degree(self.price[i])
                 self.wanted[i] = self.trial_wanted[i] = degree
                 self.trial_price[i] = self.price[i]
                 offer[i] = self.half_multiplier - self.price[i]
-                sigma[i] = -1
-                if self.alpha > 0:
-                    sigma[i] = damping * self.alpha / degree / degree - 2 * self.beta
+                stiffness[i] = self.alpha / degree / degree if self.alpha > 0 else 0
+                stiffest = max(stiffest, stiffness[i])
             for k in range(self.size):
                 trial[k] = offer[head[k]] + offer[tail[k]] - z[k] - tilt * b[k]
-                pull = min(sigma[head[k]], sigma[tail[k]])
-                if pull > 0:
-                    trial[k] += pull * (
-                        anchor[k] if anchored else conductance[k] * max(slack[k], 0.0)
-                    )
-                    conductance[k] = 1 / (2 * self.beta + pull)
-                    damped |= trial[k] > -1e-3 * z[k]
-                else:
+            if damping * stiffest <= 2 * self.beta:
+                conductance[:] = plain
+            else:
+                for k in range(self.size):
+                    one, other = stiffness[head[k]], stiffness[tail[k]]
+                    pull = min(damping * max(one, other), 100 * min(one, other)) - 2 * self.beta
+                    slack[k] = anchor[k] if anchored else conductance[k] * positive(slack[k])
                     conductance[k] = plain
-        self.damped = damped
+                    if pull > 0:
+                        trial[k] += pull * slack[k]
+                        conductance[k] = 1 / (2 * self.beta + pull)
+                        damped += (slack[k] > 0) | (trial[k] > 0)
+        self.damped = min(<double>damped / self.m, 1.0)
+        if not (damped and self.predict()):
+            self.balance_nodes(False)
+            with nogil:
+                self.tally()
+        if self.alpha == 0 and not self.s / 4 < self.total < 4 * self.s:
+            self.refill()
+        elif self.system.n_links == 0:
+            self.balance_nodes(True)
+            self.tally()
+        self.commit()
+        return 0
+
+    cdef int predict(self) except -1:
+        """Move the trial state to the solution for the old edges, whose weights `slack` holds.
+
+        A damped edge's slack is tiny, so nearly any change would drop the edge and lose the graph.
+        Returns False, with the trial state as it was, if the move goes wild.
+        """
+        cdef Py_ssize_t k, n_active = 0
+        cdef double weight, before = 0
+        cdef bint linked
+        self.total = 0
+        self.trial_degree[:] = 0
+        for k in range(self.size):
+            linked = self.slack[k] > 0
+            before += self.slack[k]
+            weight = self.conductance[k] * self.trial_slack[k] * linked
+            self.trial_degree[self.head[k]] += weight
+            self.trial_degree[self.tail[k]] += weight
+            self.total += weight
+            self.system.links[n_active] = Link(self.head[k], self.tail[k], self.conductance[k])
+            n_active += linked
+        if n_active == 0:
+            return False
+        self.system.n_links = n_active
+        self.commit()
+        with nogil:
+            self.aim()
+            self.try_length(1)
         self.balance_nodes(False)
         with nogil:
             self.tally()
-        if self.alpha == 0 and not self.s / 4 < self.total < 4 * self.s:
-            self.refill()
-        self.commit()
-        return 0
+        if not self.total < 4 * before:
+            self.try_length(0)
+            return False
+        self.half_multiplier += self.lift
+        return True
 
     cdef int refill(self) except -1:
         """Move nu so that the weights sum to s: with equal conductances, a projection."""
@@ -249,18 +302,28 @@ cdef class Dual:
 
     cdef int balance_nodes(self, bint everyone) except -1:
         """Balance the nodes that a linear model serves badly, in the trial state."""
-        cdef double small = sqrt(self.alpha / (4 * self.beta)), old, new
+        cdef double small = sqrt(self.alpha / (4 * self.beta)), old, new, least = INFINITY
+        cdef double most = 0
         cdef Py_ssize_t i
         if self.alpha == 0:
             return 0
         with nogil:
             for i in range(self.m):
                 old, new = self.wanted[i], self.trial_wanted[i]
-                if everyone or min(old, new) < small or (not self.simplex and new > 2 * old):
+                if everyone or min(old, new) < small or (self.node_beta == 0 and new > 2 * old):
                     if not self.has_incidence:
                         with gil:
                             self.index_incidence()
                     self.shift[i] += self.balance_node(i)
+                    least = min(least, self.trial_wanted[i])
+                    most = max(most, self.trial_wanted[i])
+            # A heavier node's move throws a far lighter one off, so the lightest go again, last.
+            small = most / 100
+            while 0 < least < small < INFINITY:
+                for i in range(self.m):
+                    if self.trial_wanted[i] < small:
+                        self.shift[i] += self.balance_node(i)
+                small /= 100
         return 0
 
     cdef double tally(self) noexcept nogil:
@@ -274,23 +337,46 @@ cdef class Dual:
         cdef const double* slack = &self.slack[0]
         cdef const double* trial = &self.trial_slack[0]
         cdef double* degree = &self.trial_degree[0]
-        cdef Link* links = self.links
+        cdef const double* z = &self.z[0]
+        cdef const double* b = &self.b[0]
+        cdef Link* links = self.system.links
         cdef double shortfall = 0, total = 0, zw = 0, bw = 0, ww = 0, old, new, w
-        cdef Py_ssize_t k, n_active = 0
+        cdef Py_ssize_t size = self.size, start = 0, stop, k, count, turn, at, n_links = 0
+        cdef int32_t chosen[CHUNK + 1]
         self.trial_degree[:] = 0
-        for k in range(self.size):
-            old, new = max(slack[k], 0.0), max(trial[k], 0.0)
-            w = conductance[k] * new
-            shortfall += conductance[k] * ((new - old) * (new - old) / 2 + old * (new - trial[k]))
-            degree[head[k]] += w
-            degree[tail[k]] += w
-            total += w
-            zw += self.z[k] * w
-            bw += self.b[k] * w
-            ww += w * w
-            links[n_active] = Link(head[k], tail[k], conductance[k])
-            n_active += new > 0
-        self.n_active, self.total, self.sums = n_active, total, Sums(zw, bw, ww)
+        while start < size:
+            count = 0
+            stop = min(start + CHUNK, size)
+            while start < stop:
+                prefetch(conductance + start)
+                prefetch(z + start)
+                prefetch(b + start)
+                prefetch(head + start)
+                prefetch(tail + start)
+                for k in range(start, min(start + 8, stop)):
+                    chosen[count] = <int32_t>k
+                    count += (slack[k] > 0) | (trial[k] > 0)
+                start += 8
+            # In strides, so that one node's sums do not wait for each other, here or in the system.
+            for turn in range(STRIDE):
+                at = turn
+                while at < count:
+                    k = chosen[at]
+                    at += STRIDE
+                    old, new = positive(slack[k]), positive(trial[k])
+                    w = conductance[k] * new
+                    shortfall += conductance[k] * (
+                        (new - old) * (new - old) / 2 + old * (new - trial[k])
+                    )
+                    degree[head[k]] += w
+                    degree[tail[k]] += w
+                    total += w
+                    zw += z[k] * w
+                    bw += b[k] * w
+                    ww += w * w
+                    links[n_links] = Link(head[k], tail[k], conductance[k])
+                    n_links += new > 0
+        self.system.n_links, self.total, self.sums = n_links, total, Sums(zw, bw, ww)
         return shortfall
 
     cdef void commit(self) noexcept nogil:
@@ -308,114 +394,60 @@ cdef class Dual:
         error = fabs(self.total - self.s) / self.s if self.simplex else 0
         self.worst_error, self.mean_error = max(worst, error), max(mean / self.m, error)
 
-    cdef double multiply(self, double all_softness) noexcept nogil:
-        """product <- Hessian search. Returns search . product."""
-        cdef const double* x = &self.search[0]
-        cdef const double* softness = &self.softness[0]
-        cdef double* out = &self.product[0]
-        cdef double centre = 0, energy = 0, flow, drop
-        cdef Py_ssize_t i, k
-        cdef Link link
-        if self.simplex:
-            for i in range(self.m):
-                centre += softness[i] * x[i]
-            centre /= all_softness
+    cdef int aim(self) except -1 nogil:
+        """Newton's direction: the system's solution for p, and `lift` for nu."""
+        cdef double* softness = &self.system.softness[0]
+        cdef double all_softness = 0, unspent = 2 * self.s, lift = 0, degree
+        cdef double forcing = min(max(self.worst_error, 0.003), 0.03)
+        cdef Py_ssize_t i
         for i in range(self.m):
-            out[i] = softness[i] * (x[i] - centre)
-            energy += out[i] * (x[i] - centre)
-        for k in range(self.n_active):
-            link = self.links[k]
-            drop = x[link.i] + x[link.j]
-            flow = link.conductance * drop
-            out[link.i] += flow
-            out[link.j] += flow
-            energy += flow * drop
-        return energy
-
-    cdef int solve_newton_system(self, double accuracy, double all_softness) except -1:
-        """solution <- Hessian^-1 residual, by Jacobi-preconditioned conjugate gradients."""
-        cdef double[::1] x = self.solution, residual = self.residual, search = self.search
-        cdef double[::1] product = self.product, inverse = self.inverse, weighting = self.weighting
-        cdef double size = 0, previous, length, worst, energy
-        cdef Py_ssize_t i, k, work = 0
-        cdef Link link
-        with nogil:
-            for i in range(self.m):
-                inverse[i] = self.softness[i]
-                weighting[i] = product[i] = self.degree_unit(self.wanted[i])
-            # A node on a far heavier neighbour is balanced afterwards, so may be rough here.
-            for k in range(self.n_active):
-                link = self.links[k]
-                inverse[link.i] += link.conductance
-                inverse[link.j] += link.conductance
-                weighting[link.i] = max(weighting[link.i], 0.1 * product[link.j])
-                weighting[link.j] = max(weighting[link.j], 0.1 * product[link.i])
-            for i in range(self.m):
-                inverse[i], weighting[i] = 1 / inverse[i], 1 / weighting[i]
-                x[i] = 0
-                search[i] = inverse[i] * residual[i]
-                size += search[i] * residual[i]
-            for _ in range(MAX_CG_STEPS):
-                energy = self.multiply(all_softness)
-                if not 0 < energy < INFINITY:
-                    break
-                self.cg_steps += 1
-                length, previous = size / energy, size
-                size = worst = 0
-                for i in range(self.m):
-                    x[i] += length * search[i]
-                    residual[i] -= length * product[i]
-                    size += inverse[i] * residual[i] * residual[i]
-                    worst = max(worst, fabs(residual[i]) * weighting[i])
-                if worst <= accuracy:
-                    break
-                length = size / previous
-                for i in range(self.m):
-                    search[i] = inverse[i] * residual[i] + length * search[i]
-                work += self.n_active + self.m
-                if work > 1 << 24:
-                    work = 0
-                    poll()
+            degree = self.wanted[i] * self.wanted[i] if self.alpha > 0 else 1
+            softness[i] = degree / (self.node_beta * degree + self.alpha)
+            all_softness += softness[i]
+            unspent -= self.wanted[i]
+        self.system.all_softness, self.unspent = all_softness, unspent if self.simplex else 0
+        lift = self.unspent / all_softness
+        for i in range(self.m):
+            self.system.residual[i] = self.wanted[i] - self.degree[i] + softness[i] * lift
+            self.system.unit[i] = self.degree_unit(self.wanted[i])
+        self.system.solve(forcing * min(self.worst_error, 1.0), self.alpha > 0)
+        for i in range(self.m):
+            unspent += softness[i] * self.system.solution[i]
+        self.lift = unspent / all_softness if self.simplex else 0
         return 0
+
+    cdef void try_length(self, double length) noexcept nogil:
+        """Make the trial state the current one, moved so far along the direction."""
+        cdef const int32_t* head = &self.head[0]
+        cdef const int32_t* tail = &self.tail[0]
+        cdef const double* slack = &self.slack[0]
+        cdef double* trial = &self.trial_slack[0]
+        cdef double* shift = &self.shift[0]
+        cdef Py_ssize_t i, k
+        for i in range(self.m):
+            shift[i] = length * self.system.solution[i] if length else 0
+            self.trial_price[i] = self.price[i] + (length * self.lift - shift[i] if length else 0)
+            self.trial_wanted[i] = self.wanted_degree(self.trial_price[i])
+        for k in range(self.size):
+            trial[k] = slack[k] + (shift[head[k]] + shift[tail[k]])
 
     cdef int step(self) except -1:
         """One Newton step with an Armijo search. Returns 0 if the dual could not be raised."""
-        cdef const int32_t[::1] head = self.head, tail = self.tail
-        cdef double[::1] slack = self.slack, trial = self.trial_slack, shift = self.shift
-        cdef double all_softness = 0, unspent = 2 * self.s, lift = 0, slope = 0, length = 1
-        cdef double degree, gain, forcing = min(max(self.worst_error, 0.003), 0.03)
-        cdef Py_ssize_t i, k
+        cdef double[::1] shift = self.shift
+        cdef double slope, length = 1, degree, gain
+        cdef Py_ssize_t i
+        with nogil:
+            self.aim()
+        slope = self.unspent * self.lift
         for i in range(self.m):
-            degree = self.wanted[i]
-            self.softness[i] = (
-                1 / (self.node_beta + (self.alpha / degree / degree if self.alpha > 0 else 0))
-            )
-            all_softness += self.softness[i]
-            unspent -= degree
-        if not self.simplex:
-            unspent = 0
-        for i in range(self.m):
-            self.residual[i] = (
-                self.wanted[i] - self.degree[i] + self.softness[i] * (unspent / all_softness)
-            )
-        self.solve_newton_system(forcing * min(self.worst_error, 1.0), all_softness)
-        for i in range(self.m):
-            lift += self.softness[i] * self.solution[i]
-            slope += (self.wanted[i] - self.degree[i]) * self.solution[i]
-        lift = (unspent + lift) / all_softness if self.simplex else 0
-        slope += unspent * lift
+            slope += (self.wanted[i] - self.degree[i]) * self.system.solution[i]
 
         for _ in range(MAX_HALVINGS if 0 < slope < INFINITY else 0):
             with nogil:
-                for i in range(self.m):
-                    shift[i] = length * self.solution[i]
-                    self.trial_price[i] = self.price[i] + (length * lift - shift[i])
-                    self.trial_wanted[i] = self.wanted_degree(self.trial_price[i])
-                for k in range(self.size):
-                    trial[k] = slack[k] + (shift[head[k]] + shift[tail[k]])
+                self.try_length(length)
             self.balance_nodes(False)
             with nogil:
-                gain = unspent * length * lift - self.tally()
+                gain = self.unspent * length * self.lift - self.tally()
                 for i in range(self.m):
                     degree = self.trial_wanted[i] - self.wanted[i]
                     gain += (self.wanted[i] - self.degree[i]) * shift[i]
@@ -424,16 +456,14 @@ cdef class Dual:
                         gain -= self.alpha * barrier_divergence(
                             self.wanted[i], self.trial_wanted[i]
                         )
-            if gain >= 1e-4 * length * slope and self.n_active > 0:
-                self.half_multiplier += length * lift
+            if gain >= 1e-4 * length * slope and self.system.n_links > 0:
+                self.half_multiplier += length * self.lift
                 self.commit()
                 return 1
             length /= 2
             poll()
 
-        self.trial_slack[:] = self.slack
-        self.trial_price[:] = self.price
-        self.trial_wanted[:] = self.wanted
+        self.try_length(0)
         self.balance_nodes(True)
         self.tally()
         self.commit()

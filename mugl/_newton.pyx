@@ -10,74 +10,42 @@ import numpy as np
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from ._core cimport ALLOWANCE, Sums, node_slope, poll, relative_gap, tilt_at
+from ._broyden cimport Broyden, accelerate, restart
+from ._core cimport ALLOWANCE, Sums, node_slope, poll, positive, relative_gap, tilt_at
 from ._dual cimport Dual
+from ._mend cimport mend
 
-cdef double FIRST_DAMPING = 0.03, LAST_DAMPING = 1e-11
-
-
-cdef struct Broyden:
-    double inverse[2][2]
-    double last_miss[2]
-    double last_step[2]
-    double stride
-    int setbacks
-    bint started
+cdef double FIRST_DAMPING = 0.3, LAST_DAMPING = 1e-11
 
 
-cdef void forget(Broyden* state) noexcept nogil:
-    state.inverse[0][0] = state.inverse[1][1] = 1
-    state.inverse[0][1] = state.inverse[1][0] = 0
+cdef enum:
+    HOPELESS = 50  # steps after which an inner solve is given up, and the gap is always watched
+    PATIENCE = 300  # steps without a better gap that end a solve
 
 
-cdef void accelerate(Broyden* state, const double* miss, double* step) noexcept nogil:
-    """A step that should cancel `miss`. The plain, always safe step is `miss` itself."""
-    cdef double fall[2]
-    cdef double size = max(fabs(miss[0]), fabs(miss[1])), error, squared, longest
-    cdef double last_size = max(fabs(state.last_miss[0]), fabs(state.last_miss[1]))
-    cdef double agreement = miss[0] * state.last_miss[0] + miss[1] * state.last_miss[1]
-    cdef int a
-    if state.started and size < last_size and state.setbacks < 12:
-        fall[0], fall[1] = state.last_miss[0] - miss[0], state.last_miss[1] - miss[1]
-        squared = fall[0] * fall[0] + fall[1] * fall[1]
-        for a in range(2):
-            error = state.last_step[a] - (
-                state.inverse[a][0] * fall[0] + state.inverse[a][1] * fall[1]
-            )
-            state.inverse[a][0] += error * fall[0] / squared
-            state.inverse[a][1] += error * fall[1] / squared
-        state.stride = 1
-    else:
-        forget(state)
-        # A miss that keeps its sign without shrinking is a drift, such as t towards infinity.
-        state.stride = min(2 * state.stride, 1024.0) if state.started and agreement > 0 else 1
-        state.setbacks += state.started and agreement <= 0
-    for a in range(2):
-        step[a] = state.stride * (state.inverse[a][0] * miss[0] + state.inverse[a][1] * miss[1])
-    if not step[0] * miss[0] + step[1] * miss[1] > 0:
-        forget(state)
-        step[0], step[1] = miss[0], miss[1]
-    longest = max(fabs(step[0]), fabs(step[1]), 1e-300)
-    for a in range(2):
-        step[a] *= min(1.0, max(size, 0.5) / longest) if miss[a] != 0 else 0
-        state.last_miss[a], state.last_step[a] = miss[a], step[a]
-    state.started = True
+cdef inline double relative_change(double new, double old) noexcept nogil:
+    return fabs(new - old) / max(new, old) if new != old else 0
 
 
 cdef class Newton(Dual):
     """A solver that keeps its prices between calls, so that nearby problems start warm."""
 
-    cdef double rho1, rho2, ridge, fixed_tilt, damping, least_cost
-    cdef bint priced, assessed
+    cdef double rho1, rho2, barrier, ridge, fixed_tilt, least_cost
+    cdef public double damping
+    cdef readonly bint priced
+    cdef bint assessed
     cdef double[::1] w, primal_degree, node_term
     cdef Sums primal
-    cdef double squared_norm, lowest, dot
+    cdef double squared_norm, lowest, dot, total_weight
     cdef readonly object weights
     cdef readonly double gap, gap_size
     cdef readonly long steps
 
-    def __init__(self, Py_ssize_t m, edges, model, weights=None):
-        Dual.__init__(self, m, edges, model.alpha, model.total)
+    def __init__(self, Py_ssize_t m, edges, model, double tol, weights=None):
+        # The dual's barrier is a shade stronger. A far node's degree then errs upwards, which costs
+        # the gap nothing, where an error downwards would be magnified by the node's cost.
+        self.barrier, self.damping = model.alpha, FIRST_DAMPING
+        Dual.__init__(self, m, edges, model.alpha * (1 + min(0.003 * tol, 3e-9)), model.total)
         self.weights = np.zeros(self.size) if weights is None else weights
         self.w = self.weights
         cdef double[:, ::1] nodes = np.empty((2, m))
@@ -106,11 +74,7 @@ cdef class Newton(Dual):
 
     @property
     def n_edges(self):
-        return self.n_active
-
-    @property
-    def cg_total(self):
-        return self.cg_steps
+        return self.system.n_links
 
     @property
     def norm(self):
@@ -121,8 +85,8 @@ cdef class Newton(Dual):
     def typical_slack(self):
         """The mean of p_i + p_j - c_ij over the edges."""
         if self.priced:
-            return 2 * self.beta * self.total / self.n_active
-        return 2 * self.beta_for(self.squared_norm) * self.weights.mean()
+            return 2 * self.beta * self.total / self.system.n_links
+        return 2 * self.beta_for(self.squared_norm) * self.total_weight / self.size
 
     @property
     def error(self):
@@ -140,7 +104,7 @@ cdef class Newton(Dual):
     def offers(self):
         """The dual's p and its t: a pair is an edge if z + t b < p_i + p_j."""
         if self.priced:
-            return self.half_multiplier - np.asarray(self.price), self.tilt
+            return self.half_multiplier - np.asarray(self.price[:self.m]), self.tilt
         return self.radii_below(self.dot / self.s if self.simplex else 0)
 
     def reach(self):
@@ -193,15 +157,15 @@ cdef class Newton(Dual):
             beta = self.ridge + self.rho2 / sqrt(self.squared_norm)
             tilt = self.fixed_tilt + tilt_at(self.rho1, bw)
             for i in range(self.m):
-                term[i] = node_slope(degree[i], beta * self.simplex, self.alpha)
+                term[i] = node_slope(degree[i], beta * self.simplex, self.barrier)
             for k in range(self.size):
                 slope = z[k] + tilt * b[k] + 2 * beta * w[k] + (term[head[k]] + term[tail[k]])
                 lowest = min(lowest, slope + ALLOWANCE * z[k])
                 dot += slope * w[k]
-        self.lowest, self.dot, self.assessed = lowest, dot, True
+        self.lowest, self.dot, self.total_weight, self.assessed = lowest, dot, total, True
         self.gap_size = (
             zw + self.fixed_tilt * bw + 2 * self.rho1 * sqrt(bw) + beta * self.squared_norm
-            + self.alpha * self.m
+            + self.barrier * self.m
         )
         if self.simplex:
             self.gap = relative_gap(dot - total * lowest, self.gap_size)
@@ -216,10 +180,11 @@ cdef class Newton(Dual):
         cdef Py_ssize_t i, k, best
         cdef int64_t e
         if not self.priced:
-            return self.assess()
+            self.assess()
+            return
         with nogil:
             for k in range(self.size):
-                w[k] = self.conductance[k] * max(self.slack[k], 0.0)
+                w[k] = self.conductance[k] * positive(self.slack[k])
         # Far from the optimum a node may have no edge yet, where the barrier is infinite.
         for i in range(self.m if self.alpha > 0 else 0):
             if self.degree[i] == 0:
@@ -235,7 +200,7 @@ cdef class Newton(Dual):
             factor = self.s / total
             for k in range(self.size):
                 w[k] *= factor
-        return self.assess()
+        self.assess()
 
     cdef int begin(self) except -1:
         cdef Py_ssize_t i, k
@@ -243,7 +208,6 @@ cdef class Newton(Dual):
         for k in range(self.size if self.rho1 > 0 else 0):
             mean_b += self.b[k] / self.size
         self.tilt = self.tilt_for(self.s * mean_b)
-        self.damping = FIRST_DAMPING
         if self.assessed and self.lowest > -INFINITY:
             if self.rho1 > 0 and self.primal.bw > 0:
                 self.tilt = self.tilt_for(self.primal.bw)
@@ -259,6 +223,12 @@ cdef class Newton(Dual):
         self.priced = True
         return 0
 
+    cdef int start_again(self) except -1:
+        """Drop prices that have gone astray, as they can when costs span 1e20 or more."""
+        self.start_cold()
+        self.damping = FIRST_DAMPING
+        return self.reprice(np.zeros(self.size), self.damping)
+
     cdef void find_miss(self, double* miss) noexcept nogil:
         """How far log beta and log t are from the values that the current weights imply."""
         cdef double factor = self.s / self.total if self.simplex else 1
@@ -269,86 +239,110 @@ cdef class Newton(Dual):
         if self.rho1 > 0 and self.sums.bw > 0:
             miss[1] = log(self.tilt_for(factor * self.sums.bw) / self.tilt)
 
+    cdef void limit_damping(self, double move) noexcept nogil:
+        self.damping = min(max(self.damping, 0.2 * move, LAST_DAMPING), FIRST_DAMPING)
+
+    cdef int mend_lagging(self, double goal) except -1:
+        """Work on the worst nodes alone, while they are far behind the mean."""
+        cdef double bar
+        for _ in range(4 if self.size > 20_000 else 0):
+            bar = max(50 * self.mean_error, goal / 3)
+            if self.worst_error <= 3 * bar or not mend(self, bar):
+                break
+        return 0
+
     cdef int follow_problem(self) except -1:
         """Catch up with `pose`."""
-        cdef double beta = self.beta, tilt = self.tilt, squared
+        cdef double beta = self.beta, tilt = self.tilt, squared, move
         if self.rho2 == 0 or beta <= self.ridge:
             squared = self.norm_of(self.degree, self.sums.ww)
             beta = self.beta_for(squared)
         if self.rho1 == 0 or tilt == 0:
             tilt = self.tilt_for(self.sums.bw)
         if beta != self.beta or tilt != self.tilt:
-            if fabs(log(beta / self.beta)) > 0.5:
-                self.damping = FIRST_DAMPING
+            move = max(relative_change(beta, self.beta), relative_change(tilt, self.tilt))
+            self.limit_damping(move)
             self.set_curvature(beta)
             self.tilt = tilt
             self.reprice(None, self.damping)
         return 0
 
-    def settle(self, double tol, long max_steps, bint rough=False, observer=None):
-        """Iterate until the gap is within `tol`. Returns whether that happened.
+    cdef int move_on(
+        self, Broyden* broyden, const double* miss, long effort, double fade
+    ) except -1:
+        """Update beta, t and the damping, after an inner solve that took `effort` steps."""
+        cdef double move[2]
+        accelerate(broyden, miss, move)
+        self.set_curvature(self.beta * exp(move[0]))
+        self.tilt *= exp(move[1])
+        # Less damping after an easy solve, more after a hopeless one or for a long move. The
+        # allowance for moves fades, or a cycle of them could keep the damping up.
+        self.damping *= (
+            0.03 if effort <= 1 else 0.1 if effort <= 3 else 0.3 if effort <= 20
+            else 1 if effort < HOPELESS else 30
+        )
+        self.limit_damping(min(fade, 1.0) * max(fabs(move[0]), fabs(move[1])))
+        return self.reprice(None, self.damping)
 
-        If `rough`, stop instead when the relative errors are within `tol`, and skip `certify`.
+    def settle(self, double tol, long max_steps, bint rough=False, observer=None):
+        """Iterate until the gap is within `tol`, or no longer falls.
+
+        If `rough`, stop instead when the typical relative error is, and skip `certify`.
         `observer` is called after each step, and ends the solve by returning True.
         """
         cdef Broyden broyden
         cdef double miss[2]
-        cdef double move[2]
-        cdef double outer, error, best_gap = INFINITY, strain, last_error = INFINITY
-        cdef long taken = 0, since_repricing = 0, idle = 0
-        cdef bint stuck = False, solved
-        if not self.priced:
-            if self.assessed and not rough and (self.gap <= tol or max_steps <= 0):
-                return self.gap <= tol
-            self.begin()
-        else:
+        cdef double outer, goal, best_gap = INFINITY, last_error = INFINITY, fade = 10
+        cdef long taken = 0, effort = 0, idle = 0, failures = 0
+        cdef bint stuck = False, solved, close
+        if self.priced:
             self.follow_problem()
-        forget(&broyden)
-        broyden.started, broyden.setbacks, broyden.stride = False, 0, 1
-        broyden.last_miss[0] = broyden.last_miss[1] = 0
-        broyden.last_step[0] = broyden.last_step[1] = 0
+        elif self.assessed and not rough and (self.gap <= tol or max_steps <= 0):
+            return
+        else:
+            self.begin()
+        restart(&broyden)
 
         while True:
+            if failures >= 3 or not (self.mean_error < INFINITY and 0 < self.total < INFINITY):
+                self.start_again()
+                effort = failures = 0
             self.find_miss(miss)
             outer = max(fabs(miss[0]), fabs(miss[1]))
-            strain = self.damping * self.damped
-            error = max(self.worst_error, outer)
-            if rough and max(self.mean_error, self.worst_error / 30, outer, 30 * strain) <= tol:
-                return True
-            if since_repricing > 0 and self.worst_error < 1e-10:
-                stuck |= self.worst_error > last_error / 2
+            # What the worst degree error must reach before beta, t and the damping move on.
+            goal = max(0.03 * outer, min(self.damping, 0.1)) if self.damped else 0.5
+            if effort > 0:
+                self.mend_lagging(min(goal, 30 * tol if rough else max(outer, tol)))
+                stuck |= last_error / 2 < self.worst_error < 1e-10
             solved = stuck or self.worst_error < 1e-14
-            if (not rough and error <= 2 * tol) or solved or taken >= 40 or taken >= max_steps:
-                self.certify()
-                if self.gap <= (1e-9 if rough else tol) and (strain <= tol or taken >= 40):
-                    return True
-                idle = 0 if self.gap < 0.9 * best_gap else idle + (10 if solved else 1)
-                best_gap = min(best_gap, self.gap)
-                if taken >= max_steps or idle > 300:
-                    return self.gap <= tol
 
-            if self.damped:
-                solved |= since_repricing > 0 and self.worst_error <= max(0.03 * outer, 0.01)
-            else:
-                solved |= self.mean_error <= 0.1 * outer and self.worst_error <= 0.5
-            if solved or since_repricing >= 50:
-                accelerate(&broyden, miss, move)
-                self.set_curvature(self.beta * exp(move[0]))
-                self.tilt *= exp(move[1])
-                if since_repricing <= 6:
-                    self.damping = max(
-                        self.damping * (0.1 if since_repricing <= 2 else 0.3), LAST_DAMPING
-                    )
-                elif since_repricing >= 50:
-                    self.damping = min(self.damping * 30, FIRST_DAMPING)
-                self.reprice(None, self.damping)
-                since_repricing = 0
+            if rough and max(self.mean_error, self.worst_error / 30, outer) <= tol:
+                if self.damping * self.damped <= tol:
+                    return
+            close = not rough and max(self.worst_error, outer) <= 2 * tol
+            if close or solved or taken >= min(max_steps, HOPELESS):
+                self.certify()
+                idle = 0 if self.gap < 0.9 * best_gap else idle + (5 if solved else 1)
+                best_gap = min(best_gap, self.gap)
+                if self.gap <= (1e-9 if rough else tol) or taken >= max_steps or idle > PATIENCE:
+                    return
+
+            if self.worst_error <= goal:
+                solved |= effort > 0 if self.damped else self.mean_error <= 0.1 * outer
+            if solved or effort >= HOPELESS:
+                failures = failures + 1 if self.mean_error > 0.1 else 0
+                if failures:  # such weights say nothing about beta and t
+                    miss[0] = miss[1] = 0
+                    effort = HOPELESS
+                self.move_on(&broyden, miss, effort, fade)
+                effort, fade = 0, 0.7 * fade
             last_error = self.worst_error
-            stuck = not self.step()
+            # With damping, repricing has just taken a Newton step of its own.
+            stuck = False if solved and self.damped else not self.step()
             taken += 1
-            since_repricing += 1
+            effort += 1
             self.steps += 1
             poll()
-            if observer is not None and observer():
+            if observer is not None and self.total < INFINITY and observer():
                 self.certify()
-                return False
+                return

@@ -21,8 +21,10 @@
 #if defined(__GNUC__)
 #define MUGL_PRAGMA(text) _Pragma(#text)
 #define MUGL_SIMD(clauses) MUGL_PRAGMA(omp simd clauses)
+#define mugl_prefetch(address) __builtin_prefetch(address)
 #else
 #define MUGL_SIMD(clauses)
+#define mugl_prefetch(address) ((void)(address))
 #endif
 
 #endif

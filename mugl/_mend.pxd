@@ -1,0 +1,4 @@
+from ._dual cimport Dual
+
+
+cdef int mend(Dual dual, double bar) except -1
