@@ -23,10 +23,15 @@ typedef struct {
     double allowance;
 } mugl_gradient;
 
-static MUGL_CLONES void mugl_squared_gaps(ptrdiff_t n, double own, const double *other,
-                                          double *out) {
+/* b of the node whose mean is high[0] + low[0] with each of the next n nodes. */
+static MUGL_CLONES void mugl_mean_gaps(ptrdiff_t n, const double *high, const double *low,
+                                       double *out) {
+    const double own_high = high[0], own_low = low[0];
     MUGL_SIMD()
-    for (ptrdiff_t k = 0; k < n; k++) out[k] = (own - other[k]) * (own - other[k]);
+    for (ptrdiff_t k = 0; k < n; k++) {
+        const double gap = (own_high - high[k + 1]) + (own_low - low[k + 1]);
+        out[k] = gap * gap;
+    }
 }
 
 static MUGL_CLONES void mugl_gradient_row(ptrdiff_t n, const double *z, const double *b,
@@ -100,13 +105,14 @@ static MUGL_CLONES ptrdiff_t mugl_skip_below(ptrdiff_t start, ptrdiff_t n, const
     return start;
 }
 
-/* The largest value, or NaN if any value is not finite. */
-static MUGL_CLONES double mugl_finite_max(ptrdiff_t n, const double *y) {
+/* The largest value. `check` becomes 0, or NaN if any value is not finite. */
+static MUGL_CLONES double mugl_max(ptrdiff_t n, const double *y, double *check) {
     double top = -INFINITY, zero = 0;
     MUGL_SIMD(reduction(max : top) reduction(+ : zero))
     for (ptrdiff_t k = 0; k < n; k++) {
         top = y[k] > top ? y[k] : top;
         zero += y[k] - y[k];
     }
-    return top + zero;
+    *check = zero;
+    return top;
 }

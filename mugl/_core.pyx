@@ -6,7 +6,7 @@ i + 1, ..., m - 1 are adjacent. Walking them row by row needs no index arrays.
 
 import numpy as np
 
-from libc.math cimport fabs, isnan, log, log1p
+from libc.math cimport fabs, log, log1p
 from libc.string cimport memset
 
 
@@ -17,7 +17,7 @@ cdef extern from "_core.h" nogil:
     ctypedef struct Gradient "mugl_gradient":
         double tilt, curvature, keep, scale, lowest, dot, allowance
 
-    void mugl_squared_gaps(Py_ssize_t n, double own, const double* other, double* out)
+    void mugl_mean_gaps(Py_ssize_t n, const double* high, const double* low, double* out)
     void mugl_gradient_row(
         Py_ssize_t n, const double* z, const double* b, const double* w, double own,
         const double* other, double* out, Gradient* g,
@@ -29,7 +29,7 @@ cdef extern from "_core.h" nogil:
     void mugl_move_row(Py_ssize_t n, double* w, const double* y, Level level, double step)
     void mugl_clip(Py_ssize_t n, const double* y, Level level, double* out)
     Py_ssize_t mugl_skip_below(Py_ssize_t start, Py_ssize_t n, const double* y, double bar)
-    double mugl_finite_max(Py_ssize_t n, const double* y)
+    double mugl_max(Py_ssize_t n, const double* y, double* zero)
 
 
 cdef enum:
@@ -71,25 +71,28 @@ cdef struct Condat:
     int64_t size
     double excess, count  # sum - s and count of the subset that gives the current bound
     double s
+    double floor  # a guess at a lower bound, which the caller must check against the result
 
 
-cdef inline Condat condat_start(double* pool, double s) noexcept nogil:
-    return Condat(pool, 0, -s, 0, s)
+cdef inline Condat condat_start(double* pool, double s, double floor) noexcept nogil:
+    return Condat(pool, 0, -s, 0, s, floor)
 
 
 cdef void condat_feed(Condat* state, const double* y, int64_t n) noexcept nogil:
-    cdef double excess = state.excess, count = state.count, s = state.s, value
-    cdef int64_t size = state.size, k = 0, stop
+    cdef double excess = state.excess, count = state.count, s = state.s, value, bound
+    cdef double* pool = state.pool
+    cdef int64_t size = state.size, k = 0, first, at
     while k < n:
-        if count > 0:
-            k = mugl_skip_below(k, n, y, excess / count)
-        stop = min(k + 32, n)
-        while k < stop:
-            value = y[k]
-            k += 1
+        # Blocks of 32 meet the bound first, without a branch: most of them leave nothing.
+        bound = max(excess / count, state.floor) if count > 0 else state.floor
+        k, first = mugl_skip_below(k, n, y, bound), size
+        for at in range(k, min(k + 32, n)):
+            pool[size] = y[at]
+            size += y[at] >= bound
+        k += 32
+        for at in range(first, size):
+            value = pool[at]
             if value * count >= excess:
-                state.pool[size] = value
-                size += 1
                 excess += value
                 count += 1
                 if excess <= (value - s) * count:  # this value alone gives a better bound
@@ -105,7 +108,7 @@ cdef int condat_finish(Condat* state, Level* out) except -1 nogil:
     cdef double total, value
     cdef bint keep
     if size > 0:  # rounding must not lift the bound above every value
-        level.coarse = min(level.coarse, mugl_finite_max(size, pool))
+        level.coarse = min(level.coarse, mugl_max(size, pool, &total))
         level.fine = -1e-9 * fabs(level.coarse)
     while size > 0:
         kept = 0
@@ -114,7 +117,7 @@ cdef int condat_finish(Condat* state, Level* out) except -1 nogil:
             value = pool[k]
             pool[kept] = value
             keep = value - level.coarse >= level.fine
-            total += (value - level.coarse) * keep
+            total += value - level.coarse if keep else 0
             kept += keep
         level.fine = (total - state.s) / kept
         if kept == size:
@@ -130,7 +133,7 @@ cdef int simplex_level(
     const double* y, int64_t n, double s, double* pool, Level* level
 ) except -1 nogil:
     """The threshold at which the positive parts of y sum to s. `pool` has room for n values."""
-    cdef Condat state = condat_start(pool, s)
+    cdef Condat state = condat_start(pool, s, -INFINITY)
     condat_feed(&state, y, n)
     return condat_finish(&state, level)
 
@@ -138,11 +141,11 @@ cdef int simplex_level(
 def project_simplex(const double[::1] y, double s, double[::1] out):
     """out <- the projection of y. Returns False if y is not finite."""
     cdef int64_t n = y.shape[0], k
-    cdef double top
+    cdef double top, zero
     cdef Level level
     with nogil:
-        top = mugl_finite_max(n, &y[0])
-        if isnan(top):
+        top = mugl_max(n, &y[0], &zero)
+        if zero != 0:
             with gil:
                 return False
         if fabs(top) < 1e3 * s and 1e-100 < s < 1e100:
@@ -165,7 +168,7 @@ def project_simplex(const double[::1] y, double s, double[::1] out):
 cdef class PairTable:
     """Costs of the pairs i < j, row by row: row i is `starts[i]:starts[i + 1]`.
 
-    Without `columns` every pair is there. Without `b` it is worked out from `mean`.
+    Without `columns` every pair is there, and b may be left to be worked out from `mean`.
     """
 
     def __init__(self, starts, columns, z, b, mean):
@@ -185,10 +188,7 @@ cdef class PairTable:
     cdef const double* b_row(self, Py_ssize_t i, double* buffer) noexcept nogil:
         if self.stores_b:
             return &self.b[self.starts[i]]
-        mugl_squared_gaps(
-            self.starts[i + 1] - self.starts[i], self.mean[i],
-            self.gather(i, &self.mean[0], buffer), buffer,
-        )
+        mugl_mean_gaps(self.m - 1 - i, &self.mean[0, i], &self.mean[1, i], buffer)
         return buffer
 
     cdef const double* gather(
@@ -295,7 +295,6 @@ cdef class Descent:
 
     def descend(self, double eta, const double[::1] extra=None):
         """y <- w - eta (grad g + extra), where `extra` is a regulariser's gradient."""
-        self.eta = eta
         self.sweep(1, -eta, extra, True)
 
     cdef int sweep(
@@ -311,10 +310,15 @@ cdef class Descent:
         cdef Py_ssize_t i, n, k
         cdef int64_t start
         cdef const double* other
+        cdef double guess
         self.multiplier = stepping * (
             self.sums.zw + self.rho1 * sqrt(self.sums.bw) + beta * squared - self.alpha * table.m
         ) / self.s
-        self.condat = condat_start(&self.pool[0], self.s)
+        # Early rows hold too little of the weight to bound the threshold well. It moves little
+        # between iterations, so a guess discards far more.
+        guess = (self.level.coarse + self.level.fine) * -scale / self.eta if self.eta else 0
+        guess -= fabs(guess) + self.sums.ww / (4 * self.s)
+        self.condat, self.eta = condat_start(&self.pool[0], self.s, guess), -scale
         with nogil:
             for i in range(table.m):
                 self.node_term[i] = node_slope(self.degree[i], beta, self.alpha)
@@ -346,6 +350,8 @@ cdef class Descent:
         """Project the last `descend`'s y. Returns whether that gives a direction to move in."""
         with nogil:
             condat_finish(&self.condat, &self.level)
+            if not self.level.coarse + self.level.fine > self.condat.floor:
+                simplex_level(&self.y[0], self.table.size, self.s, &self.pool[0], &self.level)
         self.sum_towards(self.y)
         return 0 < self.along.vv < INFINITY
 

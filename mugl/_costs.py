@@ -41,7 +41,8 @@ class Costs(ABC):
     """The number of signals, if known."""
     unit: float
     mean: Floats | None
-    """Node means up to a common shift, if b_ij = (mean_i - mean_j)^2."""
+    """Node means up to a common shift, if b_ij = (mean_i - mean_j)^2. Each is the sum of a column
+    of two, which keeps the digits of close means that lie far from the others."""
 
     @abstractmethod
     def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
@@ -57,7 +58,8 @@ class Costs(ABC):
 
     def _mean_gaps(self, head: Indices, tail: Indices) -> Floats:
         assert self.mean is not None
-        return np.square(self.mean[head] - self.mean[tail])
+        high, low = self.mean
+        return np.square((high[head] - high[tail]) + (low[head] - low[tail]))
 
 
 class SignalCosts(Costs):
@@ -70,13 +72,15 @@ class SignalCosts(Costs):
         self.rows_per_task = max(_TASK_SIZE // self.n, 1)
         self.unit = _unit_for(self._survey(values))
         if self.unit != 1:
-            self._survey((values - self._origin) / self.unit)
+            # Exact, but for a signal that is the same huge number on all nodes, and adds nothing.
+            idle = np.abs(self._origin) > 1e100 * self.unit
+            self._survey((values - self._origin * idle) / self.unit)
         if centred:
             self.mean[:] = 0
 
     def _survey(self, values: NDArray[Any]) -> float:
         self.values, self.rows = values, Rows(values)
-        self._origin, self.mean = self.rows.middle(), np.empty(self.m)
+        self._origin, self.mean = self.rows.middle(), np.empty((2, self.m))
         parts = self.crew.run(
             lambda start, stop: self.rows.survey(self._origin, self.mean, start, stop),
             self.m,
@@ -148,7 +152,7 @@ class MomentCosts(Costs):
         self.m, self.n = len(mean), n
         spread = math.sqrt(covariance.diagonal().max())
         self.unit = _unit_for(max(spread, float(mean.max()) - float(mean.min())))
-        self.mean = (mean - np.median(mean)) / self.unit
+        self.mean = np.stack([mean / self.unit, np.zeros(self.m)])
         self._covariance = covariance if self.unit == 1 else covariance / self.unit / self.unit
 
     def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
@@ -166,4 +170,4 @@ class MomentCosts(Costs):
 
     def remoteness(self) -> Floats:
         spread = self._covariance.diagonal() - 2 * self._covariance.mean(axis=1)
-        return spread + (self.mean - self.mean.mean()) ** 2
+        return spread + (self.mean[0] - self.mean[0].mean()) ** 2

@@ -77,6 +77,17 @@ static inline void mugl_load(char kind, ptrdiff_t n, const void *x, const double
     }
 }
 
+#define MUGL_FINITE(name, T)                                           \
+    static MUGL_CLONES int mugl_finite_##name(ptrdiff_t n, const T *x) { \
+        T zero = 0;                                                    \
+        MUGL_SIMD(reduction(+ : zero))                                 \
+        for (ptrdiff_t k = 0; k < n; k++) zero += x[k] - x[k];         \
+        return zero == 0;                                              \
+    }
+
+MUGL_FINITE(f64, double)
+MUGL_FINITE(f32, float)
+
 /* Count, sum and sum of squares of the differences that are not NaN. */
 static MUGL_CLONES void mugl_shared(ptrdiff_t n, const double *x, const double *y, double *out) {
     double count = 0, sum = 0, squares = 0;
@@ -90,19 +101,55 @@ static MUGL_CLONES void mugl_shared(ptrdiff_t n, const double *x, const double *
     out[0] = count, out[1] = sum, out[2] = squares;
 }
 
-/* Adds x to `totals`, raises `extent` to max |x| and returns the sum of x. */
-static MUGL_CLONES double mugl_survey(ptrdiff_t n, const double *x, double *totals,
-                                      double *extent) {
-    double sum = 0, top = *extent;
-    MUGL_SIMD(reduction(+ : sum) reduction(max : top))
-    for (ptrdiff_t k = 0; k < n; k++) {
-        double size = fabs(x[k]);
-        totals[k] += x[k];
-        sum += x[k];
-        top = size > top ? size : top;
+/* Adds `value` to the sum high + low, keeping the rounding error in low (Knuth's two-sum). */
+#define MUGL_ADD(high, low, value)                           \
+    {                                                        \
+        const double sum = high + value, part = sum - high;  \
+        low += (high - (sum - part)) + (value - part);       \
+        high = sum;                                          \
     }
-    *extent = top;
-    return sum;
+
+/* Adds x - origin to `totals` and raises `extent` to its largest size. The sum of x goes to
+   sum[0] + sum[1], in twice the working precision: sqrt(b.w) magnifies errors in equal means. */
+static MUGL_CLONES void mugl_survey(ptrdiff_t n, const double *x, const double *origin,
+                                    double *totals, double *extent, double *out) {
+    double high = 0, low = 0, top = *extent;
+    ptrdiff_t k = 0;
+    if (n >= 32) {
+        double highs[8] = {0}, lows[8] = {0}, tops[8] = {0};
+        for (; k + 8 <= n; k += 8) {
+            MUGL_SIMD()
+            for (int c = 0; c < 8; c++) {
+                const double value = x[k + c], gap = value - origin[k + c];
+                totals[k + c] += gap;
+                tops[c] = fabs(gap) > tops[c] ? fabs(gap) : tops[c];
+                MUGL_ADD(highs[c], lows[c], value)
+            }
+        }
+        for (int c = 0; c < 8; c++) {
+            top = tops[c] > top ? tops[c] : top;
+            low += lows[c];
+            MUGL_ADD(high, low, highs[c])
+        }
+    }
+    for (; k < n; k++) {
+        const double gap = x[k] - origin[k];
+        totals[k] += gap;
+        top = fabs(gap) > top ? fabs(gap) : top;
+        MUGL_ADD(high, low, x[k])
+    }
+    *extent = top, out[0] = high, out[1] = low;
+}
+
+/* (own - base) / n for two such sums, as high + low. */
+static inline void mugl_mean(double n, const double *own, const double *base, double *high,
+                             double *low) {
+    double rough = own[0], error = 0, fine = 0;
+    MUGL_ADD(rough, error, -base[0])
+    error += own[1] - base[1];
+    MUGL_ADD(rough, fine, error)
+    *high = rough / n;
+    *low = (fma(-*high, n, rough) + fine) / n;
 }
 
 /* out[r][c] = squared distance between row r of four and column c of a panel of sixteen.

@@ -2,14 +2,21 @@
 
 import numpy as np
 
+from cython cimport floating
 from libc.stdint cimport int32_t, int64_t
 
 
 cdef extern from "_distances.h" nogil:
     double mugl_distance(char kind, Py_ssize_t n, const void* x, const void* y)
     void mugl_load(char kind, Py_ssize_t n, const void* x, const double* origin, double* out)
+    bint mugl_finite_f32(Py_ssize_t n, const float* x)
+    bint mugl_finite_f64(Py_ssize_t n, const double* x)
     void mugl_shared(Py_ssize_t n, const double* x, const double* y, double* out)
-    double mugl_survey(Py_ssize_t n, const double* x, double* totals, double* extent)
+    void mugl_survey(
+        Py_ssize_t n, const double* x, const double* origin, double* totals, double* extent,
+        double* out,
+    )
+    void mugl_mean(double n, const double* own, const double* base, double* high, double* low)
     void mugl_block(Py_ssize_t n, const double* x, const double* y, double* out)
 
 
@@ -48,16 +55,23 @@ cdef class Rows:
             out[k] = min(max(three[2, k], low), high)
         return origin
 
-    def survey(self, const double[::1] origin, double[::1] mean, Py_ssize_t start, Py_ssize_t stop):
+    def survey(
+        self, const double[::1] origin, double[:, ::1] mean, Py_ssize_t start, Py_ssize_t stop
+    ):
         """Fill `mean` for some nodes. Returns their sum and largest size, all from `origin`."""
         totals = np.zeros(self.n)
-        cdef double[::1] total = totals, row = np.empty(self.n)
+        cdef double[::1] total = totals
+        cdef double[:, ::1] rows = np.zeros((2, self.n))
         cdef double extent = 0
+        cdef double base[2]
+        cdef double own[2]
         cdef Py_ssize_t i
         with nogil:
+            mugl_survey(self.n, &origin[0], &origin[0], &total[0], &extent, base)
             for i in range(start, stop):
-                self.load(i, &origin[0], &row[0])
-                mean[i] = mugl_survey(self.n, &row[0], &total[0], &extent) / self.n
+                self.load(i, &rows[0, 0], &rows[1, 0])
+                mugl_survey(self.n, &rows[1, 0], &origin[0], &total[0], &extent, own)
+                mugl_mean(self.n, own, base, &mean[0, i], &mean[1, i])
         return totals, extent
 
     def distances_to(
@@ -124,6 +138,13 @@ cdef class Rows:
                 done += size
             for offset in range(low, high):
                 out[offset] /= self.n
+
+
+def all_finite(const floating[::1] values):
+    if floating is float:
+        return mugl_finite_f32(values.shape[0], &values[0])
+    else:
+        return mugl_finite_f64(values.shape[0], &values[0])
 
 
 def shared_costs(

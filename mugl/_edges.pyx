@@ -5,12 +5,33 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from ._core cimport PairTable
+from ._core cimport PairTable, mean_gap
 from ._heap cimport Entry, offer
+from ._select cimport ranked
+
+
+cdef extern from "_edges.h" nogil:
+    enum:
+        GROUPS "MUGL_GROUPS"
+
+    void mugl_group_minima(
+        Py_ssize_t n, const double* z, const double* b, double tilt, double ignored, double* own,
+        double* others,
+    )
 
 
 cdef inline Py_ssize_t partner(PairTable table, Py_ssize_t i, int64_t k) noexcept nogil:
     return i + 1 + (k - table.starts[i]) if table.complete else table.columns[k]
+
+
+def row_starts(int64_t m):
+    """Where each node's pairs begin in the condensed order, and where the last ones end."""
+    starts = np.empty(m + 1, dtype=np.int64)
+    cdef int64_t[::1] out = starts
+    cdef int64_t i
+    for i in range(m + 1):
+        out[i] = i * (2 * m - 1 - i) // 2
+    return starts
 
 
 def take(PairTable table, const int64_t[::1] chosen=None):
@@ -29,11 +50,28 @@ def take(PairTable table, const int64_t[::1] chosen=None):
             j = partner(table, i, k)
             end[0, at], end[1, at] = <int32_t>i, <int32_t>j
             cost[0, at] = table.z[k]
-            if table.stores_b:
-                cost[1, at] = table.b[k]
-            else:
-                cost[1, at] = (table.mean[i] - table.mean[j]) * (table.mean[i] - table.mean[j])
+            cost[1, at] = table.b[k] if table.stores_b else mean_gap(table.mean, i, j)
     return ends[0], ends[1], costs[0], costs[1]
+
+
+def spread(
+    PairTable table, const int32_t[::1] head, const int32_t[::1] tail, const double[::1] values
+):
+    """One value per pair of the table: those of the sorted pairs listed, and 0 for the others."""
+    result = np.zeros(table.size)
+    cdef double[::1] out = result
+    cdef Py_ssize_t k
+    cdef int64_t at = 0
+    for k in range(head.shape[0]):
+        if table.complete:
+            out[table.starts[head[k]] + (tail[k] - head[k] - 1)] = values[k]
+            continue
+        at = max(at, table.starts[head[k]])
+        while at < table.starts[head[k] + 1] and table.columns[at] < tail[k]:
+            at += 1
+        if at < table.starts[head[k] + 1] and table.columns[at] == tail[k]:
+            out[at] = values[k]
+    return result
 
 
 def within(PairTable table, const double[::1] radius, double tilt):
@@ -60,6 +98,27 @@ def within(PairTable table, const double[::1] radius, double tilt):
     return found[:size]
 
 
+cdef void first_bars(
+    PairTable table, Py_ssize_t count, double tilt, bint distinct, double[:, ::1] least, double* bar
+) noexcept nogil:
+    """Per node, a cost that at least `count` of its pairs are below, and few more.
+
+    That is the count-th smallest of the minima of 32 groups, which takes no branch to find.
+    """
+    cdef double own[GROUPS]
+    cdef Py_ssize_t i, k
+    least[:] = INFINITY
+    for i in range(table.m):
+        for k in range(GROUPS):
+            own[k] = least[k, i]
+        if i < table.m - 1:
+            mugl_group_minima(
+                table.m - 1 - i, &table.z[table.starts[i]], table.b_row(i, &least[GROUPS, 0]), tilt,
+                0 if distinct else -1, own, &least[i % GROUPS, i + 1],
+            )
+        bar[i] = ranked(own, GROUPS, count - 1) * (1 + 1e-15) + 1e-300
+
+
 def nearest(PairTable table, Py_ssize_t count, double tilt, bint distinct):
     """Each node's `count` cheapest pairs, unordered: their z (inf if absent) and positions.
 
@@ -79,8 +138,10 @@ def nearest(PairTable table, Py_ssize_t count, double tilt, bint distinct):
     costs, positions = np.empty((m, count)), np.empty((m, count), dtype=np.int64)
     cdef double[:, ::1] cost = costs
     cdef int64_t[:, ::1] position = positions
+    buffers[2, :] = INFINITY
+    if table.complete and 2 * count <= GROUPS and m > 2 * GROUPS:
+        first_bars(table, count, tilt, distinct, np.empty((GROUPS + 1, m)), bar)
     with nogil:
-        buffers[2, :] = INFINITY
         for i in range(m):
             n = table.starts[i + 1] - table.starts[i]
             if n == 0:
@@ -104,10 +165,10 @@ def nearest(PairTable table, Py_ssize_t count, double tilt, bint distinct):
     return costs, positions
 
 
-def merge(Py_ssize_t m, parts, const double[::1] weights, bint only_edges):
+def merge(Py_ssize_t m, parts, const double[::1] weights, const unsigned char[::1] keep):
     """The union of lists of pairs with head < tail, grouped by head, and its weights.
 
-    `weights` belongs to the first list; `only_edges` drops that list's pairs of weight 0.
+    `weights` and `keep`, the pairs to take, belong to the first list. Both may be None.
     """
     cdef int64_t[::1] cursor = np.zeros(m + 2, dtype=np.int64)
     cdef int32_t[::1] seen_from = np.full(m, -1, dtype=np.int32)
@@ -115,11 +176,11 @@ def merge(Py_ssize_t m, parts, const double[::1] weights, bint only_edges):
     cdef const double[::1] z, b
     cdef Py_ssize_t i, k, size = 0, number
     cdef int64_t at
-    cdef bint weighted
+    cdef bint weighted, choosy
     for number, part in enumerate(parts):
-        head, weighted = part[0], number == 0 and weights is not None
+        head, choosy = part[0], number == 0 and keep is not None
         for k in range(head.shape[0]):
-            cursor[head[k] + 2] += not (weighted and only_edges) or weights[k] > 0
+            cursor[head[k] + 2] += not choosy or keep[k]
     for i in range(m):
         cursor[i + 2] += cursor[i + 1]
     ends, costs = np.empty((2, cursor[m + 1]), dtype=np.int32), np.empty((3, cursor[m + 1]))
@@ -127,10 +188,10 @@ def merge(Py_ssize_t m, parts, const double[::1] weights, bint only_edges):
     cdef double[:, ::1] cost = costs
     for number, part in enumerate(parts):
         head, tail, z, b = part
-        weighted = number == 0 and weights is not None
+        weighted, choosy = number == 0 and weights is not None, number == 0 and keep is not None
         with nogil:
             for k in range(head.shape[0]):
-                if not (weighted and only_edges) or weights[k] > 0:
+                if not choosy or keep[k]:
                     at = cursor[head[k] + 1]
                     cursor[head[k] + 1] += 1
                     end[1, at], cost[0, at], cost[1, at] = tail[k], z[k], b[k]
@@ -191,3 +252,18 @@ def symmetric_rows(
                 column[place[i]], value[place[i]] = <int32_t>j, rough_value[at]
                 place[i] += 1
     return data, indices, indptr
+
+
+def upper_edges(const double[::1] data, const int32_t[::1] indices, const int64_t[::1] indptr):
+    """(head, tail, weights) of what `symmetric_rows` made, sorted, with head < tail."""
+    ends, weights = np.empty((2, data.shape[0] // 2), dtype=np.int32), np.empty(data.shape[0] // 2)
+    cdef int32_t[:, ::1] end = ends
+    cdef double[::1] weight = weights
+    cdef Py_ssize_t i, size = 0
+    cdef int64_t at
+    for i in range(indptr.shape[0] - 1):
+        for at in range(indptr[i], indptr[i + 1]):
+            if indices[at] > i:
+                end[0, size], end[1, size], weight[size] = <int32_t>i, indices[at], data[at]
+                size += 1
+    return ends[0], ends[1], weights

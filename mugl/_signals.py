@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from . import _checks, _memory
 from ._arrays import Labelled, Labels, as_labelled, only_columns, positions
+from ._distances import all_finite
 from ._types import Floats
 
 # The kernels read these types in place. Others widen to the narrowest one that loses nothing.
 _KERNEL_TYPES = {"d": "d", "f": "f", "h": "h", "B": "B", "?": "B", "b": "h", "H": "f", "e": "f"}
-_BLOCK = 2**20
 
 
 class Recipe(NamedTuple):
@@ -117,8 +117,7 @@ def _kernel_ready(values: NDArray[Any]) -> NDArray[Any]:
 def _all_finite(values: NDArray[Any]) -> bool:
     if values.dtype.kind != "f":
         return True
-    flat = values.ravel()
-    return all(np.isfinite(flat[k : k + _BLOCK]).all() for k in range(0, flat.size, _BLOCK))
+    return all_finite(values.reshape(-1))
 
 
 def _without_gaps(
@@ -178,7 +177,16 @@ def _normalised(
     shift = mean(out, axis=1)
     out -= shift[:, None]
     if not standardize:
+        _drop_rounding(out, np.abs(offset) + width)
         return out, offset + shift, None
     squares = mean(out * out, axis=1) if has_gaps else np.einsum("ij,ij->i", out, out) / len(out.T)
     out /= np.sqrt(squares)[:, None]
+    _drop_rounding(out, (np.abs(offset) / width + 1) / np.sqrt(squares))
     return out, offset + shift * width, width * np.sqrt(squares)
+
+
+def _drop_rounding(values: Floats, sizes: Floats) -> None:
+    """Make the nodes equal if all that still tells them apart is the rounding of the input."""
+    noise = 4e-16 * (sizes + sizes[0])
+    if all((np.abs(row - values[0]) <= bar).all() for row, bar in zip(values, noise, strict=True)):
+        values[1:] = values[0]

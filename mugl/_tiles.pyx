@@ -17,6 +17,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int16_t, int32_t
 
+from ._core cimport mean_gap, positive
 from ._distances cimport Rows
 from ._heap cimport Entry, offer
 from ._tree cimport LEAF, Tree
@@ -79,7 +80,7 @@ cdef class Search:
         with nogil:
             self.bar[tree.m:] = NEVER
             for i in range(tree.m):
-                lift = stretch * tree.points[i, tree.n_sides - 1]
+                lift = stretch * tree.mean[0, i]
                 self.lengths[i] = tree.lengths[i] * self.scale + lift * lift
                 self.lift[i] = <float>lift if self.lengths[i] <= longest else 0
                 self.bar[i] = self.bar_for(i, radius[i])
@@ -101,8 +102,7 @@ cdef class Search:
         cdef Py_ssize_t k, n = self.tree.n_sides
         cdef double total = 0, gap
         for k in range(n - 1):
-            gap = max(a[k] - b[n + k], b[k] - a[n + k])
-            gap = (gap + fabs(gap)) / 2
+            gap = positive(max(a[k] - b[n + k], b[k] - a[n + k]))
             total += gap * gap
         gap = max(a[n - 1] - b[2 * n - 1], b[n - 1] - a[2 * n - 1], 0.0)
         return total + self.tilt * gap * gap
@@ -285,16 +285,11 @@ cdef class Worker:
             key = length - 2 * <double>score
             if 100 * self.search.slack * length < key < longest:
                 return Entry(key / self.search.scale, -1, j)
-        key = self.search.tilt * self.mean_gap(i, j) - self.search.radius[j]
+        key = self.search.tilt * mean_gap(self.tree.mean, i, j) - self.search.radius[j]
         if key >= radius:
             return Entry(INFINITY, 0, j)
         z = self.rows.cost(self.tree.rows[i], self.tree.rows[j])
         return Entry(INFINITY if self.distinct and z == 0 else key + z, z, j)
-
-    cdef inline double mean_gap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        cdef Py_ssize_t last = self.tree.n_sides - 1
-        cdef double gap = self.tree.points[i, last] - self.tree.points[j, last]
-        return gap * gap
 
     cdef void emit(self, Py_ssize_t r) noexcept nogil:
         cdef Py_ssize_t i = self.queries[r], j, k
@@ -305,5 +300,6 @@ cdef class Worker:
                 heap[k].z = self.rows.cost(self.tree.rows[i], self.tree.rows[j])
             self.ends[0, self.found] = <int32_t>min(i, j)
             self.ends[1, self.found] = <int32_t>max(i, j)
-            self.costs[0, self.found], self.costs[1, self.found] = heap[k].z, self.mean_gap(i, j)
+            self.costs[0, self.found] = heap[k].z
+            self.costs[1, self.found] = mean_gap(self.tree.mean, i, j)
             self.found += 1

@@ -10,7 +10,7 @@ cdef class Tree:
     cdef Py_ssize_t first_leaf, n_sides
     cdef readonly object order
     cdef const int32_t[::1] rows
-    cdef double[:, ::1] points
+    cdef double[:, ::1] points, mean
     cdef double[::1] blur
     cdef double[:, :, ::1] boxes
     cdef const double[::1] lengths

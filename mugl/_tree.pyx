@@ -6,51 +6,13 @@ l is cell `first_leaf` + l. It renumbers the nodes so that each leaf is a run of
 
 import numpy as np
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from ._core cimport poll
+from ._select cimport Keyed, split_at
 
 # Squared float32 lengths beyond this could overflow; the search lets such a node pass always.
 LONGEST = 1e30
-
-
-cdef struct Keyed:
-    double key
-    int32_t row
-
-
-cdef void split_at(Keyed* items, Py_ssize_t size, Py_ssize_t rank) noexcept nogil:
-    """Quickselect: no key before `rank` exceeds one from `rank` on."""
-    cdef Py_ssize_t low = 0, high = size, k, edge
-    cdef unsigned long long state = 88172645463325252ULL
-    cdef double three[3]
-    cdef double pivot
-    cdef Keyed item
-    while high - low > 1:
-        for k in range(3):  # pseudo-random pivots, so that no ordering of the data is slow
-            state = state * 6364136223846793005ULL + 1442695040888963407ULL
-            three[k] = items[low + <Py_ssize_t>((state >> 32) * (high - low) >> 32)].key
-        pivot = min(max(three[2], min(three[0], three[1])), max(three[0], three[1]))
-        edge = low
-        for k in range(low, high):
-            item = items[k]
-            items[k] = items[edge]
-            items[edge] = item
-            edge += item.key < pivot
-        if edge == low:  # the pivot is the minimum: gather its ties instead
-            for k in range(low, high):
-                item = items[k]
-                items[k] = items[edge]
-                items[edge] = item
-                edge += item.key == pivot
-            if rank <= edge:
-                return
-        if rank == edge:
-            return
-        if rank < edge:
-            high = edge
-        else:
-            low = edge
 
 
 cdef int arrange(const double[:, ::1] points, Keyed* items, Py_ssize_t size) except -1 nogil:
@@ -81,7 +43,7 @@ cdef int arrange(const double[:, ::1] points, Keyed* items, Py_ssize_t size) exc
 cdef class Tree:
     """Built from an `Embedding` and the node means, both in the data's order."""
 
-    def __init__(self, embedding, const double[::1] mean):
+    def __init__(self, embedding, mean):
         cdef const double[:, ::1] leading = embedding.leading
         cdef Py_ssize_t m = leading.shape[0], i, k, cell
         self.m, self.n_leaves, self.n_sides = m, (m + LEAF - 1) // LEAF, leading.shape[1] + 1
@@ -92,7 +54,7 @@ cdef class Tree:
         cdef Keyed* items = <Keyed*>&memory[0]
         self.order = np.empty(m, dtype=np.int32)
         cdef int32_t[::1] rows = self.order
-        self.points = np.empty((m, self.n_sides))
+        self.points = np.empty((m, self.n_sides - 1))
         with nogil:
             for i in range(m):
                 items[i].row = <int32_t>i
@@ -101,8 +63,7 @@ cdef class Tree:
                 rows[i] = items[i].row
                 for k in range(self.n_sides - 1):
                     self.points[i, k] = leading[rows[i], k]
-                self.points[i, self.n_sides - 1] = mean[rows[i]]
-        self.rows = rows
+        self.rows, self.mean = rows, mean.take(self.order, axis=1)
         lengths = embedding.lengths[self.order]
         self.lengths = lengths
         self.blur = embedding.rounding * np.sqrt(lengths)
@@ -127,13 +88,13 @@ cdef class Tree:
             box[k], box[self.n_sides + k] = INFINITY, -INFINITY
 
     cdef void enclose(self, double* box, Py_ssize_t i) noexcept nogil:
-        """Grow a box round node i. Its last side is the node mean, which is not rounded again."""
+        """Grow a box round node i and its rounding errors. The last side is the node's mean."""
         cdef Py_ssize_t k, n = self.n_sides
-        cdef double blur
+        cdef double value, blur
         for k in range(n):
-            blur = self.blur[i] if k < n - 1 else 0
-            box[k] = min(box[k], self.points[i, k] - blur)
-            box[n + k] = max(box[n + k], self.points[i, k] + blur)
+            value = self.points[i, k] if k < n - 1 else self.mean[0, i]
+            blur = self.blur[i] if k < n - 1 else 1e-15 * fabs(value)
+            box[k], box[n + k] = min(box[k], value - blur), max(box[n + k], value + blur)
 
     def pack(self, const float[:, ::1] coordinates, Py_ssize_t start, Py_ssize_t stop):
         """Fill the leaves that hold nodes `start:stop`."""
