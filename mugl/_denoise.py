@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._threads import Crew, serial_blas
+from ._threads import Crew
 from ._types import Floats
 
 _MOST_DENSE_NODES = 400
@@ -19,8 +19,7 @@ def denoise(
     """Y, and whether it is exact. If `rough`, it need only be far nearer than `guess`."""
     m, n = observed.shape
     if m <= _MOST_DENSE_NODES:
-        with serial_blas():
-            return np.linalg.solve(np.eye(m) + beta * laplacian.toarray(), observed), True
+        return np.linalg.solve(np.eye(m) + beta * laplacian.toarray(), observed), True
     system = sparse.csr_array(sparse.identity(m, format="csr") + beta * laplacian)
 
     def task(start: int, stop: int) -> Floats:

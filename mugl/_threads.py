@@ -1,12 +1,9 @@
 """Running `nogil` kernels from Python threads, which unlike OpenMP's survive a fork."""
 
-import contextlib
-import functools
 import os
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from . import _checks
 from ._progress import Progress
@@ -64,46 +61,3 @@ class Crew:
         finally:
             pool.shutdown(cancel_futures=True)
         return results
-
-
-@functools.cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread while any fit needs that, and then restores it.
-
-    The setting belongs to the process, so overlapping fits must count themselves in and out.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    def forget_parent(self) -> None:
-        if self._users:
-            self._limit.restore_original_limits()
-        self._lock, self._users = threading.Lock(), 0
-
-    @contextlib.contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._users == 0:
-                self._limit = _blas().limit(limits=1)
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    self._limit.restore_original_limits()
-
-
-serial_blas = _SerialBlas()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=serial_blas.forget_parent)
