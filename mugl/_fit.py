@@ -4,117 +4,130 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from . import _checks, _edges, _global_search, _memory, _pgd
-from ._arrays import positions
-from ._degree import TOLERANCE, Dial
+from . import _edges, _global_search, _memory, _pgd
+from ._degree import Dial
 from ._graph import LearnedGraph
 from ._monitor import Monitor
-from ._options import Options
+from ._options import MAX_ITER, Options
 from ._pairs import require_room
 from ._parameters import degree_range
 from ._problem import Problem
 from ._regularizers import CheckedRegularizer
+from ._shortfall import warn_if_short
 from ._steps import StepRule
 from ._tuning import BoundedRadius, DegreeTarget
-from ._types import ConvergenceWarning, Model, Solution
-from ._working_set import Start, WorkingSet
+from ._types import Model, Solution, Start
+from ._warm_start import start_from
+from ._working_set import WorkingSet
 
 _USE_NEWTON = 'solver="newton" holds only the pairs near the answer; or pass a sparse mask.'
 _WIDEST_RATIO = 1e50
 
 
 class Fit:
-    """Keeps its working set, so that several graphs of one problem share their search."""
+    """Keeps its working set, so that several graphs of one problem share their search.
+
+    Without the `simplex` it fits the log-degree model, whose beta is alpha here.
+    """
 
     def __init__(self, problem: Problem, options: Options, simplex: bool = True) -> None:
         self._problem, self._unit = problem, problem.costs.unit
-        self._start = _start_from(options.init, problem)
+        self._start = None if options.init is None else start_from(options.init, problem.names)
+        self._start_rho2 = 0.0 if options.init is None else options.init.rho2 / self._unit**2
         self._work: WorkingSet | None = None
-        self._total = options.total or float(problem.m)
+        total = self._total = options.total or float(problem.m)
+        if options.regularizer is not None:
+            remedy = "Use SquaredFrobenius, or fewer nodes."
+            _memory.require(80.0 * problem.m**2, "Dense Laplacians for the regularizer", remedy)
         if options.solver != "newton":
-            if options.regularizer is not None:
-                _memory.require(
-                    80.0 * problem.m**2, "A dense Laplacian for the regularizer", _USE_NEWTON
-                )
             problem.stored(_USE_NEWTON)
-        survey = problem.survey
-        rho1 = (
-            survey.rho1(self._total)
-            if options.rho1 is None
-            else self._scaled(options.rho1, "rho1", 1)
-        )
-        alpha = (
-            survey.alpha(self._total)
-            if options.alpha is None
-            else self._scaled(options.alpha, "alpha", 2)
-        )
+        rho1, alpha, barrier = options.rho1, options.alpha, "alpha" if simplex else "beta"
+        rho1 = problem.survey.rho1(total) if rho1 is None else self._scaled(rho1, "rho1", 1)
+        alpha = problem.survey.alpha(total) if alpha is None else self._scaled(alpha, barrier, 2)
         if alpha > 0:
             problem.require_partners(", or set alpha=0" if simplex else "")
         ridge = self._scaled(options.ridge, "gamma", 2)
-        self._model = Model(rho1, 0.0, alpha, self._total if simplex else None, ridge)
+        self._model = Model(rho1, 0.0, alpha, total if simplex else None, ridge)
 
     def _scaled(self, value: float, name: str, power: int) -> float:
         """A user's parameter in the solver's units."""
+        if value == 0:
+            return 0.0
         scaled = value / self._unit / (self._unit if power == 2 else 1)
         natural = (self._problem.survey.nearest or 1.0) ** (power / 2)
-        if value and not 1 / _WIDEST_RATIO < scaled / natural < _WIDEST_RATIO:
+        if not 1 / _WIDEST_RATIO < scaled / natural < _WIDEST_RATIO:
             raise ValueError(
-                f"{name}={value:g} is more than {_WIDEST_RATIO:g} times off the data's scale, "
-                f"about {natural * self._unit**power:.3g}. Use 0 or a value nearer to that."
+                f"{name} is more than {_WIDEST_RATIO:g} times too "
+                f"{'large' if scaled > natural else 'small'} for data whose nearest nodes differ "
+                f"by about {natural ** (1 / power) * self._unit:.3g}. Use a nearer value."
             )
         return scaled
 
+    def _monitor(self, options: Options) -> Monitor:
+        limit = MAX_ITER[options.solver] if options.max_iter is None else options.max_iter
+        progress = self._problem.crew.progress
+        return Monitor(options.tol, limit, options.callback, progress, self._unit)
+
     def solve(self, options: Options) -> tuple[Solution, Monitor]:
         """`options` may differ from the first ones in rho2 and degree."""
-        problem = self._problem
-        monitor = Monitor(options.max_iter, options.callback, problem.crew.progress, self._unit)
+        monitor = self._monitor(options)
         model = self._model._replace(rho2=self._scaled(options.rho2 or 0.0, "rho2", 2))
         if options.solver == "newton":
             return self._newton(model, options, monitor), monitor
+        plain = options._replace(solver="newton", tol=1e-6, max_iter=None, callback=None)
         if options.rho2 is None:  # the Newton solver finds rho2 far sooner
-            unwatched = Monitor(5_000, None, monitor.progress, self._unit)
-            model = self._newton(model, options._replace(tol=1e-6), unwatched).model
-        return self._descend(model, options, monitor), monitor
+            model = self._newton(model, plain, self._monitor(plain)).model
+        solution = self._descend(model, options, monitor)
+        settings = options.step, options.max_iter, options.regularizer
+        if solution.gap <= options.tol or monitor.stopped or settings != (None, None, None):
+            return solution, monitor
+        # No one step size serves both a far node and the rest. Newton's method needs none.
+        monitor.max_iter += MAX_ITER["newton"]
+        self._work = None
+        finished = self._newton(model, options._replace(rho2=model.rho2, degree=None), monitor)
+        return finished._replace(solver=f"{options.solver}+newton"), monitor
 
-    def _dial(self, degree: float) -> Dial:
+    def _target(self, n_edges: float, guess: float = 0.0) -> DegreeTarget:
+        """`guess` is at the beta that gives so many edges, if there is one."""
+        assert self._work is not None
         survey, m = self._problem.survey, self._problem.m
-        guess = survey.beta_for(degree)
+        anchor = survey.scale * m / self._total
         if self._model.total is None:
             anchor = survey.scale**2 / self._model.alpha
-            return Dial(anchor, anchor * guess / survey.scale)
-        return Dial(survey.scale * m / self._total, guess * m / self._total)
-
-    def _target(self, degree: float) -> DegreeTarget:
-        n_edges = min(degree * self._problem.m / 2, self._problem.pairs.size)
-        return DegreeTarget(n_edges, self._dial(degree))
+        similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < 0.3
+        if not guess and similar and self._work.solver.norm:
+            guess = self._start_rho2 / self._work.solver.norm
+        guess = guess or anchor * survey.beta_for(2 * n_edges / m) / survey.scale
+        return DegreeTarget(n_edges, Dial(anchor, guess))
 
     def _newton(self, model: Model, options: Options, monitor: Monitor) -> Solution:
         problem, survey = self._problem, self._problem.survey
         fewest, most = degree_range(problem.m)
-        tune: Callable[[WorkingSet], None] | None = None
         if options.degree is not None:
             _check_degree(options.degree, problem)
-            tune = self._target(options.degree)
-        elif options.rho2 is None:
-            radius = survey.radius()
-            tune = self._target(fewest)
-            if radius > 0:
-                tune = BoundedRadius(radius, tune, self._target(most))
+        if options.rho2 is None:
+            usable = 1e-9 < self._start_rho2 / (survey.scale * math.sqrt(problem.m)) < 1e9
+            self._start_rho2 *= usable
+            model = model._replace(rho2=self._start_rho2)
         if self._work is None:
             tilt = model.rho1 / math.sqrt(self._total * survey.nearest) if survey.nearest else 0.0
-            self._work = WorkingSet(
-                problem.pairs,
-                model,
-                monitor,
-                options.degree or most,
-                survey.spacing,
-                tilt,
-                self._start,
-            )
+            guesses = options.degree or most, survey.spacing, tilt
+            self._work = WorkingSet(problem.pairs, model, monitor, *guesses, self._start)
         work = self._work
-        work.monitor, work.fixed_size = monitor, False
+
+        tune: Callable[[WorkingSet], None] | None = None
+        if options.degree is not None:
+            tune = self._target(options.degree * problem.m / 2)
+        elif options.rho2 is None:
+            low, high = (min(degree * problem.m / 2, work.pairs.size) for degree in (fewest, most))
+            expected = 0 if self._start is None else len(self._start[2])
+            tune = BoundedRadius(survey.radius(), low, high, self._target, expected)
+        if model.total is None and not (tune or model.ridge or work.edges.z.all()):
+            raise ValueError(
+                "With gamma=0 and identical nodes the log-degree model has no minimum. "
+                "Give a gamma above 0, or remove the duplicates."
+            )
+        work.monitor = monitor
         work.pose(model)
         solution = work.solve(options.tol, tune)
         if options.global_search:
@@ -128,7 +141,7 @@ class Fit:
             head, tail = pairs.take()[:2]
             extra = CheckedRegularizer(options.regularizer, pairs.m, head, tail, self._unit)
 
-        def run(rho2: float, tol: float, start: Start | None, monitor: Monitor) -> Solution:
+        def run(rho2: float, start: Start | None, monitor: Monitor) -> Solution:
             return _pgd.solve(
                 pairs,
                 model._replace(rho2=rho2),
@@ -136,26 +149,24 @@ class Fit:
                 line_search=options.solver == "ls-pgd",
                 rule=options.step or StepRule(),
                 extra=extra,
-                tol=tol,
                 monitor=monitor,
-                unit=self._unit,
             )
 
         if extra is None or options.degree is None:
-            return run(model.rho2, options.tol, self._start, monitor)
+            return run(model.rho2, self._start, monitor)
 
         # The regulariser moves the degree, so rho2 is sought again with it in place.
-        start = self._start
+        start, trials = self._start, options._replace(tol=1e-6, max_iter=2_000, callback=None)
 
         def count_edges(rho2: float, accuracy: float) -> int:
             nonlocal start
-            trial = run(rho2, 1e-6, start, Monitor(2_000, None, monitor.progress, self._unit))
+            trial = run(rho2, start, self._monitor(trials))
             start = trial.head, trial.tail, trial.weights
             return len(trial.weights)
 
         dial = Dial(self._problem.survey.scale * math.sqrt(pairs.m), model.rho2)
         dial.turn(count_edges, options.degree * pairs.m / 2, pairs.size, False)
-        return run(dial.knob, options.tol, self._start, monitor)
+        return run(dial.knob, self._start, monitor)
 
     def fields(self, solution: Solution, options: Options) -> dict[str, Any]:
         """The arguments of `LearnedGraph`, in the user's units."""
@@ -174,7 +185,7 @@ class Fit:
             "gap": solution.gap,
             "converged": solution.gap <= options.tol,
             "n_iter": solution.n_iter,
-            "solver": options.solver,
+            "solver": solution.solver,
             "lower_bound": None if solution.lower_bound is None else solution.lower_bound * squared,
             "worst_case_risk": risk,
             "_rows": _edges.symmetric_rows(problem.m, *solution[:3], order),
@@ -189,42 +200,6 @@ class Fit:
         return graph
 
 
-def warn_if_short(graph: LearnedGraph, options: Options, monitor: Monitor) -> None:
-    """At most one warning: a missed gap explains a missed degree too."""
-    m, n_edges = len(graph.node_names), len(graph._rows[0]) / 2
-    if not graph.converged:
-        if monitor.stopped:
-            cause = "The callback asked it to stop."
-        elif not monitor.steps_left:
-            cause = "Raise max_iter" + (
-                "." if graph.solver == "newton" else ', or use solver="newton".'
-            )
-        elif options.step is not None and options.step.eta is not None:
-            cause = 'The fixed step makes no progress: change it, or use solver="newton".'
-        elif graph.solver != "newton" and graph.gap > 1e-7:
-            cause = 'Gradient steps make no more progress: use solver="newton", or raise tol.'
-        else:
-            cause = "Rounding errors allow no more progress: raise tol."
-        _checks.warn(
-            f"The fit stopped after {graph.n_iter} iteration(s) at a gap of {graph.gap:.2g}, above "
-            f"tol={options.tol:g}; the graph is valid but not optimal. {cause}",
-            ConvergenceWarning,
-        )
-    elif options.degree is not None:
-        target = options.degree * m / 2
-        if abs(n_edges - target) > max(TOLERANCE * target, 0.5):
-            cause = "Pairs of equal cost, such as duplicate nodes, join a graph together"
-            if graph.alpha > 0 and options.degree < 2:
-                cause = "The barrier gives every node an edge; alpha=0 lifts that"
-            elif options.ridge or options.regularizer is not None:
-                cause = "The regularizer alone may make the graph this dense"
-            _checks.warn(
-                f"The mean degree is {2 * n_edges / m:.3g}, the nearest found to "
-                f"degree={options.degree:g}. {cause}.",
-                UserWarning,
-            )
-
-
 def _check_degree(degree: float, problem: Problem) -> None:
     limit = 2 * problem.pairs.size / problem.m
     if degree > limit:
@@ -233,22 +208,3 @@ def _check_degree(degree: float, problem: Problem) -> None:
             f"allowed pair linked, the mean degree is {limit:.6g}. Lower it, or check `nodes`."
         )
     require_room(degree * problem.m / 2)
-
-
-def _start_from(init: LearnedGraph | None, problem: Problem) -> Start | None:
-    if init is None:
-        return None
-    if len(init.node_names) != problem.m:
-        raise ValueError(
-            f"init has {len(init.node_names):,} nodes, but the data has {problem.m:,}. "
-            "Pass a graph of the same nodes."
-        )
-    head, tail, weights = init._edge_list()
-    if not isinstance(init.node_names, range) and not isinstance(problem.names, range):
-        order = positions(problem.names, init.node_names, "init")
-        if order is not None:
-            number = np.argsort(order).astype(np.int32)
-            head, tail = np.sort([number[head], number[tail]], axis=0)
-            by_pair = np.lexsort((tail, head))
-            return head[by_pair], tail[by_pair], weights[by_pair]
-    return head, tail, weights

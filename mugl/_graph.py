@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ._costs import SharedSignalCosts, SignalCosts
+from ._edges import upper_edges
 from ._extras import require
 from ._signals import Recipe, node_label, prepare_like
 from ._threads import Crew
@@ -84,10 +85,7 @@ class LearnedGraph:
         return degrees - adjacency
 
     def _edge_list(self) -> tuple[Indices, Indices, Floats]:
-        data, indices, indptr = self._rows
-        rows = np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))
-        upper = rows < indices
-        return rows[upper], indices[upper], data[upper]
+        return upper_edges(*self._rows)
 
     def smoothness(self, X_new: Any) -> float:
         """The mean of x'Lx over new signals: their risk on this graph.
@@ -168,7 +166,9 @@ class LearnedGraph:
             By default, a layout is computed.
         labels : bool, optional
             Whether to write the node names. By default, when they would be readable.
-        node_color : colour, or one colour or value per node, optional
+        node_color : optional
+            One colour, or a colour, value or group per node, as a sequence or a mapping from
+            name. The matrix is sorted by it.
         """
         from ._plot import plot_graph
 

@@ -81,7 +81,9 @@ def learn_graph(
         the dense Laplacian. With one, ``alpha="auto"`` means 0.
     solver : "auto", "newton", "pgd" or "ls-pgd"
         The last two are the paper's methods, which hold all pairs. "auto" is "newton", or
-        "ls-pgd" if `step` or a regularizer of your own is given.
+        "ls-pgd" if `step` or a regularizer of your own is given. Gradient steps cannot resolve
+        far nodes: unless one of those two or `max_iter` is given, "newton" takes over where they
+        fail, and the result's `solver` is then "pgd+newton" or "ls-pgd+newton".
     step : StepRule, optional
         Step settings for the paper's methods.
     global_search : bool
@@ -214,9 +216,8 @@ def learn_graph_from_moments(
     covariance : m x m array-like or data frame
         Divided by the number of signals, as by ``numpy.cov(..., bias=True)``.
     n_signals : int, optional
-        How many signals the moments come from, which the automatic rho1 and rho2 need to match
-        `learn_graph`'s. Without it the moments count as exact: the automatic rho1 is 0, and the
-        automatic rho2 gives the sparsest graph of its range.
+        How many signals the moments come from, which the automatic rho1 needs to match
+        `learn_graph`'s. Without it the moments count as exact: the automatic rho1 is 0.
     center, standardize, mask, n_threads, progress, **options
         As in `learn_graph`. `smoothness` takes new signals with the nodes as columns.
 

@@ -11,13 +11,14 @@ class Monitor:
 
     def __init__(
         self,
+        tol: float,
         max_iter: int,
         callback: Callable[[Iteration], object] | None,
         progress: Progress,
         unit: float,
     ) -> None:
-        self.max_iter, self.callback, self.progress, self._unit = max_iter, callback, progress, unit
-        self.n_iter = 0
+        self.max_iter, self.callback, self.progress, self.unit = max_iter, callback, progress, unit
+        self.tol, self.n_iter = tol, 0
         self.stopped = False
 
     @property
@@ -27,6 +28,6 @@ class Monitor:
     def tell(self, uncounted: int, objective: float, gap: float) -> bool:
         """Pass an iterate to the callback. Returns whether that asks to stop."""
         if self.callback is not None:
-            state = Iteration(self.n_iter + uncounted, objective * self._unit**2, gap)
+            state = Iteration(self.n_iter + uncounted, objective * self.unit**2, gap)
             self.stopped = bool(self.callback(state))
         return self.stopped

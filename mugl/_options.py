@@ -9,7 +9,7 @@ from ._regularizers import Regularizer, SquaredFrobenius
 from ._steps import StepRule
 from ._types import Iteration
 
-_DEFAULT_MAX_ITER = {"newton": 5_000, "pgd": 10_000, "ls-pgd": 10_000}
+MAX_ITER = {"newton": 5_000, "pgd": 10_000, "ls-pgd": 10_000}
 
 
 class Options(NamedTuple):
@@ -28,7 +28,7 @@ class Options(NamedTuple):
     global_search: bool
     init: LearnedGraph | None
     tol: float
-    max_iter: int
+    max_iter: int | None
     callback: Callable[[Iteration], object] | None
 
 
@@ -77,7 +77,7 @@ def check_options(
     if step is not None and not isinstance(step, StepRule):
         raise TypeError(f"step must be a mugl.StepRule, such as StepRule(eta=0.01); got {step!r}.")
     needs_pgd = "a regularizer of your own" if regularizer is not None else step and "step"
-    if _checks.choice(solver, "solver", ("auto", *_DEFAULT_MAX_ITER)) == "auto":
+    if _checks.choice(solver, "solver", ("auto", *MAX_ITER)) == "auto":
         solver = "ls-pgd" if needs_pgd else "newton"
     if solver == "newton" and needs_pgd:
         raise ValueError(f'solver="newton" cannot take {needs_pgd}. Use solver="ls-pgd".')
@@ -93,9 +93,7 @@ def check_options(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
     tol = _checks.number(tol, "tol", positive=True)
-    limit = (
-        _DEFAULT_MAX_ITER[solver] if max_iter is None else _checks.count(max_iter, "max_iter", 0)
-    )
+    limit = None if max_iter is None else _checks.count(max_iter, "max_iter", 0)
     return Options(
         rho1,
         rho2,

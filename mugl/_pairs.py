@@ -7,7 +7,7 @@ import numpy as np
 from . import _edges, _memory
 from ._core import PairTable
 from ._costs import Costs, every_pair
-from ._types import Edges, Floats, Indices
+from ._types import Edges, Floats, Indices, Start
 
 BYTES_PER_CANDIDATE = 130
 """The Newton solver's peak memory per pair in its working set."""
@@ -39,8 +39,8 @@ class Pairs(ABC):
         """
 
     @abstractmethod
-    def find(self, head: Indices, tail: Indices) -> tuple[Edges, Indices]:
-        """Those of the data's sorted pairs head < tail that are allowed, and which they were."""
+    def find(self, start: Start) -> tuple[Edges, Floats]:
+        """Those of the pairs that are allowed, and a copy of their weights."""
 
     def forecast(self, price: Floats, tilt: float, depth: Floats) -> float:
         """A rough count of the optimum's edges, or 0 where that cannot be a threat."""
@@ -53,37 +53,46 @@ class StoredPairs(Pairs):
     def __init__(self, costs: Costs, allowed: tuple[Indices, Indices] | None, remedy: str) -> None:
         m = self.m = costs.m
         count = m * (m - 1) // 2 if allowed is None else len(allowed[0])
-        _memory.require(48.0 * count, f"Holding all {count:,} pairs of {m:,} nodes", remedy)
+        if not _memory.fits(48.0 * count):
+            _memory.require(48.0 * count, f"Holding all {count:,} pairs of {m:,} nodes", remedy)
         self._columns: Indices | None = None
+        self._all: Edges | None = None
         b = None
         if allowed is None and costs.mean is not None:
-            rows = np.arange(m + 1)
-            self._starts, self.z = rows * (2 * m - 1 - rows) // 2, costs.condensed()
+            self._starts, self.z = _edges.row_starts(m), costs.condensed()
         else:
             head, tail = allowed or every_pair(m)
             self.z, b = costs.listed(head, tail)
             if not (known := ~np.isnan(self.z)).all():
                 head, tail, self.z, b = head[known], tail[known], self.z[known], b[known]
-            self._starts, self._columns = np.searchsorted(head, np.arange(m + 1)), tail
+            self._starts, self._columns = (
+                np.searchsorted(head, np.arange(m + 1)).astype(np.int64),
+                tail,
+            )
         self.size = len(self.z)
-        self.table = PairTable(self._starts.astype(np.int64), self._columns, self.z, b, costs.mean)
+        self.table = PairTable(self._starts, self._columns, self.z, b, costs.mean)
 
-    def lonely_nodes(self) -> Indices:
-        """Nodes that belong to no allowed pair."""
+    def lonely_node(self) -> int | None:
+        """A node that belongs to no allowed pair."""
         if self._columns is None:
-            return np.empty(0, dtype=int)
+            return None
         counts = np.diff(self._starts) + np.bincount(self._columns, minlength=self.m)
-        return np.flatnonzero(counts == 0)
+        return None if counts.all() else int(counts.argmin())
 
     def take(self, chosen: Indices | None = None) -> Edges:
-        return Edges(*_edges.take(self.table, chosen))
+        """The pairs at the given rising positions, or all."""
+        if chosen is not None:
+            return Edges(*_edges.take(self.table, chosen))
+        if self._all is None:
+            self._all = Edges(*_edges.take(self.table))
+        return self._all
 
     def nearest(self, nodes: Indices | None, count: int) -> Floats:
         z = _edges.nearest(self.table, count, 0.0, True)[0]
         return z if nodes is None else z[nodes]
 
     def seeds(self, count: int, tilt: float) -> list[Edges]:
-        if self.size <= 2.5 * count * self.m:
+        if count >= self.m - 1:
             return [self.take()]
         chosen = np.zeros(self.size + 1, dtype=bool)  # the last one takes the padding, -1
         chosen[_edges.nearest(self.table, count, tilt, False)[1]] = True
@@ -96,24 +105,27 @@ class StoredPairs(Pairs):
         require_room(len(chosen))
         return [self.take(chosen)], radius
 
-    def locate(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
-        """The table positions of those sorted pairs that are allowed, and which they were."""
-        if self._columns is None:
-            return self._starts[head] + (tail - head - 1), np.arange(len(head))
-        keys = np.repeat(np.arange(self.m) * self.m, np.diff(self._starts)) + self._columns
-        wanted = head.astype(np.int64) * self.m + tail
-        places = np.minimum(np.searchsorted(keys, wanted), self.size - 1)
-        which = np.flatnonzero(keys[places] == wanted)
-        return places[which], which
+    def among(self, nodes: Indices) -> Edges:
+        """The pairs of some rising nodes, renumbered from 0. The table must hold every pair."""
+        head, tail = every_pair(len(nodes))
+        chosen = (self._starts[nodes] - nodes - 1).take(head) + nodes.take(tail)
+        return self.take(chosen)._replace(head=head, tail=tail)
 
-    def find(self, head: Indices, tail: Indices) -> tuple[Edges, Indices]:
-        places, which = self.locate(head, tail)
-        return self.take(places.astype(np.int64, copy=False)), which
+    def weights_of(self, start: Start) -> Floats:
+        """One weight per pair of the table."""
+        return _edges.spread(self.table, *start)
+
+    def find(self, start: Start) -> tuple[Edges, Floats]:
+        weights = self.weights_of(start)
+        chosen = np.flatnonzero(weights > 0)
+        return self.take(chosen), weights[chosen]
 
 
 def require_room(n_pairs: float) -> None:
     """Refuse a working set that does not fit."""
     n_bytes = BYTES_PER_CANDIDATE * n_pairs
+    if n_pairs < 2**31 and _memory.fits(n_bytes):
+        return
     _memory.require(
         n_bytes if n_pairs < 2**31 else max(n_bytes, 2 * _memory.available()),
         f"A graph with about {n_pairs:,.0f} edges",

@@ -13,13 +13,13 @@ seeds than they were chosen on.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from . import _quantiles
 from ._costs import Costs, every_pair
-from ._pairs import Pairs, require_room
-from ._types import Floats, Indices
+from ._pairs import Pairs, StoredPairs, require_room
+from ._types import Edges, Indices
 
 _PROBES = 256
 _NEIGHBOURS = 4
@@ -36,36 +36,23 @@ def degree_range(m: int) -> tuple[float, float]:
     return min(max(math.log(m) - 1, 0.5), 10), min(3 * math.log(m), 0.6 * m, m - 1, 12)
 
 
-def _median(values: Floats) -> float:
-    ordered = np.sort(values)
-    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
-
-
-def _width(values: Floats, parts: int) -> float:
-    """The range without the lowest and the highest of so many parts, unless values are too few."""
-    ordered = np.sort(values)
-    cut = math.ceil((len(ordered) - 1) / parts) if len(ordered) > 4 else 0
-    return float(ordered[-1 - cut] - ordered[cut]) if len(ordered) else 0.0
-
-
 class Survey:
     """What a few probe nodes, evenly spread from central to remote, tell about the costs."""
 
     def __init__(self, costs: Costs, pairs: Pairs) -> None:
         self._costs, self._pairs = costs, pairs
         self._probes: Indices | None = None
+        self._of_pairs: tuple[float, float] | None = None
         if costs.m > _PROBES:
             ranks = (2 * np.arange(_PROBES) + 1) * costs.m // (2 * _PROBES)
-            self._probes = np.argsort(costs.remoteness())[ranks].astype(np.int32)
+            self._probes = np.sort(np.argsort(costs.remoteness())[ranks]).astype(np.int32)
         near = pairs.nearest(self._probes, _NEIGHBOURS)
         if self._probes is not None and pairs.order is None and near.min() == math.inf:
             near = pairs.nearest(None, _NEIGHBOURS)  # a mask may leave out every probe
-        near.sort(axis=1)
-        near = self._near = near[near[:, 0] < math.inf]
-        self.nearest = _median(near[:, 0]) if len(near) else 0.0
+        nearest, self._spread, self._step, span = _quantiles.of_neighbours(near)
+        self.nearest = nearest
         """The median z between a node and the nearest one that differs from it."""
-        near = near[near[:, -1] < math.inf]
-        self.spacing = _median(near[:, -1] - near[:, 0]) / (_NEIGHBOURS - 1) if len(near) else 0.0
+        self.spacing = span / (_NEIGHBOURS - 1)
         """The typical step from one neighbour's z to the next."""
 
     @property
@@ -80,16 +67,19 @@ class Survey:
             )
         return self.nearest
 
-    @cached_property
-    def _among_probes(self) -> tuple[Indices, Indices, Floats, Floats]:
-        """(head, tail, z, b) of the pairs of probes that share a signal, numbered as probes."""
-        head, tail = every_pair(min(self._costs.m, _PROBES))
-        if self._probes is None:
-            z, b = self._costs.listed(head, tail)
-        else:
-            z, b = self._costs.listed(self._probes[head], self._probes[tail])
-        known = ~np.isnan(z)
-        return head[known], tail[known], z[known], b[known]
+    def _variance_and_contrast(self) -> tuple[float, float]:
+        """Among the probes, whatever the mask: see `_quantiles.of_pairs`."""
+        if self._of_pairs is None:
+            m, pairs, probes = self._costs.m, self._pairs, self._probes
+            count = min(m, _PROBES)
+            if isinstance(pairs, StoredPairs) and pairs.size == m * (m - 1) // 2:
+                among = pairs.take() if probes is None else pairs.among(probes)
+            else:
+                head, tail = every_pair(count)
+                ends = (head, tail) if probes is None else (probes[head], probes[tail])
+                among = Edges(head, tail, *self._costs.listed(*ends))
+            self._of_pairs = _quantiles.of_pairs(count, *among)
+        return self._of_pairs
 
     def rho1(self, total: float) -> float:
         """A tenth of the standard error of sqrt(mu'L mu), for edges of a typical variance.
@@ -99,8 +89,7 @@ class Survey:
         """
         if self._costs.n is None:
             return 0.0
-        _, _, z, b = self._among_probes
-        variance = min(self.scale, max(_median(z - b), 0)) if len(z) else self.scale
+        variance = min(self.scale, self._variance_and_contrast()[0])
         return 0.1 * math.sqrt(total * variance / self._costs.n)
 
     def alpha(self, total: float) -> float:
@@ -122,27 +111,14 @@ class Survey:
         The `step` from a node's nearest cost to its next is large in a tree, where a second
         neighbour is often wrong, and small where neighbours come in crowds. It is measured
         against the `contrast` between pairs at large. Both are noisy, hence the square root.
+        The contrast leaves out each node's own median cost, because a node that is far from all
+        others says nothing about which pairs belong together.
         """
-        near, tie = self._near, _TIE * self.scale
-        spread = _width(near[:, 0], 10) + tie
-        near = near[near[:, 1] < math.inf]
-        step = (_median(near[:, 1] - near[:, 0]) if len(near) else 0.0) + tie
-        return 0.4 * spread * math.sqrt(self._costs.m * (self._contrast() + tie) / step)
-
-    def _contrast(self) -> float:
-        """The interquartile range of z_ij, less the median costs of i and of j.
-
-        A node that is far from all others says nothing about which pairs belong together.
-        """
-        head, tail, z, _ = self._among_probes
-        count = min(self._costs.m, _PROBES)
-        table = np.full((count, count), math.inf)
-        table[head, tail] = table[tail, head] = z
-        table.sort(axis=1)
-        middle = table[np.arange(count), (table < math.inf).sum(axis=1) // 2]
-        return _width(z - middle[head] - middle[tail], 4)
+        tie, contrast = _TIE * self.scale, self._variance_and_contrast()[1]
+        ratio = (contrast + tie) / (self._step + tie)
+        return 0.4 * (self._spread + tie) * math.sqrt(self._costs.m * ratio)
 
     def beta_for(self, degree: float) -> float:
         """A guess at the beta that gives this mean degree."""
         spacing = self.spacing or 0.3 * self.scale
-        return 0.15 * spacing * degree**1.5
+        return 0.08 * spacing * degree**1.85

@@ -9,8 +9,7 @@ from ._monitor import Monitor
 from ._pairs import StoredPairs, require_room
 from ._regularizers import CheckedRegularizer
 from ._steps import StepRule, step_bounds
-from ._types import Floats, Model, Solution, Totals
-from ._working_set import Start
+from ._types import Floats, Model, Solution, Start, Totals
 
 _PATIENCE = 5  # failed searches in a row; each is followed by a much shorter step
 
@@ -18,14 +17,12 @@ _PATIENCE = 5  # failed searches in a row; each is followed by a much shorter st
 def first_weights(pairs: StoredPairs, model: Model, start: Start | None) -> Floats:
     """The centroid of the simplex, or `start`, made feasible."""
     assert model.total is not None
-    weights = np.full(pairs.size, model.total / pairs.size)
-    if start is not None:
-        places, which = pairs.locate(start[0], start[1])
-        if len(which):
-            linked = len(np.union1d(start[0][which], start[1][which])) == pairs.m
-            weights *= 0.0 if linked or model.alpha == 0 else 1e-3
-            weights[places] += start[2][which] * (model.total / start[2][which].sum())
-            weights *= model.total / weights.sum()
+    if start is None or not (weights := pairs.weights_of(start)).any():
+        return np.full(pairs.size, model.total / pairs.size)
+    edges = pairs.take(np.flatnonzero(weights))
+    if model.alpha > 0 and len(np.union1d(edges.head, edges.tail)) < pairs.m:
+        weights += 1e-3 * weights.mean()
+    weights *= model.total / weights.sum()
     return weights
 
 
@@ -37,9 +34,7 @@ def solve(
     line_search: bool,
     rule: StepRule,
     extra: CheckedRegularizer | None,
-    tol: float,
     monitor: Monitor,
-    unit: float,
 ) -> Solution:
     """Iterate from `weights`, which are overwritten."""
     assert model.total is not None
@@ -47,18 +42,18 @@ def solve(
     penalty = _Penalty(extra, state) if extra else None
     size = state.size + (penalty.size if penalty else 0.0)
     first = model.total**2 / (pairs.m * size) if size > 0 else 1.0
-    low, high = step_bounds(rule, first, unit**2)
+    low, high = step_bounds(rule, first, monitor.unit**2)
     eta, failures, moved = first, 0, False
     monitor.progress.phase("solving")
     while True:
         eta = min(max(eta, low), high)
         state.descend(eta, penalty.gradient if penalty else None)
         gap = state.gap(penalty.size if penalty else 0.0)
-        monitor.progress.report_error(gap, tol)
+        monitor.progress.report_error(gap, monitor.tol)
         if moved and monitor.callback is not None:
             value = Totals(*state.totals()).objective(model)
             monitor.tell(0, value + (penalty.value if penalty else 0.0), gap)
-        if gap <= tol or not monitor.steps_left:
+        if gap <= monitor.tol or not monitor.steps_left:
             break
 
         step = 0.0
@@ -87,16 +82,16 @@ def solve(
     weights, totals = state.weights(), Totals(*state.totals())
     value = penalty.value if penalty else 0.0
     del state, penalty  # their vectors make way for the result
-    require_room(0.5 * np.count_nonzero(weights))
-    chosen = np.flatnonzero(weights)
+    used = weights > 0
+    require_room(0.5 * np.count_nonzero(used))
+    chosen = np.flatnonzero(used)
     edges = pairs.take(chosen)
-    return Solution(
-        edges.head, edges.tail, weights[chosen], model, totals, gap, monitor.n_iter, value
-    )
+    found = edges.head, edges.tail, weights[chosen], model, totals, gap, monitor.n_iter
+    return Solution(*found, penalty=value, solver="ls-pgd" if line_search else "pgd")
 
 
 def _allowed_rise(rule: StepRule, eta: float, low: float) -> float:
-    """PGD has no line search: a fixed step only has to keep g finite, a spectral one to lower it."""
+    """Without a line search, a fixed step must keep g finite, and a spectral one lower it."""
     return math.inf if rule.eta is not None or eta <= low else 0.0
 
 
@@ -114,7 +109,7 @@ class _Penalty:
         self.value = self._extra.value(weights)
         if self.value == math.inf:
             raise ValueError(
-                "regularizer.value is inf at the starting graph. Pass an init at which it is finite."
+                "regularizer.value is inf at the starting graph. Pass an init where it is finite."
             )
         self.gradient = self._extra.gradient(weights)
         self.size = abs(float(self.gradient @ weights))

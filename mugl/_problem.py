@@ -1,6 +1,5 @@
 """The data side of a fit: costs, allowed pairs and the route that reaches them."""
 
-from functools import cached_property
 from typing import Any
 
 from ._arrays import Labels
@@ -13,7 +12,8 @@ from ._signals import Recipe, Signals, node_label
 from ._threads import Crew
 
 MOST_STORED_NODES = 700
-"""Up to here, computing every pair is faster than searching."""
+"""Up to here, computing every pair is faster than searching; up to twice as far with so many
+signals that finding their principal axes takes time."""
 
 
 class Problem:
@@ -21,7 +21,8 @@ class Problem:
         self.costs, self.names, self.recipe, self.crew = costs, names, recipe, crew
         self.m = costs.m
         self._allowed = None if mask is None else allowed_pairs(mask, names)
-        self._stored: StoredPairs | None = None
+        self._pairs: Pairs | None = None
+        self._survey: Survey | None = None
 
     @classmethod
     def from_signals(cls, signals: Signals, mask: Any, crew: Crew) -> "Problem":
@@ -34,32 +35,39 @@ class Problem:
 
     def stored(self, remedy: str = "Pass a sparse mask, or complete signals.") -> StoredPairs:
         """Every allowed pair, in memory. `remedy` is for when they do not fit."""
-        if self._stored is None:
-            self._stored = StoredPairs(self.costs, self._allowed, remedy)
-            if self._stored.size == 0:
+        if not isinstance(self._pairs, StoredPairs):
+            self._pairs = StoredPairs(self.costs, self._allowed, remedy)
+            if self._pairs.size == 0:
                 raise ValueError("No two nodes that may be linked share a signal. Fill some gaps.")
-        return self._stored
+        return self._pairs
 
-    @cached_property
+    @property
     def pairs(self) -> Pairs:
-        searchable = self._allowed is None and self._stored is None and self.m > MOST_STORED_NODES
-        if searchable and isinstance(self.costs, SignalCosts):
-            return SearchedPairs(self.costs)
-        return self.stored()
+        """The stored pairs if there are any, else whichever route is faster."""
+        if self._pairs is None:
+            if self._allowed is not None or not isinstance(self.costs, SignalCosts):
+                return self.stored()
+            if self.m <= MOST_STORED_NODES * (2 if self.costs.n > 128 else 1):
+                return self.stored()
+            self._pairs = SearchedPairs(self.costs)
+        return self._pairs
 
-    @cached_property
+    @property
     def survey(self) -> Survey:
-        return Survey(self.costs, self.pairs)
+        if self._survey is None:
+            self._survey = Survey(self.costs, self.pairs)
+        return self._survey
 
     def require_partners(self, remedy: str) -> None:
         """The barrier is infinite unless every node can have an edge."""
-        if isinstance(self.pairs, StoredPairs) and len(lonely := self.pairs.lonely_nodes()):
+        pairs = self.pairs
+        lonely = pairs.lonely_node() if isinstance(pairs, StoredPairs) else None
+        if lonely is not None:
             cause = "shares no signal with any other node"
             if self._allowed is not None:
-                cause = "has no pair in the mask" + (
-                    " that shares a signal" * (self.costs.mean is None)
-                )
+                shared = " that shares a signal" if self.costs.mean is None else ""
+                cause = f"has no pair in the mask{shared}"
             raise ValueError(
-                f"The barrier gives every node an edge, but {node_label(self.names, lonely[0])} "
+                f"The barrier gives every node an edge, but {node_label(self.names, lonely)} "
                 f"{cause}. Give it a pair, remove it{remedy}."
             )

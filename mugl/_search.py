@@ -7,7 +7,7 @@ from ._embedding import embed
 from ._pairs import Pairs, require_room
 from ._tiles import Search, Worker, lane_counts
 from ._tree import Tree
-from ._types import Edges, Floats, Indices
+from ._types import Edges, Floats, Indices, Start
 
 LEAF = 32
 LANES = lane_counts()[0]
@@ -99,7 +99,7 @@ class SearchedPairs(Pairs):
     def seeds(self, count: int, tilt: float) -> list[Edges]:
         count = min(count, self.m - 1)
         require_room(0.75 * count * self.m)
-        budget = max(self._tree.n_leaves // 16, 8, 4 * count // LEAF)
+        budget = max(self._tree.n_leaves // 10, 8, 4 * count // LEAF)
         return [found for found, _ in self._neighbours(self._everyone, count, tilt, False, budget)]
 
     def within(
@@ -116,10 +116,11 @@ class SearchedPairs(Pairs):
         radius[queries] = own
         return [found for found, _ in parts], radius
 
-    def find(self, head: Indices, tail: Indices) -> tuple[Edges, Indices]:
+    def find(self, start: Start) -> tuple[Edges, Floats]:
+        head, tail, weights = start
         first, second = self._number[head], self._number[tail]
         ends = np.minimum(first, second), np.maximum(first, second)
-        return Edges(*ends, *self._costs.listed(head, tail)), np.arange(len(head))
+        return Edges(*ends, *self._costs.listed(head, tail)), weights.copy()
 
     def forecast(self, price: Floats, tilt: float, depth: Floats) -> float:
         """Pour each of a few nodes' `depth`, 2 beta d_i, over a sample of its costs.

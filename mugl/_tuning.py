@@ -1,5 +1,7 @@
 """Choosing rho2 on a working set: for a target degree, or within the automatic range."""
 
+from collections.abc import Callable
+
 from ._degree import Dial
 from ._working_set import WorkingSet
 
@@ -9,42 +11,72 @@ class DegreeTarget:
 
     def __init__(self, n_edges: float, dial: Dial) -> None:
         self.n_edges, self._dial = n_edges, dial
+        self._pairs_then = 0
 
     def __call__(self, work: WorkingSet) -> None:
         work.make_room(self.n_edges)
-        work.fixed_size = True
         model = work.model._replace(rho2=0.0)
 
         def count_edges(knob: float, accuracy: float) -> int | None:
             work.pose(model, knob)
             return work.count_edges(accuracy) if work.monitor.steps_left else None
 
-        self._dial.turn(count_edges, self.n_edges, len(work.edges.z), not work.searched)
-        count_edges(self._dial.knob, 0.01 if work.searched else 0.03)
+        size = len(work.edges.z)
+        if not 0 <= 2 * (size - self._pairs_then) < self._dial.clearance:
+            self._dial.turn(count_edges, self.n_edges, size, not work.near_answer)
+            self._pairs_then = size
+        count_edges(self._dial.knob, 0.01 if work.near_answer else 0.03)
 
 
 class BoundedRadius:
-    """Poses rho2 = `radius`, moved just enough to keep the edges between two targets."""
+    """Poses rho2 = `radius`, moved just enough to keep the edges between `fewest` and `most`.
 
-    def __init__(self, radius: float, fewest: DegreeTarget, most: DegreeTarget) -> None:
-        self._radius, self._fewest, self._most = radius, fewest, most
+    `expected` is a warm start's number of edges, which shows whether a bound was binding.
+    """
+
+    def __init__(
+        self,
+        radius: float,
+        fewest: float,
+        most: float,
+        target: Callable[[float, float], DegreeTarget],
+        expected: int,
+    ) -> None:
+        self._radius, self._fewest, self._most, self._target = radius, fewest, most, target
         self._bound: DegreeTarget | None = None
+        for n_edges in (most, fewest):
+            if n_edges > 200 and abs(expected - n_edges) < 0.025 * n_edges:
+                self._bound = target(n_edges, 0.0)
 
     def __call__(self, work: WorkingSet) -> None:
+        tried = None if self._bound is None else self._bound.n_edges
+        if self._binds(work):
+            return
         at_radius = work.model._replace(rho2=self._radius)
+        work.pose(at_radius)
+        count = work.count_edges(0.01 if work.near_answer else 0.03)
+        # Generous, since `_binds` has the last word.
+        suspects = (
+            (self._most, count > 0.9 * self._most),
+            (self._fewest, count < 1.1 * self._fewest),
+        )
+        for n_edges, suspected in suspects:
+            if suspected and n_edges != tried:
+                # Edges grow about as the root of beta, unless the working set has run out.
+                guess = self._radius / work.solver.norm * (n_edges / count) ** 2
+                self._bound = self._target(n_edges, guess if count < 1.3 * n_edges else 0.0)
+                if self._binds(work):
+                    return
+                work.pose(at_radius)
+                work.count_edges(0.01)
+        self._bound = None
+
+    def _binds(self, work: WorkingSet) -> bool:
+        """Pose the bound's problem. Returns whether the radius lies beyond its rho2."""
         if self._bound is None:
-            work.pose(at_radius)
-            count = work.count_edges(0.03)
-            # Generous, since the comparison below has the last word.
-            if count > 0.85 * self._most.n_edges:
-                self._bound = self._most
-            elif count < 1.15 * self._fewest.n_edges:
-                self._bound = self._fewest
-            else:
-                return
+            return False
         self._bound(work)
         rho2 = work.knob * work.solver.norm
-        if (rho2 > self._radius) == (self._bound is self._most):
-            self._bound = None
-            work.pose(at_radius)
-            work.count_edges(0.01)
+        if self._fewest == self._most:
+            return True
+        return rho2 < self._radius if self._bound.n_edges == self._most else rho2 > self._radius

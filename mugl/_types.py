@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[Any]
+Start = tuple[Indices, Indices, Floats]
+"""A warm start: sorted pairs head < tail in the data's numbering, and their weights."""
 
 
 class Edges(NamedTuple):
@@ -62,6 +64,7 @@ class Solution(NamedTuple):
     penalty: float = 0.0
     """The value of the user's regulariser."""
     lower_bound: float | None = None
+    solver: str = "newton"
 
     @property
     def objective(self) -> float:

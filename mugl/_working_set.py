@@ -7,24 +7,26 @@ searched again.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from . import _edges, _memory
 from ._monitor import Monitor
 from ._newton import Newton
-from ._pairs import BYTES_PER_CANDIDATE, Pairs, require_room
-from ._types import Edges, Floats, Indices, Model, Solution, Totals
+from ._pairs import BYTES_PER_CANDIDATE, Pairs, StoredPairs, require_room
+from ._types import Edges, Floats, Model, Solution, Start, Totals
 
-Start = tuple[Indices, Indices, Floats]
-"""Sorted pairs head < tail in the data's numbering, and their weights."""
-
+_BLOAT = 4.0  # pairs found per edge at which sifting them pays
 _MARGIN = 0.5  # of an edge's typical slack
 _TILT_MARGIN = 0.8  # a search at a smaller t also holds for every larger one
 
 
 class WorkingSet:
     """`degree` is a guess at the answer's; `spacing` is the usual step in a node's lowest costs."""
+
+    edges: Edges
+    solver: Newton
 
     def __init__(
         self,
@@ -40,39 +42,51 @@ class WorkingSet:
         self._spacing, self._seed_tilt = spacing, tilt
         self._radius: Floats | None = None
         self._tilt = 0.0
+        self._found: list[Edges] = []
         self.knob = 0.0
         """The part of beta that stands in for rho2 while a degree is sought."""
-        self.fixed_size = False
-        """Whether beta is tuned to a number of edges, which then bounds the answer's size."""
+        self._fixed_size = False
 
-        parts, weights = [], None
-        if start is not None:
-            known, which = pairs.find(start[0], start[1])
-            parts, weights = [known], start[2][which]
+        if isinstance(pairs, StoredPairs) and pairs.size <= 3.5 * degree * pairs.m:
+            parts, weights = [pairs.take()], None if start is None else pairs.weights_of(start)
+        elif start is None:
+            parts, weights = self._seeds(degree), None
+        else:
+            known, weights = pairs.find(start)
+            parts = [known]
             linked = np.zeros(pairs.m, dtype=bool)
             linked[known.head] = linked[known.tail] = True
-            if not len(which) or (model.alpha > 0 and not linked.all()):
-                weights = None
-            elif model.total is not None:
-                weights *= model.total / weights.sum()
-        self._warm = weights is not None
-        if not self._warm:
-            parts += self._seeds(degree)
-        self._adopt(parts, weights, False)
+            if not len(known.z) or (model.alpha > 0 and not linked.all()):
+                parts, weights = parts + self._seeds(degree), None
+        total = 0.0 if weights is None else weights.sum()
+        self._warm = total > 0
+        if weights is not None and total and model.total:
+            weights *= model.total / total
+        self._adopt(parts, weights if total else None)
 
     def _seeds(self, degree: float) -> list[Edges]:
         return self.pairs.seeds(int(1.3 * degree) + 1, self._seed_tilt)
 
-    def _adopt(self, parts: list[Edges], weights: Floats | None, only_edges: bool) -> None:
-        if weights is None and len(parts) == 1 and self.pairs.order is None:
+    def _adopt(self, parts: list[Edges], weights: Floats | None, keep: Any = None) -> bool:
+        """Take the union of `parts`, the first thinned to `keep`. Returns whether that is new."""
+        damping = None
+        if keep is None and len(parts) == 1 and self.pairs.order is None:
             self.edges = parts[0]
         else:
             require_room(sum(len(part.z) for part in parts[1:]))
-            merged, kept = _edges.merge(self.pairs.m, parts, weights, only_edges)
+            flags = None if keep is None else keep.view(np.uint8)
+            merged, kept = _edges.merge(self.pairs.m, parts, weights, flags)
+            if self._radius is not None and keep is None:
+                if len(kept) == len(self.edges.z):
+                    return False
+                if len(kept) < 1.01 * len(self.edges.z):
+                    damping = max(self.solver.damping, 1e-3)
             self.edges, weights = Edges(*merged), None if weights is None else kept
         vars(self).pop("solver", None)  # free the old one's memory first
-        self.solver = Newton(self.pairs.m, self.edges, self._posed(), weights)
+        self.solver = Newton(self.pairs.m, self.edges, self._posed(), self.monitor.tol, weights)
+        self.solver.damping = damping or self.solver.damping
         self.whole = len(self.edges.z) == self.pairs.size
+        return True
 
     def _posed(self) -> Model:
         return self.model._replace(ridge=self.model.ridge + self.knob) if self.knob else self.model
@@ -82,16 +96,18 @@ class WorkingSet:
         self.solver.pose(model.rho1, model.rho2, model.ridge + knob, model.tilt)
 
     @property
-    def searched(self) -> bool:
-        return self.whole or self._radius is not None
+    def near_answer(self) -> bool:
+        """Whether the working set is worth an accurate solve."""
+        return self.whole or (self._radius is not None and not self._found)
 
     def make_room(self, n_edges: float) -> None:
         """See to it that the working set could hold a graph of that size."""
         if not self.whole and len(self.edges.z) < 1.05 * n_edges:
-            if self.searched or self._warm:
+            weights = None
+            if self._radius is not None:
                 self.solver.certify()
-            weights = self.solver.weights if self.solver.weights.any() else None
-            self._adopt([self.edges, *self._seeds(2 * n_edges / self.pairs.m)], weights, False)
+                weights = self.solver.weights
+            self._adopt([self.edges, *self._seeds(2 * n_edges / self.pairs.m)], weights)
 
     def count_edges(self, accuracy: float) -> int:
         """Solve on the working set to a rough relative accuracy."""
@@ -114,19 +130,26 @@ class WorkingSet:
         monitor.n_iter += solver.steps - before
 
     def solve(self, tol: float, tune: Callable[["WorkingSet"], object] | None = None) -> Solution:
-        """Solve to a gap of `tol` over all pairs. `tune` may pose another problem each round."""
-        if self._warm:
+        """Solve to a gap of `tol` over all pairs. `tune` may pose another problem each round,
+        which must bound the number of edges.
+        """
+        self._fixed_size = tune is not None and not self.model.ridge
+        if self._warm and not self.whole:
             self._widen(*self.solver.offers())
-            self._warm = False
+        self._warm = False
         while True:
             if tune is not None:
                 tune(self)
             elif not self.whole and self.solver.gap > tol and self.monitor.steps_left:
-                self.count_edges(0.003 if self.searched else 0.05)
-            if self.solver.steps and self.monitor.steps_left and self._widen(*self.solver.offers()):
+                self.count_edges(0.003 if self.near_answer else 0.05)
+            if self._found:
+                self._sift_found()
+                continue
+            rough = not self.whole and self.solver.priced and self.monitor.steps_left
+            if rough and self._widen(*self.solver.offers()):
                 continue
             self._settle(tol, False)
-            if not self._widen(*self.solver.reach()):
+            if self.whole or not self._widen(*self.solver.reach()):
                 return self.solution()
 
     def solution(self) -> Solution:
@@ -140,17 +163,15 @@ class WorkingSet:
         return Solution(head, tail, weights, model, totals, self.solver.gap, self.monitor.n_iter)
 
     def _widen(self, price: Floats, tilt: float) -> bool:
-        """Search around the nodes whose price has passed their radius. Returns whether any had."""
-        if self.whole:
-            return False
+        """Search around the nodes whose price has passed their radius. Returns whether any came."""
         if self._radius is not None and tilt < self._tilt:
             # b <= z, so no cost has fallen by more than this factor.
             lower = _TILT_MARGIN * tilt
             self._radius, self._tilt = self._radius * ((1 + lower) / (1 + self._tilt)), lower
         if self._radius is not None and (price <= self._radius).all():
             return False
-        margin = max(_MARGIN * self.solver.typical_slack, 0.1 * self._spacing)
-        radius, nodes = price + margin + 1e-7 * np.abs(price), None
+        margin = self._margin(price)
+        radius, nodes = price + margin, None
         if self._radius is not None:
             # Nodes about to pass their radius come too, which saves a round.
             short = price + margin / 4 > self._radius
@@ -165,8 +186,39 @@ class WorkingSet:
             self._check_forecast(price, tilt, weights)
         first = self._radius is None
         parts, self._radius = self.pairs.within(radius, self._tilt, nodes, self.edges)
-        self._adopt([self.edges, *parts], weights, first)
-        return True
+        if not first:
+            return self._adopt([self.edges, *parts], weights)
+        found, n_edges = sum(len(part.z) for part in parts), np.count_nonzero(weights > 0)
+        if found > max(_BLOAT * n_edges, 50_000):
+            # The seeds' prices were far too high. Better ones come from the best of the find.
+            self._found = parts
+            excess = [self._excess(part, price) for part in parts]
+            sample = np.sort(np.concatenate([values[::16] for values in excess]))
+            bar = sample[len(sample) * 2 * n_edges // found]
+            parts = [_only(part, values < bar) for part, values in zip(parts, excess, strict=True)]
+        return self._adopt([self.edges, *parts], weights, weights > 0)
+
+    def _excess(self, edges: Edges, radius: Floats) -> Floats:
+        return edges.z + self._tilt * edges.b - radius.take(edges.head) - radius.take(edges.tail)
+
+    def _margin(self, price: Floats) -> Floats:
+        """How far each price may yet rise. Far nodes' prices are high, and the least settled."""
+        usual = max(_MARGIN * self.solver.typical_slack, 0.1 * self._spacing)
+        return (
+            usual
+            + 0.05 * np.maximum(price - np.sort(price)[len(price) // 2], 0)
+            + 1e-7 * np.abs(price)
+        )
+
+    def _sift_found(self) -> None:
+        """Take from the first search's find what better prices still call for."""
+        assert self._radius is not None
+        price = self.solver.offers()[0]
+        self._radius = np.minimum(self._radius, price + self._margin(price))
+        parts = [_only(part, self._excess(part, self._radius) < 0) for part in self._found]
+        self._found = []
+        self.solver.certify()
+        self._adopt([self.edges, *parts], self.solver.weights, self.solver.weights > 0)
 
     def _check_forecast(self, price: Floats, tilt: float, weights: Floats) -> None:
         """Refuse at once an answer that the working set would take many rounds to outgrow."""
@@ -174,7 +226,14 @@ class WorkingSet:
         if _memory.fits(BYTES_PER_CANDIDATE * self.pairs.size):
             return
         depth = np.zeros(m)
-        if not self.fixed_size:
+        if not self._fixed_size:
             degrees = sum(np.bincount(end, weights, m) for end in self.edges[:2])
-            depth += degrees * self.solver.typical_slack * np.count_nonzero(weights) / weights.sum()
+            depth += (
+                degrees * self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
+            )
         require_room(self.pairs.forecast(price, min(tilt, 1e100), depth))
+
+
+def _only(edges: Edges, chosen: Any) -> Edges:
+    places = np.flatnonzero(chosen)
+    return Edges(*(column.take(places) for column in edges))

@@ -7,12 +7,13 @@ import numpy as np
 
 from . import _checks
 from ._denoise import denoise
-from ._fit import Fit, warn_if_short
+from ._fit import Fit
 from ._graph import LearnedGraph
 from ._monitor import Monitor
 from ._options import check_options
 from ._problem import Problem
 from ._regularizers import SquaredFrobenius
+from ._shortfall import warn_if_short
 from ._signals import prepare
 from ._steps import StepRule
 from ._threads import Crew
@@ -226,13 +227,13 @@ def sigrep(
             fit = Fit(Problem.from_signals(signals._replace(values=values), None, crew), changed)
             return fit.fields(fit.solve(changed)[0], changed)
 
-        monitor = Monitor(rounds, None, crew.progress, 1.0)
+        monitor = Monitor(tol, rounds, None, crew.progress, 1.0)
         fields, smooth, rough = graph_step(observed), observed, False
         while True:
             graph = LearnedGraph(**fields)
             smooth, exact = denoise(graph.laplacian, beta, observed, smooth, rough, crew)
             # A start that is optimal already comes back as it is, after no step.
-            limit = options.max_iter if monitor.steps_left else 0
+            limit = None if monitor.steps_left else 0
             fields = graph_step(smooth, init=graph, max_iter=limit)
             # While the graph moves, the next round makes up for rough signals.
             rough = fields["n_iter"] > 0

@@ -79,7 +79,7 @@ class Problem:
         self.b = (mean[self._i] - mean[self._j]) ** 2
 
     def _degrees_and_norm(self, w: Floats) -> tuple[Floats, float]:
-        degrees = np.bincount(self._i, w, self.m) + np.bincount(self._j, w, self.m)
+        degrees: Any = np.bincount(self._i, w, self.m) + np.bincount(self._j, w, self.m)
         return degrees, math.sqrt(degrees @ degrees + 2 * (w @ w))
 
     def _risk(self, w: Floats, norm: float) -> float:
@@ -99,7 +99,7 @@ class Problem:
             gradient += (self.rho1 / math.sqrt(bw) if bw > 0 else 1e200) * self.b
         if self.regularizer is not None:
             extra = self._regularizer_gradient(w)
-            gradient, size = gradient + extra, size + abs(extra @ w)
+            gradient, size = gradient + extra, size + abs(float(extra @ w))
         return gradient, float(size)
 
     def _gap(self, w: Floats, gradient: Floats, size: float) -> float:
