@@ -1,9 +1,11 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
+os.environ.setdefault("SCIPY_ARRAY_API", "1")  # lets scikit-learn run its array API check
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -19,3 +21,8 @@ def data_dir():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def usps(data_dir):
+    return np.load(data_dir / "usps.npz")["images"]

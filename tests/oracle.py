@@ -1,19 +1,26 @@
 """Checks of a graph that share no code with mugl: SciPy's distances, in blocks, in float64."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
 
 def _scaled(X):
-    """X near 0 and of size about 1, with the power of two it was divided by, and its means."""
+    """X with differences of size about 1, the power of two it was divided by, and b(i, j)."""
     X = np.asarray(X, dtype=np.float64)
-    X = X - np.sort(X, axis=0)[len(X) // 2]
-    unit = 2.0 ** np.frexp(np.abs(X).max())[1]
-    return X / unit, unit, (X / unit).mean(axis=1)
+    unit = 2.0 ** np.frexp(np.ptp(X, axis=0).max())[1]
+    X = X / unit
+    # Sums in two parts: with a large rho1 the gap turns on the last digits of the means.
+    origin = (-X[0]).tolist()
+    high = [math.fsum(row.tolist() + origin) for row in X]
+    low = [math.fsum([*row.tolist(), *origin, -part]) for row, part in zip(X, high, strict=True)]
+    high, low = np.array(high), np.array(low)
+    return X, unit, lambda i, j: (((high[i] - high[j]) + (low[i] - low[j])) / X.shape[1]) ** 2
 
 
-def _edge_sums(X, mean, weights):
+def _edge_sums(X, b, weights):
     edges = sparse.triu(weights).tocoo()
     z = np.concatenate(
         [
@@ -21,17 +28,16 @@ def _edge_sums(X, mean, weights):
             for k in range(0, edges.nnz, 4096)
         ]
     )
-    b = (mean[edges.row] - mean[edges.col]) ** 2
-    return z @ edges.data, b @ edges.data, edges.data @ edges.data
+    return z @ edges.data, b(edges.row, edges.col) @ edges.data, edges.data @ edges.data
 
 
-def _slopes(X, mean, weights, tilt, curvature, node, mask, step=64):
+def _slopes(X, b, weights, tilt, curvature, node, mask, step=64):
     """grad . w and min(grad + 1e-9 z), over the allowed pairs."""
     dot, lowest = 0.0, np.inf
     for start in range(0, len(X) - 1, step):
         rows = slice(start, start + step)
         z = cdist(X[rows], X[start:], "sqeuclidean") / X.shape[1]
-        slope = z + tilt * (mean[rows, None] - mean[start:]) ** 2
+        slope = z + tilt * b(np.s_[rows, None], np.s_[start:])
         slope += node[rows, None] + node[start:]
         w = sparse.triu(weights[rows, start:]).tocoo()
         slope[w.row, w.col] += curvature * w.data
@@ -46,16 +52,16 @@ def _slopes(X, mean, weights, tilt, curvature, node, mask, step=64):
 
 def gap(X, graph, *, gamma=0.0, mask=None):
     """The gap of a MUGL graph, with h = gamma |L|_F^2. The rows of X are the nodes."""
-    weights, (X, unit, mean) = graph.adjacency, _scaled(X)
+    weights, (X, unit, b) = graph.adjacency, _scaled(X)
     rho1 = graph.rho1 / unit
     rho2, alpha, gamma = (value / unit / unit for value in (graph.rho2, graph.alpha, gamma))
     degrees = weights.sum(axis=1)
-    zw, bw, ww = _edge_sums(X, mean, weights)
+    zw, bw, ww = _edge_sums(X, b, weights)
     norm = np.sqrt(degrees @ degrees + 2 * ww)
     beta = rho2 / norm + 2 * gamma
     tilt = 0.0 if rho1 == 0 else rho1 / np.sqrt(bw) if bw > 0 else 1e200
     node = beta * degrees - (alpha / degrees if alpha else 0)
-    dot, lowest = _slopes(X, mean, weights, tilt, 2 * beta, node, mask)
+    dot, lowest = _slopes(X, b, weights, tilt, 2 * beta, node, mask)
     excess = dot - degrees.sum() / 2 * lowest
     size = zw + 2 * rho1 * np.sqrt(bw) + beta * norm**2 + alpha * len(degrees)
     return excess / size if excess > 0 else 0.0
@@ -63,11 +69,11 @@ def gap(X, graph, *, gamma=0.0, mask=None):
 
 def log_model_gap(X, graph, *, mask=None):
     """The same for the log-degree model, whose gradient must be >= 0 and vanish on the edges."""
-    weights, (X, unit, mean), n = graph.adjacency, _scaled(X), np.shape(X)[1]
+    weights, (X, unit, b), n = graph.adjacency, _scaled(X), np.shape(X)[1]
     beta, gamma = graph.beta / n / unit / unit, graph.gamma / n / unit / unit
     degrees = weights.sum(axis=1)
-    zw, _, ww = _edge_sums(X, mean, weights)
-    dot, lowest = _slopes(X, mean, weights, 0.0, 2 * gamma, -beta / degrees, mask)
+    zw, _, ww = _edge_sums(X, b, weights)
+    dot, lowest = _slopes(X, b, weights, 0.0, 2 * gamma, -beta / degrees, mask)
     size = zw + 2 * gamma * ww + beta * len(degrees)
     return (abs(dot) - degrees.sum() / 2 * min(lowest, 0)) / size
 

@@ -92,7 +92,7 @@ def test_bad_new_signals(new, message):
         ({"rho1": -1}, ValueError, "rho1 must be .* at least 0"),
         ({"rho1": 10**400}, ValueError, "rho1 is beyond the range"),
         ({"rho2": np.nan}, ValueError, "rho2 must be a finite number"),
-        ({"rho2": 1e200}, ValueError, "rho2=1e.200 .* off the data's scale"),
+        ({"rho2": 1e200}, ValueError, "rho2 is more than .* too large"),
         ({"alpha": "Auto"}, ValueError, "alpha must be .* or \"auto\", got 'Auto'"),
         ({"alpha": None}, TypeError, "alpha must be a number"),
         ({"alpha": True}, TypeError, "alpha must be a number"),
