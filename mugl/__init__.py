@@ -1,5 +1,15 @@
 """Learn a sparse weighted graph from signals on its nodes."""
 
+import importlib as _importlib
+
+try:
+    from . import _core  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        f"mugl's kernels are not compiled in {__path__[0]}. If that is a clone, run "
+        "pip install -e . in it, or start Python from another folder."
+    ) from error
+
 from . import baselines, datasets, metrics, reference
 from ._clustering import spectral_clustering
 from ._confidence import confidence_radii
@@ -30,3 +40,9 @@ __all__ = [
     "reference",
     "spectral_clustering",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name == "estimators":  # on demand, because it imports scikit-learn
+        return _importlib.import_module("mugl.estimators")
+    raise AttributeError(f"module 'mugl' has no attribute {name!r}")

@@ -68,6 +68,13 @@ class LearnedGraph:
             f"mean degree {entries / m:.3g}, gap {self.gap:.1e}, {state}>"
         )
 
+    # Pickles outlive releases, so they name no private class. Keep reading these keys.
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_recipe": self._recipe._asdict()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _recipe=Recipe(**state["_recipe"]))
+
     @property
     def adjacency(self) -> sparse.csr_array:
         """The symmetric weight matrix. Each access gives a copy that is yours to change."""

@@ -42,7 +42,7 @@ class BaselineGraph(LearnedGraph):
     denoised: Floats | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        super().__setstate__(state)
         if self.denoised is not None:  # most pickle protocols forget the flag
             self.denoised.flags.writeable = False
 
