@@ -18,6 +18,7 @@ DIRECTIVES = {
 }
 # -fopenmp-simd only lets marked sums be reordered: it links no OpenMP runtime.
 UNIX_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+UNIX_FLAGS += ["-Wno-unused-function"]  # each module uses only part of a shared header
 
 
 class BuildKernels(build_ext):

@@ -48,6 +48,11 @@ cdef inline int poll() except -1 nogil:
         return PyErr_CheckSignals()
 
 
+cdef inline int poll_at(Py_ssize_t done) except -1 nogil:
+    """`poll`, once in a million rounds of a loop."""
+    return poll() if done & 0xFFFFF == 0xFFFFF else 0
+
+
 cdef inline double positive(double x) noexcept nogil:
     """max(x, 0), in a form that compilers cannot turn into a branch."""
     return (x + fabs(x)) / 2

@@ -81,13 +81,13 @@ class SignalCosts(Costs):
     def _survey(self, values: NDArray[Any]) -> float:
         self.values, self.rows = values, Rows(values)
         self._origin, self.mean = self.rows.middle(), np.empty((2, self.m))
-        parts = self.crew.run(
-            lambda start, stop: self.rows.survey(self._origin, self.mean, start, stop),
-            self.m,
-            self.rows_per_task,
+        return max(
+            self.crew.run(
+                lambda start, stop: self.rows.survey(self._origin, self.mean, None, start, stop),
+                self.m,
+                self.rows_per_task,
+            )
         )
-        self._totals = [totals for totals, _ in parts]
-        return max(extent for _, extent in parts)
 
     def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
         z = np.empty(len(head))
@@ -108,7 +108,14 @@ class SignalCosts(Costs):
         return z
 
     def remoteness(self) -> Floats:
-        out, offset = np.empty(self.m), np.sum(self._totals, axis=0) / self.m
+        def add_up(start: int, stop: int) -> Floats:
+            totals = np.zeros(self.n)
+            self.rows.survey(self._origin, unused, totals, start, stop)
+            return totals
+
+        out, unused = np.empty(self.m), np.empty((2, self.m))
+        parts = self.crew.run(add_up, self.m, max(self.rows_per_task, 64))
+        offset = np.sum(parts, axis=0) / self.m
         self.crew.run(
             lambda start, stop: self.rows.distances_to(self._origin, offset, out, start, stop),
             self.m,

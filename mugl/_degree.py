@@ -25,9 +25,13 @@ class Dial:
 
     def __init__(self, anchor: float, guess: float) -> None:
         self._anchor, self._slope = anchor, 0.5
-        self._position = float(min(max(round(math.log(guess / anchor) / _GRID), _LOWEST), _HIGHEST))
+        self.set_near(guess)
         self.clearance = 0.0
         """By how many edges the counts could be off without changing the last answer."""
+
+    def set_near(self, knob: float) -> None:
+        position = round(math.log(knob / self._anchor) / _GRID)
+        self._position = float(min(max(position, _LOWEST), _HIGHEST))
 
     @property
     def knob(self) -> float:
@@ -83,11 +87,11 @@ class Dial:
             below, above = (below, position) if count >= self._enough else (position, above)
             growth = 0.0 if last is None else math.log(count / self._counts[last])
             if last is not None and abs(growth) > 0.05:
-                self._slope = min(max(growth / (_GRID * (position - last)), 0.05), 1.5)
+                self._slope = min(max(growth / (_GRID * (position - last)), 0.2), 1.5)
             move = math.log(self._enough / count) / (self._slope * _GRID)
             if last is not None and (growth == 0 or looks > 5):
                 move = math.copysign(max(abs(move), 2 * abs(position - last)), move or -1)
-            last, position = position, position + math.ceil(min(max(move, -120), 120))
+            last, position = position, position + math.ceil(min(max(move, -60), 120))
             if below >= _LOWEST and above <= _HIGHEST and looks > 5:
                 position = (below + above) // 2
             position = min(max(position, below + 1), above - 1)

@@ -109,11 +109,11 @@ static MUGL_CLONES void mugl_shared(ptrdiff_t n, const double *x, const double *
         high = sum;                                          \
     }
 
-/* Adds x - origin to `totals` and raises `extent` to its largest size. The sum of x goes to
-   sum[0] + sum[1], in twice the working precision: sqrt(b.w) magnifies errors in equal means. */
+/* Adds x - origin to `totals` and raises `extent` to its largest size. Adds the sum of x to
+   out[0] + out[1], in twice the working precision: sqrt(b.w) magnifies errors in equal means. */
 static MUGL_CLONES void mugl_survey(ptrdiff_t n, const double *x, const double *origin,
                                     double *totals, double *extent, double *out) {
-    double high = 0, low = 0, top = *extent;
+    double high = out[0], low = out[1], top = *extent;
     ptrdiff_t k = 0;
     if (n >= 32) {
         double highs[8] = {0}, lows[8] = {0}, tops[8] = {0};

@@ -5,3 +5,6 @@ cdef class Rows:
 
     cdef double cost(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
     cdef void load(self, Py_ssize_t i, const double* origin, double* out) noexcept nogil
+    cdef void load_chunk(
+        self, Py_ssize_t i, Py_ssize_t first, Py_ssize_t size, double* out
+    ) noexcept nogil

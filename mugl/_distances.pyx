@@ -4,6 +4,9 @@ import numpy as np
 
 from cython cimport floating
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from ._core cimport poll
 
 
 cdef extern from "_distances.h" nogil:
@@ -23,6 +26,9 @@ cdef extern from "_distances.h" nogil:
 cdef enum:
     PANEL = 16  # nodes side by side in `all_pairs`
     CHUNK = 128  # signals at a time, so that a panel stays in the first-level cache
+    LONG_CHUNK = 1024
+
+cdef double zeros[LONG_CHUNK]
 
 
 cdef class Rows:
@@ -41,38 +47,60 @@ cdef class Rows:
     cdef void load(self, Py_ssize_t i, const double* origin, double* out) noexcept nogil:
         mugl_load(self.kind, self.n, &self.raw[i, 0], origin, out)
 
+    cdef void load_chunk(
+        self, Py_ssize_t i, Py_ssize_t first, Py_ssize_t size, double* out
+    ) noexcept nogil:
+        mugl_load(self.kind, size, &self.raw[i, first * (self.raw.shape[1] // self.n)], zeros, out)
+
     def middle(self):
         """Per signal, the median of three nodes: an origin that one far node cannot move."""
-        cdef double[:, ::1] three = np.zeros((4, self.n))
+        cdef double three[3][CHUNK]
         cdef double low, high
-        cdef Py_ssize_t k
-        for k in range(3):
-            self.load(k * (self.m - 1) // 2, &three[3, 0], &three[k, 0])
+        cdef Py_ssize_t first, size, k
         origin = np.empty(self.n)
         cdef double[::1] out = origin
-        for k in range(self.n):
-            low, high = min(three[0, k], three[1, k]), max(three[0, k], three[1, k])
-            out[k] = min(max(three[2, k], low), high)
+        for first in range(0, self.n, CHUNK):
+            size = min(self.n - first, CHUNK)
+            for k in range(3):
+                self.load_chunk(k * (self.m - 1) // 2, first, size, three[k])
+            for k in range(size):
+                low, high = min(three[0][k], three[1][k]), max(three[0][k], three[1][k])
+                out[first + k] = min(max(three[2][k], low), high)
         return origin
 
     def survey(
-        self, const double[::1] origin, double[:, ::1] mean, Py_ssize_t start, Py_ssize_t stop
+        self, const double[::1] origin, double[:, ::1] mean, double[::1] totals,
+        Py_ssize_t start, Py_ssize_t stop,
     ):
-        """Fill `mean` for some nodes. Returns their sum and largest size, all from `origin`."""
-        totals = np.zeros(self.n)
-        cdef double[::1] total = totals
-        cdef double[:, ::1] rows = np.zeros((2, self.n))
-        cdef double extent = 0
-        cdef double base[2]
+        """Fill `mean` for some nodes, add them to any `totals`, and return their largest size.
+
+        All three are measured from `origin`.
+        """
+        cdef double row[LONG_CHUNK]
+        cdef double unused[LONG_CHUNK]
+        cdef double[2] base = [0, 0]
         cdef double own[2]
-        cdef Py_ssize_t i
+        cdef double extent = 0
+        cdef bint summing = totals is not None
+        cdef Py_ssize_t i, first, size
         with nogil:
-            mugl_survey(self.n, &origin[0], &origin[0], &total[0], &extent, base)
-            for i in range(start, stop):
-                self.load(i, &rows[0, 0], &rows[1, 0])
-                mugl_survey(self.n, &rows[1, 0], &origin[0], &total[0], &extent, own)
-                mugl_mean(self.n, own, base, &mean[0, i], &mean[1, i])
-        return totals, extent
+            memset(unused, 0, min(self.n, LONG_CHUNK) * sizeof(double))
+            for i in range(start - 1, stop):  # the origin's own sum comes first
+                own[0], own[1], first = 0, 0, 0
+                while first < self.n:
+                    size = min(self.n - first, LONG_CHUNK)
+                    if i >= start:
+                        self.load_chunk(i, first, size, row)
+                    mugl_survey(
+                        size, <const double*>row if i >= start else &origin[first], &origin[first],
+                        &totals[first] if summing else <double*>unused, &extent, own,
+                    )
+                    first += size
+                if i < start:
+                    base[0], base[1] = own[0], own[1]
+                else:
+                    mugl_mean(self.n, own, base, &mean[0, i], &mean[1, i])
+        return extent
 
     def distances_to(
         self, const double[::1] origin, const double[::1] offset, double[::1] out,
@@ -102,10 +130,10 @@ cdef class Rows:
 
     def all_pairs(self, double[::1] out, Py_ssize_t start, Py_ssize_t stop):
         """Fill the rows `start:stop` of the condensed vector z."""
-        cdef Py_ssize_t m = self.m, count = m - start, width = self.raw.shape[1] // self.n
+        cdef Py_ssize_t m = self.m, count = m - start
         cdef Py_ssize_t n_panels = (count + PANEL - 1) // PANEL
         cdef double[:, :, ::1] panels = np.zeros((n_panels, min(self.n, CHUNK), PANEL))
-        cdef double[:, ::1] rows = np.zeros((2, CHUNK))
+        cdef double row[CHUNK]
         cdef double block[4 * PANEL]
         cdef Py_ssize_t done = 0, size, i, j, k, r, panel
         cdef int64_t offset
@@ -116,12 +144,9 @@ cdef class Rows:
             while done < self.n:
                 size = min(self.n - done, CHUNK)
                 for i in range(count):
-                    mugl_load(
-                        self.kind, size, &self.raw[start + i, done * width], &rows[0, 0],
-                        &rows[1, 0],
-                    )
+                    self.load_chunk(start + i, done, size, row)
                     for k in range(size):
-                        panels[i // PANEL, k, i % PANEL] = rows[1, k]
+                        panels[i // PANEL, k, i % PANEL] = row[k]
                 for panel in range(n_panels):
                     i = 0
                     while i < min(stop - start, (panel + 1) * PANEL - 1):
@@ -136,6 +161,8 @@ cdef class Rows:
                                 out[offset + j] += block[(r - i) * PANEL + j - panel * PANEL]
                         i += 4
                 done += size
+                if done % (1 << 16) == 0:
+                    poll()
             for offset in range(low, high):
                 out[offset] /= self.n
 

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from ._core cimport PairTable, mean_gap
+from ._core cimport PairTable, mean_gap, poll_at
 from ._heap cimport Entry, offer
 from ._select cimport ranked
 
@@ -44,6 +44,7 @@ def take(PairTable table, const int64_t[::1] chosen=None):
     cdef int64_t k
     with nogil:
         for at in range(size):
+            poll_at(at)
             k = at if everything else chosen[at]
             while table.starts[i + 1] <= k:
                 i += 1
@@ -191,6 +192,7 @@ def merge(Py_ssize_t m, parts, const double[::1] weights, const unsigned char[::
         weighted, choosy = number == 0 and weights is not None, number == 0 and keep is not None
         with nogil:
             for k in range(head.shape[0]):
+                poll_at(k)
                 if not choosy or keep[k]:
                     at = cursor[head[k] + 1]
                     cursor[head[k] + 1] += 1
@@ -199,6 +201,7 @@ def merge(Py_ssize_t m, parts, const double[::1] weights, const unsigned char[::
     with nogil:
         for i in range(m):
             for at in range(cursor[i], cursor[i + 1]):
+                poll_at(at)
                 if seen_from[end[1, at]] != i:
                     seen_from[end[1, at]] = <int32_t>i
                     end[0, size], end[1, size] = <int32_t>i, end[1, at]
@@ -239,6 +242,7 @@ def symmetric_rows(
     cdef double[::1] value = data, rough_value = np.empty(starts[m])
     with nogil:
         for k in range(weights.shape[0]):
+            poll_at(k)
             if weights[k] > 0:
                 i, j = head[k], tail[k]
                 rough_column[cursor[i + 1]], rough_value[cursor[i + 1]] = <int32_t>j, weights[k]
@@ -248,6 +252,7 @@ def symmetric_rows(
         # Transposing a symmetric matrix sorts its rows.
         for j in range(m):
             for at in range(cursor[source[j]], cursor[source[j] + 1]):
+                poll_at(at)
                 i = rough_column[at]
                 column[place[i]], value[place[i]] = <int32_t>j, rough_value[at]
                 place[i] += 1

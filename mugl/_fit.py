@@ -97,8 +97,8 @@ class Fit:
         similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < 0.3
         if not guess and similar and self._work.solver.norm:
             guess = self._start_rho2 / self._work.solver.norm
-        guess = guess or anchor * survey.beta_for(2 * n_edges / m) / survey.scale
-        return DegreeTarget(n_edges, Dial(anchor, guess))
+        usual = anchor * survey.beta_for(2 * n_edges / m) / survey.scale
+        return DegreeTarget(n_edges, Dial(anchor, guess or usual), usual)
 
     def _newton(self, model: Model, options: Options, monitor: Monitor) -> Solution:
         problem, survey = self._problem, self._problem.survey

@@ -224,7 +224,7 @@ cdef class Newton(Dual):
         return 0
 
     cdef int start_again(self) except -1:
-        """Drop prices that have gone astray, as they can when costs span 1e20 or more."""
+        """Drop prices that are of no more use."""
         self.start_cold()
         self.damping = FIRST_DAMPING
         return self.reprice(np.zeros(self.size), self.damping)
@@ -254,6 +254,7 @@ cdef class Newton(Dual):
     cdef int follow_problem(self) except -1:
         """Catch up with `pose`."""
         cdef double beta = self.beta, tilt = self.tilt, squared, move
+        cdef bint far_off
         if self.rho2 == 0 or beta <= self.ridge:
             squared = self.norm_of(self.degree, self.sums.ww)
             beta = self.beta_for(squared)
@@ -261,9 +262,12 @@ cdef class Newton(Dual):
             tilt = self.tilt_for(self.sums.bw)
         if beta != self.beta or tilt != self.tilt:
             move = max(relative_change(beta, self.beta), relative_change(tilt, self.tilt))
+            far_off = beta < self.beta / 30 and self.alpha > 0
             self.limit_damping(move)
             self.set_curvature(beta)
             self.tilt = tilt
+            if far_off:  # the old degrees would hide which nodes now need damping
+                return self.start_again()
             self.reprice(None, self.damping)
         return 0
 
@@ -304,6 +308,7 @@ cdef class Newton(Dual):
         restart(&broyden)
 
         while True:
+            # Prices can go astray when the costs span 1e20 or more.
             if failures >= 3 or not (self.mean_error < INFINITY and 0 < self.total < INFINITY):
                 self.start_again()
                 effort = failures = 0

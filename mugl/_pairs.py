@@ -30,12 +30,12 @@ class Pairs(ABC):
 
     @abstractmethod
     def within(
-        self, radius: Floats, tilt: float, nodes: Indices | None, held: Edges
+        self, radius: Floats, tilt: float, nodes: Indices | None, room: Floats | None
     ) -> tuple[list[Edges], Floats]:
         """The pairs with z + tilt b < radius_i + radius_j, at least those that touch `nodes`.
 
-        Also returns the radii that this holds for, which may be smaller. A node's share of `held`
-        tells how many pairs it may need.
+        Also returns the radii that this holds for, which may be smaller. A search finds at most
+        `room` pairs per node.
         """
 
     @abstractmethod
@@ -99,7 +99,7 @@ class StoredPairs(Pairs):
         return [self.take(np.flatnonzero(chosen[:-1]))]
 
     def within(
-        self, radius: Floats, tilt: float, nodes: Indices | None, held: Edges
+        self, radius: Floats, tilt: float, nodes: Indices | None, room: Floats | None
     ) -> tuple[list[Edges], Floats]:
         chosen = _edges.within(self.table, radius, tilt)
         require_room(len(chosen))

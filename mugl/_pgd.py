@@ -18,7 +18,10 @@ def first_weights(pairs: StoredPairs, model: Model, start: Start | None) -> Floa
     """The centroid of the simplex, or `start`, made feasible."""
     assert model.total is not None
     if start is None or not (weights := pairs.weights_of(start)).any():
-        return np.full(pairs.size, model.total / pairs.size)
+        weights = np.empty(pairs.size)
+        for first in range(0, pairs.size, 2**23):  # fresh memory is slow enough to hold up Ctrl-C
+            weights[first : first + 2**23] = model.total / pairs.size
+        return weights
     edges = pairs.take(np.flatnonzero(weights))
     if model.alpha > 0 and len(np.union1d(edges.head, edges.tail)) < pairs.m:
         weights += 1e-3 * weights.mean()

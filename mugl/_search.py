@@ -13,8 +13,6 @@ LEAF = 32
 LANES = lane_counts()[0]
 GROUP_LEAVES = 8
 """Query leaves that share each leaf fetched from memory, where leaves are large."""
-LEAST_ROOM = 128
-"""Pairs that one node may add in one search, beyond twice what it holds."""
 
 
 class SearchedPairs(Pairs):
@@ -103,13 +101,13 @@ class SearchedPairs(Pairs):
         return [found for found, _ in self._neighbours(self._everyone, count, tilt, False, budget)]
 
     def within(
-        self, radius: Floats, tilt: float, nodes: Indices | None, held: Edges
+        self, radius: Floats, tilt: float, nodes: Indices | None, room: Floats | None
     ) -> tuple[list[Edges], Floats]:
         # Pairing half the nodes with all others costs as much as the whole upper triangle.
         upper = nodes is None or 2 * len(nodes) > self.m
         queries = self._everyone if nodes is None or upper else nodes.astype(np.int32)
-        holds = np.bincount(held.head, minlength=self.m) + np.bincount(held.tail, minlength=self.m)
-        room = np.minimum(LEAST_ROOM + 2 * holds[queries], self.m).astype(np.int32)
+        assert room is not None
+        room = np.minimum(room[queries], self.m).astype(np.int32)
         own = radius[queries]
         parts = self._run("searching all pairs", queries, own, room, radius, tilt, upper=upper)
         radius = radius.copy()

@@ -22,8 +22,9 @@ def warn_if_short(graph: LearnedGraph, options: Options, monitor: Monitor) -> No
         target = options.degree * m / 2
         if abs(n_edges - target) > max(TOLERANCE * target, 0.5):
             _checks.warn(
-                f"The mean degree is {2 * n_edges / m:.3g}, the nearest found to "
-                f"degree={options.degree:g}. " + _why_missed(options, 2 * n_edges / m),
+                f"The mean degree is {2 * n_edges / m:.3g}, because "
+                f"degree={options.degree:g} is out of reach. "
+                + _why_missed(options, 2 * n_edges / m),
                 UserWarning,
             )
 
@@ -39,6 +40,8 @@ def _why_stopped(graph: LearnedGraph, options: Options, monitor: Monitor) -> str
         return f"The fixed step makes no progress: change it{other}."
     if gradient_steps and graph.gap > 1e-7:
         return f"Gradient steps make no more progress: remove far nodes, raise tol{other}."
+    if graph.gap > 1e-4:
+        return "The costs span too many orders of magnitude: rescale or remove the extreme nodes."
     return "Rounding errors allow no more progress: raise tol."
 
 

@@ -110,8 +110,18 @@ def _kernel_ready(values: NDArray[Any]) -> NDArray[Any]:
             "A copy of the signals with one row per node",
             'Pass a C-ordered float32, float64, int16 or uint8 array with nodes="rows".',
         )
-        values = np.array(values, dtype=kind, order="C")
+        copy = np.empty(values.shape, kind)
+        # In blocks along the longer side: that is kind to the cache, and lets Ctrl-C through.
+        source, target = (values, copy) if len(values) > len(values.T) else (values.T, copy.T)
+        for block in _blocks(source):
+            target[block] = source[block]
+        return copy
     return values
+
+
+def _blocks(values: NDArray[Any]) -> list[slice]:
+    step = max(2**20 // values.shape[1], 1)
+    return [slice(start, start + step) for start in range(0, len(values), step)]
 
 
 def _all_finite(values: NDArray[Any]) -> bool:
@@ -161,28 +171,33 @@ def _normalised(
     values: NDArray[Any], names: Labels, standardize: bool, has_gaps: bool
 ) -> tuple[Floats, Floats, Floats | None]:
     _memory.require(8.0 * values.size, "A centred copy of the signals", "Centre them in place.")
-    mean = np.nanmean if has_gaps else np.mean
-    out = values.astype(np.float64)
-    low, high = np.fmin.reduce(out, axis=1), np.fmax.reduce(out, axis=1)
-    # From the mid-range first, so that neither a large offset nor a large unit spoils the sums.
-    offset, width = low / 2 + high / 2, high / 2 - low / 2
-    out -= offset[:, None]
-    if standardize:
-        if (constant := np.flatnonzero(width == 0)).size:
+    out, mean = np.empty(values.shape), np.nanmean if has_gaps else np.mean
+    offset, scale, sizes = np.ones((3, len(values)))
+    for block in _blocks(values):
+        rows = out[block]
+        rows[:] = values[block]
+        low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+        # From the mid-range first, so that neither a large offset nor a large unit spoils the sums.
+        middle, width = low / 2 + high / 2, high / 2 - low / 2
+        rows -= middle[:, None]
+        if standardize and not width.all():
+            constant = node_label(names, block.start + int(width.argmin()))
             raise ValueError(
-                f"standardize=True cannot scale {node_label(names, constant[0])}, which is "
-                "constant. Remove it, or use center=True instead."
+                f"standardize=True cannot scale {constant}, which is constant. "
+                "Remove it, or use center=True instead."
             )
-        out /= width[:, None]
-    shift = mean(out, axis=1)
-    out -= shift[:, None]
-    if not standardize:
-        _drop_rounding(out, np.abs(offset) + width)
-        return out, offset + shift, None
-    squares = mean(out * out, axis=1) if has_gaps else np.einsum("ij,ij->i", out, out) / len(out.T)
-    out /= np.sqrt(squares)[:, None]
-    _drop_rounding(out, (np.abs(offset) / width + 1) / np.sqrt(squares))
-    return out, offset + shift * width, width * np.sqrt(squares)
+        if standardize:
+            rows /= width[:, None]
+        shift = mean(rows, axis=1)
+        rows -= shift[:, None]
+        offset[block] = middle + (shift * width if standardize else shift)
+        if standardize:
+            spread = np.sqrt(mean(rows * rows, axis=1))
+            rows /= spread[:, None]
+            scale[block] = width * spread
+        sizes[block] = (np.abs(middle) + width) / scale[block]
+    _drop_rounding(out, sizes)
+    return out, offset, scale if standardize else None
 
 
 def _drop_rounding(values: Floats, sizes: Floats) -> None:

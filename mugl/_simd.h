@@ -8,7 +8,7 @@
 
 /* One copy of a function per instruction set, chosen by the loader; only glibc's can. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__clang__) && __clang_major__ >= 14
-#define MUGL_CLONES __attribute__((target_clones("avx512f", "avx2", "default"), unused))
+#define MUGL_CLONES __attribute__((target_clones("avx512f", "avx2", "default")))
 #elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define MUGL_CLONES \
     __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), unused))

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 
-from ._degree import Dial
+import numpy as np
+
+from ._degree import TOLERANCE, Dial
 from ._working_set import WorkingSet
 
 
 class DegreeTarget:
     """Poses the problem whose graph has `n_edges` edges. It turns beta, which needs no loop."""
 
-    def __init__(self, n_edges: float, dial: Dial) -> None:
-        self.n_edges, self._dial = n_edges, dial
+    def __init__(self, n_edges: float, dial: Dial, usual: float) -> None:
+        """`usual` is a beta that would give about so many edges if there were no twins."""
+        self.n_edges, self._dial, self._usual = n_edges, dial, usual
         self._pairs_then = 0
 
     def __call__(self, work: WorkingSet) -> None:
@@ -22,7 +25,9 @@ class DegreeTarget:
             return work.count_edges(accuracy) if work.monitor.steps_left else None
 
         size = len(work.edges.z)
-        if not 0 <= 2 * (size - self._pairs_then) < self._dial.clearance:
+        if size - np.count_nonzero(work.edges.z) > (1 + TOLERANCE) * self.n_edges:
+            self._dial.set_near(self._usual)  # the twins alone are too many, whatever beta is
+        elif not 0 <= 2 * (size - self._pairs_then) < self._dial.clearance:
             self._dial.turn(count_edges, self.n_edges, size, not work.near_answer)
             self._pairs_then = size
         count_edges(self._dial.knob, 0.01 if work.near_answer else 0.03)

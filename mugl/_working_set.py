@@ -19,7 +19,8 @@ from ._types import Edges, Floats, Model, Solution, Start, Totals
 
 _BLOAT = 4.0  # pairs found per edge at which sifting them pays
 _MARGIN = 0.5  # of an edge's typical slack
-_TILT_MARGIN = 0.8  # a search at a smaller t also holds for every larger one
+LEAST_ROOM = 24
+"""Pairs that one search may find for a node, beyond eight times its edges."""
 
 
 class WorkingSet:
@@ -41,7 +42,8 @@ class WorkingSet:
         self.pairs, self.model, self.monitor = pairs, model, monitor
         self._spacing, self._seed_tilt = spacing, tilt
         self._radius: Floats | None = None
-        self._tilt = 0.0
+        self._tilt, self._rounds = 0.0, 0
+        self._visits: Any = 0
         self._found: list[Edges] = []
         self.knob = 0.0
         """The part of beta that stands in for rho2 while a degree is sought."""
@@ -134,6 +136,7 @@ class WorkingSet:
         which must bound the number of edges.
         """
         self._fixed_size = tune is not None and not self.model.ridge
+        self._rounds, self._visits = min(self._rounds, 1), 0
         if self._warm and not self.whole:
             self._widen(*self.solver.offers())
         self._warm = False
@@ -163,33 +166,49 @@ class WorkingSet:
         return Solution(head, tail, weights, model, totals, self.solver.gap, self.monitor.n_iter)
 
     def _widen(self, price: Floats, tilt: float) -> bool:
-        """Search around the nodes whose price has passed their radius. Returns whether any came."""
-        if self._radius is not None and tilt < self._tilt:
-            # b <= z, so no cost has fallen by more than this factor.
-            lower = _TILT_MARGIN * tilt
-            self._radius, self._tilt = self._radius * ((1 + lower) / (1 + self._tilt)), lower
-        if self._radius is not None and (price <= self._radius).all():
-            return False
-        margin = self._margin(price)
-        radius, nodes = price + margin, None
-        if self._radius is not None:
+        """Search until the radii cover the prices, or new pairs come. Returns whether any did."""
+        tilt = min(tilt, 1e100)
+        while True:
+            # A search at a smaller t holds for every larger one, but takes in more pairs: for a
+            # far node, nearly all. So the allowance shrinks as t settles.
+            lower = tilt * (1 - max(0.2 * 0.1**self._rounds, 1e-9))
+            if self._radius is None:
+                self._tilt = lower
+                return self._search_all(price, tilt)
+            if tilt < self._tilt:  # b <= z, so no cost has fallen by more than this factor
+                self._radius, self._tilt = self._radius * ((1 + lower) / (1 + self._tilt)), lower
+            if (price <= self._radius).all():
+                return False
+            self._tilt, margin = max(self._tilt, lower), self._margin(price)
             # Nodes about to pass their radius come too, which saves a round.
             short = price + margin / 4 > self._radius
-            nodes = np.flatnonzero(short)
-            radius += np.clip(price - self._radius, 0, margin)
-            radius = np.where(short, radius, self._radius)
-        self._tilt = max(self._tilt, _TILT_MARGIN * min(tilt, 1e100))
+            radius = price + margin + np.clip(price - self._radius, 0, margin)
+            parts = self._search(price, tilt, np.where(short, radius, self._radius), short)
+            if self._adopt([self.edges, *parts], self.solver.weights):
+                return True
 
+    def _search(self, price: Floats, tilt: float, radius: Floats, short: Any) -> list[Edges]:
         self.solver.certify()
+        weights, m = self.solver.weights, self.pairs.m
+        nodes = None if short is None else np.flatnonzero(short)
+        room = None
+        if not isinstance(self.pairs, StoredPairs):
+            if nodes is None or len(nodes) > 1000:
+                self._check_forecast(price, tilt, weights)
+            # Room doubles for a node that keeps coming back, so the rounds come to an end.
+            self._visits = self._visits + (1 if short is None else short)
+            linked = weights > 0
+            counts = sum(np.bincount(end[linked], minlength=m) for end in self.edges[:2])
+            room = (LEAST_ROOM + 8 * counts) * 2.0 ** np.clip(self._visits - 3, 0, 40)
+        self._rounds += 1
+        parts, self._radius = self.pairs.within(radius, self._tilt, nodes, room)
+        return parts
+
+    def _search_all(self, price: Floats, tilt: float) -> bool:
+        parts = self._search(price, tilt, price + self._margin(price), None)
         weights = self.solver.weights
-        if nodes is None or len(nodes) > 1000:
-            self._check_forecast(price, tilt, weights)
-        first = self._radius is None
-        parts, self._radius = self.pairs.within(radius, self._tilt, nodes, self.edges)
-        if not first:
-            return self._adopt([self.edges, *parts], weights)
         found, n_edges = sum(len(part.z) for part in parts), np.count_nonzero(weights > 0)
-        if found > max(_BLOAT * n_edges, 50_000):
+        if found > max(_BLOAT * n_edges, 50_000) and self.monitor.steps_left:
             # The seeds' prices were far too high. Better ones come from the best of the find.
             self._found = parts
             excess = [self._excess(part, price) for part in parts]
@@ -203,12 +222,14 @@ class WorkingSet:
 
     def _margin(self, price: Floats) -> Floats:
         """How far each price may yet rise. Far nodes' prices are high, and the least settled."""
-        usual = max(_MARGIN * self.solver.typical_slack, 0.1 * self._spacing)
-        return (
-            usual
-            + 0.05 * np.maximum(price - np.sort(price)[len(price) // 2], 0)
-            + 1e-7 * np.abs(price)
-        )
+        rounding = 1e-7 * np.abs(price)
+        if not self.monitor.steps_left:
+            return rounding
+        slack = self.solver.typical_slack
+        # Without a quadratic term there is no slack. With one, the edges may all lie in a dense
+        # core, whose scale is far below the usual spacing.
+        usual = max(_MARGIN * slack, min(0.1 * self._spacing, 3 * slack or np.inf))
+        return usual + 0.05 * np.maximum(price - np.sort(price)[len(price) // 2], 0) + rounding
 
     def _sift_found(self) -> None:
         """Take from the first search's find what better prices still call for."""
@@ -226,12 +247,12 @@ class WorkingSet:
         if _memory.fits(BYTES_PER_CANDIDATE * self.pairs.size):
             return
         depth = np.zeros(m)
-        if not self._fixed_size:
+        if not self._fixed_size and self.monitor.steps_left:
             degrees = sum(np.bincount(end, weights, m) for end in self.edges[:2])
             depth += (
                 degrees * self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
             )
-        require_room(self.pairs.forecast(price, min(tilt, 1e100), depth))
+        require_room(self.pairs.forecast(price, tilt, depth))
 
 
 def _only(edges: Edges, chosen: Any) -> Edges:

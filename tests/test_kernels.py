@@ -223,13 +223,12 @@ def test_search_finds_exactly_the_pairs_within_its_radii(lanes, seed, m, n, spre
     X[: m // 3] += 10**spread * rng.normal(size=n)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_search, "LANES", lanes)
-        patch.setattr(_search, "LEAST_ROOM", int(rng.choice([2, 1000])))
         pairs = _search.SearchedPairs(SignalCosts(X, False, Crew(1)))
-        head, tail, z, b = everything = pairs_of(X[pairs.order]).take()
-        cost, nothing = z + 0.7 * b, type(everything)(*(column[:0] for column in everything))
+        head, tail, z, b = pairs_of(X[pairs.order]).take()
+        cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
         asked = np.quantile(cost, 0.05) * rng.uniform(-0.2, 1.2, size=m)
         nodes = None if rng.random() < 0.5 else np.arange(0, m - 1, 3)
-        found, radius = pairs.within(asked, 0.7, nodes, nothing)
+        found, radius = pairs.within(asked, 0.7, nodes, room)
         nearest = pairs.nearest(None, 2)
 
     def below(radii, factor):

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -49,6 +50,15 @@ def test_a_job_that_cannot_fit_is_refused(laptop, m, twins, options, remedy):
 def test_a_large_job_with_many_ties_is_not_refused(laptop):
     X = np.random.default_rng(0).integers(30, size=(40_000, 3))
     assert mugl.learn_graph(X, nodes="rows", degree=15).converged
+
+
+def test_many_signals_take_little_memory_beyond_their_own():
+    X = np.random.default_rng(0).random((20, 500_000), dtype=np.float32)
+    tracemalloc.start()
+    assert mugl.learn_graph(X, nodes="rows").converged
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < X.nbytes / 4
 
 
 def test_available_memory_is_plausible():

@@ -7,7 +7,7 @@ from problems import route
 from scipy import sparse
 
 import mugl
-from mugl import _search, _tiles
+from mugl import _search, _tiles, _working_set
 
 
 def manifold(m, n, seed=0):
@@ -58,8 +58,9 @@ def test_hard_geometry(kind, n):
 @pytest.mark.parametrize("lanes", _tiles.lane_counts())
 @pytest.mark.parametrize(("leaves", "room"), [(1, 1), (3, 8), (16, 500)])
 def test_any_tile_size(monkeypatch, lanes, leaves, room):
-    for name, value in [("LANES", lanes), ("GROUP_LEAVES", leaves), ("LEAST_ROOM", room)]:
-        monkeypatch.setattr(_search, name, value)
+    monkeypatch.setattr(_search, "LANES", lanes)
+    monkeypatch.setattr(_search, "GROUP_LEAVES", leaves)
+    monkeypatch.setattr(_working_set, "LEAST_ROOM", room)
     assert_exact(manifold(1001, 40), degree=12)
 
 
@@ -100,9 +101,9 @@ def test_a_path_shares_one_search(monkeypatch, name):
     X, values = manifold(3000, 30), [6, 20, 12]
     within, full_searches = _search.SearchedPairs.within, []
 
-    def counted(self, radius, tilt, nodes, held):
+    def counted(self, radius, tilt, nodes, room):
         full_searches.append(nodes is None or 2 * len(nodes) > self.m)
-        return within(self, radius, tilt, nodes, held)
+        return within(self, radius, tilt, nodes, room)
 
     with monkeypatch.context() as patch:
         patch.setattr(_search.SearchedPairs, "within", counted)
@@ -132,3 +133,22 @@ def test_progress_shows_phase_share_and_time_left(capsys):
     assert err.endswith("\n")
     for words in ("searching all pairs", "solving", "100%", "s left"):
         assert words in err
+
+
+def test_nodes_of_very_unequal_amplitude():
+    rng = np.random.default_rng(0)
+    assert_exact(rng.normal(size=(1500, 20)) * np.exp(2 * rng.normal(size=(1500, 1))))
+
+
+@pytest.mark.filterwarnings("ignore::mugl.ConvergenceWarning")
+def test_the_gap_of_an_unsolved_dense_problem_takes_few_pairs(monkeypatch):
+    X, sizes, newton = manifold(3000, 3), [], _working_set.Newton
+
+    def recorded(m, edges, *others):
+        sizes.append(len(edges.z))
+        return newton(m, edges, *others)
+
+    monkeypatch.setattr(_working_set, "Newton", recorded)
+    graph = mugl.learn_graph(X, nodes="rows", rho2=1e12, max_iter=0)
+    assert graph.gap == pytest.approx(oracle.gap(X, graph))
+    assert max(sizes) < 0.1 * 3000 * 2999 / 2
