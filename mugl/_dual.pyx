@@ -88,7 +88,7 @@ cdef class Dual:
                 first[head[k] + 1] += 1
                 first[tail[k] + 1] += 1
         self.first, self.incident, self.has_incidence = first, incident, True
-        return 0
+        return poll()
 
     cdef inline double wanted_degree(self, double price) noexcept nogil:
         if self.alpha == 0:
@@ -195,6 +195,7 @@ cdef class Dual:
                         trial[k] += pull * slack[k]
                         conductance[k] = 1 / (2 * self.beta + pull)
                         damped += (slack[k] > 0) | (trial[k] > 0)
+        poll()
         self.damped = min(<double>damped / self.m, 1.0)
         if not (damped and self.predict()):
             self.balance_nodes(False)
@@ -233,6 +234,7 @@ cdef class Dual:
         self.system.n_links = n_active
         self.commit()
         with nogil:
+            poll()
             self.aim()
             self.try_length(1)
         self.balance_nodes(False)

@@ -207,4 +207,4 @@ def _check_degree(degree: float, problem: Problem) -> None:
             f"degree={degree:g} is more than these {problem.m:,} nodes can have: with every "
             f"allowed pair linked, the mean degree is {limit:.6g}. Lower it, or check `nodes`."
         )
-    require_room(degree * problem.m / 2)
+    require_room(degree * problem.m / 2, 2)

@@ -219,9 +219,10 @@ cdef class Newton(Dual):
             self.set_curvature(self.beta_for(5 * self.s * self.s / self.m))
             self.start_cold()
             self.set_curvature(self.beta_for(5 * self.s * self.s / self.m))
+        poll()
         self.reprice(self.w, self.damping)
         self.priced = True
-        return 0
+        return poll()
 
     cdef int start_again(self) except -1:
         """Drop prices that are of no more use."""

@@ -9,7 +9,7 @@ from ._core import PairTable
 from ._costs import Costs, every_pair
 from ._types import Edges, Floats, Indices, Start
 
-BYTES_PER_CANDIDATE = 130
+BYTES_PER_CANDIDATE = 160
 """The Newton solver's peak memory per pair in its working set."""
 
 
@@ -121,13 +121,13 @@ class StoredPairs(Pairs):
         return self.take(chosen), weights[chosen]
 
 
-def require_room(n_pairs: float) -> None:
-    """Refuse a working set that does not fit."""
-    n_bytes = BYTES_PER_CANDIDATE * n_pairs
-    if n_pairs < 2**31 and _memory.fits(n_bytes):
+def require_room(n_pairs: float, candidates_each: float = 1.0) -> None:
+    """Refuse a working set that does not fit. An answer needs about two candidates per edge."""
+    n_bytes, countable = BYTES_PER_CANDIDATE * n_pairs * candidates_each, n_pairs < 2**30
+    if countable and _memory.fits(n_bytes):
         return
     _memory.require(
-        n_bytes if n_pairs < 2**31 else max(n_bytes, 2 * _memory.available()),
+        n_bytes if countable else max(n_bytes, 2 * _memory.available()),
         f"A graph with about {n_pairs:,.0f} edges",
         "Ask for a sparser one with a smaller degree or rho2. Identical nodes are all linked to "
         "each other, so remove large groups of duplicates.",

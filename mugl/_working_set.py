@@ -18,6 +18,7 @@ from ._pairs import BYTES_PER_CANDIDATE, Pairs, StoredPairs, require_room
 from ._types import Edges, Floats, Model, Solution, Start, Totals
 
 _BLOAT = 4.0  # pairs found per edge at which sifting them pays
+_TIDY_ROUNDS = 8  # after these the working set only grows, so the rounds come to an end
 _MARGIN = 0.5  # of an edge's typical slack
 LEAST_ROOM = 24
 """Pairs that one search may find for a node, beyond eight times its edges."""
@@ -183,8 +184,13 @@ class WorkingSet:
             # Nodes about to pass their radius come too, which saves a round.
             short = price + margin / 4 > self._radius
             radius = price + margin + np.clip(price - self._radius, 0, margin)
-            parts = self._search(price, tilt, np.where(short, radius, self._radius), short)
-            if self._adopt([self.edges, *parts], self.solver.weights):
+            # While prices still fall, old radii are too wide: they crowd out the pairs that matter.
+            untidy = self._rounds < _TIDY_ROUNDS and 50 * np.count_nonzero(short) > len(short)
+            others = np.minimum(self._radius, price + 2 * margin) if untidy else self._radius
+            parts = self._search(price, tilt, np.where(short, radius, others), short)
+            weights = self.solver.weights
+            keep = (self._excess(self.edges, self._radius) < 0) | (weights > 0) if untidy else None
+            if self._adopt([self.edges, *parts], weights, keep):
                 return True
 
     def _search(self, price: Floats, tilt: float, radius: Floats, short: Any) -> list[Edges]:
@@ -225,11 +231,10 @@ class WorkingSet:
         rounding = 1e-7 * np.abs(price)
         if not self.monitor.steps_left:
             return rounding
-        slack = self.solver.typical_slack
-        # Without a quadratic term there is no slack. With one, the edges may all lie in a dense
-        # core, whose scale is far below the usual spacing.
-        usual = max(_MARGIN * slack, min(0.1 * self._spacing, 3 * slack or np.inf))
-        return usual + 0.05 * np.maximum(price - np.sort(price)[len(price) // 2], 0) + rounding
+        # Without a quadratic term the edges have no slack.
+        usual = _MARGIN * self.solver.typical_slack or 0.1 * self._spacing
+        excess = price - np.sort(price)[len(price) // 2]
+        return usual + np.clip(0.05 * excess, 0, 2 * usual) + rounding
 
     def _sift_found(self) -> None:
         """Take from the first search's find what better prices still call for."""
@@ -252,7 +257,7 @@ class WorkingSet:
             depth += (
                 degrees * self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
             )
-        require_room(self.pairs.forecast(price, tilt, depth))
+        require_room(self.pairs.forecast(price, tilt, depth), 2)
 
 
 def _only(edges: Edges, chosen: Any) -> Edges:
