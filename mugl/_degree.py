@@ -70,7 +70,7 @@ class Dial:
             count = self._count_edges(self.knob, accuracy)
             if count is None:
                 raise _GivenUp
-            doubt = 4 * accuracy * target + 2 * math.sqrt(accuracy * target)
+            doubt = 2 * accuracy * target + 2 * math.sqrt(accuracy * target)
             if all(abs(count - mark) > doubt for mark in marks):
                 break
         self._counts[position] = count = max(count or 0, 1)
