@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import mugl
+
+from . import peers
 
 
 def best_times(calls: dict[str, Callable[[], object]], budget: float = 6.0) -> dict[str, float]:
@@ -26,14 +29,29 @@ def best_times(calls: dict[str, Callable[[], object]], budget: float = 6.0) -> d
     return {name: min(values) for name, values in times.items()}
 
 
-def peak_memory(X: Any, threads: int) -> float:
-    """Resident bytes that a degree=10 fit adds to a fresh process holding X. Linux only."""
-    if not Path("/proc/self/status").exists():
-        return float("nan")
+def _apart(function: Callable[[Path, int], float], X: Any, threads: int) -> float:
+    """Run in a fresh process, which loads X from a file."""
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder) / "X.npy", X)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            return pool.submit(_fit_and_measure, path, threads).result()
+            return pool.submit(function, path, threads).result()
+
+
+def faiss_time(X: Any, threads: int) -> float:
+    """Timed apart, because importing FAISS can leave scikit-learn with one thread."""
+    return _apart(_time_faiss, X, threads)
+
+
+def _time_faiss(path: Path, threads: int) -> float:
+    X = np.load(path)
+    peers.faiss_exact(X[:100], threads)
+    with threadpool_limits(threads):
+        return best_times({"faiss": lambda: peers.faiss_exact(X, threads)})["faiss"]
+
+
+def peak_memory(X: Any, threads: int) -> float:
+    """Resident bytes that a degree=10 fit adds to a fresh process holding X. Linux only."""
+    return _apart(_fit_and_measure, X, threads) if Path("/proc/self").exists() else float("nan")
 
 
 def _fit_and_measure(path: Path, threads: int) -> float:

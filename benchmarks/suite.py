@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 import mugl
 
 from . import inputs, peers
-from .measure import best_times, peak_memory
+from .measure import best_times, faiss_time, peak_memory
 
 LARGE: dict[str, tuple[Callable[[], Any], float]] = {
     "USPS": (inputs.usps, 1.0),
@@ -64,9 +64,10 @@ def large_rows(threads: int, out: Path) -> Iterator[str]:
             "knn": partial(peers.nearest_neighbours, X, threads),
         }
         if len(X) <= 100_000:  # beyond that, brute force takes many minutes
-            calls["faiss"] = partial(peers.faiss_exact, X, threads)
             calls["bare"] = partial(peers.bare_pass, X, threads)
         t = best_times(calls, 6.0 if len(X) <= 100_000 else 25.0)
+        if "bare" in t:
+            t["faiss"] = faiss_time(X, threads)
         yield row(
             *(name, f"{len(X):,} x {X.shape[1]}", f"{t['mugl']:.2f} s", f"{t['knn']:.2f} s"),
             *(
@@ -148,8 +149,7 @@ def main() -> None:
     parser.add_argument("--only", choices=parts, help="run one of the three tables")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
-    import faiss  # noqa: F401  loaded now, so that the thread limit covers its libraries
-    import sklearn.neighbors  # noqa: F401
+    import sklearn.neighbors  # noqa: F401  loaded now, so that the thread limit covers it
 
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scikit-learn", "faiss-cpu")

@@ -4,9 +4,7 @@ Needs the ``bench`` extra, and MUGL_DATA set to a folder with usps.npz for the i
 ``python -m pytest benchmarks/test_rivals.py -s`` to see the figures.
 """
 
-import os
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,8 @@ from scipy.spatial.distance import pdist, squareform
 
 from mugl.baselines import log_model, sigrep
 
+from . import inputs
+
 peer = pytest.importorskip("graph_learn.smooth_learning")
 
 Floats = NDArray[np.float64]
@@ -24,12 +24,10 @@ CONVERGED = {"maxit": 200_000, "tol": 1e-11, "edge_tol": 0.0}
 
 @pytest.fixture(scope="module")
 def usps() -> Floats:
-    default = Path(__file__).resolve().parents[2] / "shared" / "data"
-    path = Path(os.environ.get("MUGL_DATA", default)) / "usps.npz"
-    if not path.is_file():
-        pytest.skip("needs usps.npz: set MUGL_DATA to its folder")
-    with np.load(path) as archive:
-        return archive["images"].astype(np.float64)
+    try:
+        return inputs.usps().astype(np.float64)
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
 
 
 def objective(X: Floats, weights: Floats, beta: float, gamma: float) -> float:
