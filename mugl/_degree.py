@@ -49,7 +49,7 @@ class Dial:
             if high == _LOWEST and sparsest > (1 + TOLERANCE) * target:
                 # Twins or the barrier keep it denser. A graph nearly as sparse comes at a far
                 # larger knob, where the weights are well determined.
-                self._enough = self._target = 1.02 * sparsest + 0.5
+                self._enough = self._target = (1 + TOLERANCE) * sparsest + 0.5
                 self._position = 0.0
                 if self._enough < most:
                     self._position = self._bracket()[0]

@@ -64,7 +64,7 @@ class Fit:
         return scaled
 
     def _monitor(self, options: Options) -> Monitor:
-        limit = MAX_ITER[options.solver] if options.max_iter is None else options.max_iter
+        limit = MAX_ITER if options.max_iter is None else options.max_iter
         progress = self._problem.crew.progress
         return Monitor(options.tol, limit, options.callback, progress, self._unit)
 
@@ -82,7 +82,7 @@ class Fit:
         if solution.gap <= options.tol or monitor.stopped or settings != (None, None, None):
             return solution, monitor
         # No one step size serves both a far node and the rest. Newton's method needs none.
-        monitor.max_iter += MAX_ITER["newton"]
+        monitor.max_iter += MAX_ITER
         self._work = None
         finished = self._newton(model, options._replace(rho2=model.rho2, degree=None), monitor)
         return finished._replace(solver=f"{options.solver}+newton"), monitor
@@ -97,7 +97,7 @@ class Fit:
         similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < 0.3
         if not guess and similar and self._work.solver.norm:
             guess = self._start_rho2 / self._work.solver.norm
-        usual = anchor * survey.beta_for(2 * n_edges / m) / survey.scale
+        usual = anchor * survey.beta_for(max(2 * n_edges / m, 1)) / survey.scale
         return DegreeTarget(n_edges, Dial(anchor, guess or usual), usual)
 
     def _newton(self, model: Model, options: Options, monitor: Monitor) -> Solution:

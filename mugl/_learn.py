@@ -94,7 +94,7 @@ def learn_graph(
     tol : float
         The gap to reach.
     max_iter : int, optional
-        The most steps to take: by default 5,000 for "newton" and 10,000 for the others.
+        The most steps to take: by default 10,000.
     n_threads : int, optional
         By default, the cores this process may use.
     progress : bool

@@ -9,7 +9,7 @@ from ._regularizers import Regularizer, SquaredFrobenius
 from ._steps import StepRule
 from ._types import Iteration
 
-MAX_ITER = {"newton": 5_000, "pgd": 10_000, "ls-pgd": 10_000}
+MAX_ITER = 10_000
 
 
 class Options(NamedTuple):
@@ -77,7 +77,7 @@ def check_options(
     if step is not None and not isinstance(step, StepRule):
         raise TypeError(f"step must be a mugl.StepRule, such as StepRule(eta=0.01); got {step!r}.")
     needs_pgd = "a regularizer of your own" if regularizer is not None else step and "step"
-    if _checks.choice(solver, "solver", ("auto", *MAX_ITER)) == "auto":
+    if _checks.choice(solver, "solver", ("auto", "newton", "pgd", "ls-pgd")) == "auto":
         solver = "ls-pgd" if needs_pgd else "newton"
     if solver == "newton" and needs_pgd:
         raise ValueError(f'solver="newton" cannot take {needs_pgd}. Use solver="ls-pgd".')

@@ -25,8 +25,10 @@ class DegreeTarget:
             return work.count_edges(accuracy) if work.monitor.steps_left else None
 
         size = len(work.edges.z)
-        if size - np.count_nonzero(work.edges.z) > (1 + TOLERANCE) * self.n_edges:
-            self._dial.set_near(self._usual)  # the twins alone are too many, whatever beta is
+        # Whatever beta is, twins are linked, and the barrier gives every node an edge.
+        fewest = max(size - np.count_nonzero(work.edges.z), (model.alpha > 0) * work.pairs.m / 2)
+        if fewest > (1 + TOLERANCE) * self.n_edges:
+            self._dial.set_near(self._usual)
         elif not 0 <= 2 * (size - self._pairs_then) < self._dial.clearance:
             self._dial.turn(count_edges, self.n_edges, size, not work.near_answer)
             self._pairs_then = size

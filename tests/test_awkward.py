@@ -210,7 +210,7 @@ def test_stopping_short_is_honest(way, limit):
         graph = way.fit(X, **limit)
     oracle.assert_valid(graph, graph.adjacency.sum() / 2 if way.model == "log_model" else None)
     assert graph.gap == pytest.approx(way.gap(X, graph), rel=1e-6, abs=1e-11)
-    assert graph.n_iter <= limit.get("max_iter", 15_000)
+    assert graph.n_iter <= limit.get("max_iter", 20_000)
     assert graph.converged == (graph.gap <= limit.get("tol", 1e-6))
     assert graph.converged <= ("tol" in limit)
     assert [warning.category for warning in caught] == [mugl.ConvergenceWarning] * (
