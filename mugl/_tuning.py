@@ -26,8 +26,8 @@ class DegreeTarget:
 
         size = len(work.edges.z)
         # Whatever beta is, twins are linked, and the barrier gives every node an edge.
-        fewest = max(size - np.count_nonzero(work.edges.z), (model.alpha > 0) * work.pairs.m / 2)
-        if fewest > (1 + TOLERANCE) * self.n_edges:
+        twins = size - int(np.count_nonzero(work.edges.z))
+        if max(twins, work.pairs.m / 2 if model.alpha else 0) > (1 + TOLERANCE) * self.n_edges:
             self._dial.set_near(self._usual)
         elif not 0 <= 2 * (size - self._pairs_then) < self._dial.clearance:
             self._dial.turn(count_edges, self.n_edges, size, not work.near_answer)
