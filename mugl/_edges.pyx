@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from ._core cimport PairTable, mean_gap, poll_at
+from ._core cimport PairTable, mean_gap, poll, poll_at
 from ._heap cimport Entry, offer
 from ._select cimport ranked
 
@@ -188,6 +188,7 @@ def merge(Py_ssize_t m, parts, const double[::1] weights, const unsigned char[::
     cdef int32_t[:, ::1] end = ends
     cdef double[:, ::1] cost = costs
     for number, part in enumerate(parts):
+        poll()
         head, tail, z, b = part
         weighted, choosy = number == 0 and weights is not None, number == 0 and keep is not None
         with nogil:
