@@ -101,7 +101,7 @@ class SignalCosts(Costs):
 
     def condensed(self) -> Floats:
         z = np.empty(self.m * (self.m - 1) // 2)
-        step = 16 * max(2**21 // (self.m * self.n), 8 if self.n < 4096 else 2)
+        step = 16 * max(_TASK_SIZE // (self.m * self.n), 8 if self.n < 4096 else 2)
         self.crew.run(
             lambda start, stop: self.rows.all_pairs(z, start, stop), self.m, step, "computing costs"
         )

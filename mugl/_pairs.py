@@ -42,10 +42,6 @@ class Pairs(ABC):
     def find(self, start: Start) -> tuple[Edges, Floats]:
         """Those of the pairs that are allowed, and a copy of their weights."""
 
-    def forecast(self, price: Floats, tilt: float, depth: Floats) -> float:
-        """A rough count of the optimum's edges, or 0 where that cannot be a threat."""
-        return 0.0
-
 
 class StoredPairs(Pairs):
     """Every allowed pair with its cost, in memory."""

@@ -121,8 +121,9 @@ class SearchedPairs(Pairs):
         return Edges(*ends, *self._costs.listed(head, tail)), weights.copy()
 
     def forecast(self, price: Floats, tilt: float, depth: Floats) -> float:
-        """Pour each of a few nodes' `depth`, 2 beta d_i, over a sample of its costs.
+        """A rough count of the optimum's edges.
 
+        Each of a few nodes' `depth`, 2 beta d_i, is poured over a sample of its costs.
         Prices found on few candidates are too high, so they can only cap the count.
         """
         generator = np.random.default_rng(0)

@@ -15,6 +15,7 @@ from . import _edges, _memory
 from ._monitor import Monitor
 from ._newton import Newton
 from ._pairs import BYTES_PER_CANDIDATE, Pairs, StoredPairs, require_room
+from ._search import SearchedPairs
 from ._types import Edges, Floats, Model, Solution, Start, Totals
 
 _BLOAT = 4.0  # pairs found per edge at which sifting them pays
@@ -198,9 +199,9 @@ class WorkingSet:
         weights, m = self.solver.weights, self.pairs.m
         nodes = None if short is None else np.flatnonzero(short)
         room = None
-        if not isinstance(self.pairs, StoredPairs):
+        if isinstance(self.pairs, SearchedPairs):
             if nodes is None or len(nodes) > 1000:
-                self._check_forecast(price, tilt, weights)
+                self._check_forecast(self.pairs, price, tilt)
             # Room doubles for a node that keeps coming back, so the rounds come to an end.
             self._visits = self._visits + (1 if short is None else short)
             linked = weights > 0
@@ -246,10 +247,10 @@ class WorkingSet:
         self.solver.certify()
         self._adopt([self.edges, *parts], self.solver.weights, self.solver.weights > 0)
 
-    def _check_forecast(self, price: Floats, tilt: float, weights: Floats) -> None:
+    def _check_forecast(self, pairs: SearchedPairs, price: Floats, tilt: float) -> None:
         """Refuse at once an answer that the working set would take many rounds to outgrow."""
-        m = self.pairs.m
-        if _memory.fits(BYTES_PER_CANDIDATE * self.pairs.size):
+        weights, m = self.solver.weights, pairs.m
+        if _memory.fits(BYTES_PER_CANDIDATE * pairs.size):
             return
         depth = np.zeros(m)
         if not self._fixed_size and self.monitor.steps_left:
@@ -257,7 +258,7 @@ class WorkingSet:
             depth += (
                 degrees * self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
             )
-        require_room(self.pairs.forecast(price, tilt, depth), 2)
+        require_room(pairs.forecast(price, tilt, depth), 2)
 
 
 def _only(edges: Edges, chosen: Any) -> Edges:
