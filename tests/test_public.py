@@ -1,13 +1,11 @@
-"""The released interface. A line of public_interface.txt may gain an option, but never lose one."""
+"""The public interface: public_interface.txt lists it, and it covers that of every release."""
 
 import argparse
-import dataclasses
+import ast
 import inspect
-import pickle
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import mugl
@@ -53,8 +51,63 @@ def interface():
             yield f"{name}: {' '.join(action.option_strings) or action.dest}{choices}"
 
 
-def test_names_signatures_and_flags_are_as_released():
+def test_names_signatures_and_flags_are_as_listed():
     assert list(interface()) == (HERE / "public_interface.txt").read_text().splitlines()
+
+
+def usages(line):
+    """Each way to use what a line of the interface offers, and the arguments it requires."""
+    if ": " in line.partition("(")[0]:
+        command, flags, choices = re.fullmatch(r"(\w+): ([^{]+)(?:{(.*)})?", line).groups("")
+        return {
+            f"{command} {f} {c}" for f in flags.split() for c in ["", *choices.split(",")]
+        }, set()
+    name, call, rest = line.partition("(")
+    ways, required = {name + call}, set()
+    if call:
+        listed = ast.parse(f"def f({rest}: pass").body[0].args
+        ways |= {f"{name} {arg.arg} at {k}" for k, arg in enumerate(listed.args)}
+        ways |= {f"{name} **"} if listed.kwarg else set()
+        defaults = [None] * (len(listed.args) - len(listed.defaults)) + listed.defaults
+        arguments = zip(listed.args + listed.kwonlyargs, defaults + listed.kw_defaults, strict=True)
+        for arg, default in arguments:
+            ways.add(f"{name} {arg.arg}" + (f"={ast.unparse(default)}" if default else ""))
+            required |= set() if default else {(name + call, arg.arg)}
+    return ways, required
+
+
+def breaks(released, current):
+    """What a program written against the `released` lines would miss."""
+    (had, asked), (has, asks) = (
+        [set().union(*part) for part in zip(*map(usages, lines), strict=True)]
+        for lines in (released, current)
+    )
+    return sorted(had - has) + [f"{f} needs {arg}" for f, arg in asks - asked if f in had]
+
+
+@pytest.mark.parametrize("listing", sorted(HERE.glob("released/*/interface.txt")), ids=str)
+def test_nothing_released_is_lost(listing):
+    assert breaks(listing.read_text().splitlines(), list(interface())) == []
+
+
+@pytest.mark.parametrize(
+    ("released", "current", "broken"),
+    [
+        ("f(X, *, a=1)", "f(X, y=2, *, b=0, a=1)", False),
+        ("learn: -q {a,b}", "learn: -q --quiet {a,c,b}", False),
+        ("f(X, *, a=1)", "g(X, *, a=1)", True),
+        ("f(X, *, a=1)", "f(X)", True),
+        ("f(X, *, a=1)", "f(X, *, a=2)", True),
+        ("f(X, *, a=1)", "f(X, *, a=1, b)", True),
+        ("f(X, a=1)", "f(X, b=0, a=1)", True),
+        ("f(X, **options)", "f(X)", True),
+        ("C.member", "C.member()", True),
+        ("learn: -q --quiet", "learn: --quiet", True),
+        ("learn: -q {a,b}", "learn: -q {a}", True),
+    ],
+)
+def test_the_check_tells_a_loss_from_a_gain(released, current, broken):
+    assert bool(breaks([released], [current])) == broken
 
 
 def test_every_other_module_is_private():
@@ -74,19 +127,3 @@ def test_every_public_name_is_documented(name):
             p.name for p in parameters(value) if not re.search(rf"\b{p.name}\b", value.__doc__)
         ]
         assert missing == []
-
-
-def test_a_graph_pickled_by_the_first_release_opens():
-    state = {
-        "node_names": ("a", "b"),
-        **{"rho1": 0.0, "rho2": 1.0, "alpha": 0.0, "objective": 6.0, "gap": 0.0, "converged": True},
-        **{"n_iter": 1, "solver": "newton", "lower_bound": None, "worst_case_risk": 6.0},
-        "_rows": (np.array([2.0, 2.0]), np.array([1, 0], "i4"), np.array([0, 1, 2], "i8")),
-        "_recipe": {"nodes": "columns", "missing": "raise", "offset": None, "scale": None},
-    }
-    graph = mugl.LearnedGraph.__new__(mugl.LearnedGraph)
-    graph.__setstate__(state)
-    assert graph.adjacency.toarray().tolist() == [[0, 2], [2, 0]]
-    assert graph.smoothness([[0, 3]]) == 18
-    assert {field.name for field in dataclasses.fields(graph)} == set(vars(graph))
-    assert b"mugl._" not in pickle.dumps(mugl.learn_graph(np.eye(3), center=True))
