@@ -15,10 +15,13 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
+    "binding": False,  # kernels need no introspection, and its code is slow to compile
 }
 # -fopenmp-simd only lets marked sums be reordered: it links no OpenMP runtime.
 UNIX_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
 UNIX_FLAGS += ["-Wno-unused-function"]  # each module uses only part of a shared header
+# Cython's memoryview code is compiled once, into this module, and not into every kernel.
+RUNTIME = "mugl._support.cython_runtime"
 
 
 class BuildKernels(build_ext):
@@ -30,17 +33,27 @@ class BuildKernels(build_ext):
         super().build_extensions()
 
 
-headers = sorted(path.as_posix() for path in Path("mugl").glob("*.h"))
-extensions = [
-    Extension(f"mugl.{path.stem}", [path.as_posix()], include_dirs=["mugl"], depends=headers)
-    for path in sorted(Path("mugl").glob("*.pyx"))
-]
-setup(
-    ext_modules=cythonize(
-        extensions,
+def kernels() -> list[Extension]:
+    headers = sorted(path.as_posix() for path in Path("mugl").rglob("*.h"))
+    sources = sorted(Path("mugl").rglob("*.pyx"), key=lambda path: -path.stat().st_size)
+    extensions = [
+        Extension(
+            ".".join(path.with_suffix("").parts),
+            [path.as_posix()],
+            include_dirs=["mugl"],
+            depends=headers,
+        )
+        for path in sources
+    ]
+    return cythonize(
+        [Extension(RUNTIME, []), *extensions],
         compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=RUNTIME,
         # Separate folders, because Cython does not notice a change of directives.
         build_dir="build/checked" if CHECKED else "build/plain",
-    ),
-    cmdclass={"build_ext": BuildKernels},
-)
+        nthreads=os.cpu_count(),
+    )
+
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    setup(ext_modules=kernels(), cmdclass={"build_ext": BuildKernels})

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 import mugl
-from mugl import _pgd, datasets, reference
-from mugl._monitor import Monitor
-from mugl._problem import Problem
-from mugl._signals import prepare
-from mugl._threads import Crew
-from mugl._types import Model
+from mugl import datasets, reference
+from mugl._fitting.problem import Problem
+from mugl._input.signals import prepare
+from mugl._solvers import pgd
+from mugl._solvers.monitor import Monitor
+from mugl._support.records import Model
+from mugl._support.threads import Crew
 
 from . import inputs
 from .conftest import Race
@@ -47,9 +48,9 @@ def test_thirty_ls_pgd_iterations_at_2000_nodes(race: Race) -> None:
 
     def ours() -> None:
         monitor = Monitor(1e-12, 30, None, crew.progress, 1.0)
-        start = _pgd.first_weights(pairs, model, None)
+        start = pgd.first_weights(pairs, model, None)
         options: dict[str, Any] = {"line_search": True, "rule": mugl.StepRule(), "extra": None}
-        assert _pgd.solve(pairs, model, start, monitor=monitor, **options).n_iter == 30
+        assert pgd.solve(pairs, model, start, monitor=monitor, **options).n_iter == 30
 
     def rival() -> None:
         assert sum(1 for _ in reference.ls_pgd(twin, tol=1e-12, max_iter=30)) == 31

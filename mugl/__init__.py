@@ -3,22 +3,23 @@
 import importlib as _importlib
 
 try:
-    from . import _core  # noqa: F401
+    from mugl import _core
 except ImportError as error:
     raise ImportError(
         f"mugl's kernels are not compiled in {__path__[0]}. If that is a clone, run "
         "pip install -e . in it, or start Python from another folder."
     ) from error
 
-from . import baselines, datasets, metrics, reference
-from ._clustering import spectral_clustering
-from ._confidence import confidence_radii
-from ._graph import LearnedGraph
-from ._kernels import adjoint_map, laplacian_map, project_simplex
-from ._learn import learn_graph, learn_graph_from_moments, learn_graph_path
-from ._regularizers import SquaredFrobenius
-from ._steps import StepRule
-from ._types import ConvergenceWarning
+from mugl import _moved, baselines, datasets, metrics, reference
+from mugl._confidence import confidence_radii
+from mugl._input.regularizers import SquaredFrobenius
+from mugl._input.steps import StepRule
+from mugl._kernels import adjoint_map, laplacian_map, project_simplex
+from mugl._learn import learn_graph, learn_graph_from_moments, learn_graph_path
+from mugl._result.graph import LearnedGraph
+from mugl._support.pickles import _restore
+from mugl._support.records import ConvergenceWarning
+from mugl._tools.clustering import spectral_clustering
 
 __version__ = "0.1.0"
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _memory
-from ._signals import prepare
-from ._types import Floats
+from mugl._input.signals import prepare
+from mugl._support import checks, memory
+from mugl._support.records import Floats
 
 
 def confidence_radii(
@@ -63,8 +63,8 @@ def confidence_radii(
     >>> many[0] < few[0] and many[1] < few[1]
     True
     """
-    by_theorem = _checks.choice(method, "method", ("bootstrap", "theorem")) == "theorem"
-    delta = _checks.fraction(delta, "delta", math.exp(-2) if by_theorem else 1.0)
+    by_theorem = checks.choice(method, "method", ("bootstrap", "theorem")) == "theorem"
+    delta = checks.fraction(delta, "delta", math.exp(-2) if by_theorem else 1.0)
     constants = {"c0": c0, "c1": c1, "c2": c2}
     if by_theorem and None in constants.values():
         raise ValueError('method="theorem" needs the constants c0, c1 and c2.')
@@ -76,7 +76,7 @@ def confidence_radii(
     m, n = signals.values.shape
     if n < 2:
         raise ValueError("X has 1 signal, which says nothing about its spread. Pass at least 2.")
-    _memory.require(16.0 * (m * n + min(m, n) ** 2), "Resampling X", "Use fewer nodes or signals.")
+    memory.require(16.0 * (m * n + min(m, n) ** 2), "Resampling X", "Use fewer nodes or signals.")
     errors = signals.values - signals.values.mean(axis=1, dtype=np.float64, keepdims=True)
     unit = float(np.abs(errors).max()) or 1.0
     if not 1e-152 < unit < 1e153:
@@ -87,20 +87,20 @@ def confidence_radii(
     errors /= unit
 
     if by_theorem:
-        c0, c1, c2 = (_checks.number(c, name, positive=True) for name, c in constants.items())
+        c0, c1, c2 = (checks.number(c, name, positive=True) for name, c in constants.items())
         if covariance_norm is None:
             covariance_norm = float(np.linalg.norm(errors, 2)) ** 2 / n * unit**2
-        norm = _checks.number(covariance_norm, "covariance_norm")
+        norm = checks.number(covariance_norm, "covariance_norm")
         rho1 = 2 * math.e * math.log(1 / delta) * math.sqrt(c0 / n)
         spread = 4 * c1 * (2 * math.e / 3 * math.log(4 * m**1.5 / delta)) ** 1.5 / math.sqrt(n)
         return rho1, spread * norm + 4 * c2 * (math.e * math.log(2 / delta)) ** 2 / n
 
     total = (
-        m if total_weight is None else _checks.number(total_weight, "total_weight", positive=True)
+        m if total_weight is None else checks.number(total_weight, "total_weight", positive=True)
     )
-    size = _checks.count(n_resamples, "n_resamples", 1)
+    size = checks.count(n_resamples, "n_resamples", 1)
     errors -= errors.mean(axis=0)  # L1 = 0, so a shift common to all nodes is no error
-    ranges, norms = _resampled_errors(errors, size, _checks.generator(seed))
+    ranges, norms = _resampled_errors(errors, size, checks.generator(seed))
     rho1 = math.sqrt(total) * float(np.quantile(ranges, 1 - delta, method="higher")) * unit
     return rho1, float(np.quantile(norms, 1 - delta, method="higher")) * unit**2
 

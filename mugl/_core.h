@@ -1,7 +1,7 @@
 /* The vector loops of _core.pyx. Each covers one row: the pairs (i, j) of one node i. */
 #include <math.h>
 
-#include "_simd.h"
+#include "_support/simd.h"
 
 typedef struct {
     double zw, bw, ww; /* z.w, b.w, w.w */

@@ -1,4 +1,3 @@
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
@@ -40,17 +39,6 @@ cdef class PairTable:
 cdef int simplex_level(
     const double* y, int64_t n, double s, double* pool, Level* level
 ) except -1 nogil
-
-
-cdef inline int poll() except -1 nogil:
-    """Raise a pending KeyboardInterrupt."""
-    with gil:
-        return PyErr_CheckSignals()
-
-
-cdef inline int poll_at(Py_ssize_t done) except -1 nogil:
-    """`poll`, once in a million rounds of a loop."""
-    return poll() if done & 0xFFFFF == 0xFFFFF else 0
 
 
 cdef inline double positive(double x) noexcept nogil:

@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from ._types import Floats, Indices, Model
+from mugl._support.records import Floats, Indices, Model
 
 def laplacian_map(w: Floats, out: Floats) -> None: ...
 def adjoint_map(matrix: Floats, out: Floats) -> None: ...

@@ -9,6 +9,8 @@ import numpy as np
 from libc.math cimport fabs, log, log1p
 from libc.string cimport memset
 
+from mugl._support.interrupts cimport poll
+
 
 cdef extern from "_core.h" nogil:
     ctypedef struct Slopes "mugl_slopes":

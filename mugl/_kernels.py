@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _core, _memory
-from ._arrays import as_labelled, finite_array
-from ._types import Floats
+from mugl import _core
+from mugl._input.arrays import as_labelled, finite_array
+from mugl._support import checks, memory
+from mugl._support.records import Floats
 
 
 def project_simplex(v: Any, s: float = 1.0) -> Floats:
@@ -25,7 +26,7 @@ def project_simplex(v: Any, s: float = 1.0) -> Floats:
     >>> project_simplex([3.0, 2.0, -1.0], 2.0)
     array([1.5, 0.5, 0. ])
     """
-    total, values = _checks.number(s, "s", positive=True), as_labelled(v, "v").values
+    total, values = checks.number(s, "s", positive=True), as_labelled(v, "v").values
     out = np.empty(values.size)
     # The kernel finds non-finite values itself, which saves a pass.
     if (
@@ -56,7 +57,7 @@ def laplacian_map(w: Any) -> Floats:
     m = (1 + math.isqrt(1 + 8 * len(weights))) // 2
     if m * (m - 1) // 2 != len(weights):
         raise ValueError(f"w must have m(m-1)/2 entries for some m, but has {len(weights)}.")
-    _memory.require(8.0 * m * m, f"The dense Laplacian of {m:,} nodes", "Build a sparse one.")
+    memory.require(8.0 * m * m, f"The dense Laplacian of {m:,} nodes", "Build a sparse one.")
     out = np.empty((m, m))
     _core.laplacian_map(weights, out)
     return out

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks
-from ._arrays import Labels, as_labelled, finite_array, in_node_order, naming, positions
-from ._costs import MomentCosts
-from ._fit import Fit
-from ._graph import LearnedGraph
-from ._options import check_options
-from ._problem import Problem
-from ._regularizers import Regularizer
-from ._signals import Recipe, prepare
-from ._steps import StepRule
-from ._threads import Crew
-from ._types import Iteration
+from mugl._fitting.fit import Fit
+from mugl._fitting.options import check_options
+from mugl._fitting.problem import Problem
+from mugl._input.arrays import Labels, as_labelled, finite_array, in_node_order, naming, positions
+from mugl._input.regularizers import Regularizer
+from mugl._input.signals import Recipe, prepare
+from mugl._input.steps import StepRule
+from mugl._pairs.costs import MomentCosts
+from mugl._result.graph import LearnedGraph
+from mugl._support import checks
+from mugl._support.records import Iteration
+from mugl._support.threads import Crew
 
 
 def learn_graph(
@@ -181,9 +181,7 @@ def learn_graph_path(
     name, values = ("degree", degrees) if rho2s is None else ("rho2", rho2s)
     if not isinstance(values, Iterable) or not np.iterable(values) or isinstance(values, str):
         raise TypeError(f"{name}s must be a list of numbers, got {values!r}.")
-    numbers = [
-        _checks.number(value, f"Each of {name}s", positive=rho2s is None) for value in values
-    ]
+    numbers = [checks.number(value, f"Each of {name}s", positive=rho2s is None) for value in values]
     if not numbers:
         raise ValueError(f"{name}s is empty. Give at least one value.")
     each = {value: check_options(**options, **{name: value}) for value in numbers}
@@ -230,8 +228,8 @@ def learn_graph_from_moments(
     """
     _check_keywords(learn_graph_from_moments, options)
     checked = check_options(**options)
-    n = None if n_signals is None else _checks.count(n_signals, "n_signals", 1)
-    center, standardize = _checks.flag(center, "center"), _checks.flag(standardize, "standardize")
+    n = None if n_signals is None else checks.count(n_signals, "n_signals", 1)
+    center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
     means, matrix, names = _check_moments(mean, covariance)
     recipe = Recipe()
     if center or standardize:

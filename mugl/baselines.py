@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks
-from ._denoise import denoise
-from ._fit import Fit
-from ._graph import LearnedGraph
-from ._monitor import Monitor
-from ._options import check_options
-from ._problem import Problem
-from ._regularizers import SquaredFrobenius
-from ._shortfall import warn_if_short
-from ._signals import prepare
-from ._steps import StepRule
-from ._threads import Crew
-from ._types import Floats
+from mugl._fitting.fit import Fit
+from mugl._fitting.options import check_options
+from mugl._fitting.problem import Problem
+from mugl._fitting.shortfall import warn_if_short
+from mugl._input.regularizers import SquaredFrobenius
+from mugl._input.signals import prepare
+from mugl._input.steps import StepRule
+from mugl._result.graph import LearnedGraph
+from mugl._solvers.denoise import denoise
+from mugl._solvers.monitor import Monitor
+from mugl._support import checks
+from mugl._support.records import Floats
+from mugl._support.threads import Crew
 
 __all__ = ["BaselineGraph", "log_model", "sigrep", "vsgl"]
 
@@ -87,7 +87,7 @@ def vsgl(
         problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), None, crew)
         early: dict[str, Any] = {}
         if n_steps is not None:
-            early = {"solver": "pgd", "max_iter": _checks.count(n_steps, "n_steps", 0)}
+            early = {"solver": "pgd", "max_iter": checks.count(n_steps, "n_steps", 0)}
             problem.stored("Leave out n_steps for the exact solution, or use fewer nodes.")
             if eta is None:
                 eta = 1 / (problem.m * problem.survey.scale) / problem.costs.unit**2
@@ -144,8 +144,8 @@ def log_model(
     """
     if (gamma is None) == (degree is None):
         raise ValueError("The log-degree model needs either gamma or degree, and not both.")
-    barrier = _checks.number_or_auto(beta, "beta", positive=True)
-    quadratic = 0.0 if gamma is None else _checks.number(gamma, "gamma")
+    barrier = checks.number_or_auto(beta, "beta", positive=True)
+    quadratic = 0.0 if gamma is None else checks.number(gamma, "gamma")
     rho2 = "auto" if gamma is None else 0
     options = check_options(rho1=0, rho2=rho2, degree=degree, tol=tol, max_iter=max_iter)
     with Crew(n_threads, progress) as crew:
@@ -205,10 +205,10 @@ def sigrep(
     >>> sigrep(X, beta=0.1, gamma=1.0).denoised.shape
     (50, 10)
     """
-    beta, gamma = _checks.number(beta, "beta", positive=True), _checks.number(gamma, "gamma")
+    beta, gamma = checks.number(beta, "beta", positive=True), checks.number(gamma, "gamma")
     if beta > 1e12:
         raise ValueError(f"beta={beta:g} loses the I of I + beta L to rounding. Use at most 1e12.")
-    rounds = 2_000 if max_iter is None else _checks.count(max_iter, "max_iter", 0)
+    rounds = 2_000 if max_iter is None else checks.count(max_iter, "max_iter", 0)
     signals = prepare(X, nodes, center, standardize, missing)
     if signals.has_gaps:
         raise ValueError('GL-SigRep needs complete signals. Use missing="drop".')

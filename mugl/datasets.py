@@ -18,8 +18,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from mugl import _checks
-from mugl._adjacency import as_adjacency
+from mugl._input.adjacency import as_adjacency
+from mugl._support import checks
 
 __all__ = [
     "Weather",
@@ -138,12 +138,12 @@ def gaussian_graph(
     >>> round(float(gaussian_graph(20, seed=0).sum()) / 2, 6)
     20.0
     """
-    n_nodes = _checks.count(n_nodes, "n_nodes", minimum=2)
-    width = _checks.number(width, "width")
-    threshold = _checks.proportion(threshold, "threshold")
+    n_nodes = checks.count(n_nodes, "n_nodes", minimum=2)
+    width = checks.number(width, "width")
+    threshold = checks.proportion(threshold, "threshold")
     if width == 0 or threshold == 0:
         raise ValueError(f"width and threshold must be above 0, not {width:g} and {threshold:g}.")
-    points = _checks.generator(seed).random((n_nodes, 2))
+    points = checks.generator(seed).random((n_nodes, 2))
     reach = width * np.sqrt(-2 * np.log(threshold))
     i, j = KDTree(points).query_pairs(reach, output_type="ndarray").T
     distances = np.linalg.norm(points[i] - points[j], axis=1)
@@ -180,9 +180,9 @@ def erdos_renyi_graph(
            [1., 0., 1.],
            [1., 1., 0.]])
     """
-    n_nodes = _checks.count(n_nodes, "n_nodes", minimum=2)
-    probability = _checks.proportion(probability, "probability")
-    rng = _checks.generator(seed)
+    n_nodes = checks.count(n_nodes, "n_nodes", minimum=2)
+    probability = checks.proportion(probability, "probability")
+    rng = checks.generator(seed)
     # Drawing the number of edges and then their places avoids a coin toss for every pair.
     n_pairs = n_nodes * (n_nodes - 1) // 2
     pairs = rng.choice(n_pairs, size=rng.binomial(n_pairs, probability), replace=False)
@@ -223,9 +223,9 @@ def preferential_attachment_graph(
     >>> preferential_attachment_graph(20, seed=0).nnz // 2
     19
     """
-    edges_per_node = _checks.count(edges_per_node, "edges_per_node", minimum=1)
-    n_nodes = _checks.count(n_nodes, "n_nodes", minimum=edges_per_node + 1)
-    rng = _checks.generator(seed)
+    edges_per_node = checks.count(edges_per_node, "edges_per_node", minimum=1)
+    n_nodes = checks.count(n_nodes, "n_nodes", minimum=edges_per_node + 1)
+    rng = checks.generator(seed)
     # A node appears here once per edge, so a uniform pick is proportional to degree.
     ends = [end for i in range(edges_per_node + 1) for j in range(i) for end in (i, j)]
     for node in range(edges_per_node + 1, n_nodes):
@@ -276,9 +276,9 @@ def factor_analysis_signals(
     """
     adjacency = as_adjacency(graph)
     n_nodes = adjacency.shape[0]
-    n_signals = _checks.count(n_signals, "n_signals", minimum=1)
-    noise = _checks.number(noise, "noise")
-    rng = _checks.generator(seed, _SIGNAL_STREAM)
+    n_signals = checks.count(n_signals, "n_signals", minimum=1)
+    noise = checks.number(noise, "noise")
+    rng = checks.generator(seed, _SIGNAL_STREAM)
     # Drawn even when unused, so that `mean` only shifts the signals of a given seed.
     means = rng.random(n_nodes)
     if mean is not None:

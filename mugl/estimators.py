@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 import mugl
-from mugl._extras import require
-from mugl._out_of_sample import Extension
+from mugl._result.out_of_sample import Extension
+from mugl._support.extras import require
 
 require("sklearn", "sklearn")
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mugl import _checks
-from mugl._adjacency import as_adjacency
+from mugl._input.adjacency import as_adjacency
+from mugl._support import checks
 
 __all__ = ["ClusterScores", "EdgeScores", "cluster_scores", "edge_scores"]
 
@@ -81,7 +81,7 @@ def edge_scores(truth: Any, learned: Any, *, threshold: float = 1e-4) -> EdgeSco
     >>> scores.precision, scores.recall
     (1.0, 0.5)
     """
-    threshold = _checks.number(threshold, "threshold")
+    threshold = checks.number(threshold, "threshold")
     true_weights, weights = as_adjacency(truth, "truth"), as_adjacency(learned, "learned")
     n_nodes = weights.shape[0]
     if true_weights.shape != weights.shape:

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ._regularizers import Regularizer
-from ._steps import StepRule, step_bounds
-from ._types import Floats
+from mugl._input.regularizers import Regularizer
+from mugl._input.steps import StepRule, step_bounds
+from mugl._support.records import Floats
 
 __all__ = ["Problem", "adjoint_map", "laplacian_map", "ls_pgd", "pgd", "project_simplex"]
 

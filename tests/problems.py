@@ -9,26 +9,26 @@ import oracle
 from scipy.spatial.distance import pdist
 
 import mugl
-from mugl import _problem
-from mugl._signals import prepare
-from mugl._threads import Crew
+from mugl._fitting import problem as routes
+from mugl._input.signals import prepare
+from mugl._support.threads import Crew
 
 
 @contextmanager
 def route(name):
     """Force the "stored" or the "searched" route, whatever the size."""
-    usual = _problem.MOST_STORED_NODES
-    _problem.MOST_STORED_NODES = {"stored": 10**9, "searched": 0}[name]
+    usual = routes.MOST_STORED_NODES
+    routes.MOST_STORED_NODES = {"stored": 10**9, "searched": 0}[name]
     try:
         yield
     finally:
-        _problem.MOST_STORED_NODES = usual
+        routes.MOST_STORED_NODES = usual
 
 
 def pairs_of(X, mask=None):
     """The stored pairs of the rows of X."""
     signals = prepare(X, "rows", False, False, "raise")
-    return _problem.Problem.from_signals(signals, mask, Crew(1)).stored()
+    return routes.Problem.from_signals(signals, mask, Crew(1)).stored()
 
 
 def _clusters(rng, m, n):

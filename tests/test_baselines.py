@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist, squareform
 
 import mugl
-from mugl import _denoise, reference
+from mugl import reference
+from mugl._solvers import denoise
 from mugl.baselines import log_model, sigrep, vsgl
 
 
@@ -176,7 +177,7 @@ def test_sigrep_denoises_in_the_layout_of_its_input():
 
 @pytest.mark.parametrize(("m", "cg_steps"), [(450, 300), (450, 1), (800, 300)])
 def test_sigrep_on_many_nodes(m, cg_steps, monkeypatch):
-    monkeypatch.setattr(_denoise, "_MAX_CG_STEPS", cg_steps)  # 1 forces the factorisation
+    monkeypatch.setattr(denoise, "_MAX_CG_STEPS", cg_steps)  # 1 forces the factorisation
     X, beta, gamma = signals(m, 40), 0.1, 0.1
     graph = sigrep(X, nodes="rows", beta=beta, gamma=gamma)
     Y = graph.denoised
@@ -187,7 +188,7 @@ def test_sigrep_on_many_nodes(m, cg_steps, monkeypatch):
 def test_rough_signal_steps_lead_sigrep_to_the_same_graph(monkeypatch):
     X = signals(100, 20)
     exact = sigrep(X, nodes="rows", beta=0.5, gamma=0.5)
-    monkeypatch.setattr(_denoise, "_MOST_DENSE_NODES", 0)
+    monkeypatch.setattr(denoise, "_MOST_DENSE_NODES", 0)
     oracle.assert_same_graph(exact, sigrep(X, nodes="rows", beta=0.5, gamma=0.5))
 
 

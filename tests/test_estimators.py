@@ -21,7 +21,7 @@ from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import mugl
-from mugl import _out_of_sample
+from mugl._result import out_of_sample
 from mugl.estimators import MUGL, MUGLTransformer
 
 
@@ -147,7 +147,7 @@ def test_a_new_row_is_close_to_that_of_a_refit():
 
 def test_transform_does_not_depend_on_blocks_or_units(X, monkeypatch):
     expected = MUGLTransformer().fit(X[:40]).transform(X[40:]).toarray()
-    monkeypatch.setattr(_out_of_sample, "_BLOCK_ENTRIES", 100)
+    monkeypatch.setattr(out_of_sample, "_BLOCK_ENTRIES", 100)
     rows = MUGLTransformer().fit(1e6 * X[:40]).transform(1e6 * X[40:])
     np.testing.assert_allclose(rows.toarray(), expected, atol=1e-4)
 

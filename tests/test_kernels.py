@@ -10,10 +10,14 @@ from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 
 import mugl
-from mugl import _core, _distances, _edges, _linear, _newton, _quantiles, _search, _tiles, reference
-from mugl._costs import SignalCosts, every_pair
-from mugl._threads import Crew
-from mugl._types import Model, Totals
+from mugl import _core, reference
+from mugl._fitting import quantiles
+from mugl._pairs import distances, lists
+from mugl._pairs.costs import SignalCosts, every_pair
+from mugl._pairs.search import linear, searched, tiles
+from mugl._solvers.newton import solver
+from mugl._support.records import Model, Totals
+from mugl._support.threads import Crew
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -83,7 +87,7 @@ def test_objective_gradient_and_gap(seed, m):
     assert Totals(*state.totals()).objective(model) == pytest.approx(twin.objective(w), rel=1e-11)
     np.testing.assert_allclose(state.gradient(), twin.gradient(w), atol=1e-10)
     assert state.gap() == pytest.approx(twin.gap(w), abs=1e-11)
-    listed = _newton.Newton(m, pairs.take(), model, 1e-6, w)
+    listed = solver.Newton(m, pairs.take(), model, 1e-6, w)
     assert listed.gap == pytest.approx(twin.gap(w), abs=1e-11)
     np.testing.assert_allclose(listed.totals(), state.totals(), atol=1e-10)
 
@@ -139,7 +143,7 @@ def test_shared_costs(seed, m, n):
     X = np.where(rng.random((m, n)) < 0.4, np.nan, rng.normal(size=(m, n)))
     head, tail = every_pair(m)
     z, b = np.empty((2, len(head)))
-    _distances.shared_costs(X, head, tail, z, b)
+    distances.shared_costs(X, head, tail, z, b)
     gaps = np.ma.masked_invalid(X[head] - X[tail])
     np.testing.assert_allclose(z, (gaps**2).mean(axis=1).filled(np.nan))
     known = ~np.isnan(z)
@@ -150,9 +154,9 @@ def test_shared_costs(seed, m, n):
 def test_products_and_orthonormal_rows(seed, rows, inner, columns):
     rng = np.random.default_rng(seed)
     left, right = rng.normal(size=(rows, inner)), rng.normal(size=(columns, inner)).T
-    product = _linear.Factor(right).after(left)
+    product = linear.Factor(right).after(left)
     np.testing.assert_allclose(product, left @ right, atol=1e-12)
-    _linear.orthonormalise(product)
+    linear.orthonormalise(product)
     rank = min(rows, inner, columns)
     twin = np.linalg.qr((left @ right)[:rank].T)[0].T
     np.testing.assert_allclose(np.abs(product[:rank]), np.abs(twin), atol=1e-7)
@@ -173,9 +177,9 @@ def test_quantiles(seed, m):
     first, middle = dense[:, 0], dense[:, (m - 1) // 2]
     rises = [np.median(dense[:, k] - first) for k in (1, 3)]
     expected = [np.median(first), _width(first, 10), *rises]
-    np.testing.assert_allclose(_quantiles.of_neighbours(dense[:, [2, 0, 3, 1]].copy()), expected)
+    np.testing.assert_allclose(quantiles.of_neighbours(dense[:, [2, 0, 3, 1]].copy()), expected)
     expected = [np.median(z - b), _width(z - middle[head] - middle[tail], 4)]
-    np.testing.assert_allclose(_quantiles.of_pairs(m, head, tail, z, b), expected)
+    np.testing.assert_allclose(quantiles.of_pairs(m, head, tail, z, b), expected)
 
 
 def _as_set(parts):
@@ -189,7 +193,7 @@ def test_picking_from_a_table(seed, m, masked):
     pairs, radius = pairs_of(rng.normal(size=(m, 3)), mask), rng.random(m)
     head, tail, z, b = pairs.take()
     expected = np.flatnonzero(z + 0.5 * b < radius[head] + radius[tail])
-    np.testing.assert_array_equal(_edges.within(pairs.table, radius, 0.5), expected)
+    np.testing.assert_array_equal(lists.within(pairs.table, radius, 0.5), expected)
     dense = np.full((m, m + 3), np.inf)
     dense[head, tail] = dense[tail, head] = z
     np.testing.assert_array_equal(np.sort(pairs.nearest(None, 3)), np.sort(dense)[:, :3])
@@ -201,11 +205,11 @@ def test_merging_and_the_sparse_matrix(seed, m):
     pairs = pairs_of(rng.normal(size=(m, 2)))
     parts = [pairs.take(np.flatnonzero(rng.random(pairs.size) < 0.5)) for _ in range(3)]
     weights = rng.random(len(parts[0].z)).round(1)
-    (head, tail, _, _), kept = _edges.merge(m, parts, weights, None)
+    (head, tail, _, _), kept = lists.merge(m, parts, weights, None)
     assert len(head) == len(_as_set(parts))
     assert _as_set([(head, tail)]) == _as_set(parts)
     label = rng.permutation(m).astype(np.int32)
-    matrix = sparse.csr_array(_edges.symmetric_rows(m, head, tail, kept, label), (m, m))
+    matrix = sparse.csr_array(lists.symmetric_rows(m, head, tail, kept, label), (m, m))
     dense = np.zeros((m, m))
     dense[label[parts[0].head], label[parts[0].tail]] = weights
     np.testing.assert_array_equal(matrix.toarray(), dense + dense.T)
@@ -213,7 +217,7 @@ def test_merging_and_the_sparse_matrix(seed, m):
     assert matrix.nnz == 2 * np.count_nonzero(weights)
 
 
-@pytest.mark.parametrize("lanes", _tiles.lane_counts())
+@pytest.mark.parametrize("lanes", tiles.lane_counts())
 @given(seeds, st.integers(2, 300), st.sampled_from([1, 3, 9, 40, 150]), st.floats(0, 7))
 def test_search_finds_exactly_the_pairs_within_its_radii(lanes, seed, m, n, spread):
     rng = np.random.default_rng(seed)
@@ -222,8 +226,8 @@ def test_search_finds_exactly_the_pairs_within_its_radii(lanes, seed, m, n, spre
     )
     X[: m // 3] += 10**spread * rng.normal(size=n)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_search, "LANES", lanes)
-        pairs = _search.SearchedPairs(SignalCosts(X, False, Crew(1)))
+        patch.setattr(searched, "LANES", lanes)
+        pairs = searched.SearchedPairs(SignalCosts(X, False, Crew(1)))
         head, tail, z, b = pairs_of(X[pairs.order]).take()
         cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
         asked = np.quantile(cost, 0.05) * rng.uniform(-0.2, 1.2, size=m)

@@ -18,7 +18,7 @@ from mugl._cli.arrays import read_mask
 from mugl._cli.messages import count, flag, listing, quote, say, with_flags
 from mugl._cli.readers import naming, read_signals
 from mugl._cli.signals import ReadOptions, Signals
-from mugl._extras import require
+from mugl._support.extras import require
 
 _ALL_OPTIONS = sorted({name for names in MODEL_OPTIONS.values() for name in names})
 _PARAMETERS = ("rho1", "rho2", "alpha", "beta", "gamma")

@@ -12,7 +12,7 @@ from mugl._cli.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
 from mugl._cli.messages import flag, listing, quote
 from mugl._cli.signals import ReadOptions, Row
 from mugl._cli.unreadable import reading_as
-from mugl._extras import require
+from mugl._support.extras import require
 
 
 class SheetGrid:

@@ -18,7 +18,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from mugl._extras import require
+from mugl._support.extras import require
 
 _FORMULA = re.compile(r"'*[-+=@]")
 _SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?")

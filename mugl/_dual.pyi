@@ -1,4 +1,0 @@
-from ._types import Edges
-
-class Dual:
-    def __init__(self, m: int, edges: Edges, alpha: float, total: float | None) -> None: ...

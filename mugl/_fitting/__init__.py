@@ -1,0 +1,1 @@
+"""One fit: its options, its parameters, its solver and its warnings."""

@@ -1,0 +1,212 @@
+"""One fit: from a problem and its options, by way of parameters and a solver, to a graph."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from mugl._fitting.options import MAX_ITER, Options
+from mugl._fitting.parameters import degree_range
+from mugl._fitting.problem import Problem
+from mugl._fitting.shortfall import warn_if_short
+from mugl._fitting.warm_start import start_from
+from mugl._input.regularizers import CheckedRegularizer
+from mugl._input.steps import StepRule
+from mugl._pairs import lists
+from mugl._pairs.stored import require_room
+from mugl._result.graph import LearnedGraph
+from mugl._solvers import global_search, pgd
+from mugl._solvers.degree import Dial
+from mugl._solvers.monitor import Monitor
+from mugl._solvers.tuning import BoundedRadius, DegreeTarget
+from mugl._solvers.working_set import WorkingSet
+from mugl._support import memory
+from mugl._support.records import Model, Solution, Start
+
+_USE_NEWTON = 'solver="newton" holds only the pairs near the answer; or pass a sparse mask.'
+_WIDEST_RATIO = 1e50
+
+
+class Fit:
+    """Keeps its working set, so that several graphs of one problem share their search.
+
+    Without the `simplex` it fits the log-degree model, whose beta is alpha here.
+    """
+
+    def __init__(self, problem: Problem, options: Options, simplex: bool = True) -> None:
+        self._problem, self._unit = problem, problem.costs.unit
+        self._start = None if options.init is None else start_from(options.init, problem.names)
+        self._start_rho2 = 0.0 if options.init is None else options.init.rho2 / self._unit**2
+        self._work: WorkingSet | None = None
+        total = self._total = options.total or float(problem.m)
+        if options.regularizer is not None:
+            remedy = "Use SquaredFrobenius, or fewer nodes."
+            memory.require(80.0 * problem.m**2, "Dense Laplacians for the regularizer", remedy)
+        if options.solver != "newton":
+            problem.stored(_USE_NEWTON)
+        rho1, alpha, barrier = options.rho1, options.alpha, "alpha" if simplex else "beta"
+        rho1 = problem.survey.rho1(total) if rho1 is None else self._scaled(rho1, "rho1", 1)
+        alpha = problem.survey.alpha(total) if alpha is None else self._scaled(alpha, barrier, 2)
+        if alpha > 0:
+            problem.require_partners(", or set alpha=0" if simplex else "")
+        ridge = self._scaled(options.ridge, "gamma", 2)
+        self._model = Model(rho1, 0.0, alpha, total if simplex else None, ridge)
+
+    def _scaled(self, value: float, name: str, power: int) -> float:
+        """A user's parameter in the solver's units."""
+        if value == 0:
+            return 0.0
+        scaled = value / self._unit / (self._unit if power == 2 else 1)
+        natural = (self._problem.survey.nearest or 1.0) ** (power / 2)
+        if not 1 / _WIDEST_RATIO < scaled / natural < _WIDEST_RATIO:
+            raise ValueError(
+                f"{name} is more than {_WIDEST_RATIO:g} times too "
+                f"{'large' if scaled > natural else 'small'} for data whose nearest nodes differ "
+                f"by about {natural ** (1 / power) * self._unit:.3g}. Use a nearer value."
+            )
+        return scaled
+
+    def _monitor(self, options: Options) -> Monitor:
+        limit = MAX_ITER if options.max_iter is None else options.max_iter
+        progress = self._problem.crew.progress
+        return Monitor(options.tol, limit, options.callback, progress, self._unit)
+
+    def solve(self, options: Options) -> tuple[Solution, Monitor]:
+        """`options` may differ from the first ones in rho2 and degree."""
+        monitor = self._monitor(options)
+        model = self._model._replace(rho2=self._scaled(options.rho2 or 0.0, "rho2", 2))
+        if options.solver == "newton":
+            return self._newton(model, options, monitor), monitor
+        plain = options._replace(solver="newton", tol=1e-6, max_iter=None, callback=None)
+        if options.rho2 is None:  # the Newton solver finds rho2 far sooner
+            model = self._newton(model, plain, self._monitor(plain)).model
+        solution = self._descend(model, options, monitor)
+        settings = options.step, options.max_iter, options.regularizer
+        if solution.gap <= options.tol or monitor.stopped or settings != (None, None, None):
+            return solution, monitor
+        # No one step size serves both a far node and the rest. Newton's method needs none.
+        monitor.max_iter += MAX_ITER
+        self._work = None
+        finished = self._newton(model, options._replace(rho2=model.rho2, degree=None), monitor)
+        return finished._replace(solver=f"{options.solver}+newton"), monitor
+
+    def _target(self, n_edges: float, guess: float = 0.0) -> DegreeTarget:
+        """`guess` is at the beta that gives so many edges, if there is one."""
+        assert self._work is not None
+        survey, m = self._problem.survey, self._problem.m
+        anchor = survey.scale * m / self._total
+        if self._model.total is None:
+            anchor = survey.scale**2 / self._model.alpha
+        similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < 0.3
+        if not guess and similar and self._work.solver.norm:
+            guess = self._start_rho2 / self._work.solver.norm
+        usual = anchor * survey.beta_for(max(2 * n_edges / m, 1)) / survey.scale
+        return DegreeTarget(n_edges, Dial(anchor, guess or usual), usual)
+
+    def _newton(self, model: Model, options: Options, monitor: Monitor) -> Solution:
+        problem, survey = self._problem, self._problem.survey
+        fewest, most = degree_range(problem.m)
+        if options.degree is not None:
+            _check_degree(options.degree, problem)
+        if options.rho2 is None:
+            usable = 1e-9 < self._start_rho2 / (survey.scale * math.sqrt(problem.m)) < 1e9
+            self._start_rho2 *= usable
+            model = model._replace(rho2=self._start_rho2)
+        if self._work is None:
+            tilt = model.rho1 / math.sqrt(self._total * survey.nearest) if survey.nearest else 0.0
+            guesses = options.degree or most, survey.spacing, tilt
+            self._work = WorkingSet(problem.pairs, model, monitor, *guesses, self._start)
+        work = self._work
+
+        tune: Callable[[WorkingSet], None] | None = None
+        if options.degree is not None:
+            tune = self._target(options.degree * problem.m / 2)
+        elif options.rho2 is None:
+            low, high = (min(degree * problem.m / 2, work.pairs.size) for degree in (fewest, most))
+            expected = 0 if self._start is None else len(self._start[2])
+            tune = BoundedRadius(survey.radius(), low, high, self._target, expected)
+        if model.total is None and not (tune or model.ridge or work.edges.z.all()):
+            raise ValueError(
+                "With gamma=0 and identical nodes the log-degree model has no minimum. "
+                "Give a gamma above 0, or remove the duplicates."
+            )
+        work.monitor = monitor
+        work.pose(model)
+        solution = work.solve(options.tol, tune)
+        if options.global_search:
+            solution = global_search.search(work, solution, options.tol)
+        return solution
+
+    def _descend(self, model: Model, options: Options, monitor: Monitor) -> Solution:
+        pairs = self._problem.stored()
+        extra = None
+        if options.regularizer is not None:
+            head, tail = pairs.take()[:2]
+            extra = CheckedRegularizer(options.regularizer, pairs.m, head, tail, self._unit)
+
+        def run(rho2: float, start: Start | None, monitor: Monitor) -> Solution:
+            return pgd.solve(
+                pairs,
+                model._replace(rho2=rho2),
+                pgd.first_weights(pairs, model, start),
+                line_search=options.solver == "ls-pgd",
+                rule=options.step or StepRule(),
+                extra=extra,
+                monitor=monitor,
+            )
+
+        if extra is None or options.degree is None:
+            return run(model.rho2, self._start, monitor)
+
+        # The regulariser moves the degree, so rho2 is sought again with it in place.
+        start, trials = self._start, options._replace(tol=1e-6, max_iter=2_000, callback=None)
+
+        def count_edges(rho2: float, accuracy: float) -> int:
+            nonlocal start
+            trial = run(rho2, start, self._monitor(trials))
+            start = trial.head, trial.tail, trial.weights
+            return len(trial.weights)
+
+        dial = Dial(self._problem.survey.scale * math.sqrt(pairs.m), model.rho2)
+        dial.turn(count_edges, options.degree * pairs.m / 2, pairs.size, False)
+        return run(dial.knob, self._start, monitor)
+
+    def fields(self, solution: Solution, options: Options) -> dict[str, Any]:
+        """The arguments of `LearnedGraph`, in the user's units."""
+        problem, model, squared = self._problem, solution.model, self._unit**2
+        objective = solution.objective * squared
+        risk = (solution.totals.risk(model) + model.rho1**2) * squared
+        if not math.isfinite(objective + risk):
+            raise ValueError("The objective is beyond the range of float64. Scale the data down.")
+        order = problem.pairs.order
+        return {
+            "node_names": problem.names,
+            "rho1": model.rho1 * self._unit,
+            "rho2": model.rho2 * squared,
+            "alpha": model.alpha * squared,
+            "objective": objective,
+            "gap": solution.gap,
+            "converged": solution.gap <= options.tol,
+            "n_iter": solution.n_iter,
+            "solver": solution.solver,
+            "lower_bound": None if solution.lower_bound is None else solution.lower_bound * squared,
+            "worst_case_risk": risk,
+            "_rows": lists.symmetric_rows(problem.m, *solution[:3], order),
+            "_recipe": problem.recipe,
+        }
+
+    def graph(self, options: Options) -> LearnedGraph:
+        solution, monitor = self.solve(options)
+        graph = LearnedGraph(**self.fields(solution, options))
+        self._problem.crew.progress.close()
+        warn_if_short(graph, options, monitor)
+        return graph
+
+
+def _check_degree(degree: float, problem: Problem) -> None:
+    limit = 2 * problem.pairs.size / problem.m
+    if degree > limit:
+        raise ValueError(
+            f"degree={degree:g} is more than these {problem.m:,} nodes can have: with every "
+            f"allowed pair linked, the mean degree is {limit:.6g}. Lower it, or check `nodes`."
+        )
+    require_room(degree * problem.m / 2, 2)

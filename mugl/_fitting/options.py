@@ -1,0 +1,112 @@
+"""The options of a fit, checked before any work is done."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from mugl._input.regularizers import Regularizer, SquaredFrobenius
+from mugl._input.steps import StepRule
+from mugl._result.graph import LearnedGraph
+from mugl._support import checks
+from mugl._support.records import Iteration
+
+MAX_ITER = 10_000
+
+
+class Options(NamedTuple):
+    """In the user's units. None stands for an automatic choice."""
+
+    rho1: float | None
+    rho2: float | None
+    alpha: float | None
+    degree: float | None
+    total: float | None
+    ridge: float
+    regularizer: Regularizer | None
+    """One that only the paper's solvers can take."""
+    solver: str
+    step: StepRule | None
+    global_search: bool
+    init: LearnedGraph | None
+    tol: float
+    max_iter: int | None
+    callback: Callable[[Iteration], object] | None
+
+
+def check_options(
+    *,
+    rho1: Any = "auto",
+    rho2: Any = "auto",
+    alpha: Any = "auto",
+    degree: Any = None,
+    total_weight: Any = None,
+    regularizer: Any = None,
+    solver: Any = "auto",
+    step: Any = None,
+    global_search: Any = False,
+    init: Any = None,
+    tol: Any = 1e-6,
+    max_iter: Any = None,
+    callback: Any = None,
+) -> Options:
+    rho1 = checks.number_or_auto(rho1, "rho1")
+    rho2 = checks.number_or_auto(rho2, "rho2")
+    alpha = checks.number_or_auto(alpha, "alpha")
+    if degree is not None:
+        degree = checks.number(degree, "degree", positive=True)
+        if rho2 is not None:
+            raise ValueError("degree sets rho2, so give only one of them.")
+    if total_weight is not None:
+        total_weight = checks.number(total_weight, "total_weight", positive=True)
+        if not 1e-20 <= total_weight <= 1e20:
+            raise ValueError(
+                f"total_weight must lie between 1e-20 and 1e20, got {total_weight}. "
+                "Rescale the weights after the fit instead."
+            )
+
+    ridge = 0.0
+    if regularizer is not None:
+        if not all(callable(getattr(regularizer, name, None)) for name in ("value", "gradient")):
+            raise TypeError(
+                "regularizer must have methods value(L) and gradient(L), like "
+                f"mugl.SquaredFrobenius(gamma); got {regularizer!r}."
+            )
+        alpha = alpha or 0.0  # h takes the barrier's place, unless both are asked for
+        if type(regularizer) is SquaredFrobenius:
+            ridge, regularizer = 2 * regularizer.gamma, None
+
+    if step is not None and not isinstance(step, StepRule):
+        raise TypeError(f"step must be a mugl.StepRule, such as StepRule(eta=0.01); got {step!r}.")
+    needs_pgd = "a regularizer of your own" if regularizer is not None else step and "step"
+    if checks.choice(solver, "solver", ("auto", "newton", "pgd", "ls-pgd")) == "auto":
+        solver = "ls-pgd" if needs_pgd else "newton"
+    if solver == "newton" and needs_pgd:
+        raise ValueError(f'solver="newton" cannot take {needs_pgd}. Use solver="ls-pgd".')
+    if checks.flag(global_search, "global_search") and solver != "newton":
+        raise ValueError(
+            'global_search=True needs solver="newton", which takes no step and no regularizer '
+            "but SquaredFrobenius."
+        )
+    if init is not None and not isinstance(init, LearnedGraph):
+        raise TypeError(
+            f"init must be a LearnedGraph from an earlier fit, got {type(init).__name__}."
+        )
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
+    tol = checks.number(tol, "tol", positive=True)
+    limit = None if max_iter is None else checks.count(max_iter, "max_iter", 0)
+    return Options(
+        rho1,
+        rho2,
+        alpha,
+        degree,
+        total_weight,
+        ridge,
+        regularizer,
+        solver,
+        step,
+        bool(global_search),
+        init,
+        tol,
+        limit,
+        callback,
+    )

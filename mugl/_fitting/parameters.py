@@ -1,0 +1,124 @@
+"""The automatic choice of rho1, rho2 and alpha.
+
+    rho1  = 0.1 sqrt(s variance / n)
+    rho2  = 0.4 sqrt(m) spread sqrt(contrast / step), kept within `degree_range`
+    alpha = nearest (s / m) clip(m / 200, 0.15, 1)
+
+Every statistic is a quantile of the pair costs and scales with them. So the choice is the same for
+any unit, order of nodes or route, and from signals as from their moments; a few far nodes hardly
+move it. rho2 reads only differences of costs, because white noise adds the same to every cost.
+
+The constants are empirical. `python -m benchmarks.reproduction --defaults` tests them on other
+seeds than they were chosen on.
+"""
+
+import math
+
+import numpy as np
+
+from mugl._fitting import quantiles
+from mugl._pairs.costs import Costs, every_pair
+from mugl._pairs.stored import Pairs, StoredPairs, require_room
+from mugl._support.records import Edges, Indices
+
+_PROBES = 256
+_NEIGHBOURS = 4
+_TIE = 1e-3  # costs closer than this share of `nearest` are alike, so rounding decides nothing
+
+
+def degree_range(m: int) -> tuple[float, float]:
+    """The mean degrees between which rho2="auto" keeps a graph.
+
+    The fewest is near ln m, below which a random graph falls apart; on a handful of nodes the
+    barrier alone gives more, so no search is spent on it. The most leaves a small graph well short
+    of complete. Both stop growing where more edges would mainly cost time.
+    """
+    return min(max(math.log(m) - 1, 0.5), 10), min(3 * math.log(m), 0.6 * m, m - 1, 12)
+
+
+class Survey:
+    """What a few probe nodes, evenly spread from central to remote, tell about the costs."""
+
+    def __init__(self, costs: Costs, pairs: Pairs) -> None:
+        self._costs, self._pairs = costs, pairs
+        self._probes: Indices | None = None
+        self._of_pairs: tuple[float, float] | None = None
+        if costs.m > _PROBES:
+            ranks = (2 * np.arange(_PROBES) + 1) * costs.m // (2 * _PROBES)
+            self._probes = np.sort(np.argsort(costs.remoteness())[ranks]).astype(np.int32)
+        near = pairs.nearest(self._probes, _NEIGHBOURS)
+        if self._probes is not None and pairs.order is None and near.min() == math.inf:
+            near = pairs.nearest(None, _NEIGHBOURS)  # a mask may leave out every probe
+        nearest, self._spread, self._step, span = quantiles.of_neighbours(near)
+        self.nearest = nearest
+        """The median z between a node and the nearest one that differs from it."""
+        self.spacing = span / (_NEIGHBOURS - 1)
+        """The typical step from one neighbour's z to the next."""
+
+    @property
+    def scale(self) -> float:
+        """`nearest`, which any automatic choice needs to be positive."""
+        if self.nearest == 0:
+            require_room(self._pairs.size)
+            raise ValueError(
+                "All nodes that may be linked have the same signals, so nothing sets a scale for "
+                "the parameters or tells pairs apart. Check the data and the `nodes` argument, "
+                "or give rho1, rho2 and alpha as numbers."
+            )
+        return self.nearest
+
+    def _variance_and_contrast(self) -> tuple[float, float]:
+        """Among the probes, whatever the mask: see `quantiles.of_pairs`."""
+        if self._of_pairs is None:
+            m, pairs, probes = self._costs.m, self._pairs, self._probes
+            count = min(m, _PROBES)
+            if isinstance(pairs, StoredPairs) and pairs.size == m * (m - 1) // 2:
+                among = pairs.take() if probes is None else pairs.among(probes)
+            else:
+                head, tail = every_pair(count)
+                ends = (head, tail) if probes is None else (probes[head], probes[tail])
+                among = Edges(head, tail, *self._costs.listed(*ends))
+            self._of_pairs = quantiles.of_pairs(count, *among)
+        return self._of_pairs
+
+    def rho1(self, total: float) -> float:
+        """A tenth of the standard error of sqrt(mu'L mu), for edges of a typical variance.
+
+        The term makes differences between node means dearer, and z counts those once already.
+        At the full standard error it harms edge recovery.
+        """
+        if self._costs.n is None:
+            return 0.0
+        variance = min(self.scale, self._variance_and_contrast()[0])
+        return 0.1 * math.sqrt(total * variance / self._costs.n)
+
+    def alpha(self, total: float) -> float:
+        """A barrier that is weak on small graphs and firm on large ones.
+
+        A firm one flattens hubs, which costs recovery at m = 20 and hardly any at m = 200. Large
+        data has remote nodes, which a weak one leaves to pair off in tiny components.
+        """
+        m = self._costs.m
+        return min(max(m / 200, 0.15), 1) * self.scale * total / m
+
+    def radius(self) -> float:
+        """The rho2 that lets in edges as unequal as the data's seem to be.
+
+        A pair is an edge when its cost is within about rho2 / sqrt(m) of its nodes' best. Every
+        node's nearest pair is likely a true edge, so the `spread` of those costs, from the first
+        decile to the last, shows how much true edges differ, sampling error included.
+
+        The `step` from a node's nearest cost to its next is large in a tree, where a second
+        neighbour is often wrong, and small where neighbours come in crowds. It is measured
+        against the `contrast` between pairs at large. Both are noisy, hence the square root.
+        The contrast leaves out each node's own median cost, because a node that is far from all
+        others says nothing about which pairs belong together.
+        """
+        tie, contrast = _TIE * self.scale, self._variance_and_contrast()[1]
+        ratio = (contrast + tie) / (self._step + tie)
+        return 0.4 * (self._spread + tie) * math.sqrt(self._costs.m * ratio)
+
+    def beta_for(self, degree: float) -> float:
+        """A guess at the beta that gives this mean degree."""
+        spacing = self.spacing or 0.3 * self.scale
+        return 0.08 * spacing * degree**1.85

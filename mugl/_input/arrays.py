@@ -1,0 +1,197 @@
+"""Turning what users pass (arrays, frames, sparse matrices, lists) into numbers and labels."""
+
+import sys
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mugl._support import memory
+
+Labels = Sequence[Hashable]
+
+
+class Labelled(NamedTuple):
+    """An array of real numbers, with NaN for gaps. Labels are None where the input has none."""
+
+    values: NDArray[Any]
+    rows: Labels | None = None
+    columns: Labels | None = None
+
+
+def is_instance(value: Any, module: str, name: str) -> bool:
+    """`isinstance`, without importing a library that the user has not imported."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def is_sparse(value: Any) -> bool:
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
+
+
+def as_labelled(data: Any, name: str) -> Labelled:
+    if type(data) is np.ndarray:
+        return Labelled(_real(data, name))
+    if is_instance(data, "pandas", "DataFrame"):
+        return _from_pandas(data, name)
+    if is_instance(data, "polars", "DataFrame"):
+        return _from_polars(data, name)
+    if is_instance(data, "pandas", "Series"):
+        column = _from_pandas(data.to_frame(), name)
+        return Labelled(column.values[:, 0], column.rows)
+    if is_sparse(data):
+        size = float(np.prod(data.shape, dtype=float)) * data.dtype.itemsize
+        memory.require(2 * size, f"A dense copy of {name}", "Pass fewer signals or nodes.")
+        return Labelled(_real(data.toarray(), name))
+    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+        values = _real(np.asarray(data.filled(0)), name).astype(np.float64)
+        values[np.ma.getmaskarray(data)] = np.nan
+        return Labelled(values)
+    if isinstance(data, (list, tuple)) and any(map(_is_masked_row, data)):
+        return as_labelled(np.ma.asarray(data), name)  # numpy.asarray would drop their masks
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{name} must be rectangular, but its rows differ in length.") from error
+    if array.ndim == 0 and array.dtype.kind in "OUS":
+        raise TypeError(
+            f"{name} must be an array or a data frame, got {type(data).__name__}. "
+            "Load or convert the data first."
+        )
+    if array.dtype.kind in "US":  # NumPy turns a list's numbers into text beside any text
+        array = np.asarray(data, dtype=object)
+    return Labelled(_real(array, name))
+
+
+def _is_masked_row(row: Any) -> bool:
+    return hasattr(row, "mask") and isinstance(row, np.ma.MaskedArray)
+
+
+def only_columns(data: Any, labels: Labels) -> Any:
+    """A frame without the columns that `labels` does not name, which may then be of any type."""
+    if is_instance(data, "pandas", "DataFrame"):
+        pick = data.iloc
+    elif is_instance(data, "polars", "DataFrame"):
+        pick = data
+    else:
+        return data
+    wanted, present = set(_comparable(labels)), _comparable(data.columns)
+    if not wanted < set(present):
+        return data
+    return pick[:, [k for k, label in enumerate(present) if label in wanted]]
+
+
+def finite_array(data: Any, name: str, ndim: int) -> NDArray[np.float64]:
+    """A contiguous float64 array without gaps."""
+    array = as_labelled(data, name).values
+    if array.ndim != ndim or array.size == 0:
+        raise ValueError(f"{name} must be a non-empty {ndim}-D array, got shape {array.shape}.")
+    array = np.require(array, np.float64, ("C", "A"))
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0]
+        raise ValueError(
+            f"{name}{place.tolist()} is {array[tuple(place)]}; every value must be finite."
+        )
+    return array
+
+
+def positions(names: Labels, among: Labels, what: str) -> list[int] | None:
+    """Where each of `names` stands in `among`, or None if they already agree."""
+    names, among = _comparable(names), _comparable(among)
+    if names == among:
+        return None
+    index = {label: k for k, label in enumerate(among)}
+    if len(index) < len(among):
+        raise ValueError(f"{what} has repeated labels, so it cannot be matched to the nodes.")
+    for label in names:
+        if label not in index:
+            raise ValueError(
+                f"{what} has no node {label!r}. Relabel it, or pass a plain array in node order."
+            )
+    return [index[label] for label in names]
+
+
+def _comparable(labels: Labels) -> list[Hashable]:
+    """With None for a missing label, as neither NaN nor pandas.NA equals itself."""
+    return [None if _is_gap(label) or label != label else label for label in labels]
+
+
+def naming(labels: Labels | None, names: Labels) -> Labels | None:
+    """`labels`, unless they are only a frame's default numbering and `names` are others."""
+    if labels is None or isinstance(names, range):
+        return None
+    numbers = list(range(len(labels)))
+    is_default = _comparable(labels) == numbers and set(names) != set(numbers)
+    return None if is_default else list(labels)
+
+
+def in_node_order(table: Labelled, names: Labels, what: str) -> NDArray[Any]:
+    """A square matrix, matched by label. An axis without labels is in the other one's order."""
+    values, rows, columns = table.values, naming(table.rows, names), naming(table.columns, names)
+    for axis, labels in enumerate((rows or columns, columns or rows)):
+        if labels is not None and (order := positions(names, labels, what)) is not None:
+            values = values.take(order, axis)
+    return values
+
+
+def _real(array: NDArray[Any], name: str) -> NDArray[Any]:
+    kind = array.dtype.kind
+    if kind in "fiub":
+        return array
+    if kind == "c":
+        raise TypeError(f"{name} is complex. Pass its real part or its magnitude.")
+    if kind not in "OUST":
+        raise TypeError(f"{name} must hold numbers, but its type is {array.dtype}.")
+    values = np.empty(array.shape)
+    for place, value in np.ndenumerate(array):
+        try:
+            if isinstance(value, (str, bytes, complex, np.complexfloating)):
+                raise TypeError
+            values[place] = np.nan if _is_gap(value) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            shown = value.item() if isinstance(value, np.generic) else value
+            raise TypeError(
+                f"{name}{list(place)} is {shown!r}, which is not a real number. "
+                "Convert text to numbers first, with NaN for gaps."
+            ) from None
+    return values
+
+
+def _is_gap(value: Any) -> bool:
+    return value is None or ("pandas" in sys.modules and value is sys.modules["pandas"].NA)
+
+
+def _not_numeric(name: str, label: Hashable, detail: str) -> TypeError:
+    return TypeError(
+        f"Column {label!r} of {name} is not numeric ({detail}). Convert it, drop it, or make it "
+        "the index."
+    )
+
+
+def _from_pandas(frame: Any, name: str) -> Labelled:
+    kinds = set(frame.dtypes)
+    if all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in kinds):
+        values = frame.to_numpy(dtype=np.result_type(*kinds) if kinds else float)
+        return Labelled(values, frame.index, frame.columns)
+    values = np.empty(frame.shape, order="F")
+    for k, (label, column) in enumerate(frame.items()):
+        if column.dtype == object:
+            try:
+                values[:, k] = _real(column.to_numpy(), "row")
+            except TypeError as error:
+                raise _not_numeric(name, label, str(error).partition(", which")[0]) from None
+        elif column.dtype.kind in "fiub":
+            values[:, k] = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        else:
+            raise _not_numeric(name, label, f"its type is {column.dtype}")
+    return Labelled(values, frame.index, frame.columns)
+
+
+def _from_polars(frame: Any, name: str) -> Labelled:
+    polars = sys.modules["polars"]
+    for label, kind in frame.schema.items():
+        if not (kind.is_numeric() or kind in (polars.Boolean, polars.Null)):
+            raise _not_numeric(name, label, f"its type is {kind}")
+    if set(frame.dtypes) != {polars.Float32}:
+        frame = frame.cast(polars.Float64)
+    return Labelled(frame.to_numpy(), None, frame.columns)

@@ -1,0 +1,207 @@
+"""Checking and preparing the signals: layout, gaps, centring and standardising."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mugl._input.arrays import Labelled, Labels, as_labelled, only_columns, positions
+from mugl._pairs.distances import all_finite
+from mugl._support import checks, memory
+from mugl._support.records import Floats
+
+# The kernels read these types in place. Others widen to the narrowest one that loses nothing.
+_KERNEL_TYPES = {"d": "d", "f": "f", "h": "h", "B": "B", "?": "B", "b": "h", "H": "f", "e": "f"}
+
+
+class Recipe(NamedTuple):
+    """How a fit read its signals, so that later ones can be read alike."""
+
+    nodes: str = "columns"
+    missing: str = "raise"
+    offset: Floats | None = None
+    scale: Floats | None = None
+
+
+class Signals(NamedTuple):
+    values: NDArray[Any]
+    """One contiguous row per node, in a type that the kernels read."""
+    names: Labels
+    recipe: Recipe
+    has_gaps: bool
+
+
+def node_label(names: Labels, i: int) -> str:
+    return f"node {names[i]!r}"
+
+
+def prepare(X: Any, nodes: str, center: bool, standardize: bool, missing: str) -> Signals:
+    """The signals of a fit."""
+    checks.choice(nodes, "nodes", ("columns", "rows"))
+    checks.choice(missing, "missing", ("raise", "drop", "pairwise"))
+    center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
+    table = _by_node(as_labelled(X, "X"), nodes, "X")
+    m = len(table.values)
+    if m < 2:
+        other = "rows" if nodes == "columns" else "columns"
+        raise ValueError(
+            f"A graph needs at least 2 nodes, but X has 1, as its {nodes} are the nodes. "
+            f'If its {other} are, pass nodes="{other}".'
+        )
+    names: Labels = range(m) if table.rows is None else _plain(table.rows)
+    values, has_gaps = _without_gaps(table, names, missing, "X")
+    if has_gaps and (empty := np.flatnonzero(np.isnan(values).all(axis=1))).size:
+        raise ValueError(f"X has no value at all for {node_label(names, empty[0])}. Remove it.")
+    if not (center or standardize):
+        return Signals(values, names, Recipe(nodes, missing), has_gaps)
+    values, offset, scale = _normalised(values, names, standardize, has_gaps)
+    return Signals(values, names, Recipe(nodes, missing, offset, scale), has_gaps)
+
+
+def prepare_like(X: Any, names: Labels, recipe: Recipe, name: str) -> Signals:
+    """Later signals, in the node order and preprocessing of a fit."""
+    if recipe.nodes == "columns" and not isinstance(names, range):
+        X = only_columns(X, names)
+    table = as_labelled(X, name)
+    if table.values.ndim == 1:
+        table = Labelled(table.values[:, None], table.rows)
+    else:
+        table = _by_node(table, recipe.nodes, name)
+    if table.rows is not None and not isinstance(names, range):
+        order = positions(names, _plain(table.rows), name)
+        table = table if order is None else table._replace(values=table.values[order])
+    if len(table.values) != len(names):
+        raise ValueError(
+            f"{name} has {len(table.values)} nodes in its {recipe.nodes}, but the graph has "
+            f"{len(names)}. Pass it in the layout of the fit."
+        )
+    values, has_gaps = _without_gaps(table, names, recipe.missing, name)
+    if recipe.offset is not None:
+        values = values - recipe.offset[:, None]
+    if recipe.scale is not None:
+        values /= recipe.scale[:, None]
+    return Signals(values, names, recipe, has_gaps)
+
+
+def _plain(labels: Any) -> tuple[Hashable, ...]:
+    return tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
+
+
+def _by_node(table: Labelled, nodes: str, name: str) -> Labelled:
+    shape = table.values.shape
+    if 0 in shape:
+        raise ValueError(f"{name} is empty: its shape is {shape}.")
+    if len(shape) != 2:
+        remedy = "For one signal, reshape it to (1, -1)."
+        if len(shape) > 2:
+            remedy = (
+                f'To make each image a node, pass {name}.reshape(len({name}), -1), nodes="rows".'
+            )
+        raise ValueError(f"{name} must be 2-D, but has shape {shape}. {remedy}")
+    return table if nodes == "rows" else Labelled(table.values.T, table.columns, table.rows)
+
+
+def _kernel_ready(values: NDArray[Any]) -> NDArray[Any]:
+    kind = _KERNEL_TYPES.get(values.dtype.char, "d")
+    if values.dtype != kind or not (values.flags.c_contiguous and values.flags.aligned):
+        memory.require(
+            values.size * np.dtype(kind).itemsize,
+            "A copy of the signals with one row per node",
+            'Pass a C-ordered float32, float64, int16 or uint8 array with nodes="rows".',
+        )
+        copy = np.empty(values.shape, kind)
+        # In blocks along the longer side: that is kind to the cache, and lets Ctrl-C through.
+        source, target = (values, copy) if len(values) > len(values.T) else (values.T, copy.T)
+        for block in _blocks(source):
+            target[block] = source[block]
+        return copy
+    return values
+
+
+def _blocks(values: NDArray[Any]) -> list[slice]:
+    step = max(2**20 // values.shape[1], 1)
+    return [slice(start, start + step) for start in range(0, len(values), step)]
+
+
+def _all_finite(values: NDArray[Any]) -> bool:
+    if values.dtype.kind != "f":
+        return True
+    return all_finite(values.reshape(-1))
+
+
+def _without_gaps(
+    table: Labelled, names: Labels, missing: str, name: str
+) -> tuple[NDArray[Any], bool]:
+    values = _kernel_ready(table.values)
+    if _all_finite(values):
+        return values, False
+
+    def first(flags: NDArray[np.bool_]) -> str:
+        signal = int(flags.any(axis=0).argmax())
+        label = signal if table.columns is None else _plain(table.columns)[signal]
+        return f"{node_label(names, int(flags[:, signal].argmax()))}, signal {label!r}"
+
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"{name} is infinite at {first(infinite)}. Correct it, or mark it as a gap with NaN."
+        )
+    gaps = np.isnan(values)
+    if missing == "raise":
+        raise ValueError(
+            f"{name} has {np.count_nonzero(gaps):,} missing (NaN) value(s), the first at "
+            f'{first(gaps)}. Fit with missing="drop" to leave out the signals with gaps, or '
+            'missing="pairwise" to compare each pair of nodes on the signals both have.'
+        )
+    if gaps.all():
+        raise ValueError(f"{name} has no value at all: every entry is missing (NaN).")
+    if missing == "pairwise":
+        return values.astype(np.float64, copy=False), True
+    complete = ~gaps.any(axis=0)
+    if not complete.any():
+        worst = int(gaps.sum(axis=1).argmax())
+        raise ValueError(
+            f'Every signal of {name} has a gap, so missing="drop" leaves none; '
+            f'{node_label(names, worst)} has the most. Remove it, or use missing="pairwise".'
+        )
+    return np.ascontiguousarray(values[:, complete]), False
+
+
+def _normalised(
+    values: NDArray[Any], names: Labels, standardize: bool, has_gaps: bool
+) -> tuple[Floats, Floats, Floats | None]:
+    memory.require(8.0 * values.size, "A centred copy of the signals", "Centre them in place.")
+    out, mean = np.empty(values.shape), np.nanmean if has_gaps else np.mean
+    offset, scale, sizes = np.ones((3, len(values)))
+    for block in _blocks(values):
+        rows = out[block]
+        rows[:] = values[block]
+        low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+        # From the mid-range first, so that neither a large offset nor a large unit spoils the sums.
+        middle, width = low / 2 + high / 2, high / 2 - low / 2
+        rows -= middle[:, None]
+        if standardize and not width.all():
+            constant = node_label(names, block.start + int(width.argmin()))
+            raise ValueError(
+                f"standardize=True cannot scale {constant}, which is constant. "
+                "Remove it, or use center=True instead."
+            )
+        if standardize:
+            rows /= width[:, None]
+        shift = mean(rows, axis=1)
+        rows -= shift[:, None]
+        offset[block] = middle + (shift * width if standardize else shift)
+        if standardize:
+            spread = np.sqrt(mean(rows * rows, axis=1))
+            rows /= spread[:, None]
+            scale[block] = width * spread
+        sizes[block] = (np.abs(middle) + width) / scale[block]
+    _drop_rounding(out, sizes)
+    return out, offset, scale if standardize else None
+
+
+def _drop_rounding(values: Floats, sizes: Floats) -> None:
+    """Make the nodes equal if all that still tells them apart is the rounding of the input."""
+    noise = 4e-16 * (sizes + sizes[0])
+    if all((np.abs(row - values[0]) <= bar).all() for row, bar in zip(values, noise, strict=True)):
+        values[1:] = values[0]

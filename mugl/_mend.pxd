@@ -1,4 +1,0 @@
-from ._dual cimport Dual
-
-
-cdef int mend(Dual dual, double bar) except -1

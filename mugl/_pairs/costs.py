@@ -1,0 +1,180 @@
+"""The pair costs z and b: from complete signals, from signals with gaps, or from moments.
+
+Costs are in units of `unit` squared. `unit` is 1 unless the data is so large or small that the
+solver's products could leave the range of float64; then it is a power of two.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mugl._pairs.distances import Rows, shared_costs
+from mugl._support.records import Floats, Indices
+from mugl._support.threads import Crew
+
+_TASK_SIZE = 2**21  # values that one task reads
+
+
+def _unit_for(extent: float) -> float:
+    if extent == 0 or 1e-15 < extent < 1e15:
+        return 1.0
+    if not 1e-152 < extent < 1e153:
+        raise ValueError(
+            f"The nodes differ by up to {extent:.3g}, whose square is beyond the range of "
+            "float64. Rescale the data; the automatic parameters follow it."
+        )
+    return 2.0 ** math.frexp(extent)[1]
+
+
+def every_pair(m: int) -> tuple[Indices, Indices]:
+    """(head, tail) in condensed order."""
+    nodes = np.arange(m, dtype=np.int32)
+    return np.repeat(nodes, nodes[::-1]), np.concatenate([nodes[i:] for i in range(1, m)])
+
+
+class Costs(ABC):
+    m: int
+    n: int | None
+    """The number of signals, if known."""
+    unit: float
+    mean: Floats | None
+    """Node means up to a common shift, if b_ij = (mean_i - mean_j)^2. Each is the sum of a column
+    of two, which keeps the digits of close means that lie far from the others."""
+
+    @abstractmethod
+    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
+        """z and b of the given pairs. z is NaN for a pair that cannot be compared."""
+
+    @abstractmethod
+    def remoteness(self) -> Floats:
+        """Each node's squared distance from the average node, up to a common shift and factor."""
+
+    def condensed(self) -> Floats:
+        """z of every pair."""
+        return self.listed(*every_pair(self.m))[0]
+
+    def _mean_gaps(self, head: Indices, tail: Indices) -> Floats:
+        assert self.mean is not None
+        high, low = self.mean
+        return np.square((high[head] - high[tail]) + (low[head] - low[tail]))
+
+
+class SignalCosts(Costs):
+    n: int
+    mean: Floats
+
+    def __init__(self, values: NDArray[Any], centred: bool, crew: Crew) -> None:
+        self.m, self.n = values.shape
+        self.crew = crew
+        self.rows_per_task = max(_TASK_SIZE // self.n, 1)
+        self.unit = _unit_for(self._survey(values))
+        if self.unit != 1:
+            # Exact, but for a signal that is the same huge number on all nodes, and adds nothing.
+            idle = np.abs(self._origin) > 1e100 * self.unit
+            self._survey((values - self._origin * idle) / self.unit)
+        if centred:
+            self.mean[:] = 0
+
+    def _survey(self, values: NDArray[Any]) -> float:
+        self.values, self.rows = values, Rows(values)
+        self._origin, self.mean = self.rows.middle(), np.empty((2, self.m))
+        return max(
+            self.crew.run(
+                lambda start, stop: self.rows.survey(self._origin, self.mean, None, start, stop),
+                self.m,
+                self.rows_per_task,
+            )
+        )
+
+    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
+        z = np.empty(len(head))
+        self.crew.run(
+            lambda start, stop: self.rows.costs(head[start:stop], tail[start:stop], z[start:stop]),
+            len(head),
+            self.rows_per_task,
+            "computing costs",
+        )
+        return z, self._mean_gaps(head, tail)
+
+    def condensed(self) -> Floats:
+        z = np.empty(self.m * (self.m - 1) // 2)
+        step = 16 * max(_TASK_SIZE // (self.m * self.n), 8 if self.n < 4096 else 2)
+        self.crew.run(
+            lambda start, stop: self.rows.all_pairs(z, start, stop), self.m, step, "computing costs"
+        )
+        return z
+
+    def remoteness(self) -> Floats:
+        def add_up(start: int, stop: int) -> Floats:
+            totals = np.zeros(self.n)
+            self.rows.survey(self._origin, unused, totals, start, stop)
+            return totals
+
+        out, unused = np.empty(self.m), np.empty((2, self.m))
+        parts = self.crew.run(add_up, self.m, max(self.rows_per_task, 64))
+        offset = np.sum(parts, axis=0) / self.m
+        self.crew.run(
+            lambda start, stop: self.rows.distances_to(self._origin, offset, out, start, stop),
+            self.m,
+            self.rows_per_task,
+        )
+        return out
+
+
+class SharedSignalCosts(Costs):
+    """Each pair is averaged over the signals that both its nodes have."""
+
+    n: int
+
+    def __init__(self, values: Floats, crew: Crew) -> None:
+        self.m, self.n = values.shape
+        self.mean, self._crew = None, crew
+        with np.errstate(over="ignore"):
+            spans = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
+        self.unit = _unit_for(float(np.fmax.reduce(spans)))
+        self._values = values if self.unit == 1 else values / self.unit
+
+    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
+        z, b = np.empty((2, len(head)))
+
+        def task(start: int, stop: int) -> None:
+            part = slice(start, stop)
+            shared_costs(self._values, head[part], tail[part], z[part], b[part])
+
+        self._crew.run(task, len(head), max(4 * _TASK_SIZE // self.n, 1), "computing costs")
+        return z, b
+
+    def remoteness(self) -> Floats:
+        values = np.ma.masked_invalid(self._values)
+        return np.asarray(((values - values.mean(axis=0)) ** 2).mean(axis=1))
+
+
+class MomentCosts(Costs):
+    mean: Floats
+
+    def __init__(self, mean: Floats, covariance: Floats, n: int | None) -> None:
+        self.m, self.n = len(mean), n
+        spread = math.sqrt(covariance.diagonal().max())
+        self.unit = _unit_for(max(spread, float(mean.max()) - float(mean.min())))
+        self.mean = np.stack([mean / self.unit, np.zeros(self.m)])
+        self._covariance = covariance if self.unit == 1 else covariance / self.unit / self.unit
+
+    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
+        matrix, b = self._covariance, self._mean_gaps(head, tail)
+        first, second = matrix[head, head], matrix[tail, tail]
+        variance = (first - matrix[head, tail]) + (second - matrix[tail, head])
+        if (bad := np.flatnonzero(variance < -1e-6 * (first + second))).size:
+            raise ValueError(
+                "covariance is not positive semidefinite: it gives the difference of nodes "
+                f"{head[bad[0]]} and {tail[bad[0]]} a negative variance."
+            )
+        # What is left of the variances' last digits is rounding, between twins.
+        variance[variance < 1e-15 * (first + second)] = 0
+        return variance + b, b
+
+    def remoteness(self) -> Floats:
+        spread = self._covariance.diagonal() - 2 * self._covariance.mean(axis=1)
+        return spread + (self.mean[0] - self.mean[0].mean()) ** 2

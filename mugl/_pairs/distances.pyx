@@ -1,0 +1,188 @@
+"""Exact pair costs z from the signals, read in the type they were given in."""
+
+import numpy as np
+
+from cython cimport floating
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from mugl._support.interrupts cimport poll
+
+
+cdef extern from "_pairs/distances.h" nogil:
+    double mugl_distance(char kind, Py_ssize_t n, const void* x, const void* y)
+    void mugl_load(char kind, Py_ssize_t n, const void* x, const double* origin, double* out)
+    bint mugl_finite_f32(Py_ssize_t n, const float* x)
+    bint mugl_finite_f64(Py_ssize_t n, const double* x)
+    void mugl_shared(Py_ssize_t n, const double* x, const double* y, double* out)
+    void mugl_survey(
+        Py_ssize_t n, const double* x, const double* origin, double* totals, double* extent,
+        double* out,
+    )
+    void mugl_mean(double n, const double* own, const double* base, double* high, double* low)
+    void mugl_block(Py_ssize_t n, const double* x, const double* y, double* out)
+
+
+cdef enum:
+    PANEL = 16  # nodes side by side in `all_pairs`
+    CHUNK = 128  # signals at a time, so that a panel stays in the first-level cache
+    LONG_CHUNK = 1024
+
+cdef double zeros[LONG_CHUNK]
+
+
+cdef class Rows:
+    """A C-contiguous array with one row per node, of float64, float32, int16 or uint8."""
+
+    def __init__(self, values):
+        self.m, self.n = values.shape
+        self.raw = values.view(np.uint8)
+        if values.dtype.char not in "dfhB":
+            raise TypeError(f"No kernel reads {values.dtype}.")
+        self.kind = ord(values.dtype.char)
+
+    cdef double cost(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return mugl_distance(self.kind, self.n, &self.raw[i, 0], &self.raw[j, 0]) / self.n
+
+    cdef void load(self, Py_ssize_t i, const double* origin, double* out) noexcept nogil:
+        mugl_load(self.kind, self.n, &self.raw[i, 0], origin, out)
+
+    cdef void load_chunk(
+        self, Py_ssize_t i, Py_ssize_t first, Py_ssize_t size, double* out
+    ) noexcept nogil:
+        mugl_load(self.kind, size, &self.raw[i, first * (self.raw.shape[1] // self.n)], zeros, out)
+
+    def middle(self):
+        """Per signal, the median of three nodes: an origin that one far node cannot move."""
+        cdef double three[3][CHUNK]
+        cdef double low, high
+        cdef Py_ssize_t first, size, k
+        origin = np.empty(self.n)
+        cdef double[::1] out = origin
+        for first in range(0, self.n, CHUNK):
+            size = min(self.n - first, CHUNK)
+            for k in range(3):
+                self.load_chunk(k * (self.m - 1) // 2, first, size, three[k])
+            for k in range(size):
+                low, high = min(three[0][k], three[1][k]), max(three[0][k], three[1][k])
+                out[first + k] = min(max(three[2][k], low), high)
+        return origin
+
+    def survey(
+        self, const double[::1] origin, double[:, ::1] mean, double[::1] totals,
+        Py_ssize_t start, Py_ssize_t stop,
+    ):
+        """Fill `mean` for some nodes, add them to any `totals`, and return their largest size.
+
+        All three are measured from `origin`.
+        """
+        cdef double row[LONG_CHUNK]
+        cdef double unused[LONG_CHUNK]
+        cdef double[2] base = [0, 0]
+        cdef double own[2]
+        cdef double extent = 0
+        cdef bint summing = totals is not None
+        cdef Py_ssize_t i, first, size
+        with nogil:
+            memset(unused, 0, min(self.n, LONG_CHUNK) * sizeof(double))
+            for i in range(start - 1, stop):  # the origin's own sum comes first
+                own[0], own[1], first = 0, 0, 0
+                while first < self.n:
+                    size = min(self.n - first, LONG_CHUNK)
+                    if i >= start:
+                        self.load_chunk(i, first, size, row)
+                    mugl_survey(
+                        size, <const double*>row if i >= start else &origin[first], &origin[first],
+                        &totals[first] if summing else <double*>unused, &extent, own,
+                    )
+                    first += size
+                if i < start:
+                    base[0], base[1] = own[0], own[1]
+                else:
+                    mugl_mean(self.n, own, base, &mean[0, i], &mean[1, i])
+        return extent
+
+    def distances_to(
+        self, const double[::1] origin, const double[::1] offset, double[::1] out,
+        Py_ssize_t start, Py_ssize_t stop,
+    ):
+        """Squared distances of some nodes from origin + offset, a sum that is never rounded."""
+        cdef double[::1] row = np.empty(self.n)
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(start, stop):
+                self.load(i, &origin[0], &row[0])
+                out[i] = mugl_distance(b"d", self.n, &row[0], &offset[0])
+
+    def centred(self, const double[::1] origin, Py_ssize_t start, double[:, ::1] out):
+        """out <- the rows from `start` on, less `origin`."""
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(out.shape[0]):
+                self.load(start + i, &origin[0], &out[i, 0])
+
+    def costs(self, const int32_t[::1] head, const int32_t[::1] tail, double[::1] out):
+        """out <- z of the listed pairs."""
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(out.shape[0]):
+                out[k] = self.cost(head[k], tail[k])
+
+    def all_pairs(self, double[::1] out, Py_ssize_t start, Py_ssize_t stop):
+        """Fill the rows `start:stop` of the condensed vector z."""
+        cdef Py_ssize_t m = self.m, count = m - start
+        cdef Py_ssize_t n_panels = (count + PANEL - 1) // PANEL
+        cdef double[:, :, ::1] panels = np.zeros((n_panels, min(self.n, CHUNK), PANEL))
+        cdef double row[CHUNK]
+        cdef double block[4 * PANEL]
+        cdef Py_ssize_t done = 0, size, i, j, k, r, panel
+        cdef int64_t offset
+        cdef int64_t low = start * (2 * <int64_t>m - start - 1) // 2
+        cdef int64_t high = stop * (2 * <int64_t>m - stop - 1) // 2
+        with nogil:
+            out[low:high] = 0
+            while done < self.n:
+                size = min(self.n - done, CHUNK)
+                for i in range(count):
+                    self.load_chunk(start + i, done, size, row)
+                    for k in range(size):
+                        panels[i // PANEL, k, i % PANEL] = row[k]
+                for panel in range(n_panels):
+                    i = 0
+                    while i < min(stop - start, (panel + 1) * PANEL - 1):
+                        mugl_block(
+                            size, &panels[i // PANEL, 0, i % PANEL], &panels[panel, 0, 0], block
+                        )
+                        for r in range(i, min(i + 4, stop - start)):
+                            offset = low + r * (2 * <int64_t>count - r - 3) // 2 - 1
+                            for j in range(
+                                max(panel * PANEL, r + 1), min((panel + 1) * PANEL, count)
+                            ):
+                                out[offset + j] += block[(r - i) * PANEL + j - panel * PANEL]
+                        i += 4
+                done += size
+                if done % (1 << 16) == 0:
+                    poll()
+            for offset in range(low, high):
+                out[offset] /= self.n
+
+
+def all_finite(const floating[::1] values):
+    if floating is float:
+        return mugl_finite_f32(values.shape[0], &values[0])
+    else:
+        return mugl_finite_f64(values.shape[0], &values[0])
+
+
+def shared_costs(
+    const double[:, ::1] values, const int32_t[::1] head, const int32_t[::1] tail,
+    double[::1] z, double[::1] b,
+):
+    """z and b of the listed pairs, over the signals both nodes have; NaN if they share none."""
+    cdef double sums[3]
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(z.shape[0]):
+            mugl_shared(values.shape[1], &values[head[k], 0], &values[tail[k], 0], sums)
+            z[k] = sums[2] / sums[0]
+            b[k] = min((sums[1] / sums[0]) ** 2, z[k])

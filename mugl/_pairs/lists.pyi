@@ -1,0 +1,26 @@
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mugl._core import PairTable
+from mugl._support.records import Edges, Floats, Indices
+
+_Columns: TypeAlias = tuple[Indices, Indices, Floats, Floats]
+
+def row_starts(m: int) -> Indices: ...
+def take(table: PairTable, chosen: Indices | None = None) -> _Columns: ...
+def spread(table: PairTable, head: Indices, tail: Indices, values: Floats) -> Floats: ...
+def within(table: PairTable, radius: Floats, tilt: float) -> Indices: ...
+def nearest(
+    table: PairTable, count: int, tilt: float, distinct: bool
+) -> tuple[Floats, Indices]: ...
+def merge(
+    m: int, parts: list[Edges], weights: Floats | None, keep: NDArray[np.uint8] | None
+) -> tuple[_Columns, Floats]: ...
+def symmetric_rows(
+    m: int, head: Indices, tail: Indices, weights: Floats, label: Indices | None = None
+) -> tuple[Floats, Indices, Indices]: ...
+def upper_edges(
+    data: Floats, indices: Indices, indptr: Indices
+) -> tuple[Indices, Indices, Floats]: ...

@@ -1,0 +1,276 @@
+"""Lists of pairs: picking them from a table, merging them, and turning them into a matrix."""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from mugl._core cimport PairTable, mean_gap
+from mugl._support.interrupts cimport poll, poll_at
+from mugl._support.heap cimport Entry, offer
+from mugl._support.select cimport ranked
+
+
+cdef extern from "_pairs/lists.h" nogil:
+    enum:
+        GROUPS "MUGL_GROUPS"
+
+    void mugl_group_minima(
+        Py_ssize_t n, const double* z, const double* b, double tilt, double ignored, double* own,
+        double* others,
+    )
+
+
+cdef inline Py_ssize_t partner(PairTable table, Py_ssize_t i, int64_t k) noexcept nogil:
+    return i + 1 + (k - table.starts[i]) if table.complete else table.columns[k]
+
+
+def row_starts(int64_t m):
+    """Where each node's pairs begin in the condensed order, and where the last ones end."""
+    starts = np.empty(m + 1, dtype=np.int64)
+    cdef int64_t[::1] out = starts
+    cdef int64_t i
+    for i in range(m + 1):
+        out[i] = i * (2 * m - 1 - i) // 2
+    return starts
+
+
+def take(PairTable table, const int64_t[::1] chosen=None):
+    """(head, tail, z, b) of the pairs at the rising positions `chosen`, or of all."""
+    cdef bint everything = chosen is None
+    cdef Py_ssize_t size = table.size if everything else chosen.shape[0], i = 0, j, at
+    ends, costs = np.empty((2, size), dtype=np.int32), np.empty((2, size))
+    cdef int32_t[:, ::1] end = ends
+    cdef double[:, ::1] cost = costs
+    cdef int64_t k
+    with nogil:
+        for at in range(size):
+            poll_at(at)
+            k = at if everything else chosen[at]
+            while table.starts[i + 1] <= k:
+                i += 1
+            j = partner(table, i, k)
+            end[0, at], end[1, at] = <int32_t>i, <int32_t>j
+            cost[0, at] = table.z[k]
+            cost[1, at] = table.b[k] if table.stores_b else mean_gap(table.mean, i, j)
+    return ends[0], ends[1], costs[0], costs[1]
+
+
+def spread(
+    PairTable table, const int32_t[::1] head, const int32_t[::1] tail, const double[::1] values
+):
+    """One value per pair of the table: those of the sorted pairs listed, and 0 for the others."""
+    result = np.zeros(table.size)
+    cdef double[::1] out = result
+    cdef Py_ssize_t k
+    cdef int64_t at = 0
+    for k in range(head.shape[0]):
+        if table.complete:
+            out[table.starts[head[k]] + (tail[k] - head[k] - 1)] = values[k]
+            continue
+        at = max(at, table.starts[head[k]])
+        while at < table.starts[head[k] + 1] and table.columns[at] < tail[k]:
+            at += 1
+        if at < table.starts[head[k] + 1] and table.columns[at] == tail[k]:
+            out[at] = values[k]
+    return result
+
+
+def within(PairTable table, const double[::1] radius, double tilt):
+    """Positions of the pairs with z + tilt b < radius_i + radius_j."""
+    found = np.empty(table.size, dtype=np.int64)  # only the pages that are written take memory
+    cdef int64_t[::1] out = found
+    cdef double[:, ::1] buffers = np.empty((2, table.m))
+    cdef const double* z
+    cdef const double* b
+    cdef const double* other
+    cdef Py_ssize_t i, k, n, size = 0
+    cdef double own
+    with nogil:
+        for i in range(table.m):
+            n = table.starts[i + 1] - table.starts[i]
+            if n == 0:
+                continue
+            z, b, own = &table.z[table.starts[i]], table.b_row(i, &buffers[0, 0]), radius[i]
+            other = table.gather(i, &radius[0], &buffers[1, 0])
+            for k in range(n):
+                if z[k] + tilt * b[k] < own + other[k]:
+                    out[size] = table.starts[i] + k
+                    size += 1
+    return found[:size]
+
+
+cdef void first_bars(
+    PairTable table, Py_ssize_t count, double tilt, bint distinct, double[:, ::1] least, double* bar
+) noexcept nogil:
+    """Per node, a cost that at least `count` of its pairs are below, and few more.
+
+    That is the count-th smallest of the minima of 32 groups, which takes no branch to find.
+    """
+    cdef double own[GROUPS]
+    cdef Py_ssize_t i, k
+    least[:] = INFINITY
+    for i in range(table.m):
+        for k in range(GROUPS):
+            own[k] = least[k, i]
+        if i < table.m - 1:
+            mugl_group_minima(
+                table.m - 1 - i, &table.z[table.starts[i]], table.b_row(i, &least[GROUPS, 0]), tilt,
+                0 if distinct else -1, own, &least[i % GROUPS, i + 1],
+            )
+        bar[i] = ranked(own, GROUPS, count - 1) * (1 + 1e-15) + 1e-300
+
+
+def nearest(PairTable table, Py_ssize_t count, double tilt, bint distinct):
+    """Each node's `count` cheapest pairs, unordered: their z (inf if absent) and positions.
+
+    `distinct` passes over pairs of identical nodes.
+    """
+    cdef Py_ssize_t m = table.m, i, j, k, n
+    cdef unsigned char[::1] memory = np.empty(m * count * sizeof(Entry), dtype=np.uint8)
+    cdef Entry* heaps = <Entry*>&memory[0]
+    cdef Py_ssize_t[::1] sizes = np.zeros(m, dtype=np.intp)
+    cdef double[:, ::1] buffers = np.empty((3, m))
+    cdef double* bar = &buffers[2, 0]
+    cdef const double* z
+    cdef const double* b
+    cdef const double* other
+    cdef double key
+    cdef Entry entry
+    costs, positions = np.empty((m, count)), np.empty((m, count), dtype=np.int64)
+    cdef double[:, ::1] cost = costs
+    cdef int64_t[:, ::1] position = positions
+    buffers[2, :] = INFINITY
+    if table.complete and 2 * count <= GROUPS and m > 2 * GROUPS:
+        first_bars(table, count, tilt, distinct, np.empty((GROUPS + 1, m)), bar)
+    with nogil:
+        for i in range(m):
+            n = table.starts[i + 1] - table.starts[i]
+            if n == 0:
+                continue
+            z, b = &table.z[table.starts[i]], table.b_row(i, &buffers[0, 0])
+            other = table.gather(i, bar, &buffers[1, 0])
+            for k in range(n):
+                key = z[k] + tilt * b[k]
+                if key >= max(bar[i], other[k]) or (distinct and z[k] == 0):
+                    continue
+                entry = Entry(key, z[k], table.starts[i] + k)
+                j = partner(table, i, entry.index)
+                if key < bar[i] and offer(heaps + i * count, &sizes[i], count, entry):
+                    bar[i] = heaps[i * count].key
+                if key < bar[j] and offer(heaps + j * count, &sizes[j], count, entry):
+                    bar[j] = heaps[j * count].key
+        for i in range(m):
+            for k in range(count):
+                cost[i, k] = heaps[i * count + k].z if k < sizes[i] else INFINITY
+                position[i, k] = heaps[i * count + k].index if k < sizes[i] else -1
+    return costs, positions
+
+
+def merge(Py_ssize_t m, parts, const double[::1] weights, const unsigned char[::1] keep):
+    """The union of lists of pairs with head < tail, grouped by head, and its weights.
+
+    `weights` and `keep`, the pairs to take, belong to the first list. Both may be None.
+    """
+    cdef int64_t[::1] cursor = np.zeros(m + 2, dtype=np.int64)
+    cdef int32_t[::1] seen_from = np.full(m, -1, dtype=np.int32)
+    cdef const int32_t[::1] head, tail
+    cdef const double[::1] z, b
+    cdef Py_ssize_t i, k, size = 0, number
+    cdef int64_t at
+    cdef bint weighted, choosy
+    for number, part in enumerate(parts):
+        head, choosy = part[0], number == 0 and keep is not None
+        for k in range(head.shape[0]):
+            cursor[head[k] + 2] += not choosy or keep[k]
+    for i in range(m):
+        cursor[i + 2] += cursor[i + 1]
+    ends, costs = np.empty((2, cursor[m + 1]), dtype=np.int32), np.empty((3, cursor[m + 1]))
+    cdef int32_t[:, ::1] end = ends
+    cdef double[:, ::1] cost = costs
+    for number, part in enumerate(parts):
+        poll()
+        head, tail, z, b = part
+        weighted, choosy = number == 0 and weights is not None, number == 0 and keep is not None
+        with nogil:
+            for k in range(head.shape[0]):
+                poll_at(k)
+                if not choosy or keep[k]:
+                    at = cursor[head[k] + 1]
+                    cursor[head[k] + 1] += 1
+                    end[1, at], cost[0, at], cost[1, at] = tail[k], z[k], b[k]
+                    cost[2, at] = weights[k] if weighted else 0
+    with nogil:
+        for i in range(m):
+            for at in range(cursor[i], cursor[i + 1]):
+                poll_at(at)
+                if seen_from[end[1, at]] != i:
+                    seen_from[end[1, at]] = <int32_t>i
+                    end[0, size], end[1, size] = <int32_t>i, end[1, at]
+                    for k in range(3):
+                        cost[k, size] = cost[k, at]
+                    size += 1
+    return (ends[0, :size], ends[1, :size], costs[0, :size], costs[1, :size]), costs[2, :size]
+
+
+def symmetric_rows(
+    Py_ssize_t m,
+    const int32_t[::1] head,
+    const int32_t[::1] tail,
+    const double[::1] weights,
+    const int32_t[::1] label=None,
+):
+    """(data, indices, indptr) of the adjacency matrix, sorted; node i becomes `label[i]`."""
+    cdef bint relabel = label is not None
+    cdef int64_t[:, ::1] marks = np.zeros((3, m + 2), dtype=np.int64)
+    cdef int64_t[::1] cursor = marks[0], place = marks[1], source = marks[2]
+    indptr = np.zeros(m + 1, dtype=np.int64)
+    cdef int64_t[::1] starts = indptr
+    cdef Py_ssize_t i, j, k
+    cdef int64_t at
+    with nogil:
+        for k in range(weights.shape[0]):
+            cursor[head[k] + 2] += weights[k] > 0
+            cursor[tail[k] + 2] += weights[k] > 0
+        for i in range(m):
+            j = label[i] if relabel else i
+            source[j], starts[j + 1] = i, cursor[i + 2]
+            cursor[i + 2] += cursor[i + 1]
+        for j in range(m):
+            place[source[j]] = starts[j]
+            starts[j + 1] += starts[j]
+    indices, data = np.empty(starts[m], dtype=np.int32), np.empty(starts[m])
+    cdef int32_t[::1] column = indices, rough_column = np.empty(starts[m], dtype=np.int32)
+    cdef double[::1] value = data, rough_value = np.empty(starts[m])
+    with nogil:
+        for k in range(weights.shape[0]):
+            poll_at(k)
+            if weights[k] > 0:
+                i, j = head[k], tail[k]
+                rough_column[cursor[i + 1]], rough_value[cursor[i + 1]] = <int32_t>j, weights[k]
+                rough_column[cursor[j + 1]], rough_value[cursor[j + 1]] = <int32_t>i, weights[k]
+                cursor[i + 1] += 1
+                cursor[j + 1] += 1
+        # Transposing a symmetric matrix sorts its rows.
+        for j in range(m):
+            for at in range(cursor[source[j]], cursor[source[j] + 1]):
+                poll_at(at)
+                i = rough_column[at]
+                column[place[i]], value[place[i]] = <int32_t>j, rough_value[at]
+                place[i] += 1
+    return data, indices, indptr
+
+
+def upper_edges(const double[::1] data, const int32_t[::1] indices, const int64_t[::1] indptr):
+    """(head, tail, weights) of what `symmetric_rows` made, sorted, with head < tail."""
+    ends, weights = np.empty((2, data.shape[0] // 2), dtype=np.int32), np.empty(data.shape[0] // 2)
+    cdef int32_t[:, ::1] end = ends
+    cdef double[::1] weight = weights
+    cdef Py_ssize_t i, size = 0
+    cdef int64_t at
+    for i in range(indptr.shape[0] - 1):
+        for at in range(indptr[i], indptr[i + 1]):
+            if indices[at] > i:
+                end[0, size], end[1, size], weight[size] = <int32_t>i, indices[at], data[at]
+                size += 1
+    return ends[0], ends[1], weights

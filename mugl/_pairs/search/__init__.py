@@ -1,0 +1,1 @@
+"""Finding the cheap pairs of many nodes without forming all of them."""

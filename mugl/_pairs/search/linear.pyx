@@ -1,0 +1,72 @@
+"""The little dense linear algebra that the search needs.
+
+BLAS would run threads of its own, whose number belongs to the whole process and changes the last
+digits. With these kernels a fit keeps to `n_threads`, changes no setting and repeats bit for bit.
+"""
+
+import numpy as np
+
+from libc.math cimport sqrt
+
+
+cdef extern from "_pairs/search/linear.h" nogil:
+    void mugl_six_by_eight(Py_ssize_t n, const double** rows, const double* panel, double* out)
+    void mugl_subtract(Py_ssize_t n, double factor, const double* x, double* y)
+
+
+cdef extern from "_support/dot.h" nogil:
+    double mugl_dot(Py_ssize_t n, const double* x, const double* y)
+
+
+cdef class Factor:
+    """A matrix, laid out to be the right factor of products."""
+
+    cdef double[:, :, ::1] panels
+    cdef Py_ssize_t width
+
+    def __init__(self, const double[:, :] matrix):
+        cdef Py_ssize_t k, c
+        self.width = matrix.shape[1]
+        self.panels = np.zeros(((self.width + 7) // 8, matrix.shape[0], 8))
+        for k in range(matrix.shape[0]):
+            for c in range(self.width):
+                self.panels[c // 8, k, c % 8] = matrix[k, c]
+
+    def after(self, const double[:, ::1] left):
+        """left @ matrix."""
+        result = np.empty((left.shape[0], self.width))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t size = left.shape[0], first = 0, panel, r, c
+        cdef const double* rows[6]
+        cdef double block[48]
+        with nogil:
+            while first < size:
+                for r in range(6):
+                    rows[r] = &left[min(first + r, size - 1), 0]
+                for panel in range(self.panels.shape[0]):
+                    mugl_six_by_eight(left.shape[1], rows, &self.panels[panel, 0, 0], block)
+                    for r in range(min(6, size - first)):
+                        for c in range(min(8, self.width - 8 * panel)):
+                            out[first + r, 8 * panel + c] = block[8 * r + c]
+                first += 6
+        return result
+
+
+def orthonormalise(double[:, ::1] rows):
+    """Gram-Schmidt, twice over, in place. A row that depends on the earlier ones becomes 0."""
+    cdef Py_ssize_t n = rows.shape[1], i, j, k
+    cdef double* row
+    cdef const double* earlier
+    cdef double before, after, overlap
+    with nogil:
+        for i in range(rows.shape[0]):
+            row = &rows[i, 0]
+            before = mugl_dot(n, row, row)
+            for j in range(2 * i):
+                earlier = &rows[j % i, 0]
+                overlap = mugl_dot(n, row, earlier)
+                mugl_subtract(n, overlap, earlier, row)
+            after = mugl_dot(n, row, row)
+            after = 1 / sqrt(after) if after > max(1e-24 * before, 1e-280) else 0
+            for k in range(n):
+                row[k] *= after

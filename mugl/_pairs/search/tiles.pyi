@@ -1,0 +1,21 @@
+from mugl._pairs.distances import Rows
+from mugl._pairs.search.tree import Tree
+from mugl._support.records import Floats, Indices
+
+def lane_counts() -> list[int]: ...
+
+class Search:
+    def __init__(self, tree: Tree, rows: Rows, radius: Floats, tilt: float, lanes: int) -> None: ...
+
+class Worker:
+    def __init__(
+        self,
+        search: Search,
+        width: int,
+        upper: bool = False,
+        distinct: bool = False,
+        budget: int = 0,
+    ) -> None: ...
+    def run(
+        self, queries: Indices, radius: Floats, room: Indices
+    ) -> tuple[tuple[Indices, Indices, Floats, Floats], Indices]: ...

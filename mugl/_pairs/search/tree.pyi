@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from mugl._pairs.search.embedding import Embedding
+from mugl._support.records import Floats, Indices
+
+LONGEST: float
+
+class Tree:
+    m: int
+    n_leaves: int
+    order: Indices
+    def __init__(self, embedding: Embedding, mean: Floats) -> None: ...
+    def pack(self, coordinates: NDArray[np.float32], start: int, stop: int) -> None: ...
+
+def aligned_floats(n_leaves: int, depth: int) -> NDArray[np.float32]: ...

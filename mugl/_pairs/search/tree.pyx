@@ -1,0 +1,127 @@
+"""A k-d tree over the nodes, whose leaves are laid out for the screening kernel.
+
+The tree is complete and implicit: cell 1 is the root, cell k has children 2k and 2k + 1, and leaf
+l is cell `first_leaf` + l. It renumbers the nodes so that each leaf is a run of 32.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs, sqrt
+
+from mugl._support.interrupts cimport poll
+from mugl._support.select cimport Keyed, split_at
+
+# Squared float32 lengths beyond this could overflow; the search lets such a node pass always.
+LONGEST = 1e30
+
+
+cdef int arrange(const double[:, ::1] points, Keyed* items, Py_ssize_t size) except -1 nogil:
+    cdef Py_ssize_t half = LEAF, side, widest = 0, k, stride = 1 + size // 64, count
+    cdef double total, squares, value, spread = -1
+    if size <= LEAF:
+        return 0
+    while 2 * half < size:
+        half *= 2
+    count = (size + stride - 1) // stride
+    for side in range(points.shape[1]):
+        total = squares = 0
+        for k in range(count):
+            value = points[items[k * stride].row, side] - points[items[0].row, side]
+            total += value
+            squares += value * value
+        if squares - total * total / count > spread:
+            spread, widest = squares - total * total / count, side
+    for k in range(size):
+        items[k].key = points[items[k].row, widest]
+    split_at(items, size, half)
+    if size > 1 << 17:
+        poll()
+    arrange(points, items, half)
+    return arrange(points, items + half, size - half)
+
+
+cdef class Tree:
+    """Built from an `Embedding` and the node means, both in the data's order."""
+
+    def __init__(self, embedding, mean):
+        cdef const double[:, ::1] leading = embedding.leading
+        cdef Py_ssize_t m = leading.shape[0], i, k, cell
+        self.m, self.n_leaves, self.n_sides = m, (m + LEAF - 1) // LEAF, leading.shape[1] + 1
+        self.first_leaf = 1 << int(self.n_leaves - 1).bit_length()
+        self.stages, self.gain = embedding.stages, embedding.gain
+
+        cdef unsigned char[::1] memory = np.empty(m * sizeof(Keyed), dtype=np.uint8)
+        cdef Keyed* items = <Keyed*>&memory[0]
+        self.order = np.empty(m, dtype=np.int32)
+        cdef int32_t[::1] rows = self.order
+        self.points = np.empty((m, self.n_sides - 1))
+        with nogil:
+            for i in range(m):
+                items[i].row = <int32_t>i
+            arrange(leading, items, m)
+            for i in range(m):
+                rows[i] = items[i].row
+                for k in range(self.n_sides - 1):
+                    self.points[i, k] = leading[rows[i], k]
+        self.rows, self.mean = rows, mean.take(self.order, axis=1)
+        lengths = embedding.lengths[self.order]
+        self.lengths = lengths
+        self.blur = embedding.rounding * np.sqrt(lengths)
+
+        self.boxes = np.empty((2 * self.first_leaf, 2, self.n_sides))
+        with nogil:
+            for cell in range(2 * self.first_leaf):
+                self.clear_box(&self.boxes[cell, 0, 0])
+            for i in range(m):
+                self.enclose(&self.boxes[self.first_leaf + i // LEAF, 0, 0], i)
+            for cell in range(2 * self.first_leaf - 1, 1, -1):
+                for k in range(self.n_sides):
+                    i = cell // 2
+                    self.boxes[i, 0, k] = min(self.boxes[i, 0, k], self.boxes[cell, 0, k])
+                    self.boxes[i, 1, k] = max(self.boxes[i, 1, k], self.boxes[cell, 1, k])
+        self.coordinates = aligned_floats(self.n_leaves, embedding.coordinates.shape[1])
+        self.rest = aligned_floats(self.n_leaves, self.stages.shape[0])
+
+    cdef void clear_box(self, double* box) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n_sides):
+            box[k], box[self.n_sides + k] = INFINITY, -INFINITY
+
+    cdef void enclose(self, double* box, Py_ssize_t i) noexcept nogil:
+        """Grow a box round node i and its rounding errors. The last side is the node's mean."""
+        cdef Py_ssize_t k, n = self.n_sides
+        cdef double value, blur
+        for k in range(n):
+            value = self.points[i, k] if k < n - 1 else self.mean[0, i]
+            blur = self.blur[i] if k < n - 1 else 1e-15 * fabs(value)
+            box[k], box[n + k] = min(box[k], value - blur), max(box[n + k], value + blur)
+
+    def pack(self, const float[:, ::1] coordinates, Py_ssize_t start, Py_ssize_t stop):
+        """Fill the leaves that hold nodes `start:stop`."""
+        cdef Py_ssize_t i, k, stage, done
+        cdef double length, left, longest = LONGEST
+        cdef float value
+        with nogil:
+            for i in range(start, stop):
+                length = left = self.lengths[i] * self.gain * self.gain
+                if length > longest:
+                    continue
+                done = 0
+                for stage in range(self.stages.shape[0]):
+                    for k in range(done, self.stages[stage]):
+                        value = coordinates[self.rows[i], k]
+                        self.coordinates[i // LEAF, k, i % LEAF] = value
+                        left -= <double>value * value
+                    done = self.stages[stage]
+                    # Rounded up by more than float32 can have lost in `left`.
+                    self.rest[i // LEAF, stage, i % LEAF] = <float>sqrt(
+                        max(left, 0.0) + 5e-7 * length
+                    )
+
+
+def aligned_floats(Py_ssize_t n_leaves, Py_ssize_t depth):
+    """Zeros of shape (n_leaves, depth, 32) that start on a cache line."""
+    size = n_leaves * depth * LEAF
+    memory = np.zeros(size + 16, dtype=np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start:start + size].reshape(n_leaves, depth, LEAF)

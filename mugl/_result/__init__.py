@@ -1,0 +1,1 @@
+"""The learned graph, and what can be worked out from it."""

@@ -1,0 +1,1 @@
+"""The compiled Newton solver, on a fixed list of pairs."""

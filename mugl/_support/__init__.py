@@ -1,0 +1,1 @@
+"""What every layer uses: records, checks of arguments, memory, threads and progress."""

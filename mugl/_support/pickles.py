@@ -1,0 +1,32 @@
+"""Pickles outlive releases, so they must not say which private module a class lives in."""
+
+from typing import Any, TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+_CLASSES: dict[str, Any] = {}
+
+
+def _restore(name: str, *arguments: Any) -> Any:
+    cls = _CLASSES[name]
+    return cls.__new__(cls, *arguments)
+
+
+_restore.__module__ = "mugl"  # stored pickles call it there
+
+
+def pickled_by_name(cls: Class) -> Class:
+    """Pickle the instances of a class under its bare name, which can then never change.
+
+    Setting `__module__` would do too, but hides the class from `inspect.getsource`.
+    """
+
+    def reduce(self: Any, protocol: int) -> tuple[Any, ...]:
+        make, (kind, *arguments), *state = object.__reduce_ex__(self, 2)
+        if kind is cls:
+            return _restore, (cls.__name__, *arguments), *state
+        return make, (kind, *arguments), *state
+
+    _CLASSES[cls.__name__] = cls
+    cls.__reduce_ex__ = reduce  # type: ignore[method-assign, assignment]
+    return cls

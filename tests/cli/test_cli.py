@@ -1,0 +1,343 @@
+import csv
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.sparse
+from numpy.testing import assert_allclose
+
+import mugl
+from mugl._cli import main
+from mugl._cli.messages import with_flags
+from mugl.datasets import load_weather
+
+NAMES = ["north", "south", "east", "west", "roof", "cellar", "hall", "yard"]
+X = np.random.default_rng(0).normal(size=(30, 8)).cumsum(axis=1)
+EXTRAS = ["pandas", "openpyxl", "networkx", "matplotlib", "sklearn"]
+PNG = b"\x89PNG"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save("in.csv", X)
+
+
+def save(name, values, names=NAMES):
+    days = pd.date_range("2024-01-01", periods=len(values), name="date")
+    pd.DataFrame(values, days, names).to_csv(name)
+
+
+@pytest.fixture
+def run(capsys):
+    def run(command):
+        assert main(command.split()) == 0
+        return capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def fail(capsys):
+    def fail(command, status=1):
+        assert main(command.split()) == status
+        out, err = capsys.readouterr()
+        assert out == ""
+        assert re.fullmatch(r"mugl: .+\n", err)
+        return err
+
+    return fail
+
+
+def weights(edge_list, names=NAMES):
+    matrix = np.zeros((len(names), len(names)))
+    for edge in csv.DictReader(edge_list.splitlines()):
+        matrix[names.index(edge["source"]), names.index(edge["target"])] = float(edge["weight"])
+    return matrix + matrix.T
+
+
+def assert_same(matrix, graph):
+    assert matrix.any()
+    assert_allclose(matrix, graph.adjacency.toarray(), atol=1e-6)
+
+
+def python(*arguments, **settings):
+    paths = [str(Path(mugl.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
+    return subprocess.run([sys.executable, *arguments], env=environment, text=True, **settings)
+
+
+@pytest.mark.parametrize(
+    ("flags", "settings"),
+    [
+        ("", {}),
+        ("--degree 3 --center", {"degree": 3, "center": True}),
+        ("--rho1 0.5 --rho2 2 --alpha 0", {"rho1": 0.5, "rho2": 2, "alpha": 0}),
+        ("--standardize --total-weight 3 --rho1 auto", {"standardize": True, "total_weight": 3}),
+        ("--solver ls-pgd --tol 1e-3 --n-threads 1", {"solver": "ls-pgd", "tol": 1e-3}),
+        ("--global-search --rho2 2", {"global_search": True, "rho2": 2}),
+    ],
+)
+def test_flags_give_the_library_s_graph(run, flags, settings):
+    assert_same(weights(run(f"learn in.csv {flags}").out), mugl.learn_graph(X, **settings))
+
+
+@pytest.mark.parametrize(
+    ("flags", "model", "settings"),
+    [
+        ("vsgl", "vsgl", {}),
+        ("sigrep --beta 0.1 --gamma 2", "sigrep", {"beta": 0.1, "gamma": 2}),
+        ("log --degree 3", "log_model", {"degree": 3}),
+    ],
+)
+def test_rival_models(run, flags, model, settings):
+    out, err = run(f"learn in.csv --model {flags}")
+    assert_same(weights(out), getattr(mugl.baselines, model)(X, **settings))
+    assert "rho" not in err
+
+
+def test_summary(run):
+    graph = mugl.learn_graph(X, rho1=0.5, rho2=2, alpha=1)
+    lines = run("learn in.csv --rho1 0.5 --rho2 2 --alpha 1").err.splitlines()
+    assert lines[0] == "Read in.csv: 8 nodes in columns, 30 signals"
+    assert "Labels: column 'date'" in lines
+    assert lines[-3] == "Model: mugl, rho1 0.5, rho2 2, alpha 1"
+    components = nx.number_connected_components(graph.to_networkx())
+    assert re.match(rf"Graph: {graph.adjacency.nnz // 2} edges, .*{components} comp", lines[-2])
+    assert float(re.match(r"Fit: gap (\S+), converged", lines[-1])[1]) <= 1e-6
+    assert run("learn in.csv -q").err == ""
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_only_on_a_terminal(run, monkeypatch, terminal):
+    fit, asked = mugl.learn_graph, []
+    monkeypatch.setattr(mugl, "learn_graph", lambda X, **k: asked.append(k["progress"]) or fit(X))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    run("learn in.csv")
+    run("learn in.csv --quiet")
+    assert asked == [terminal, False]
+
+
+def test_rows_as_nodes(run):
+    pd.DataFrame(X.T, NAMES).to_csv("rows.csv")
+    out, err = run("learn rows.csv --nodes rows")
+    assert_same(weights(out), mugl.learn_graph(X))
+    assert "8 nodes in rows, 30 signals" in err
+
+
+def test_workbook_in_and_every_format_out(run):
+    pd.DataFrame(X, columns=NAMES).to_excel("in.xlsx")
+    for suffix in ("csv", "mtx", "npz", "graphml"):
+        assert run(f"learn in.xlsx -o out.{suffix}").out == ""
+    graph = mugl.learn_graph(X)
+    assert_same(weights(Path("out.csv").read_text()), graph)
+    assert_same(scipy.io.mmread("out.mtx").toarray(), graph)
+    assert_same(scipy.sparse.load_npz("out.npz").toarray(), graph)
+    assert_same(nx.to_numpy_array(nx.read_graphml("out.graphml"), NAMES), graph)
+
+
+def test_awkward_names_stay_text(run):
+    names = ["=1+1", r"$\frac$", "<b>&", "007", "a\x1bb", *NAMES[5:]]
+    save("in.csv", X, names)
+    assert "'=1+1," in run("learn in.csv").out
+    run("learn in.csv -o out.graphml --plot out.png")
+    assert list(nx.read_graphml("out.graphml")) == [n.replace("\x1b", " ") for n in names]
+    assert Path("out.png").read_bytes().startswith(PNG)
+
+
+def test_mask(run):
+    mask = scipy.sparse.csr_matrix(np.eye(8, k=2) + np.eye(8, k=-2))
+    scipy.io.mmwrite("mask.mtx", mask)
+    scipy.sparse.save_npz("mask.npz", mask)
+    np.save("mask.npy", mask.toarray())
+    for suffix in ("mtx", "npz", "npy"):
+        out = run(f"learn in.csv --rho2 2 --mask mask.{suffix}").out
+        assert_same(weights(out), mugl.learn_graph(X, rho2=2, mask=mask))
+
+
+@pytest.mark.parametrize("missing", ["drop", "pairwise"])
+def test_gaps(run, fail, missing):
+    coded, gappy = X.copy(), X.copy()
+    coded[3, 1], gappy[3, 1] = -1e30, np.nan
+    save("in.csv", coded)
+    message = fail("learn in.csv --na-values -200 -1e30")
+    assert all(part in message for part in ("south", "row 5", f"--missing {missing}"))
+    out, err = run(f"learn in.csv --na-values -200 -1e30 --missing {missing}")
+    assert_same(weights(out), mugl.learn_graph(gappy, missing=missing))
+    assert "Gaps: 1 in 1 signal" in err
+
+
+def test_file_flags(run):
+    lines = [":".join(f"{value:.17g}".replace(".", ",") for value in [9, 9, *row]) for row in X]
+    Path("odd.txt").write_bytes("\n".join(["Датчики", "1:2", *lines]).encode("cp1251"))
+    flags = "--delimiter : --decimal comma --encoding cp1251 --no-header --skip-rows 1-2"
+    out = run(f"learn odd.txt {flags} --labels 1 --skip-columns 2").out
+    assert_same(weights(out, list("01234567")), mugl.learn_graph(X))
+
+
+def test_a_fit_that_stops_early_warns_on_one_line(run):
+    out, err = run("learn in.csv --solver pgd --rho2 2 --max-iter 1 -q")
+    assert weights(out).sum() == pytest.approx(2 * 8)
+    assert re.fullmatch(r"mugl: warning: .*--max-iter.*\n", err)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("nowhere.csv", "nowhere.csv: there is no such file"),
+        (".", "folder"),
+        ("in.csv -o in.csv", "is an input"),
+        ("in.csv -o out.txt", "extension"),
+        ("in.csv --plot out.bmp", "extension"),
+        ("in.csv --mask in.csv", "--mask takes"),
+        ("in.csv --beta 1", "--beta does not apply to --model mugl"),
+        ("in.csv --model vsgl --tol 1", "--tol does not apply to --model vsgl"),
+        ("in.csv --model log --rho1 0", "--rho1 does not apply to --model log"),
+        ("in.csv --model sigrep", "--beta and --gamma"),
+        ("in.csv --degree 3 --rho2 1", "--rho2"),
+        ("in.csv --alpha -1 -o out.csv", "--alpha"),
+    ],
+)
+def test_errors_are_one_line_and_write_nothing(fail, flags, message):
+    before = Path("in.csv").read_bytes()
+    assert message in fail(f"learn {flags}")
+    assert os.listdir() == ["in.csv"]
+    assert Path("in.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "flag", ["--deg 3", "--rho1 big", "--skip-rows 3-1", "--encoding hex", "--delimiter ab"]
+)
+def test_usage_errors(fail, flag):
+    assert flag.split()[0] in fail(f"learn in.csv {flag}", status=2)
+
+
+@pytest.mark.parametrize(
+    ("failure", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, "interrupted"),
+        (MemoryError(), 1, "out of memory"),
+        (MemoryError('Needs 9 GB.\nUse solver="newton".'), 1, "9 GB. Use --solver newton."),
+    ],
+)
+def test_fits_that_are_cut_short(fail, monkeypatch, failure, status, message):
+    def fit(*args, **kwargs):
+        raise failure
+
+    monkeypatch.setattr(mugl, "learn_graph", fit)
+    assert message in fail("learn in.csv -o out.csv", status)
+    assert os.listdir() == ["in.csv"]
+
+
+@pytest.mark.parametrize(
+    ("python_words", "flag_words"),
+    [
+        ('Pass missing="drop" or "pairwise".', 'Pass --missing drop or "pairwise".'),
+        ("X has 1 node.", "the input has 1 node."),
+        ("degree must be above 0", "--degree must be above 0"),
+        ("Raise max_iter or tol=1e-06.", "Raise --max-iter or --tol 1e-06."),
+        ("With standardize=True, 'tol' is constant", "With --standardize, 'tol' is constant"),
+        ("The mean degree misses degree=2.5.", "The mean degree misses --degree 2.5."),
+    ],
+)
+def test_library_messages_are_reworded(python_words, flag_words):
+    names = ["missing", "max_iter", "tol", "standardize", "degree"]
+    assert with_flags(python_words, names) == flag_words
+
+
+@pytest.mark.parametrize(
+    ("module", "command", "extra"),
+    [
+        ("pandas", "learn in.csv", "io"),
+        ("networkx", "learn in.csv -o out.graphml", "io"),
+        ("matplotlib.figure", "demo --plot", "plot"),
+    ],
+)
+def test_missing_extras_name_the_install_command(fail, monkeypatch, module, command, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert f'pip install ".[{extra}]"' in fail(command)
+
+
+def test_demo_and_arrays_need_no_extra():
+    np.save("in.npy", X)
+    np.savez("in.npz", X=X)
+    scipy.io.savemat("in.mat", {"X": X})
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys({EXTRAS}))
+from mugl._cli import main
+statuses = [main(["learn", f"in.{{s}}", "-o", f"{{s}}.csv"]) for s in ("npy", "npz", "mat")]
+sys.exit(max(*statuses, main(["demo"])))
+"""
+    result = python("-c", script, capture_output=True)
+    assert result.returncode == 0, result.stderr
+    for suffix in ("npy", "npz", "mat"):
+        matrix = weights(Path(f"{suffix}.csv").read_text(), list("01234567"))
+        assert_same(matrix, mugl.learn_graph(X))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe differently")
+def test_a_closed_pipe_is_quiet():
+    np.save("in.npy", X)
+    reader, writer = os.pipe()
+    os.close(reader)
+    result = python("-m", "mugl", "learn", "in.npy", "-q", stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (141, "")
+
+
+def test_closed_standard_streams(run, fail, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        assert "--output" in fail("learn in.csv")
+        run("learn in.csv -o out.csv")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", None)
+        assert run("learn in.csv").out == Path("out.csv").read_text()
+
+
+def test_demo_reports_what_it_computed(run):
+    out, err = run("demo --plot")
+    assert err == ""
+    weather = load_weather()
+    adjacency = mugl.learn_graph(weather.temperatures, missing="pairwise").adjacency.toarray()
+    assert f"Learned {np.count_nonzero(adjacency) // 2:,} edges" in out
+
+    i, j = np.unravel_index(adjacency.argmax(), adjacency.shape)
+    lat, lon = np.radians(weather.latitude[[i, j]]), np.radians(weather.longitude[[i, j]])
+    angle = np.arccos(np.sin(lat).prod() + np.cos(lat).prod() * np.cos(lon[0] - lon[1]))
+    strongest = out.split("Strongest links:\n")[1].splitlines()[0]
+    assert f"{weather.names[i]} - {weather.names[j]}" in strongest
+    assert strongest.endswith(f" {6371 * angle:.0f} km")
+
+    linked, everywhere = (int(km.replace(",", "")) for km in re.findall(r"(\S+) km between", out))
+    assert linked < everywhere / 3
+    assert Path("weather.png").read_bytes().startswith(PNG)
+
+
+def test_every_flag_is_in_the_manual(run):
+    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    flags = set(re.findall(r"--[a-z][\w-]+", run("learn --help").out))
+    assert set(re.findall(r"--[a-z][\w-]+", manual)) - {"--version"} == flags
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "read"),
+    [
+        ("AirQualityUCI.csv", "--na-values -200 --standardize", "13 nodes in columns, 9,357"),
+        ("climate-data-swissmean_regSwiss_1.4.txt", "", "19 nodes in columns, 162"),
+    ],
+)
+def test_published_files(data_dir, capsys, name, flags, read):
+    path = str(data_dir / "as_saved" / name)
+    assert main(["learn", path, "--missing", "pairwise", *flags.split()]) == 0
+    err = capsys.readouterr().err
+    assert read in err
+    assert ", converged" in err
