@@ -14,7 +14,7 @@ from mugl._input.signals import prepare
 from mugl._solvers import pgd
 from mugl._solvers.monitor import Monitor
 from mugl._support.records import Model
-from mugl._support.threads import Crew
+from mugl._support.threads import Threads
 
 from . import inputs
 from .conftest import Race
@@ -40,14 +40,14 @@ def recordings(m: int, n: int) -> list[Any]:
 
 
 def test_thirty_ls_pgd_iterations_at_2000_nodes(race: Race) -> None:
-    X, crew = inputs.manifold(2000), Crew(1)
+    X, threads = inputs.manifold(2000), Threads(1)
     graph = mugl.learn_graph(X, nodes="rows")
     model = Model(graph.rho1, graph.rho2, graph.alpha, 2000.0)
     twin = reference.Problem(X, *model[:3])
-    pairs = Problem.from_signals(prepare(X, "rows", False, False, "raise"), None, crew).stored()
+    pairs = Problem.from_signals(prepare(X, "rows", False, False, "raise"), None, threads).stored()
 
     def ours() -> None:
-        monitor = Monitor(1e-12, 30, None, crew.progress, 1.0)
+        monitor = Monitor(1e-12, 30, None, threads.progress, 1.0)
         start = pgd.first_weights(pairs, model, None)
         options: dict[str, Any] = {"line_search": True, "rule": mugl.StepRule(), "extra": None}
         assert pgd.solve(pairs, model, start, monitor=monitor, **options).n_iter == 30

@@ -3,6 +3,22 @@
 
 #include "_support/simd.h"
 
+/* Runs `body` for each k < n, in lane c. Clang will not vectorise a minimum or maximum over a loop
+   unless it may ignore NaN, but it does one per lane. */
+#define MUGL_LANES 8
+#define MUGL_IN_LANES(n, body)                             \
+    {                                                      \
+        ptrdiff_t first = 0;                               \
+        for (; first + MUGL_LANES <= n; first += MUGL_LANES) { \
+            MUGL_SIMD()                                    \
+            for (int c = 0; c < MUGL_LANES; c++) {         \
+                const ptrdiff_t k = first + c;             \
+                body                                       \
+            }                                              \
+        }                                                  \
+        for (ptrdiff_t k = first, c = 0; k < n; k++, c++) body \
+    }
+
 typedef struct {
     double zw, bw, ww; /* z.w, b.w, w.w */
 } mugl_sums;
@@ -17,7 +33,7 @@ typedef struct {
 } mugl_level;
 
 typedef struct {
-    double tilt, curvature; /* gradient = z + tilt b + curvature w + the two nodes' terms */
+    double t, curvature; /* gradient = z + t b + curvature w + the two nodes' terms */
     double keep, scale;     /* output = keep w + scale gradient */
     double lowest, dot;     /* running min(gradient + allowance z) and gradient.w */
     double allowance;
@@ -37,16 +53,21 @@ static MUGL_CLONES void mugl_mean_gaps(ptrdiff_t n, const double *high, const do
 static MUGL_CLONES void mugl_gradient_row(ptrdiff_t n, const double *z, const double *b,
                                           const double *w, double own, const double *other,
                                           double *out, mugl_gradient *g) {
-    const double tilt = g->tilt, curvature = g->curvature, keep = g->keep, scale = g->scale;
+    const double t = g->t, curvature = g->curvature, keep = g->keep, scale = g->scale;
     const double allowance = g->allowance;
-    double lowest = g->lowest, dot = 0;
-    MUGL_SIMD(reduction(min : lowest) reduction(+ : dot))
-    for (ptrdiff_t k = 0; k < n; k++) {
-        double slope = z[k] + tilt * b[k] + curvature * w[k] + (own + other[k]);
-        double trusted = slope + allowance * z[k];
-        lowest = trusted < lowest ? trusted : lowest;
-        dot += slope * w[k];
+    double lows[MUGL_LANES], dots[MUGL_LANES] = {0};
+    for (int c = 0; c < MUGL_LANES; c++) lows[c] = g->lowest;
+    MUGL_IN_LANES(n, {
+        const double slope = z[k] + t * b[k] + curvature * w[k] + (own + other[k]);
+        const double trusted = slope + allowance * z[k];
+        lows[c] = trusted < lows[c] ? trusted : lows[c];
+        dots[c] += slope * w[k];
         out[k] = keep * w[k] + scale * slope;
+    })
+    double lowest = g->lowest, dot = 0;
+    for (int c = 0; c < MUGL_LANES; c++) {
+        lowest = lows[c] < lowest ? lows[c] : lowest;
+        dot += dots[c];
     }
     g->lowest = lowest;
     g->dot += dot;
@@ -107,11 +128,15 @@ static MUGL_CLONES ptrdiff_t mugl_skip_below(ptrdiff_t start, ptrdiff_t n, const
 
 /* The largest value. `check` becomes 0, or NaN if any value is not finite. */
 static MUGL_CLONES double mugl_max(ptrdiff_t n, const double *y, double *check) {
-    double top = -INFINITY, zero = 0;
-    MUGL_SIMD(reduction(max : top) reduction(+ : zero))
-    for (ptrdiff_t k = 0; k < n; k++) {
-        top = y[k] > top ? y[k] : top;
-        zero += y[k] - y[k];
+    double tops[MUGL_LANES], zeros[MUGL_LANES] = {0}, top = -INFINITY, zero = 0;
+    for (int c = 0; c < MUGL_LANES; c++) tops[c] = top;
+    MUGL_IN_LANES(n, {
+        tops[c] = y[k] > tops[c] ? y[k] : tops[c];
+        zeros[c] += y[k] - y[k];
+    })
+    for (int c = 0; c < MUGL_LANES; c++) {
+        top = tops[c] > top ? tops[c] : top;
+        zero += zeros[c];
     }
     *check = zero;
     return top;

@@ -13,12 +13,12 @@ cdef extern from "_core.h" nogil:
 cdef extern from *:
     """
     #define MUGL_ALLOWANCE 1e-9
-    #define MUGL_INFINITE_TILT 1e200
+    #define MUGL_INFINITE_T 1e200
     """
     # Pair costs are trusted to nine digits: see the gap in docs/how-it-works.md.
     const double ALLOWANCE "MUGL_ALLOWANCE"
     # Stands for the infinite slope at b.w = 0, and gives 0 rather than NaN where b is 0.
-    const double INFINITE_TILT "MUGL_INFINITE_TILT"
+    const double INFINITE_T "MUGL_INFINITE_T"
 
 
 cdef class PairTable:
@@ -36,6 +36,7 @@ cdef class PairTable:
     ) noexcept nogil
 
 
+cdef prices_from(const double[::1] node_term, double nu, double t, double beta)
 cdef int simplex_level(
     const double* y, int64_t n, double s, double* pool, Level* level
 ) except -1 nogil
@@ -52,11 +53,11 @@ cdef inline double mean_gap(const double[:, ::1] mean, Py_ssize_t i, Py_ssize_t 
     return gap * gap
 
 
-cdef inline double tilt_at(double rho1, double bw) noexcept nogil:
+cdef inline double t_at(double rho1, double bw) noexcept nogil:
     """t in 2 rho1 sqrt(b.w) = min over t of (t b.w + rho1^2 / t)."""
     if rho1 == 0:
         return 0
-    return rho1 / sqrt(bw) if bw > 0 else INFINITE_TILT
+    return rho1 / sqrt(bw) if bw > 0 else INFINITE_T
 
 
 cdef inline double node_slope(double degree, double beta, double alpha) noexcept nogil:

@@ -11,13 +11,17 @@ from libc.string cimport memset
 
 from mugl._support.interrupts cimport poll
 
+from mugl._support.records import Prices
+
+COST_ALLOWANCE = ALLOWANCE
+
 
 cdef extern from "_core.h" nogil:
     ctypedef struct Slopes "mugl_slopes":
         double total, zv, bv, wv, vv
 
     ctypedef struct Gradient "mugl_gradient":
-        double tilt, curvature, keep, scale, lowest, dot, allowance
+        double t, curvature, keep, scale, lowest, dot, allowance
 
     void mugl_mean_gaps(Py_ssize_t n, const double* high, const double* low, double* out)
     void mugl_gradient_row(
@@ -36,7 +40,7 @@ cdef extern from "_core.h" nogil:
 
 cdef enum:
     POLL_ROWS = 1023  # a mask: look for Ctrl-C once in 1,024 rows
-    MAX_BACKTRACKS = 2000
+    MAX_BACKTRACKS = 2000  # enough for a shrinking factor close to 1
 
 
 def laplacian_map(const double[::1] w, double[:, ::1] out):
@@ -167,6 +171,16 @@ def project_simplex(const double[::1] y, double s, double[::1] out):
     return True
 
 
+cdef prices_from(const double[::1] node_term, double nu, double t, double beta):
+    """The `Prices` at which a pair's gradient, with these node terms, is 2 nu on every edge."""
+    cdef Py_ssize_t i
+    nodes = np.empty(node_term.shape[0])
+    cdef double[::1] out = nodes
+    for i in range(node_term.shape[0]):
+        out[i] = nu - node_term[i]
+    return Prices(nodes, nu, t, beta)
+
+
 cdef class PairTable:
     """Costs of the pairs i < j, row by row: row i is `starts[i]:starts[i + 1]`.
 
@@ -276,6 +290,11 @@ cdef class Descent:
         """The gap at the last `descend`."""
         return relative_gap(self.excess, self.size + extra_size)
 
+    def implied_prices(self):
+        """The prices at which the weights of the last `descend` would be optimal."""
+        beta = self.rho2 / sqrt(self.squared_norm()) + self.ridge
+        return prices_from(self.node_term, self.multiplier / 2, t_at(self.rho1, self.sums.bw), beta)
+
     def weights(self):
         """w, not copied."""
         if self.pending > 0:
@@ -306,7 +325,7 @@ cdef class Descent:
         cdef double squared = self.squared_norm()
         cdef double beta = self.rho2 / sqrt(squared) + self.ridge
         cdef Gradient g = Gradient(
-            tilt_at(self.rho1, self.sums.bw), 2 * beta, keep, scale, INFINITY, 0, ALLOWANCE
+            t_at(self.rho1, self.sums.bw), 2 * beta, keep, scale, INFINITY, 0, ALLOWANCE
         )
         cdef bint has_extra = extra is not None
         cdef Py_ssize_t i, n, k
@@ -405,7 +424,7 @@ cdef class Descent:
             total += dv * (2 * self.degree[i] + dv)
         return total
 
-    cpdef double change(self, double step) noexcept:
+    cpdef double change(self, double step) except? -1:
         """g(w + step v) - g(w), from differences, so that it is accurate when it is tiny."""
         cdef double squared, growth, total, roots, degree
         cdef Py_ssize_t i
@@ -428,13 +447,13 @@ cdef class Descent:
                         total -= self.alpha * log1p(step * self.degree_change[i] / self.degree[i])
         return total
 
-    cpdef double slope(self) noexcept:
+    cpdef double slope(self) except? -1:
         """grad g . v, at the current point along v."""
         cdef double beta = self.rho2 / sqrt(self.squared_norm()) + self.ridge
         cdef double total = self.along.zv - self.multiplier * self.along.total
         cdef Py_ssize_t i
         if self.sums.bw > 0:
-            total += tilt_at(self.rho1, self.sums.bw) * self.along.bv
+            total += t_at(self.rho1, self.sums.bw) * self.along.bv
         for i in range(self.table.m):
             total += node_slope(self.degree[i], beta, self.alpha) * self.degree_change[i]
         return total + 2 * beta * self.along.wv

@@ -17,7 +17,7 @@ from mugl._pairs.costs import MomentCosts
 from mugl._result.graph import LearnedGraph
 from mugl._support import checks
 from mugl._support.records import Iteration
-from mugl._support.threads import Crew
+from mugl._support.threads import Threads
 
 
 def learn_graph(
@@ -139,8 +139,10 @@ def learn_graph(
         max_iter=max_iter,
         callback=callback,
     )
-    with Crew(n_threads, progress) as crew:
-        problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), mask, crew)
+    with Threads(n_threads, progress) as threads:
+        problem = Problem.from_signals(
+            prepare(X, nodes, center, standardize, missing), mask, threads
+        )
         return Fit(problem, options).graph(options)
 
 
@@ -185,8 +187,10 @@ def learn_graph_path(
     if not numbers:
         raise ValueError(f"{name}s is empty. Give at least one value.")
     each = {value: check_options(**options, **{name: value}) for value in numbers}
-    with Crew(n_threads, progress) as crew:
-        problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), mask, crew)
+    with Threads(n_threads, progress) as threads:
+        problem = Problem.from_signals(
+            prepare(X, nodes, center, standardize, missing), mask, threads
+        )
         fit = Fit(problem, each[numbers[0]])
         # The densest first: its search finds nearly all that the others need.
         graphs = {value: fit.graph(each[value]) for value in sorted(each, reverse=True)}
@@ -242,8 +246,8 @@ def learn_graph_from_moments(
                 "variance is 0. Remove it, or use center=True instead."
             )
         recipe, matrix = recipe._replace(scale=scale), matrix / scale / scale[:, None]
-    with Crew(n_threads, progress) as crew:
-        problem = Problem(MomentCosts(means, matrix, n), names, recipe, mask, crew)
+    with Threads(n_threads, progress) as threads:
+        problem = Problem(MomentCosts(means, matrix, n), names, recipe, mask, threads)
         return Fit(problem, checked).graph(checked)
 
 

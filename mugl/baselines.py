@@ -17,7 +17,7 @@ from mugl._solvers.denoise import denoise
 from mugl._solvers.monitor import Monitor
 from mugl._support import checks
 from mugl._support.records import Floats
-from mugl._support.threads import Crew
+from mugl._support.threads import Threads
 
 __all__ = ["BaselineGraph", "log_model", "sigrep", "vsgl"]
 
@@ -83,14 +83,16 @@ def vsgl(
     """
     if n_steps is None and eta is not None:
         raise ValueError("eta is the size of the n_steps early steps, so give n_steps too.")
-    with Crew(n_threads) as crew:
-        problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), None, crew)
+    with Threads(n_threads) as threads:
+        problem = Problem.from_signals(
+            prepare(X, nodes, center, standardize, missing), None, threads
+        )
         early: dict[str, Any] = {}
         if n_steps is not None:
             early = {"solver": "pgd", "max_iter": checks.count(n_steps, "n_steps", 0)}
             problem.stored("Leave out n_steps for the exact solution, or use fewer nodes.")
             if eta is None:
-                eta = 1 / (problem.m * problem.survey.scale) / problem.costs.unit**2
+                eta = 1 / (problem.m * problem.quantiles.scale) / problem.costs.unit**2
             early["step"] = StepRule(eta=eta)
         options = check_options(rho1=0, rho2=0, alpha=0, **early)
         fit = Fit(problem, options)
@@ -148,12 +150,12 @@ def log_model(
     quadratic = 0.0 if gamma is None else checks.number(gamma, "gamma")
     rho2 = "auto" if gamma is None else 0
     options = check_options(rho1=0, rho2=rho2, degree=degree, tol=tol, max_iter=max_iter)
-    with Crew(n_threads, progress) as crew:
+    with Threads(n_threads, progress) as threads:
         signals = prepare(X, nodes, center, standardize, missing)
-        problem = Problem.from_signals(signals, mask, crew)
+        problem = Problem.from_signals(signals, mask, threads)
         n, squared = signals.values.shape[1], problem.costs.unit**2
         # The engine's costs are means over the signals, so its objective is 1 / n of this one.
-        alpha = problem.survey.scale * squared if barrier is None else barrier / n
+        alpha = problem.quantiles.scale * squared if barrier is None else barrier / n
         options = options._replace(alpha=alpha, ridge=quadratic / n)
         fit = Fit(problem, options, simplex=False)
         solution, monitor = fit.solve(options)
@@ -220,18 +222,18 @@ def sigrep(
     origin = np.median(observed, axis=0)
     observed -= origin
 
-    with Crew(n_threads) as crew:
+    with Threads(n_threads) as threads:
 
         def graph_step(values: Floats, **changes: Any) -> dict[str, Any]:
             changed = options._replace(**changes)
-            fit = Fit(Problem.from_signals(signals._replace(values=values), None, crew), changed)
+            fit = Fit(Problem.from_signals(signals._replace(values=values), None, threads), changed)
             return fit.fields(fit.solve(changed)[0], changed)
 
-        monitor = Monitor(tol, rounds, None, crew.progress, 1.0)
+        monitor = Monitor(tol, rounds, None, threads.progress, 1.0)
         fields, smooth, rough = graph_step(observed), observed, False
         while True:
             graph = LearnedGraph(**fields)
-            smooth, exact = denoise(graph.laplacian, beta, observed, smooth, rough, crew)
+            smooth, exact = denoise(graph.laplacian, beta, observed, smooth, rough, threads)
             # A start that is optimal already comes back as it is, after no step.
             limit = None if monitor.steps_left else 0
             fields = graph_step(smooth, init=graph, max_iter=limit)

@@ -31,13 +31,13 @@ def _edge_sums(X, b, weights):
     return z @ edges.data, b(edges.row, edges.col) @ edges.data, edges.data @ edges.data
 
 
-def _slopes(X, b, weights, tilt, curvature, node, mask, step=64):
+def _slopes(X, b, weights, t, curvature, node, mask, step=64):
     """grad . w and min(grad + 1e-9 z), over the allowed pairs."""
     dot, lowest = 0.0, np.inf
     for start in range(0, len(X) - 1, step):
         rows = slice(start, start + step)
         z = cdist(X[rows], X[start:], "sqeuclidean") / X.shape[1]
-        slope = z + tilt * b(np.s_[rows, None], np.s_[start:])
+        slope = z + t * b(np.s_[rows, None], np.s_[start:])
         slope += node[rows, None] + node[start:]
         w = sparse.triu(weights[rows, start:]).tocoo()
         slope[w.row, w.col] += curvature * w.data
@@ -59,9 +59,9 @@ def gap(X, graph, *, gamma=0.0, mask=None):
     zw, bw, ww = _edge_sums(X, b, weights)
     norm = np.sqrt(degrees @ degrees + 2 * ww)
     beta = rho2 / norm + 2 * gamma
-    tilt = 0.0 if rho1 == 0 else rho1 / np.sqrt(bw) if bw > 0 else 1e200
+    t = 0.0 if rho1 == 0 else rho1 / np.sqrt(bw) if bw > 0 else 1e200
     node = beta * degrees - (alpha / degrees if alpha else 0)
-    dot, lowest = _slopes(X, b, weights, tilt, 2 * beta, node, mask)
+    dot, lowest = _slopes(X, b, weights, t, 2 * beta, node, mask)
     excess = dot - degrees.sum() / 2 * lowest
     size = zw + 2 * rho1 * np.sqrt(bw) + beta * norm**2 + alpha * len(degrees)
     return excess / size if excess > 0 else 0.0

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 import mugl
 from mugl._fitting import problem as routes
 from mugl._input.signals import prepare
-from mugl._support.threads import Crew
+from mugl._support.threads import Threads
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def route(name):
 def pairs_of(X, mask=None):
     """The stored pairs of the rows of X."""
     signals = prepare(X, "rows", False, False, "raise")
-    return routes.Problem.from_signals(signals, mask, Crew(1)).stored()
+    return routes.Problem.from_signals(signals, mask, Threads(1)).stored()
 
 
 def _clusters(rng, m, n):

@@ -17,7 +17,7 @@ from mugl._pairs.costs import SignalCosts, every_pair
 from mugl._pairs.search import linear, searched, tiles
 from mugl._solvers.newton import solver
 from mugl._support.records import Model, Totals
-from mugl._support.threads import Crew
+from mugl._support.threads import Threads
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -118,7 +118,7 @@ def test_armijo_search(seed, m, eta):
 @given(seeds, st.integers(2, 70), st.integers(1, 300), st.sampled_from("dfhB"))
 def test_distances(seed, m, n, kind):
     X = np.random.default_rng(seed).uniform(0, 255, size=(m, n)).astype(kind)
-    exact, costs = X.astype(float), SignalCosts(X, False, Crew(1))
+    exact, costs = X.astype(float), SignalCosts(X, False, Threads(1))
     z = pdist(exact, "sqeuclidean") / n
     np.testing.assert_allclose(costs.condensed(), z, rtol=1e-13)
     listed = costs.listed(*every_pair(m))
@@ -134,7 +134,7 @@ def test_distances(seed, m, n, kind):
 
 def test_byte_distances_do_not_overflow():
     X = np.array([[0], [255]], dtype=np.uint8).repeat(100_000, axis=1)
-    assert SignalCosts(X, False, Crew(1)).listed(*every_pair(2))[0].tolist() == [255**2]
+    assert SignalCosts(X, False, Threads(1)).listed(*every_pair(2))[0].tolist() == [255**2]
 
 
 @given(seeds, st.integers(2, 12), st.integers(1, 40))
@@ -154,7 +154,7 @@ def test_shared_costs(seed, m, n):
 def test_products_and_orthonormal_rows(seed, rows, inner, columns):
     rng = np.random.default_rng(seed)
     left, right = rng.normal(size=(rows, inner)), rng.normal(size=(columns, inner)).T
-    product = linear.Factor(right).after(left)
+    product = linear.Packed(right).left_multiply(left)
     np.testing.assert_allclose(product, left @ right, atol=1e-12)
     linear.orthonormalise(product)
     rank = min(rows, inner, columns)
@@ -227,12 +227,12 @@ def test_search_finds_exactly_the_pairs_within_its_radii(lanes, seed, m, n, spre
     X[: m // 3] += 10**spread * rng.normal(size=n)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(searched, "LANES", lanes)
-        pairs = searched.SearchedPairs(SignalCosts(X, False, Crew(1)))
+        pairs = searched.SearchedPairs(SignalCosts(X, False, Threads(1)))
         head, tail, z, b = pairs_of(X[pairs.order]).take()
         cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
         asked = np.quantile(cost, 0.05) * rng.uniform(-0.2, 1.2, size=m)
         nodes = None if rng.random() < 0.5 else np.arange(0, m - 1, 3)
-        found, radius = pairs.within(asked, 0.7, nodes, room)
+        found, radius = pairs.within(asked, 0.7, nodes, lambda: room)
         nearest = pairs.nearest(None, 2)
 
     def below(radii, factor):

@@ -1,7 +1,6 @@
 """One fit: from a problem and its options, by way of parameters and a solver, to a graph."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from mugl._fitting.options import MAX_ITER, Options
@@ -12,18 +11,22 @@ from mugl._fitting.warm_start import start_from
 from mugl._input.regularizers import CheckedRegularizer
 from mugl._input.steps import StepRule
 from mugl._pairs import lists
-from mugl._pairs.stored import require_room
+from mugl._pairs.source import CANDIDATES_PER_EDGE, require_room
 from mugl._result.graph import LearnedGraph
 from mugl._solvers import global_search, pgd
-from mugl._solvers.degree import Dial
+from mugl._solvers.degree import GridSearch
 from mugl._solvers.monitor import Monitor
-from mugl._solvers.tuning import BoundedRadius, DegreeTarget
-from mugl._solvers.working_set import WorkingSet
+from mugl._solvers.tuning import BoundedRho2, DegreeTarget
+from mugl._solvers.working_set import Guess, Tune, WorkingSet
 from mugl._support import memory
-from mugl._support.records import Model, Solution, Start
+from mugl._support.records import Model, Prices, Solution, Start
 
 _USE_NEWTON = 'solver="newton" holds only the pairs near the answer; or pass a sparse mask.'
-_WIDEST_RATIO = 1e50
+_WIDEST_RATIO = 1e50  # of a parameter to the costs, beyond which their products overflow
+_USABLE_RATIO = 1e9  # a warm start's rho2 that is further off belongs to data in another unit
+_SIMILAR = 0.3  # a warm start whose edges are within this share of the target hints at its beta
+_LAPLACIAN_BYTES = 80.0  # per entry: about ten dense matrices are alive at once
+_TRIAL_TOL, _TRIAL_STEPS = 1e-6, 2_000  # for fits that only serve to find rho2
 
 
 class Fit:
@@ -40,12 +43,14 @@ class Fit:
         total = self._total = options.total or float(problem.m)
         if options.regularizer is not None:
             remedy = "Use SquaredFrobenius, or fewer nodes."
-            memory.require(80.0 * problem.m**2, "Dense Laplacians for the regularizer", remedy)
+            memory.require(
+                _LAPLACIAN_BYTES * problem.m**2, "Dense Laplacians for the regularizer", remedy
+            )
         if options.solver != "newton":
             problem.stored(_USE_NEWTON)
         rho1, alpha, barrier = options.rho1, options.alpha, "alpha" if simplex else "beta"
-        rho1 = problem.survey.rho1(total) if rho1 is None else self._scaled(rho1, "rho1", 1)
-        alpha = problem.survey.alpha(total) if alpha is None else self._scaled(alpha, barrier, 2)
+        rho1 = problem.quantiles.rho1(total) if rho1 is None else self._scaled(rho1, "rho1", 1)
+        alpha = problem.quantiles.alpha(total) if alpha is None else self._scaled(alpha, barrier, 2)
         if alpha > 0:
             problem.require_partners(", or set alpha=0" if simplex else "")
         ridge = self._scaled(options.ridge, "gamma", 2)
@@ -56,7 +61,7 @@ class Fit:
         if value == 0:
             return 0.0
         scaled = value / self._unit / (self._unit if power == 2 else 1)
-        natural = (self._problem.survey.nearest or 1.0) ** (power / 2)
+        natural = (self._problem.quantiles.nearest or 1.0) ** (power / 2)
         if not 1 / _WIDEST_RATIO < scaled / natural < _WIDEST_RATIO:
             raise ValueError(
                 f"{name} is more than {_WIDEST_RATIO:g} times too "
@@ -67,7 +72,7 @@ class Fit:
 
     def _monitor(self, options: Options) -> Monitor:
         limit = MAX_ITER if options.max_iter is None else options.max_iter
-        progress = self._problem.crew.progress
+        progress = self._problem.threads.progress
         return Monitor(options.tol, limit, options.callback, progress, self._unit)
 
     def solve(self, options: Options) -> tuple[Solution, Monitor]:
@@ -76,7 +81,7 @@ class Fit:
         model = self._model._replace(rho2=self._scaled(options.rho2 or 0.0, "rho2", 2))
         if options.solver == "newton":
             return self._newton(model, options, monitor), monitor
-        plain = options._replace(solver="newton", tol=1e-6, max_iter=None, callback=None)
+        plain = options._replace(solver="newton", tol=_TRIAL_TOL, max_iter=None, callback=None)
         if options.rho2 is None:  # the Newton solver finds rho2 far sooner
             model = self._newton(model, plain, self._monitor(plain)).model
         solution = self._descend(model, options, monitor)
@@ -84,47 +89,47 @@ class Fit:
         if solution.gap <= options.tol or monitor.stopped or settings != (None, None, None):
             return solution, monitor
         # No one step size serves both a far node and the rest. Newton's method needs none.
-        monitor.max_iter += MAX_ITER
-        self._work = None
+        monitor, self._work = monitor.extended(MAX_ITER), None
         finished = self._newton(model, options._replace(rho2=model.rho2, degree=None), monitor)
         return finished._replace(solver=f"{options.solver}+newton"), monitor
 
     def _target(self, n_edges: float, guess: float = 0.0) -> DegreeTarget:
         """`guess` is at the beta that gives so many edges, if there is one."""
         assert self._work is not None
-        survey, m = self._problem.survey, self._problem.m
-        anchor = survey.scale * m / self._total
+        quantiles, m = self._problem.quantiles, self._problem.m
+        anchor = quantiles.scale * m / self._total
         if self._model.total is None:
-            anchor = survey.scale**2 / self._model.alpha
-        similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < 0.3
+            anchor = quantiles.scale**2 / self._model.alpha
+        similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < _SIMILAR
         if not guess and similar and self._work.solver.norm:
             guess = self._start_rho2 / self._work.solver.norm
-        usual = anchor * survey.beta_for(max(2 * n_edges / m, 1)) / survey.scale
-        return DegreeTarget(n_edges, Dial(anchor, guess or usual), usual)
+        usual = anchor * quantiles.beta_for(max(2 * n_edges / m, 1)) / quantiles.scale
+        return DegreeTarget(n_edges, GridSearch(anchor, guess or usual), usual)
 
     def _newton(self, model: Model, options: Options, monitor: Monitor) -> Solution:
-        problem, survey = self._problem, self._problem.survey
+        problem, quantiles = self._problem, self._problem.quantiles
         fewest, most = degree_range(problem.m)
         if options.degree is not None:
             _check_degree(options.degree, problem)
         if options.rho2 is None:
-            usable = 1e-9 < self._start_rho2 / (survey.scale * math.sqrt(problem.m)) < 1e9
-            self._start_rho2 *= usable
+            ratio = self._start_rho2 / (quantiles.scale * math.sqrt(problem.m))
+            self._start_rho2 *= 1 / _USABLE_RATIO < ratio < _USABLE_RATIO
             model = model._replace(rho2=self._start_rho2)
         if self._work is None:
-            tilt = model.rho1 / math.sqrt(self._total * survey.nearest) if survey.nearest else 0.0
-            guesses = options.degree or most, survey.spacing, tilt
-            self._work = WorkingSet(problem.pairs, model, monitor, *guesses, self._start)
+            nearest = quantiles.nearest
+            t = model.rho1 / math.sqrt(self._total * nearest) if nearest else 0.0
+            guess = Guess(options.degree or most, t, quantiles.spacing)
+            self._work = WorkingSet(problem.pairs, model, monitor, guess, self._start)
         work = self._work
 
-        tune: Callable[[WorkingSet], None] | None = None
+        tune: Tune | None = None
         if options.degree is not None:
             tune = self._target(options.degree * problem.m / 2)
         elif options.rho2 is None:
             low, high = (min(degree * problem.m / 2, work.pairs.size) for degree in (fewest, most))
             expected = 0 if self._start is None else len(self._start[2])
-            tune = BoundedRadius(survey.radius(), low, high, self._target, expected)
-        if model.total is None and not (tune or model.ridge or work.edges.z.all()):
+            tune = BoundedRho2(quantiles.rho2(), low, high, self._target, expected)
+        if model.total is None and not (tune or model.ridge or work.candidates.z.all()):
             raise ValueError(
                 "With gamma=0 and identical nodes the log-degree model has no minimum. "
                 "Give a gamma above 0, or remove the duplicates."
@@ -158,7 +163,10 @@ class Fit:
             return run(model.rho2, self._start, monitor)
 
         # The regulariser moves the degree, so rho2 is sought again with it in place.
-        start, trials = self._start, options._replace(tol=1e-6, max_iter=2_000, callback=None)
+        start, trials = (
+            self._start,
+            options._replace(tol=_TRIAL_TOL, max_iter=_TRIAL_STEPS, callback=None),
+        )
 
         def count_edges(rho2: float, accuracy: float) -> int:
             nonlocal start
@@ -166,9 +174,9 @@ class Fit:
             start = trial.head, trial.tail, trial.weights
             return len(trial.weights)
 
-        dial = Dial(self._problem.survey.scale * math.sqrt(pairs.m), model.rho2)
-        dial.turn(count_edges, options.degree * pairs.m / 2, pairs.size, False)
-        return run(dial.knob, self._start, monitor)
+        search = GridSearch(self._problem.quantiles.scale * math.sqrt(pairs.m), model.rho2)
+        search.run(count_edges, options.degree * pairs.m / 2, pairs.size, False)
+        return run(search.value, self._start, monitor)
 
     def fields(self, solution: Solution, options: Options) -> dict[str, Any]:
         """The arguments of `LearnedGraph`, in the user's units."""
@@ -177,7 +185,8 @@ class Fit:
         risk = (solution.totals.risk(model) + model.rho1**2) * squared
         if not math.isfinite(objective + risk):
             raise ValueError("The objective is beyond the range of float64. Scale the data down.")
-        order = problem.pairs.order
+        pairs, (price, nu, t, beta) = problem.pairs, solution.prices
+        price = pairs.in_data_order(price if squared == 1 else price * squared)
         return {
             "node_names": problem.names,
             "rho1": model.rho1 * self._unit,
@@ -190,14 +199,15 @@ class Fit:
             "solver": solution.solver,
             "lower_bound": None if solution.lower_bound is None else solution.lower_bound * squared,
             "worst_case_risk": risk,
-            "_rows": lists.symmetric_rows(problem.m, *solution[:3], order),
+            "_rows": lists.symmetric_rows(problem.m, *solution[:3], pairs.order),
             "_recipe": problem.recipe,
+            "_prices": Prices(price, nu * squared, t, beta * squared),
         }
 
     def graph(self, options: Options) -> LearnedGraph:
         solution, monitor = self.solve(options)
         graph = LearnedGraph(**self.fields(solution, options))
-        self._problem.crew.progress.close()
+        self._problem.threads.progress.close()
         warn_if_short(graph, options, monitor)
         return graph
 
@@ -209,4 +219,4 @@ def _check_degree(degree: float, problem: Problem) -> None:
             f"degree={degree:g} is more than these {problem.m:,} nodes can have: with every "
             f"allowed pair linked, the mean degree is {limit:.6g}. Lower it, or check `nodes`."
         )
-    require_room(degree * problem.m / 2, 2)
+    require_room(degree * problem.m / 2, CANDIDATES_PER_EDGE)

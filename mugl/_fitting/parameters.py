@@ -17,12 +17,19 @@ import math
 import numpy as np
 
 from mugl._fitting import quantiles
-from mugl._pairs.costs import Costs, every_pair
-from mugl._pairs.stored import Pairs, StoredPairs, require_room
-from mugl._support.records import Edges, Indices
+from mugl._pairs.costs import Costs
+from mugl._pairs.source import PairSource, require_room
+from mugl._support.records import Indices
 
-_PROBES = 256
-_NEIGHBOURS = 4
+_RHO1_SHARE, _RHO2_FACTOR = 0.1, 0.4  # the factors in the rule above
+_FIRM_BARRIER_NODES, _WEAKEST_BARRIER = 200, 0.15  # likewise
+_MOST_DEGREE, _MOST_FEWEST = 12, 10  # where the ends of `degree_range` stop growing
+# beta / spacing is roughly 0.08 degree^1.85. That only starts a search, so sets no result.
+_BETA_FACTOR, _BETA_POWER = 0.08, 1.85
+_USUAL_SPACING = 0.3  # of the nearest cost, where ties hide the spacing
+
+_PROBES = 256  # enough for a median to a few percent
+_NEIGHBOURS = 4  # three steps, whose mean is far steadier than one
 _TIE = 1e-3  # costs closer than this share of `nearest` are alike, so rounding decides nothing
 
 
@@ -33,13 +40,14 @@ def degree_range(m: int) -> tuple[float, float]:
     barrier alone gives more, so no search is spent on it. The most leaves a small graph well short
     of complete. Both stop growing where more edges would mainly cost time.
     """
-    return min(max(math.log(m) - 1, 0.5), 10), min(3 * math.log(m), 0.6 * m, m - 1, 12)
+    fewest = min(max(math.log(m) - 1, 0.5), _MOST_FEWEST)
+    return fewest, min(3 * math.log(m), 0.6 * m, m - 1, _MOST_DEGREE)
 
 
-class Survey:
+class CostQuantiles:
     """What a few probe nodes, evenly spread from central to remote, tell about the costs."""
 
-    def __init__(self, costs: Costs, pairs: Pairs) -> None:
+    def __init__(self, costs: Costs, pairs: PairSource) -> None:
         self._costs, self._pairs = costs, pairs
         self._probes: Indices | None = None
         self._of_pairs: tuple[float, float] | None = None
@@ -47,7 +55,7 @@ class Survey:
             ranks = (2 * np.arange(_PROBES) + 1) * costs.m // (2 * _PROBES)
             self._probes = np.sort(np.argsort(costs.remoteness())[ranks]).astype(np.int32)
         near = pairs.nearest(self._probes, _NEIGHBOURS)
-        if self._probes is not None and pairs.order is None and near.min() == math.inf:
+        if self._probes is not None and not pairs.complete and near.min() == math.inf:
             near = pairs.nearest(None, _NEIGHBOURS)  # a mask may leave out every probe
         nearest, self._spread, self._step, span = quantiles.of_neighbours(near)
         self.nearest = nearest
@@ -70,15 +78,8 @@ class Survey:
     def _variance_and_contrast(self) -> tuple[float, float]:
         """Among the probes, whatever the mask: see `quantiles.of_pairs`."""
         if self._of_pairs is None:
-            m, pairs, probes = self._costs.m, self._pairs, self._probes
-            count = min(m, _PROBES)
-            if isinstance(pairs, StoredPairs) and pairs.size == m * (m - 1) // 2:
-                among = pairs.take() if probes is None else pairs.among(probes)
-            else:
-                head, tail = every_pair(count)
-                ends = (head, tail) if probes is None else (probes[head], probes[tail])
-                among = Edges(head, tail, *self._costs.listed(*ends))
-            self._of_pairs = quantiles.of_pairs(count, *among)
+            count = min(self._costs.m, _PROBES)
+            self._of_pairs = quantiles.of_pairs(count, *self._pairs.among(self._probes))
         return self._of_pairs
 
     def rho1(self, total: float) -> float:
@@ -90,7 +91,7 @@ class Survey:
         if self._costs.n is None:
             return 0.0
         variance = min(self.scale, self._variance_and_contrast()[0])
-        return 0.1 * math.sqrt(total * variance / self._costs.n)
+        return _RHO1_SHARE * math.sqrt(total * variance / self._costs.n)
 
     def alpha(self, total: float) -> float:
         """A barrier that is weak on small graphs and firm on large ones.
@@ -99,9 +100,9 @@ class Survey:
         data has remote nodes, which a weak one leaves to pair off in tiny components.
         """
         m = self._costs.m
-        return min(max(m / 200, 0.15), 1) * self.scale * total / m
+        return min(max(m / _FIRM_BARRIER_NODES, _WEAKEST_BARRIER), 1) * self.scale * total / m
 
-    def radius(self) -> float:
+    def rho2(self) -> float:
         """The rho2 that lets in edges as unequal as the data's seem to be.
 
         A pair is an edge when its cost is within about rho2 / sqrt(m) of its nodes' best. Every
@@ -116,9 +117,9 @@ class Survey:
         """
         tie, contrast = _TIE * self.scale, self._variance_and_contrast()[1]
         ratio = (contrast + tie) / (self._step + tie)
-        return 0.4 * (self._spread + tie) * math.sqrt(self._costs.m * ratio)
+        return _RHO2_FACTOR * (self._spread + tie) * math.sqrt(self._costs.m * ratio)
 
     def beta_for(self, degree: float) -> float:
         """A guess at the beta that gives this mean degree."""
-        spacing = self.spacing or 0.3 * self.scale
-        return 0.08 * spacing * degree**1.85
+        spacing = self.spacing or _USUAL_SPACING * self.scale
+        return _BETA_FACTOR * spacing * degree**_BETA_POWER

@@ -2,14 +2,16 @@
 
 from typing import Any
 
-from mugl._fitting.parameters import Survey
+from mugl._fitting.parameters import CostQuantiles
 from mugl._input.arrays import Labels
 from mugl._input.mask import allowed_pairs
 from mugl._input.signals import Recipe, Signals, node_label
 from mugl._pairs.costs import Costs, SharedSignalCosts, SignalCosts
+from mugl._pairs.search.embedding import FULL_ROTATION
 from mugl._pairs.search.searched import SearchedPairs
-from mugl._pairs.stored import Pairs, StoredPairs
-from mugl._support.threads import Crew
+from mugl._pairs.source import PairSource
+from mugl._pairs.stored import StoredPairs
+from mugl._support.threads import Threads
 
 MOST_STORED_NODES = 700
 """Up to here, computing every pair is faster than searching; up to twice as far with so many
@@ -17,52 +19,53 @@ signals that finding their principal axes takes time."""
 
 
 class Problem:
-    def __init__(self, costs: Costs, names: Labels, recipe: Recipe, mask: Any, crew: Crew) -> None:
-        self.costs, self.names, self.recipe, self.crew = costs, names, recipe, crew
+    def __init__(
+        self, costs: Costs, names: Labels, recipe: Recipe, mask: Any, threads: Threads
+    ) -> None:
+        self.costs, self.names, self.recipe, self.threads = costs, names, recipe, threads
         self.m = costs.m
         self._allowed = None if mask is None else allowed_pairs(mask, names)
-        self._pairs: Pairs | None = None
-        self._survey: Survey | None = None
+        self._stored: StoredPairs | None = None
+        self._pairs: PairSource | None = None
+        self._quantiles: CostQuantiles | None = None
 
     @classmethod
-    def from_signals(cls, signals: Signals, mask: Any, crew: Crew) -> "Problem":
+    def from_signals(cls, signals: Signals, mask: Any, threads: Threads) -> "Problem":
         costs: Costs
         if signals.has_gaps:
-            costs = SharedSignalCosts(signals.values, crew)
+            costs = SharedSignalCosts(signals.values, threads)
         else:
-            costs = SignalCosts(signals.values, signals.recipe.offset is not None, crew)
-        return cls(costs, signals.names, signals.recipe, mask, crew)
+            costs = SignalCosts(signals.values, signals.recipe.offset is not None, threads)
+        return cls(costs, signals.names, signals.recipe, mask, threads)
 
     def stored(self, remedy: str = "Pass a sparse mask, or complete signals.") -> StoredPairs:
         """Every allowed pair, in memory. `remedy` is for when they do not fit."""
-        if not isinstance(self._pairs, StoredPairs):
-            self._pairs = StoredPairs(self.costs, self._allowed, remedy)
+        if self._stored is None:
+            self._pairs = self._stored = StoredPairs(self.costs, self._allowed, remedy)
             if self._pairs.size == 0:
                 raise ValueError("No two nodes that may be linked share a signal. Fill some gaps.")
-        return self._pairs
+        return self._stored
 
     @property
-    def pairs(self) -> Pairs:
+    def pairs(self) -> PairSource:
         """The stored pairs if there are any, else whichever route is faster."""
         if self._pairs is None:
             if self._allowed is not None or not isinstance(self.costs, SignalCosts):
                 return self.stored()
-            if self.m <= MOST_STORED_NODES * (2 if self.costs.n > 128 else 1):
+            if self.m <= MOST_STORED_NODES * (2 if self.costs.n > FULL_ROTATION else 1):
                 return self.stored()
             self._pairs = SearchedPairs(self.costs)
         return self._pairs
 
     @property
-    def survey(self) -> Survey:
-        if self._survey is None:
-            self._survey = Survey(self.costs, self.pairs)
-        return self._survey
+    def quantiles(self) -> CostQuantiles:
+        if self._quantiles is None:
+            self._quantiles = CostQuantiles(self.costs, self.pairs)
+        return self._quantiles
 
     def require_partners(self, remedy: str) -> None:
         """The barrier is infinite unless every node can have an edge."""
-        pairs = self.pairs
-        lonely = pairs.lonely_node() if isinstance(pairs, StoredPairs) else None
-        if lonely is not None:
+        if (lonely := self.pairs.lonely_node()) is not None:
             cause = "shares no signal with any other node"
             if self._allowed is not None:
                 shared = " that shares a signal" if self.costs.mean is None else ""

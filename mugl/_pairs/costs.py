@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mugl._pairs.distances import Rows, shared_costs
 from mugl._support.records import Floats, Indices
-from mugl._support.threads import Crew
+from mugl._support.threads import Threads
 
 _TASK_SIZE = 2**21  # values that one task reads
 
@@ -66,24 +66,24 @@ class SignalCosts(Costs):
     n: int
     mean: Floats
 
-    def __init__(self, values: NDArray[Any], centred: bool, crew: Crew) -> None:
+    def __init__(self, values: NDArray[Any], centred: bool, threads: Threads) -> None:
         self.m, self.n = values.shape
-        self.crew = crew
+        self.threads = threads
         self.rows_per_task = max(_TASK_SIZE // self.n, 1)
-        self.unit = _unit_for(self._survey(values))
+        self.unit = _unit_for(self._scan(values))
         if self.unit != 1:
             # Exact, but for a signal that is the same huge number on all nodes, and adds nothing.
             idle = np.abs(self._origin) > 1e100 * self.unit
-            self._survey((values - self._origin * idle) / self.unit)
+            self._scan((values - self._origin * idle) / self.unit)
         if centred:
             self.mean[:] = 0
 
-    def _survey(self, values: NDArray[Any]) -> float:
+    def _scan(self, values: NDArray[Any]) -> float:
         self.values, self.rows = values, Rows(values)
         self._origin, self.mean = self.rows.middle(), np.empty((2, self.m))
         return max(
-            self.crew.run(
-                lambda start, stop: self.rows.survey(self._origin, self.mean, None, start, stop),
+            self.threads.run(
+                lambda start, stop: self.rows.scan(self._origin, self.mean, None, start, stop),
                 self.m,
                 self.rows_per_task,
             )
@@ -91,7 +91,7 @@ class SignalCosts(Costs):
 
     def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
         z = np.empty(len(head))
-        self.crew.run(
+        self.threads.run(
             lambda start, stop: self.rows.costs(head[start:stop], tail[start:stop], z[start:stop]),
             len(head),
             self.rows_per_task,
@@ -102,7 +102,7 @@ class SignalCosts(Costs):
     def condensed(self) -> Floats:
         z = np.empty(self.m * (self.m - 1) // 2)
         step = 16 * max(_TASK_SIZE // (self.m * self.n), 8 if self.n < 4096 else 2)
-        self.crew.run(
+        self.threads.run(
             lambda start, stop: self.rows.all_pairs(z, start, stop), self.m, step, "computing costs"
         )
         return z
@@ -110,13 +110,13 @@ class SignalCosts(Costs):
     def remoteness(self) -> Floats:
         def add_up(start: int, stop: int) -> Floats:
             totals = np.zeros(self.n)
-            self.rows.survey(self._origin, unused, totals, start, stop)
+            self.rows.scan(self._origin, unused, totals, start, stop)
             return totals
 
         out, unused = np.empty(self.m), np.empty((2, self.m))
-        parts = self.crew.run(add_up, self.m, max(self.rows_per_task, 64))
+        parts = self.threads.run(add_up, self.m, max(self.rows_per_task, 64))
         offset = np.sum(parts, axis=0) / self.m
-        self.crew.run(
+        self.threads.run(
             lambda start, stop: self.rows.distances_to(self._origin, offset, out, start, stop),
             self.m,
             self.rows_per_task,
@@ -129,9 +129,9 @@ class SharedSignalCosts(Costs):
 
     n: int
 
-    def __init__(self, values: Floats, crew: Crew) -> None:
+    def __init__(self, values: Floats, threads: Threads) -> None:
         self.m, self.n = values.shape
-        self.mean, self._crew = None, crew
+        self.mean, self._threads = None, threads
         with np.errstate(over="ignore"):
             spans = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
         self.unit = _unit_for(float(np.fmax.reduce(spans)))
@@ -144,7 +144,7 @@ class SharedSignalCosts(Costs):
             part = slice(start, stop)
             shared_costs(self._values, head[part], tail[part], z[part], b[part])
 
-        self._crew.run(task, len(head), max(4 * _TASK_SIZE // self.n, 1), "computing costs")
+        self._threads.run(task, len(head), max(4 * _TASK_SIZE // self.n, 1), "computing costs")
         return z, b
 
     def remoteness(self) -> Floats:

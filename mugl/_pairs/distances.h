@@ -111,7 +111,7 @@ static MUGL_CLONES void mugl_shared(ptrdiff_t n, const double *x, const double *
 
 /* Adds x - origin to `totals` and raises `extent` to its largest size. Adds the sum of x to
    out[0] + out[1], in twice the working precision: sqrt(b.w) magnifies errors in equal means. */
-static MUGL_CLONES void mugl_survey(ptrdiff_t n, const double *x, const double *origin,
+static MUGL_CLONES void mugl_scan(ptrdiff_t n, const double *x, const double *origin,
                                     double *totals, double *extent, double *out) {
     double high = out[0], low = out[1], top = *extent;
     ptrdiff_t k = 0;

@@ -15,7 +15,7 @@ cdef extern from "_pairs/distances.h" nogil:
     bint mugl_finite_f32(Py_ssize_t n, const float* x)
     bint mugl_finite_f64(Py_ssize_t n, const double* x)
     void mugl_shared(Py_ssize_t n, const double* x, const double* y, double* out)
-    void mugl_survey(
+    void mugl_scan(
         Py_ssize_t n, const double* x, const double* origin, double* totals, double* extent,
         double* out,
     )
@@ -68,7 +68,7 @@ cdef class Rows:
                 out[first + k] = min(max(three[2][k], low), high)
         return origin
 
-    def survey(
+    def scan(
         self, const double[::1] origin, double[:, ::1] mean, double[::1] totals,
         Py_ssize_t start, Py_ssize_t stop,
     ):
@@ -91,7 +91,7 @@ cdef class Rows:
                     size = min(self.n - first, LONG_CHUNK)
                     if i >= start:
                         self.load_chunk(i, first, size, row)
-                    mugl_survey(
+                    mugl_scan(
                         size, <const double*>row if i >= start else &origin[first], &origin[first],
                         &totals[first] if summing else <double*>unused, &extent, own,
                     )

@@ -16,7 +16,7 @@ cdef extern from "_pairs/lists.h" nogil:
         GROUPS "MUGL_GROUPS"
 
     void mugl_group_minima(
-        Py_ssize_t n, const double* z, const double* b, double tilt, double ignored, double* own,
+        Py_ssize_t n, const double* z, const double* b, double t, double ignored, double* own,
         double* others,
     )
 
@@ -76,8 +76,8 @@ def spread(
     return result
 
 
-def within(PairTable table, const double[::1] radius, double tilt):
-    """Positions of the pairs with z + tilt b < radius_i + radius_j."""
+def within(PairTable table, const double[::1] radius, double t):
+    """Positions of the pairs with z + t b < radius_i + radius_j."""
     found = np.empty(table.size, dtype=np.int64)  # only the pages that are written take memory
     cdef int64_t[::1] out = found
     cdef double[:, ::1] buffers = np.empty((2, table.m))
@@ -94,14 +94,14 @@ def within(PairTable table, const double[::1] radius, double tilt):
             z, b, own = &table.z[table.starts[i]], table.b_row(i, &buffers[0, 0]), radius[i]
             other = table.gather(i, &radius[0], &buffers[1, 0])
             for k in range(n):
-                if z[k] + tilt * b[k] < own + other[k]:
+                if z[k] + t * b[k] < own + other[k]:
                     out[size] = table.starts[i] + k
                     size += 1
     return found[:size]
 
 
 cdef void first_bars(
-    PairTable table, Py_ssize_t count, double tilt, bint distinct, double[:, ::1] least, double* bar
+    PairTable table, Py_ssize_t count, double t, bint distinct, double[:, ::1] least, double* bar
 ) noexcept nogil:
     """Per node, a cost that at least `count` of its pairs are below, and few more.
 
@@ -115,13 +115,13 @@ cdef void first_bars(
             own[k] = least[k, i]
         if i < table.m - 1:
             mugl_group_minima(
-                table.m - 1 - i, &table.z[table.starts[i]], table.b_row(i, &least[GROUPS, 0]), tilt,
+                table.m - 1 - i, &table.z[table.starts[i]], table.b_row(i, &least[GROUPS, 0]), t,
                 0 if distinct else -1, own, &least[i % GROUPS, i + 1],
             )
         bar[i] = ranked(own, GROUPS, count - 1) * (1 + 1e-15) + 1e-300
 
 
-def nearest(PairTable table, Py_ssize_t count, double tilt, bint distinct):
+def nearest(PairTable table, Py_ssize_t count, double t, bint distinct):
     """Each node's `count` cheapest pairs, unordered: their z (inf if absent) and positions.
 
     `distinct` passes over pairs of identical nodes.
@@ -142,7 +142,7 @@ def nearest(PairTable table, Py_ssize_t count, double tilt, bint distinct):
     cdef int64_t[:, ::1] position = positions
     buffers[2, :] = INFINITY
     if table.complete and 2 * count <= GROUPS and m > 2 * GROUPS:
-        first_bars(table, count, tilt, distinct, np.empty((GROUPS + 1, m)), bar)
+        first_bars(table, count, t, distinct, np.empty((GROUPS + 1, m)), bar)
     with nogil:
         for i in range(m):
             n = table.starts[i + 1] - table.starts[i]
@@ -151,7 +151,7 @@ def nearest(PairTable table, Py_ssize_t count, double tilt, bint distinct):
             z, b = &table.z[table.starts[i]], table.b_row(i, &buffers[0, 0])
             other = table.gather(i, bar, &buffers[1, 0])
             for k in range(n):
-                key = z[k] + tilt * b[k]
+                key = z[k] + t * b[k]
                 if key >= max(bar[i], other[k]) or (distinct and z[k] == 0):
                     continue
                 entry = Entry(key, z[k], table.starts[i] + k)

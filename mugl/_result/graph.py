@@ -12,8 +12,8 @@ from mugl._pairs.costs import SharedSignalCosts, SignalCosts
 from mugl._pairs.lists import upper_edges
 from mugl._support.extras import require
 from mugl._support.pickles import pickled_by_name
-from mugl._support.records import Floats, Indices
-from mugl._support.threads import Crew
+from mugl._support.records import Floats, Indices, Prices
+from mugl._support.threads import Threads
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,6 +61,7 @@ class LearnedGraph:
     worst_case_risk: float
     _rows: tuple[Floats, Indices, Indices]
     _recipe: Recipe
+    _prices: Prices | None = None
 
     def __repr__(self) -> str:
         m, entries = len(self.node_names), len(self._rows[0])
@@ -70,12 +71,15 @@ class LearnedGraph:
             f"mean degree {entries / m:.3g}, gap {self.gap:.1e}, {state}>"
         )
 
-    # Pickles outlive releases, so they name no private class. Keep reading these keys.
+    # Pickles outlive releases, so they name no private class. Keep reading these keys, and give
+    # a new field a default for the pickles that lack it.
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_recipe": self._recipe._asdict()}
+        prices = None if self._prices is None else self._prices._asdict()
+        return vars(self) | {"_recipe": self._recipe._asdict(), "_prices": prices}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _recipe=Recipe(**state["_recipe"]))
+        prices = Prices(**state["_prices"]) if state.get("_prices") else None
+        vars(self).update(state, _recipe=Recipe(**state["_recipe"]), _prices=prices)
 
     @property
     def adjacency(self) -> sparse.csr_array:
@@ -109,9 +113,9 @@ class LearnedGraph:
         signals = prepare_like(X_new, self.node_names, self._recipe, "X_new")
         head, tail, weights = self._edge_list()
         if signals.has_gaps:
-            costs: SharedSignalCosts | SignalCosts = SharedSignalCosts(signals.values, Crew())
+            costs: SharedSignalCosts | SignalCosts = SharedSignalCosts(signals.values, Threads())
         else:
-            costs = SignalCosts(signals.values, False, Crew())
+            costs = SignalCosts(signals.values, False, Threads())
         z = costs.listed(head, tail)[0]
         if (unknown := np.flatnonzero(np.isnan(z))).size:
             first, second = (node_label(self.node_names, end[unknown[0]]) for end in (head, tail))

@@ -1,12 +1,11 @@
-"""Edges from new samples to the samples of a learned graph.
+"""PairList from new samples to the samples of a learned graph.
 
-With z and b a pair's mean squared difference and squared difference of means, and d the degrees,
-the optimal weights satisfy
+The optimal weights satisfy
 
-    w_ij = max(0, q_i + q_j + level - c_ij) / (2 beta),        q_i = alpha / d_i - beta d_i,
+    w_ij = max(0, p_i + p_j - z_ij - t b_ij) / (2 beta),        p_i = nu + alpha / d_i - beta d_i.
 
-where c = z + t b, t = rho1 / sqrt(b.w), beta = rho2 / |L|_F, and `level` is the multiplier of the
-total weight. A new sample solves this for its own price q with all else held at the fit.
+A new sample solves this for its own price, with all else held at what the solver found. Here
+`prices` are p - nu, and `level` is 2 nu.
 
 Two limits, which every fitted row already meets, keep that sound. An edge heavier than the fitted
 sample's whole degree lowers that sample's price to match; otherwise an outlier, whose price is
@@ -23,9 +22,9 @@ from scipy import sparse
 
 from mugl._support.pickles import pickled_by_name
 
-_BLOCK_ENTRIES = 2**21
-_FIRST_CANDIDATES = 32
-_BISECTIONS = 64
+_BLOCK_ENTRIES = 2**21  # costs held at a time: 16 MB
+_FIRST_CANDIDATES = 32  # more than most rows have edges
+_BISECTIONS = 64  # to the last bit of float64
 # Stands in for zero, relative to the data's scale, where the equations divide by sqrt(b.w) or beta.
 _FLOOR = 1e-9
 
@@ -43,25 +42,13 @@ class Extension:
         # The median keeps an outlier from costing the other distances their precision.
         self.origin = np.median(samples, axis=0)
 
-        edges = sparse.triu(self.adjacency, format="coo")
-        i, j, w = edges.row, edges.col, edges.data
-        degrees = np.bincount(np.r_[i, j], np.r_[w, w], len(samples))
-        z = np.concatenate(
-            [
-                ((samples[i[part]] - samples[j[part]]) ** 2).mean(axis=1)
-                for part in _blocks(len(w), samples.shape[1])
-            ]
-        )
-        b = (self.means[i] - self.means[j]) ** 2
-        self.total = w.sum()
-        risk = z @ w or self.total * samples.var() or 1.0
-        self.t = graph.rho1 / max(math.sqrt(b @ w), _FLOOR * math.sqrt(risk))
-        norm = math.sqrt(degrees @ degrees + 2 * w @ w)
-        self.beta = max(graph.rho2, _FLOOR * (risk + self.alpha * len(samples)) / norm) / norm
-        barrier = np.divide(self.alpha, degrees, out=np.zeros(len(samples)), where=degrees > 0)
-        self.prices = barrier - self.beta * degrees
-        slopes = z + self.t * b + 2 * self.beta * w - self.prices[i] - self.prices[j]
-        self.level = slopes @ w / self.total
+        prices, weights = graph._prices, self.adjacency.data
+        self.prices, self.level = prices.nodes - prices.nu, 2 * prices.nu
+        self.total = weights.sum() / 2
+        risk = graph.worst_case_risk or self.total * samples.var() or 1.0
+        self.t = min(prices.t, graph.rho1 / (_FLOOR * math.sqrt(risk)))
+        squared_norm = np.square(self.adjacency.sum(axis=1)).sum() + weights @ weights
+        self.beta = max(prices.beta, _FLOOR * (risk + self.alpha * len(samples)) / squared_norm)
 
     def affinities(self, samples: np.ndarray) -> sparse.csr_array:
         """Return a row of weights for each sample: its own if it was fitted, else a new one."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._support.records import Floats
-from mugl._support.threads import Crew
+from mugl._support.threads import Threads
 
 _MOST_DENSE_NODES = 400
 _MAX_CG_STEPS = 300
@@ -14,7 +14,7 @@ _ROUGH = 0.01  # the share of its error that a rough solve leaves
 
 
 def denoise(
-    laplacian: Any, beta: float, observed: Floats, guess: Floats, rough: bool, crew: Crew
+    laplacian: Any, beta: float, observed: Floats, guess: Floats, rough: bool, threads: Threads
 ) -> tuple[Floats, bool]:
     """Y, and whether it is exact. If `rough`, it need only be far nearer than `guess`."""
     m, n = observed.shape
@@ -25,7 +25,7 @@ def denoise(
     def task(start: int, stop: int) -> Floats:
         return _solve(system, observed[:, start:stop], guess[:, start:stop], rough)
 
-    return np.hstack(crew.run(task, n, 32)), not rough
+    return np.hstack(threads.run(task, n, 32)), not rough
 
 
 def _solve(system: Any, right: Floats, guess: Floats, rough: bool) -> Floats:

@@ -8,12 +8,17 @@ its chord, and beyond the last one above that point's value.
 import math
 from itertools import pairwise
 
+from mugl._core import COST_ALLOWANCE
 from mugl._solvers.working_set import WorkingSet
 from mugl._support import checks
 from mugl._support.records import ConvergenceWarning, Solution
 
-_MAX_SOLVES = 200
-_ALLOWANCE = 1e-9  # the gap trusts z to nine digits, which a bound must pay for
+_MAX_SOLVES = 200  # a guard: the search usually takes under ten
+_LEAST_SCALE = 0.01  # of the gap's denominator, for an objective that the barrier nearly cancels
+# The slack is spent in parts: on each solve's gap, and on the lead that a better graph must have.
+_GAP_SHARE, _LEAD_SHARE = 0.2, 0.25
+_GROWTH = 4  # of t, beyond the last point solved
+_INSET = 0.1  # of an interval: a new point any nearer to its ends tells little
 
 Point = tuple[float, float]
 """t, and a value that V(t) is not below."""
@@ -31,26 +36,26 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
         return totals.risk(model) + model.ridge * totals.norm**2 + model.alpha * work.pairs.m
 
     def slack() -> float:
-        # Within tol of the objective itself too, unless the barrier nearly cancels that.
-        scale = max(min(size(), abs(best.objective)), 0.01 * size())
-        return max(tol * scale, 4 * _ALLOWANCE * size())
+        # Within tol of the objective itself too. A bound must also pay for the gap's allowance.
+        scale = max(min(size(), abs(best.objective)), _LEAST_SCALE * size())
+        return max(tol * scale, 4 * COST_ALLOWANCE * size())
 
     def accuracy(gap_size: float) -> float:
-        return min(0.2 * slack() / gap_size, tol) if slack() > 0 and gap_size > 0 else tol
+        return min(_GAP_SHARE * slack() / gap_size, tol) if slack() > 0 and gap_size > 0 else tol
 
     def worth_taking(objective: float, margin: float) -> bool:
         """A graph that missed `tol` also gives way to one that is as good within the slack."""
-        return objective < best.objective + (slack() / 4 if best.gap > tol else -margin)
+        return objective < best.objective + (_LEAD_SHARE * slack() if best.gap > tol else -margin)
 
-    def solve_at(tilt: float) -> None:
+    def solve_at(t: float) -> None:
         nonlocal best
-        work.pose(model._replace(rho1=0.0, tilt=tilt))
+        work.pose(model._replace(rho1=0.0, t=t))
         convex = work.solve(accuracy(size()))
         if convex.gap * work.solver.gap_size > slack() / 2 and convex.gap <= tol:
             convex = work.solve(accuracy(work.solver.gap_size))  # t b.w has outgrown the size
-        doubt = convex.gap * work.solver.gap_size + _ALLOWANCE * convex.totals.zw
-        values[tilt] = convex.objective - doubt
-        if worth_taking(convex.totals.objective(model), slack() / 4):
+        doubt = convex.gap * work.solver.gap_size + COST_ALLOWANCE * convex.totals.zw
+        values[t] = convex.objective - doubt
+        if worth_taking(convex.totals.objective(model), _LEAD_SHARE * slack()):
             work.pose(model)
             polished = work.solve(accuracy(size()))
             if worth_taking(polished.objective, 0.0):
@@ -60,15 +65,15 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
     if rho1 > 0 and local.totals.bw > 0:
         solve_at(rho1 / math.sqrt(local.totals.bw))
     elif rho1 > 0:
-        solve_at(max(work.solver.offers()[1], 1.0))
+        solve_at(max(work.solver.prices().t, 1.0))
     solve_at(0.0)
     bound = values[0.0]
     while rho1 > 0:
-        bound, tilt = _weakest_interval(_envelope(values), rho1)
+        bound, t = _weakest_interval(_envelope(values), rho1)
         settled = bound >= best.objective - slack()
-        if settled or tilt in values or len(values) > _MAX_SOLVES or not work.monitor.steps_left:
+        if settled or t in values or len(values) > _MAX_SOLVES or not work.monitor.steps_left:
             break
-        solve_at(tilt)
+        solve_at(t)
     if best.gap <= tol and bound < best.objective - slack():
         remedy = "Raise tol" if work.monitor.steps_left else "Let it take more steps (max_iter)"
         checks.warn(
@@ -85,8 +90,8 @@ def _envelope(values: dict[float, float]) -> list[Point]:
     V is above that too, so a solve that fell short cannot spoil what its neighbours proved.
     """
     hull: list[Point] = []
-    for tilt, value in sorted(values.items()):
-        point = tilt, max(value, hull[-1][1]) if hull else value
+    for t, value in sorted(values.items()):
+        point = t, max(value, hull[-1][1]) if hull else value
         while len(hull) > 1 and _slope(hull[-2], hull[-1]) < _slope(hull[-1], point):
             hull.pop()
         hull.append(point)
@@ -100,13 +105,13 @@ def _slope(left: Point, right: Point) -> float:
 def _weakest_interval(points: list[Point], rho1: float) -> tuple[float, float]:
     """The least lower bound over all t, and where to solve next to raise it."""
     last, value = points[-1]
-    weakest = value, 4 * last
+    weakest = value, _GROWTH * last
     for left, right in pairwise(points):
         (low, low_value), high, slope = left, right[0], _slope(left, right)
-        tilt = min(max(rho1 / math.sqrt(slope), low), high) if slope > 0 else high
-        bound = low_value + slope * (tilt - low) + rho1**2 / tilt
+        t = min(max(rho1 / math.sqrt(slope), low), high) if slope > 0 else high
+        bound = low_value + slope * (t - low) + rho1**2 / t
         if bound < weakest[0]:
             # The chord's best t lies halfway to a smooth optimum; going on closes in faster.
-            margin = 0.1 * (high - low)
-            weakest = bound, min(max(tilt, low + margin), high - margin)
+            margin = _INSET * (high - low)
+            weakest = bound, min(max(t, low + margin), high - margin)
     return weakest

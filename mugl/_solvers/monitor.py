@@ -21,6 +21,12 @@ class Monitor:
         self.tol, self.n_iter = tol, 0
         self.stopped = False
 
+    def extended(self, steps: int) -> "Monitor":
+        """A monitor that counts on from here, with so many more steps allowed."""
+        other = Monitor(self.tol, self.max_iter + steps, self.callback, self.progress, self.unit)
+        other.n_iter = self.n_iter
+        return other
+
     @property
     def steps_left(self) -> int:
         return 0 if self.stopped else min(self.max_iter - self.n_iter, 2**31 - 1)

@@ -7,11 +7,15 @@ import numpy as np
 from mugl._core import Descent
 from mugl._input.regularizers import CheckedRegularizer
 from mugl._input.steps import StepRule, step_bounds
-from mugl._pairs.stored import StoredPairs, require_room
+from mugl._pairs.source import require_room
+from mugl._pairs.stored import StoredPairs
 from mugl._solvers.monitor import Monitor
 from mugl._support.records import Floats, Model, Solution, Start, Totals
 
 _PATIENCE = 5  # failed searches in a row; each is followed by a much shorter step
+_RETREAT, _PLAIN_RETREAT = 100, 4  # a failed search has tried the steps between; plain PGD has not
+_TOP_UP = 1e-3  # of the mean weight, so that a warm start leaves no node at an infinite barrier
+_BLOCK = 2**23  # weights written between looks for Ctrl-C, as fresh memory is slow
 
 
 def first_weights(pairs: StoredPairs, model: Model, start: Start | None) -> Floats:
@@ -19,12 +23,12 @@ def first_weights(pairs: StoredPairs, model: Model, start: Start | None) -> Floa
     assert model.total is not None
     if start is None or not (weights := pairs.weights_of(start)).any():
         weights = np.empty(pairs.size)
-        for first in range(0, pairs.size, 2**23):  # fresh memory is slow enough to hold up Ctrl-C
-            weights[first : first + 2**23] = model.total / pairs.size
+        for first in range(0, pairs.size, _BLOCK):
+            weights[first : first + _BLOCK] = model.total / pairs.size
         return weights
     edges = pairs.take(np.flatnonzero(weights))
     if model.alpha > 0 and len(np.union1d(edges.head, edges.tail)) < pairs.m:
-        weights += 1e-3 * weights.mean()
+        weights += _TOP_UP * weights.mean()
     weights *= model.total / weights.sum()
     return weights
 
@@ -74,7 +78,7 @@ def solve(
             failures += 1
             if eta <= low or (line_search and failures > _PATIENCE):
                 break
-            eta /= 100 if line_search else 4
+            eta /= _RETREAT if line_search else _PLAIN_RETREAT
             continue
         length, rise = state.accept(step)
         rise += penalty.follow() - slope if penalty else 0.0
@@ -83,13 +87,13 @@ def solve(
         failures = 0
 
     weights, totals = state.weights(), Totals(*state.totals())
-    value = penalty.value if penalty else 0.0
+    value, prices = penalty.value if penalty else 0.0, state.implied_prices()
     del state, penalty  # their vectors make way for the result
     used = weights > 0
     require_room(0.5 * np.count_nonzero(used))
     chosen = np.flatnonzero(used)
     edges = pairs.take(chosen)
-    found = edges.head, edges.tail, weights[chosen], model, totals, gap, monitor.n_iter
+    found = edges.head, edges.tail, weights[chosen], model, totals, prices, gap, monitor.n_iter
     return Solution(*found, penalty=value, solver="ls-pgd" if line_search else "pgd")
 
 

@@ -4,86 +4,92 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mugl._solvers.degree import TOLERANCE, Dial
+from mugl._solvers.degree import TOLERANCE, GridSearch
 from mugl._solvers.working_set import WorkingSet
+
+_ROUGH, _NEAR = 0.03, 0.01  # the accuracy worth having before the first search, and after it
+# A warm start with this many edges, and this close to a bound, is not there by chance.
+_TELLING_EDGES, _AT_BOUND = 200, 0.025
+_SUSPECT = 0.1  # a rough count this near a bound may be past it; `_binds` has the last word
+_RUN_OUT = 1.3  # this far past a bound, the count may be that of the candidates
 
 
 class DegreeTarget:
-    """Poses the problem whose graph has `n_edges` edges. It turns beta, which needs no loop."""
+    """Poses the problem whose graph has `n_edges` edges. It varies beta, which needs no loop."""
 
-    def __init__(self, n_edges: float, dial: Dial, usual: float) -> None:
+    def __init__(self, n_edges: float, search: GridSearch, usual: float) -> None:
         """`usual` is a beta that would give about so many edges if there were no twins."""
-        self.n_edges, self._dial, self._usual = n_edges, dial, usual
+        self.n_edges, self._search, self._usual = n_edges, search, usual
         self._pairs_then = 0
 
     def __call__(self, work: WorkingSet) -> None:
         work.make_room(self.n_edges)
-        model = work.model._replace(rho2=0.0)
+        model = work.model
 
-        def count_edges(knob: float, accuracy: float) -> int | None:
-            work.pose(model, knob)
+        def count_edges(beta: float, accuracy: float) -> int | None:
+            work.pose(model._replace(rho2=0.0, trial_beta=beta))
             return work.count_edges(accuracy) if work.monitor.steps_left else None
 
-        size = len(work.edges.z)
+        size = len(work.candidates.z)
         # Whatever beta is, twins are linked, and the barrier gives every node an edge.
-        twins = size - int(np.count_nonzero(work.edges.z))
+        twins = size - int(np.count_nonzero(work.candidates.z))
         if max(twins, work.pairs.m / 2 if model.alpha else 0) > (1 + TOLERANCE) * self.n_edges:
-            self._dial.set_near(self._usual)
-        elif not 0 <= 2 * (size - self._pairs_then) < self._dial.clearance:
-            self._dial.turn(count_edges, self.n_edges, size, not work.near_answer)
+            self._search.set_near(self._usual)
+        # A new candidate changes the count by two at most, as it may displace others.
+        elif not 0 <= 2 * (size - self._pairs_then) < self._search.clearance:
+            self._search.run(count_edges, self.n_edges, size, not work.near_answer)
             self._pairs_then = size
-        count_edges(self._dial.knob, 0.01 if work.near_answer else 0.03)
+        count_edges(self._search.value, _NEAR if work.near_answer else _ROUGH)
 
 
-class BoundedRadius:
-    """Poses rho2 = `radius`, moved just enough to keep the edges between `fewest` and `most`.
+class BoundedRho2:
+    """Poses `rho2`, moved just enough to keep the edges between `fewest` and `most`.
 
     `expected` is a warm start's number of edges, which shows whether a bound was binding.
     """
 
     def __init__(
         self,
-        radius: float,
+        rho2: float,
         fewest: float,
         most: float,
         target: Callable[[float, float], DegreeTarget],
         expected: int,
     ) -> None:
-        self._radius, self._fewest, self._most, self._target = radius, fewest, most, target
+        self._rho2, self._fewest, self._most, self._target = rho2, fewest, most, target
         self._bound: DegreeTarget | None = None
         for n_edges in (most, fewest):
-            if n_edges > 200 and abs(expected - n_edges) < 0.025 * n_edges:
+            if n_edges > _TELLING_EDGES and abs(expected - n_edges) < _AT_BOUND * n_edges:
                 self._bound = target(n_edges, 0.0)
 
     def __call__(self, work: WorkingSet) -> None:
         tried = None if self._bound is None else self._bound.n_edges
         if self._binds(work):
             return
-        at_radius = work.model._replace(rho2=self._radius)
-        work.pose(at_radius)
-        count = work.count_edges(0.01 if work.near_answer else 0.03)
-        # Generous, since `_binds` has the last word.
+        unbounded = work.model._replace(rho2=self._rho2, trial_beta=0.0)
+        work.pose(unbounded)
+        count = work.count_edges(_NEAR if work.near_answer else _ROUGH)
         suspects = (
-            (self._most, count > 0.9 * self._most),
-            (self._fewest, count < 1.1 * self._fewest),
+            (self._most, count > (1 - _SUSPECT) * self._most),
+            (self._fewest, count < (1 + _SUSPECT) * self._fewest),
         )
         for n_edges, suspected in suspects:
             if suspected and n_edges != tried:
-                # Edges grow about as the root of beta, unless the working set has run out.
-                guess = self._radius / work.solver.norm * (n_edges / count) ** 2
-                self._bound = self._target(n_edges, guess if count < 1.3 * n_edges else 0.0)
+                # PairList grow about as the root of beta, unless the working set has run out.
+                guess = self._rho2 / work.solver.norm * (n_edges / count) ** 2
+                self._bound = self._target(n_edges, guess if count < _RUN_OUT * n_edges else 0.0)
                 if self._binds(work):
                     return
-                work.pose(at_radius)
-                work.count_edges(0.01)
+                work.pose(unbounded)
+                work.count_edges(_NEAR)
         self._bound = None
 
     def _binds(self, work: WorkingSet) -> bool:
-        """Pose the bound's problem. Returns whether the radius lies beyond its rho2."""
+        """Pose the bound's problem. Returns whether the chosen rho2 lies beyond its own."""
         if self._bound is None:
             return False
         self._bound(work)
-        rho2 = work.knob * work.solver.norm
+        rho2 = work.model.trial_beta * work.solver.norm
         if self._fewest == self._most:
             return True
-        return rho2 < self._radius if self._bound.n_edges == self._most else rho2 > self._radius
+        return rho2 < self._rho2 if self._bound.n_edges == self._most else rho2 > self._rho2

@@ -1,4 +1,4 @@
-"""The Newton solver over all allowed pairs, by way of a small working set.
+"""The Newton solver over all allowed pairs, by way of a small working set of candidates.
 
 A pair is an edge exactly when its cost is below the sum of its nodes' prices p. The working set
 holds every pair that costs less than q_i + q_j, for radii q a margin above the prices. While
@@ -7,119 +7,192 @@ searched again.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mugl._pairs import lists
-from mugl._pairs.search.searched import SearchedPairs
-from mugl._pairs.stored import BYTES_PER_CANDIDATE, Pairs, StoredPairs, require_room
+from mugl._pairs.source import BYTES_PER_CANDIDATE, CANDIDATES_PER_EDGE, PairSource, require_room
 from mugl._solvers.monitor import Monitor
 from mugl._solvers.newton.solver import Newton
+from mugl._solvers.radii import Radii, Request
 from mugl._support import memory
-from mugl._support.records import Edges, Floats, Model, Solution, Start, Totals
+from mugl._support.records import Floats, Model, PairList, Prices, Solution, Start, Totals
 
-_BLOAT = 4.0  # pairs found per edge at which sifting them pays
-_TIDY_ROUNDS = 8  # after these the working set only grows, so the rounds come to an end
-_MARGIN = 0.5  # of an edge's typical slack
-LEAST_ROOM = 24
-"""Pairs that one search may find for a node, beyond eight times its edges."""
+_SEEDS_PER_EDGE = 1.3  # with fewer the first prices are far too high; more only cost time
+_FEW_PAIRS = 3.5  # per node and unit of degree. Solving on so few is faster than any search
+_HEADROOM = 1.05  # candidates per edge below which a target degree cannot be told from "all"
+_ROUGH, _NEAR = 0.05, 0.003  # the accuracy worth having before the first search, and after it
+
+_MARGIN = 0.5  # of an edge's typical slack. Prices seldom rise by more between rounds
+_FLAT_MARGIN = 0.1  # of the spacing of costs, where a linear model leaves its edges no slack
+_FAR_MARGIN = 0.05  # of a price's excess over the median: far nodes' are the least settled
+_ROUNDING_MARGIN = 1e-7  # of the price itself, well above what rounding moves it by
+
+_BLOAT, _LEAST_BLOAT = 4.0, 50_000  # pairs found per edge, and in all, from which sifting pays
+_SAMPLE_STEP = 16  # one pair in so many is enough to place the sieve
+_FORECAST_NODES = 1000  # a search round fewer nodes cannot find enough to need a forecast
+# After so slight a growth the solver is nearly there, and need not climb down all its damping.
+_SLIGHT_GROWTH, _RESUMED_DAMPING = 1.01, 1e-3
+
+Tune = Callable[["WorkingSet"], object]
+"""Poses another problem for the current candidates, and solves it roughly."""
+
+
+class Guess(NamedTuple):
+    """What is expected of the answer. It sets the speed, and never the result."""
+
+    degree: float
+    t: float
+    spacing: float
+    """The usual step between a node's lowest costs."""
 
 
 class WorkingSet:
-    """`degree` is a guess at the answer's; `spacing` is the usual step in a node's lowest costs."""
-
-    edges: Edges
+    candidates: PairList
     solver: Newton
+    whole: bool
+    """Whether the candidates are all the allowed pairs."""
 
     def __init__(
-        self,
-        pairs: Pairs,
-        model: Model,
-        monitor: Monitor,
-        degree: float,
-        spacing: float,
-        tilt: float,
-        start: Start | None,
+        self, pairs: PairSource, model: Model, monitor: Monitor, guess: Guess, start: Start | None
     ) -> None:
-        self.pairs, self.model, self.monitor = pairs, model, monitor
-        self._spacing, self._seed_tilt = spacing, tilt
-        self._radius: Floats | None = None
-        self._tilt, self._rounds = 0.0, 0
-        self._visits: Any = 0
-        self._found: list[Edges] = []
-        self.knob = 0.0
-        """The part of beta that stands in for rho2 while a degree is sought."""
-        self._fixed_size = False
-
-        if isinstance(pairs, StoredPairs) and pairs.size <= 3.5 * degree * pairs.m:
-            parts, weights = [pairs.take()], None if start is None else pairs.weights_of(start)
-        elif start is None:
-            parts, weights = self._seeds(degree), None
-        else:
-            known, weights = pairs.find(start)
-            parts = [known]
-            linked = np.zeros(pairs.m, dtype=bool)
-            linked[known.head] = linked[known.tail] = True
-            if not len(known.z) or (model.alpha > 0 and not linked.all()):
-                parts, weights = parts + self._seeds(degree), None
+        self.pairs, self.model, self.monitor, self._guess = pairs, model, monitor, guess
+        self._radii: Radii | None = None
+        self._searched = self._fixed_size = False
+        candidates, weights = self._first_candidates(start)
         total = 0.0 if weights is None else weights.sum()
         self._warm = total > 0
         if weights is not None and total and model.total:
             weights *= model.total / total
-        self._adopt(parts, weights if total else None)
+        self._take(candidates, weights if total else None)
 
-    def _seeds(self, degree: float) -> list[Edges]:
-        return self.pairs.seeds(int(1.3 * degree) + 1, self._seed_tilt)
+    def solve(self, tol: float, tune: Tune | None = None) -> Solution:
+        """Solve to a gap of `tol` over all pairs, by the four steps of docs/how-it-works.md."""
+        self._fixed_size = tune is not None and not self.model.ridge
+        if self._radii is not None:
+            self._radii.restart()
+        if self.whole or not self._warm:
+            self._solve_roughly(tol, tune)  # 1
+        if not self.near_answer:
+            self._search_all(tol, tune)  # 2
+            self._solve_roughly(tol, tune)  # 3
+        while self._search_again(tol):  # 4
+            self._solve_roughly(tol, tune)
+        self._warm = False
+        return self.solution()
 
-    def _adopt(self, parts: list[Edges], weights: Floats | None, keep: Any = None) -> bool:
-        """Take the union of `parts`, the first thinned to `keep`. Returns whether that is new."""
-        damping = None
-        if keep is None and len(parts) == 1 and self.pairs.order is None:
-            self.edges = parts[0]
-        else:
-            require_room(sum(len(part.z) for part in parts[1:]))
-            flags = None if keep is None else keep.view(np.uint8)
-            merged, kept = lists.merge(self.pairs.m, parts, weights, flags)
-            if self._radius is not None and keep is None:
-                if len(kept) == len(self.edges.z):
-                    return False
-                if len(kept) < 1.01 * len(self.edges.z):
-                    damping = max(self.solver.damping, 1e-3)
-            self.edges, weights = Edges(*merged), None if weights is None else kept
-        vars(self).pop("solver", None)  # free the old one's memory first
-        self.solver = Newton(self.pairs.m, self.edges, self._posed(), self.monitor.tol, weights)
-        self.solver.damping = damping or self.solver.damping
-        self.whole = len(self.edges.z) == self.pairs.size
-        return True
+    def solution(self) -> Solution:
+        """The solver's last certified weights."""
+        solver, (head, tail, _, _) = self.solver, self.candidates
+        totals = Totals(*solver.totals())
+        found = self.model.settled(totals), totals, solver.implied_prices(), solver.gap
+        return Solution(head, tail, solver.weights, *found, self.monitor.n_iter)
 
-    def _posed(self) -> Model:
-        return self.model._replace(ridge=self.model.ridge + self.knob) if self.knob else self.model
-
-    def pose(self, model: Model, knob: float = 0.0) -> None:
-        self.model, self.knob = model, knob
-        self.solver.pose(model.rho1, model.rho2, model.ridge + knob, model.tilt)
+    # What a `Tune` works with.
 
     @property
     def near_answer(self) -> bool:
-        """Whether the working set is worth an accurate solve."""
-        return self.whole or (self._radius is not None and not self._found)
+        """Whether the candidates are worth an accurate solve."""
+        return self.whole or self._searched
+
+    def pose(self, model: Model) -> None:
+        self.model = model
+        self.solver.pose(model)
 
     def make_room(self, n_edges: float) -> None:
-        """See to it that the working set could hold a graph of that size."""
-        if not self.whole and len(self.edges.z) < 1.05 * n_edges:
-            weights = None
-            if self._radius is not None:
-                self.solver.certify()
-                weights = self.solver.weights
-            self._adopt([self.edges, *self._seeds(2 * n_edges / self.pairs.m)], weights)
+        """See to it that the candidates could hold a graph of that size."""
+        if self.whole or len(self.candidates.z) >= _HEADROOM * n_edges:
+            return
+        seeds = self._seeds(2 * n_edges / self.pairs.m)
+        if self._radii is None:
+            self._take(*self._union([self.candidates, seeds], None))
+        else:
+            self.solver.certify()
+            self._add([seeds])
 
     def count_edges(self, accuracy: float) -> int:
-        """Solve on the working set to a rough relative accuracy."""
-        self._settle(accuracy, True)
+        """Solve on the candidates to a rough relative accuracy."""
+        self._iterate(accuracy, rough=True)
         return self.solver.n_edges
 
-    def _settle(self, tol: float, rough: bool) -> None:
+    # The four steps.
+
+    def _first_candidates(self, start: Start | None) -> tuple[PairList, Floats | None]:
+        pairs, degree = self.pairs, self._guess.degree
+        if pairs.size <= _FEW_PAIRS * degree * pairs.m and (everything := pairs.all_at_hand(start)):
+            return everything
+        if start is None:
+            return self._seeds(degree), None
+        known, weights = pairs.find(start)
+        linked = np.zeros(pairs.m, dtype=bool)
+        linked[known.head] = linked[known.tail] = True
+        if len(known.z) and (self.model.alpha == 0 or linked.all()):
+            return known, weights
+        return self._union([known, self._seeds(degree)], None)
+
+    def _seeds(self, degree: float) -> PairList:
+        return self.pairs.seeds(int(_SEEDS_PER_EDGE * degree) + 1, self._guess.t)
+
+    def _solve_roughly(self, tol: float, tune: Tune | None) -> None:
+        if tune is not None:
+            tune(self)
+        elif not self.whole and self.solver.gap > tol and self.monitor.steps_left:
+            self.count_edges(_NEAR if self.near_answer else _ROUGH)
+
+    def _search_all(self, tol: float, tune: Tune | None) -> None:
+        prices = self.solver.prices() if self._warm or self._can_step else self._finish(tol)
+        radii = self._radii = Radii(prices)
+        found = self._search(radii, Request(prices.nodes + self._margin(prices), None), prices)
+        used = self.solver.weights > 0
+        n_found, n_edges = sum(len(part.z) for part in found), int(np.count_nonzero(used))
+        if n_found > max(_BLOAT * n_edges, _LEAST_BLOAT) and self.monitor.steps_left:
+            # The seeds' prices were far too high. Better ones come from the best of the find.
+            self._add(_cheapest(found, CANDIDATES_PER_EDGE * n_edges, radii, prices), used)
+            self._solve_roughly(tol, tune)
+            prices = self.solver.prices()
+            radii.values = np.minimum(radii.values, prices.nodes + self._margin(prices))
+            found = [_only(part, radii.excess(part) < 0) for part in found]
+            self.solver.certify()
+            used = self.solver.weights > 0
+        self._add(found, used)
+        self._searched = True
+
+    def _search_again(self, tol: float) -> bool:
+        """Returns whether there are new candidates. If not, the weights are the answer."""
+        # The rough prices come first: an accurate solve is wasted if they call for more pairs.
+        if not self.whole and self._can_step and self._cover(self.solver.prices()):
+            return True
+        if self.whole:
+            self._iterate(tol, rough=False)
+            return False
+        return self._cover(self._finish(tol))
+
+    def _cover(self, prices: Prices) -> bool:
+        """Search until the radii cover the prices, or new pairs come. Returns whether any did."""
+        radii = self._radii
+        assert radii is not None
+        while not radii.cover(prices):
+            request = radii.widen(prices, self._margin(prices))
+            found, keep = self._search(radii, request, prices), None
+            if request.tidy:
+                keep = (radii.excess(self.candidates) < 0) | (self.solver.weights > 0)
+            if self._add(found, keep):
+                return True
+        return False
+
+    # The solver.
+
+    @property
+    def _can_step(self) -> bool:
+        return self.solver.priced and self.monitor.steps_left > 0
+
+    def _finish(self, tol: float) -> Prices:
+        """Solve on the candidates. Returns the prices that the radii must cover for that gap."""
+        self._iterate(tol, rough=False)
+        return self.solver.gap_prices()
+
+    def _iterate(self, tol: float, rough: bool) -> None:
         monitor, solver, before = self.monitor, self.solver, self.solver.steps
 
         def observe() -> bool:
@@ -131,137 +204,83 @@ class WorkingSet:
 
         watched = monitor.callback is not None or monitor.progress.enabled
         monitor.progress.phase("solving")
-        solver.settle(tol, monitor.steps_left, rough, observe if watched else None)
+        solver.solve(tol, monitor.steps_left, rough, observe if watched else None)
         monitor.n_iter += solver.steps - before
 
-    def solve(self, tol: float, tune: Callable[["WorkingSet"], object] | None = None) -> Solution:
-        """Solve to a gap of `tol` over all pairs. `tune` may pose another problem each round,
-        which must bound the number of edges.
-        """
-        self._fixed_size = tune is not None and not self.model.ridge
-        self._rounds, self._visits = min(self._rounds, 1), 0
-        if self._warm and not self.whole:
-            self._widen(*self.solver.offers())
-        self._warm = False
-        while True:
-            if tune is not None:
-                tune(self)
-            elif not self.whole and self.solver.gap > tol and self.monitor.steps_left:
-                self.count_edges(0.003 if self.near_answer else 0.05)
-            if self._found:
-                self._sift_found()
-                continue
-            rough = not self.whole and self.solver.priced and self.monitor.steps_left
-            if rough and self._widen(*self.solver.offers()):
-                continue
-            self._settle(tol, False)
-            if self.whole or not self._widen(*self.solver.reach()):
-                return self.solution()
+    # The candidates.
 
-    def solution(self) -> Solution:
-        """The solver's last certified weights, with the knob turned back into rho2."""
-        totals, model = Totals(*self.solver.totals()), self.model
-        if self.knob and model.total is not None:
-            model = model._replace(rho2=self.knob * totals.norm)
-        elif self.knob:
-            model = self._posed()
-        head, tail, weights = self.edges.head, self.edges.tail, self.solver.weights
-        return Solution(head, tail, weights, model, totals, self.solver.gap, self.monitor.n_iter)
+    def _take(self, candidates: PairList, weights: Floats | None) -> None:
+        vars(self).pop("solver", None)  # free the old one's memory first
+        self.candidates, self.whole = candidates, len(candidates.z) == self.pairs.size
+        self.solver = Newton(self.pairs.m, candidates, self.model, self.monitor.tol, weights)
 
-    def _widen(self, price: Floats, tilt: float) -> bool:
-        """Search until the radii cover the prices, or new pairs come. Returns whether any did."""
-        tilt = min(tilt, 1e100)
-        while True:
-            # A search at a smaller t holds for every larger one, but takes in more pairs: for a
-            # far node, nearly all. So the allowance shrinks as t settles.
-            lower = tilt * (1 - max(0.2 * 0.1**self._rounds, 1e-9))
-            if self._radius is None:
-                self._tilt = lower
-                return self._search_all(price, tilt)
-            if tilt < self._tilt:  # b <= z, so no cost has fallen by more than this factor
-                self._radius, self._tilt = self._radius * ((1 + lower) / (1 + self._tilt)), lower
-            if (price <= self._radius).all():
-                return False
-            self._tilt, margin = max(self._tilt, lower), self._margin(price)
-            # Nodes about to pass their radius come too, which saves a round.
-            short = price + margin / 4 > self._radius
-            radius = price + margin + np.clip(price - self._radius, 0, margin)
-            # While prices still fall, old radii are too wide: they crowd out the pairs that matter.
-            untidy = self._rounds < _TIDY_ROUNDS and 50 * np.count_nonzero(short) > len(short)
-            others = np.minimum(self._radius, price + 2 * margin) if untidy else self._radius
-            parts = self._search(price, tilt, np.where(short, radius, others), short)
-            weights = self.solver.weights
-            keep = (self._excess(self.edges, self._radius) < 0) | (weights > 0) if untidy else None
-            if self._adopt([self.edges, *parts], weights, keep):
-                return True
+    def _union(
+        self, parts: list[PairList], weights: Floats | None, keep: Any = None
+    ) -> tuple[PairList, Floats | None]:
+        require_room(sum(len(part.z) for part in parts[1:]))
+        flags = None if keep is None else keep.view(np.uint8)
+        merged, kept = lists.merge(self.pairs.m, parts, weights, flags)
+        return PairList(*merged), None if weights is None else kept
 
-    def _search(self, price: Floats, tilt: float, radius: Floats, short: Any) -> list[Edges]:
+    def _add(self, found: list[PairList], keep: Any = None) -> bool:
+        """Add to the candidates, or to those flagged in `keep`. Returns whether they changed."""
+        before, damping = len(self.candidates.z), self.solver.damping
+        candidates, weights = self._union([self.candidates, *found], self.solver.weights, keep)
+        if keep is None and len(candidates.z) == before:
+            return False
+        self._take(candidates, weights)
+        if keep is None and len(candidates.z) < _SLIGHT_GROWTH * before:
+            self.solver.damping = max(damping, _RESUMED_DAMPING)
+        return True
+
+    # One search.
+
+    def _search(self, radii: Radii, request: Request, prices: Prices) -> list[PairList]:
         self.solver.certify()
-        weights, m = self.solver.weights, self.pairs.m
-        nodes = None if short is None else np.flatnonzero(short)
-        room = None
-        if isinstance(self.pairs, SearchedPairs):
-            if nodes is None or len(nodes) > 1000:
-                self._check_forecast(self.pairs, price, tilt)
-            # Room doubles for a node that keeps coming back, so the rounds come to an end.
-            self._visits = self._visits + (1 if short is None else short)
-            linked = weights > 0
-            counts = sum(np.bincount(end[linked], minlength=m) for end in self.edges[:2])
-            room = (LEAST_ROOM + 8 * counts) * 2.0 ** np.clip(self._visits - 3, 0, 40)
-        self._rounds += 1
-        parts, self._radius = self.pairs.within(radius, self._tilt, nodes, room)
-        return parts
+        nodes = None if request.nodes is None else np.flatnonzero(request.nodes)
+        if nodes is None or len(nodes) > _FORECAST_NODES:
+            self._check_forecast(prices)
+        radii.begin(request)
 
-    def _search_all(self, price: Floats, tilt: float) -> bool:
-        parts = self._search(price, tilt, price + self._margin(price), None)
-        weights = self.solver.weights
-        found, n_edges = sum(len(part.z) for part in parts), np.count_nonzero(weights > 0)
-        if found > max(_BLOAT * n_edges, 50_000) and self.monitor.steps_left:
-            # The seeds' prices were far too high. Better ones come from the best of the find.
-            self._found = parts
-            excess = [self._excess(part, price) for part in parts]
-            sample = np.sort(np.concatenate([values[::16] for values in excess]))
-            bar = sample[len(sample) * 2 * n_edges // found]
-            parts = [_only(part, values < bar) for part, values in zip(parts, excess, strict=True)]
-        return self._adopt([self.edges, *parts], weights, weights > 0)
+        def capacity() -> Floats:
+            return radii.capacity(self._sum_by_node(self.solver.weights > 0))
 
-    def _excess(self, edges: Edges, radius: Floats) -> Floats:
-        return edges.z + self._tilt * edges.b - radius.take(edges.head) - radius.take(edges.tail)
+        found, radii.values = self.pairs.within(request.radius, radii.t, nodes, capacity)
+        return found
 
-    def _margin(self, price: Floats) -> Floats:
-        """How far each price may yet rise. Far nodes' prices are high, and the least settled."""
-        rounding = 1e-7 * np.abs(price)
+    def _margin(self, prices: Prices) -> Floats:
+        """How far each price may yet rise."""
+        price = prices.nodes
+        rounding = _ROUNDING_MARGIN * np.abs(price)
         if not self.monitor.steps_left:
             return rounding
-        # Without a quadratic term the edges have no slack.
-        usual = _MARGIN * self.solver.typical_slack or 0.1 * self._spacing
+        usual = _MARGIN * self.solver.typical_slack or _FLAT_MARGIN * self._guess.spacing
         excess = price - np.sort(price)[len(price) // 2]
-        return usual + np.clip(0.05 * excess, 0, 2 * usual) + rounding
+        return usual + np.clip(_FAR_MARGIN * excess, 0, 2 * usual) + rounding
 
-    def _sift_found(self) -> None:
-        """Take from the first search's find what better prices still call for."""
-        assert self._radius is not None
-        price = self.solver.offers()[0]
-        self._radius = np.minimum(self._radius, price + self._margin(price))
-        parts = [_only(part, self._excess(part, self._radius) < 0) for part in self._found]
-        self._found = []
-        self.solver.certify()
-        self._adopt([self.edges, *parts], self.solver.weights, self.solver.weights > 0)
-
-    def _check_forecast(self, pairs: SearchedPairs, price: Floats, tilt: float) -> None:
+    def _check_forecast(self, prices: Prices) -> None:
         """Refuse at once an answer that the working set would take many rounds to outgrow."""
-        weights, m = self.solver.weights, pairs.m
-        if memory.fits(BYTES_PER_CANDIDATE * pairs.size):
+        if memory.fits(BYTES_PER_CANDIDATE * self.pairs.size):
             return
-        depth = np.zeros(m)
+        weights, depth = self.solver.weights, np.zeros(self.pairs.m)
         if not self._fixed_size and self.monitor.steps_left:
-            degrees = sum(np.bincount(end, weights, m) for end in self.edges[:2])
-            depth += (
-                degrees * self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
-            )
-        require_room(pairs.forecast(price, tilt, depth), 2)
+            curvature = self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
+            depth += curvature * self._sum_by_node(weights)
+        require_room(self.pairs.forecast(prices, depth), CANDIDATES_PER_EDGE)
+
+    def _sum_by_node(self, values: Any) -> Any:
+        head, tail, m = self.candidates.head, self.candidates.tail, self.pairs.m
+        return np.bincount(head, values, m) + np.bincount(tail, values, m)
 
 
-def _only(edges: Edges, chosen: Any) -> Edges:
+def _only(pairs: PairList, chosen: Any) -> PairList:
     places = np.flatnonzero(chosen)
-    return Edges(*(column.take(places) for column in edges))
+    return PairList(*(column.take(places) for column in pairs))
+
+
+def _cheapest(parts: list[PairList], count: int, radii: Radii, prices: Prices) -> list[PairList]:
+    """About `count` of the pairs: those with the lowest cost beside their nodes' prices."""
+    excess = [radii.excess(part, prices.nodes) for part in parts]
+    sample = np.sort(np.concatenate([values[::_SAMPLE_STEP] for values in excess]))
+    bar = sample[len(sample) * count // sum(map(len, excess))]
+    return [_only(part, values < bar) for part, values in zip(parts, excess, strict=True)]

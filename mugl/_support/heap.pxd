@@ -1,4 +1,4 @@
-# Keeps the entries with the smallest keys. They stay unordered until the room is full; from then
+# Keeps the entries with the smallest keys. They stay unordered until the heap is full; from then
 # on they form a max-heap, whose top is the bar that a newcomer must pass.
 
 from libc.stdint cimport int64_t
@@ -20,16 +20,18 @@ cdef inline void sift_down(Entry* heap, Py_ssize_t size, Py_ssize_t at, Entry en
     heap[at] = entry
 
 
-cdef inline bint offer(Entry* heap, Py_ssize_t* size, Py_ssize_t room, Entry entry) noexcept nogil:
+cdef inline bint offer(
+    Entry* heap, Py_ssize_t* size, Py_ssize_t capacity, Entry entry
+) noexcept nogil:
     """Add an entry that passed the bar. Returns whether `heap[0].key` is now the bar."""
     cdef Py_ssize_t at
-    if size[0] == room:
-        sift_down(heap, room, 0, entry)
+    if size[0] == capacity:
+        sift_down(heap, capacity, 0, entry)
         return True
     heap[size[0]] = entry
     size[0] += 1
-    if size[0] < room:
+    if size[0] < capacity:
         return False
-    for at in range(room // 2 - 1, -1, -1):
-        sift_down(heap, room, at, heap[at])
+    for at in range(capacity // 2 - 1, -1, -1):
+        sift_down(heap, capacity, at, heap[at])
     return True

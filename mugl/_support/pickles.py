@@ -22,10 +22,9 @@ def pickled_by_name(cls: Class) -> Class:
     """
 
     def reduce(self: Any, protocol: int) -> tuple[Any, ...]:
-        make, (kind, *arguments), *state = object.__reduce_ex__(self, 2)
-        if kind is cls:
-            return _restore, (cls.__name__, *arguments), *state
-        return make, (kind, *arguments), *state
+        usual: Any = object.__reduce_ex__(self, 2)
+        _, (kind, *arguments), *state = usual
+        return (_restore, (cls.__name__, *arguments), *state) if kind is cls else usual
 
     _CLASSES[cls.__name__] = cls
     cls.__reduce_ex__ = reduce  # type: ignore[method-assign, assignment]

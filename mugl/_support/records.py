@@ -13,7 +13,7 @@ Start = tuple[Indices, Indices, Floats]
 """A warm start: sorted pairs head < tail in the data's numbering, and their weights."""
 
 
-class Edges(NamedTuple):
+class PairList(NamedTuple):
     """A list of pairs head < tail, with their costs."""
 
     head: Indices
@@ -32,8 +32,19 @@ class Model(NamedTuple):
     """s. None gives the log-degree model: no simplex, and no degrees in the quadratic term."""
     ridge: float = 0.0
     """Adds ridge |L|_F^2 / 2."""
-    tilt: float = 0.0
-    """Adds tilt b.w."""
+    t: float = 0.0
+    """Adds t b.w, in place of rho1's term."""
+    trial_beta: float = 0.0
+    """Acts as more ridge, and stands in for rho2 while a degree is sought."""
+
+    def settled(self, totals: "Totals") -> "Model":
+        """The same problem without `trial_beta`, given the sums of its optimum."""
+        if not self.trial_beta:
+            return self
+        rho1, rho2, alpha, total, ridge, t, beta = self
+        if total is None:
+            return Model(rho1, rho2, alpha, total, ridge + beta, t)
+        return Model(rho1, beta * totals.norm, alpha, total, ridge, t)
 
 
 class Totals(NamedTuple):
@@ -49,8 +60,18 @@ class Totals(NamedTuple):
         return self.zw + 2 * model.rho1 * self.bw**0.5 + model.rho2 * self.norm
 
     def objective(self, model: Model) -> float:
-        extras = model.tilt * self.bw + model.ridge * self.norm**2 / 2
+        extras = model.t * self.bw + model.ridge * self.norm**2 / 2
         return self.risk(model) + extras - model.alpha * self.log_degrees
+
+
+class Prices(NamedTuple):
+    """A pair is an edge when z + t b < nodes_i + nodes_j, and weighs the difference over 2 beta."""
+
+    nodes: Floats
+    nu: float
+    """The part that all prices share: half the simplex's multiplier."""
+    t: float
+    beta: float
 
 
 class Solution(NamedTuple):
@@ -61,6 +82,7 @@ class Solution(NamedTuple):
     weights: Floats
     model: Model
     totals: Totals
+    prices: Prices
     gap: float
     n_iter: int
     penalty: float = 0.0

@@ -11,14 +11,14 @@ from mugl._support.progress import Progress
 T = TypeVar("T")
 
 
-class Crew:
+class Threads:
     """The threads of one fit, and where they report to."""
 
     def __init__(self, n_threads: int | None = None, progress: bool = False) -> None:
         self._size = None if n_threads is None else checks.count(n_threads, "n_threads", 1)
         self.progress = Progress(checks.flag(progress, "progress"))
 
-    def __enter__(self) -> "Crew":
+    def __enter__(self) -> "Threads":
         return self
 
     def __exit__(self, *error: object) -> None:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import mugl
 from mugl._pairs.search import searched, tiles
-from mugl._solvers import working_set
+from mugl._solvers import radii, working_set
 
 
 def manifold(m, n, seed=0):
@@ -61,7 +61,7 @@ def test_hard_geometry(kind, n):
 def test_any_tile_size(monkeypatch, lanes, leaves, room):
     monkeypatch.setattr(searched, "LANES", lanes)
     monkeypatch.setattr(searched, "GROUP_LEAVES", leaves)
-    monkeypatch.setattr(working_set, "LEAST_ROOM", room)
+    monkeypatch.setattr(radii, "LEAST_CAPACITY", room)
     assert_exact(manifold(1001, 40), degree=12)
 
 
@@ -102,9 +102,9 @@ def test_a_path_shares_one_search(monkeypatch, name):
     X, values = manifold(3000, 30), [6, 20, 12]
     within, full_searches = searched.SearchedPairs.within, []
 
-    def counted(self, radius, tilt, nodes, room):
+    def counted(self, radius, t, nodes, room):
         full_searches.append(nodes is None or 2 * len(nodes) > self.m)
-        return within(self, radius, tilt, nodes, room)
+        return within(self, radius, t, nodes, room)
 
     with monkeypatch.context() as patch:
         patch.setattr(searched.SearchedPairs, "within", counted)

@@ -10,15 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mugl._pairs.costs import SignalCosts
-from mugl._pairs.search.linear import Factor, orthonormalise
+from mugl._pairs.search.linear import Packed, orthonormalise
 from mugl._pairs.search.tree import LONGEST
 from mugl._support import memory
 from mugl._support.records import Floats
-from mugl._support.threads import Crew
+from mugl._support.threads import Threads
 
-_BOX_SIDES = 8
-_FULL_ROTATION = 128  # up to so many signals, every axis is kept
-_SAMPLE, _HELD_OUT = 1024, 192
+BOX_SIDES = 8
+"""Coordinates that the tree splits on. Boxes in more dimensions all touch."""
+FULL_ROTATION = 128  # up to so many signals, every axis is kept
+_SAMPLE, _HELD_OUT = 1024, 192  # nodes that the axes are fitted to, and judged on
+_MEDIAN_SAMPLE = 64  # any central point will do as the origin
+_ITERATIONS = 4  # the axes need only be in roughly the right order
+_WORTH_BOUNDING = 0.15  # if the bound lets through more pairs, their exact costs outweigh its gain
+_STAGES = 8, 16, 32, 64, 128  # doubling keeps the tests' cost a fixed share of the products'
+_STAGE_GAIN = 1.4  # a test this close to the last one saves less than it costs
 
 
 class Embedding(NamedTuple):
@@ -40,7 +46,7 @@ def embed(costs: SignalCosts) -> Embedding:
     m, n = costs.m, costs.n
     sample = costs.values[np.linspace(0, m - 1, min(m, _SAMPLE + _HELD_OUT), dtype=int)]
     # A median, so that far nodes cost only themselves precision.
-    few = np.sort(sample[:: 1 + len(sample) // 64], axis=0)
+    few = np.sort(sample[:: 1 + len(sample) // _MEDIAN_SAMPLE], axis=0)
     origin = few[len(few) // 2].astype(np.float64)
     sample = sample - origin
     sizes = _squared_lengths(sample)
@@ -48,13 +54,13 @@ def embed(costs: SignalCosts) -> Embedding:
     gain = math.sqrt(n / typical)
     sample /= np.sqrt(np.maximum(sizes, typical))[:, None]
 
-    axes, bounds_well = _principal_axes(sample, m, costs.crew)
-    basis = Factor((axes if bounds_well else axes[:_BOX_SIDES]).T / math.sqrt(n))
+    axes, bounds_well = _principal_axes(sample, m, costs.threads)
+    basis = Packed((axes if bounds_well else axes[:BOX_SIDES]).T / math.sqrt(n))
     depth = len(axes) if bounds_well else n
     memory.require(8.0 * m * depth, "The search's float32 coordinates", "Use fewer signals.")
-    leading, lengths = np.empty((m, min(n, _BOX_SIDES))), np.empty(m)
+    leading, lengths = np.empty((m, min(n, BOX_SIDES))), np.empty(m)
     coordinates = np.empty((m, depth), dtype=np.float32)
-    step = 6 * max(2**14 // n, 4)
+    step = _block_rows(2**14, n)
 
     def project(start: int, stop: int) -> None:
         buffer = np.empty((step, n))
@@ -63,58 +69,63 @@ def embed(costs: SignalCosts) -> Embedding:
             block = buffer[: part.stop - first]
             costs.rows.centred(origin, first, block)
             lengths[part] = _squared_lengths(block) / n
-            turned = basis.after(block)
-            leading[part] = turned[:, :_BOX_SIDES]
+            turned = basis.left_multiply(block)
+            leading[part] = turned[:, :BOX_SIDES]
             turned = turned if bounds_well else block / math.sqrt(n)
             turned[lengths[part] > 2 * LONGEST / gain**2] = 0
             np.multiply(turned, gain, out=coordinates[part], casting="same_kind")
 
-    costs.crew.run(project, m, 4 * step, "indexing the nodes")
+    costs.threads.run(project, m, 4 * step, "indexing the nodes")
     return Embedding(leading, coordinates, lengths, _stages(depth, bounds_well), gain, n * 2.0**-50)
+
+
+def _block_rows(values: int, n: int) -> int:
+    """Rows for a block of a product: its kernel takes six at a time, each with so many values."""
+    return 6 * max(values // n, 4)
 
 
 def _squared_lengths(rows: Floats) -> Floats:
     return np.einsum("ij,ij->i", rows, rows)
 
 
-def _principal_axes(sample: Floats, m: int, crew: Crew) -> tuple[Floats, bool]:
+def _principal_axes(sample: Floats, m: int, threads: Threads) -> tuple[Floats, bool]:
     """Roughly the sample's leading axes, as rows, and whether they alone rule out most pairs."""
     n, generator = sample.shape[1], np.random.default_rng(0)
-    if n <= _BOX_SIDES:
+    if n <= BOX_SIDES:
         return np.eye(n), True
 
-    def product(left: Floats, right: Factor) -> Floats:
+    def product(left: Floats, right: Packed) -> Floats:
         left = np.ascontiguousarray(left)
-        step = 6 * max(2**12 // left.shape[1], 4)
-        return np.vstack(crew.run(lambda a, b: right.after(left[a:b]), len(left), step))
+        step = _block_rows(2**12, left.shape[1])
+        return np.vstack(threads.run(lambda a, b: right.left_multiply(left[a:b]), len(left), step))
 
     def ordered_axes(columns: Floats) -> Floats:
         """Orthogonal iteration on the Gram matrix of the rows."""
-        gram = Factor(product(columns, Factor(columns.T)))
+        gram = Packed(product(columns, Packed(columns.T)))
         axes = generator.standard_normal((len(columns), len(columns)))
-        for _ in range(4):
-            orthonormalise(axes := gram.after(axes))
+        for _ in range(_ITERATIONS):
+            orthonormalise(axes := gram.left_multiply(axes))
         return axes
 
-    if n <= _FULL_ROTATION:
+    if n <= FULL_ROTATION:
         return ordered_axes(sample.T), True
     # More axes spare exact costs, whose number grows faster with m than the projection's work.
     width = 96 if n <= 384 else 128 if n <= 512 or m < 40_000 else 192
     held = np.arange(len(sample)) % (1 + _SAMPLE // _HELD_OUT) == 0
     fitted, others = sample[~held], sample[held]
-    forward, backward = Factor(fitted), Factor(fitted.T)
+    forward, backward = Packed(fitted), Packed(fitted.T)
     axes = product(generator.standard_normal((width, len(fitted))), forward)
     orthonormalise(axes := product(product(axes, backward), forward))
-    axes = product(ordered_axes(product(axes, backward)), Factor(axes))
+    axes = product(ordered_axes(product(axes, backward)), Packed(axes))
 
-    turned, lengths = product(others, Factor(axes.T)), _squared_lengths(others)
+    turned, lengths = product(others, Packed(axes.T)), _squared_lengths(others)
     rest = np.sqrt(np.maximum(lengths - _squared_lengths(turned), 0))
-    exact = lengths - 2 * product(others, Factor(others.T))
-    bound = lengths - 2 * (Factor(turned.T).after(turned) + np.outer(rest, rest))
+    exact = lengths - 2 * product(others, Packed(others.T))
+    bound = lengths - 2 * (Packed(turned.T).left_multiply(turned) + np.outer(rest, rest))
     np.fill_diagonal(exact, np.inf)
-    return axes, bool(np.mean(bound < exact.min(axis=1, keepdims=True)) < 0.15)
+    return axes, bool(np.mean(bound < exact.min(axis=1, keepdims=True)) < _WORTH_BOUNDING)
 
 
 def _stages(depth: int, ordered: bool) -> NDArray[np.int32]:
-    early = [k for k in (8, 16, 32, 64, 128) if ordered and 1.4 * k < depth]
+    early = [k for k in _STAGES if ordered and _STAGE_GAIN * k < depth]
     return np.array([*early, depth], dtype=np.int32)

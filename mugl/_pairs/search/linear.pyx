@@ -18,7 +18,7 @@ cdef extern from "_support/dot.h" nogil:
     double mugl_dot(Py_ssize_t n, const double* x, const double* y)
 
 
-cdef class Factor:
+cdef class Packed:
     """A matrix, laid out to be the right factor of products."""
 
     cdef double[:, :, ::1] panels
@@ -32,7 +32,7 @@ cdef class Factor:
             for c in range(self.width):
                 self.panels[c // 8, k, c % 8] = matrix[k, c]
 
-    def after(self, const double[:, ::1] left):
+    def left_multiply(self, const double[:, ::1] left):
         """left @ matrix."""
         result = np.empty((left.shape[0], self.width))
         cdef double[:, ::1] out = result

@@ -8,9 +8,8 @@
    to stage, so a block of pairs is dropped, still in registers, as soon as none of them passes. */
 #include <string.h>
 
+#include "_pairs/search/leaf.h"
 #include "_support/simd.h"
-
-#define MUGL_LEAF 32
 
 typedef struct {
     const float *coordinates, *rest; /* [coordinate][node] and [stage][node] */

@@ -1,34 +1,46 @@
 """All pairs of many nodes, never stored: they are searched when a solver asks."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from mugl._pairs import lists
 from mugl._pairs.costs import SignalCosts
-from mugl._pairs.search.embedding import embed
-from mugl._pairs.search.tiles import Search, Worker, lane_counts
-from mugl._pairs.search.tree import Tree
-from mugl._pairs.stored import Pairs, require_room
-from mugl._support.records import Edges, Floats, Indices, Start
+from mugl._pairs.search.embedding import BOX_SIDES, embed
+from mugl._pairs.search.tiles import Search, Searcher, lane_counts
+from mugl._pairs.search.tree import LEAF_SIZE, Tree
+from mugl._pairs.source import LARGEST_T, PairSource, require_room
+from mugl._support.records import Floats, Indices, PairList, Prices, Start
 
-LEAF = 32
 LANES = lane_counts()[0]
 GROUP_LEAVES = 8
 """Query leaves that share each leaf fetched from memory, where leaves are large."""
+_LARGE_DEPTH = 32  # coordinates from which fetching a leaf costs more than testing its box
+_PACKED_VALUES = 2**14  # per node of a leaf, in one task: a few megabytes in all
+# Short tasks keep the threads level and Ctrl-C prompt: so many products, or where the boxes do
+# nearly all the work, so many nodes; and never a large share of the job.
+_TASK_PRODUCTS, _TASK_NODES, _LEAST_TASKS = 2**31, 4096, 16
+_TASKS_PER_CHECK = 32  # asking for the free memory reads files, so is not done after every task
+_SEED_SHARE, _LEAST_SEED_LEAVES = 10, 8  # seeds come from the nearest tenth of the leaves
+_SEED_CHOICE = 4  # and from at least so many nodes for each one kept
+_DISTINCT_SEEDS = 0.75  # about half of all nearest neighbours are mutual
+_FORECAST_SAMPLE = 32, 512  # nodes and partners: it only has to tell gigabytes from terabytes
 
 
-class SearchedPairs(Pairs):
+class SearchedPairs(PairSource):
     order: Indices
+    costs: SignalCosts
 
     def __init__(self, costs: SignalCosts) -> None:
-        m = self.m = costs.m
-        self.size = m * (m - 1) // 2
-        self._costs, self._crew = costs, costs.crew
+        m, self._threads = costs.m, costs.threads
+        super().__init__(costs, m * (m - 1) // 2)
         embedding = embed(costs)
         self._tree = Tree(embedding, costs.mean)
         self._depth = embedding.coordinates.shape[1]
-        self._crew.run(
+        self._threads.run(
             lambda start, stop: self._tree.pack(embedding.coordinates, start, stop),
             m,
-            LEAF * max(2**14 // self._depth, 1),
+            LEAF_SIZE * max(_PACKED_VALUES // self._depth, 1),
         )
         self.order = self._tree.order
         self._everyone = np.arange(m, dtype=np.int32)
@@ -40,47 +52,46 @@ class SearchedPairs(Pairs):
         phase: str,
         queries: Indices,
         own: Floats,
-        room: Indices,
+        capacity: Indices,
         radius: Floats,
-        tilt: float,
+        t: float,
         *,
         upper: bool = False,
         distinct: bool = False,
         budget: int = 0,
-    ) -> list[tuple[Edges, Indices]]:
-        """Search around `queries`, whose radii `own` are lowered in place; see `Worker`."""
-        search = Search(self._tree, self._costs.rows, radius, tilt, LANES)
-        width = GROUP_LEAVES if upper and self._depth >= 32 else 1
-        group = LEAF * width
-        # Short tasks keep the threads level and Ctrl-C prompt.
-        most = 2**31 // (self.m * self._depth) if self._depth > 8 else 4096
-        step = group * max(min(most, len(queries) // 16) // group, 1)
+    ) -> list[tuple[PairList, Indices]]:
+        """Search around `queries`, whose radii `own` are lowered in place; see `Searcher`."""
+        search = Search(self._tree, self.costs.rows, radius, t, LANES)
+        width = GROUP_LEAVES if upper and self._depth >= _LARGE_DEPTH else 1
+        group = LEAF_SIZE * width
+        most = _TASK_PRODUCTS // (self.m * self._depth) if self._depth > BOX_SIDES else _TASK_NODES
+        step = group * max(min(most, len(queries) // _LEAST_TASKS) // group, 1)
         sizes: list[int] = []
 
-        def task(start: int, stop: int) -> tuple[Edges, Indices]:
+        def task(start: int, stop: int) -> tuple[PairList, Indices]:
             part = slice(start, stop)
-            worker = Worker(search, width, upper, distinct, budget)
-            found, counts = worker.run(queries[part], own[part], room[part])
+            searcher = Searcher(search, width, upper, distinct, budget)
+            found, counts = searcher.run(queries[part], own[part], capacity[part])
             sizes.append(len(found[0]))
-            if len(sizes) % 32 == 0:
+            if len(sizes) % _TASKS_PER_CHECK == 0:
                 require_room(sum(sizes))
-            return Edges(*found), counts
+            return PairList(*found), counts
 
         if upper:
-            return self._crew.run(task, len(queries), step, phase, lambda x: x * (2 - x))
-        return self._crew.run(task, len(queries), step, phase)
+            return self._threads.run(task, len(queries), step, phase, lambda x: x * (2 - x))
+        return self._threads.run(task, len(queries), step, phase)
 
     def _neighbours(
-        self, queries: Indices, count: int, tilt: float, distinct: bool, budget: int
-    ) -> list[tuple[Edges, Indices]]:
-        own, room = np.full(len(queries), np.inf), np.full(len(queries), count, dtype=np.int32)
+        self, queries: Indices, count: int, t: float, distinct: bool, budget: int
+    ) -> list[tuple[PairList, Indices]]:
+        own, capacity = np.full(len(queries), np.inf), np.full(len(queries), count, dtype=np.int32)
         return self._run(
             "finding neighbours",
             queries,
             own,
-            room,
+            capacity,
             np.zeros(self.m),
-            tilt,
+            t,
             distinct=distinct,
             budget=budget,
         )
@@ -94,43 +105,44 @@ class SearchedPairs(Pairs):
         z[np.arange(count) < counts[:, None]] = np.concatenate([found.z for found, _ in parts])
         return z[np.argsort(by_place)]
 
-    def seeds(self, count: int, tilt: float) -> list[Edges]:
+    def seeds(self, count: int, t: float) -> PairList:
         count = min(count, self.m - 1)
-        require_room(0.75 * count * self.m)
-        budget = max(self._tree.n_leaves // 10, 8, 4 * count // LEAF)
-        return [found for found, _ in self._neighbours(self._everyone, count, tilt, False, budget)]
+        require_room(_DISTINCT_SEEDS * count * self.m)
+        least = max(_LEAST_SEED_LEAVES, _SEED_CHOICE * count // LEAF_SIZE)
+        budget = max(self._tree.n_leaves // _SEED_SHARE, least)
+        parts = [found for found, _ in self._neighbours(self._everyone, count, t, False, budget)]
+        return PairList(*lists.merge(self.m, parts, None, None)[0])
 
     def within(
-        self, radius: Floats, tilt: float, nodes: Indices | None, room: Floats | None
-    ) -> tuple[list[Edges], Floats]:
+        self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
+    ) -> tuple[list[PairList], Floats]:
         # Pairing half the nodes with all others costs as much as the whole upper triangle.
         upper = nodes is None or 2 * len(nodes) > self.m
         queries = self._everyone if nodes is None or upper else nodes.astype(np.int32)
-        assert room is not None
-        room = np.minimum(room[queries], self.m).astype(np.int32)
-        own = radius[queries]
-        parts = self._run("searching all pairs", queries, own, room, radius, tilt, upper=upper)
+        own, most = radius[queries], np.minimum(capacity()[queries], self.m).astype(np.int32)
+        parts = self._run("searching all pairs", queries, own, most, radius, t, upper=upper)
         radius = radius.copy()
         radius[queries] = own
         return [found for found, _ in parts], radius
 
-    def find(self, start: Start) -> tuple[Edges, Floats]:
+    def find(self, start: Start) -> tuple[PairList, Floats]:
         head, tail, weights = start
         first, second = self._number[head], self._number[tail]
         ends = np.minimum(first, second), np.maximum(first, second)
-        return Edges(*ends, *self._costs.listed(head, tail)), weights.copy()
+        known = PairList(*ends, *self.costs.listed(head, tail))
+        by_head, weights = lists.merge(self.m, [known], weights, None)
+        return PairList(*by_head), weights
 
-    def forecast(self, price: Floats, tilt: float, depth: Floats) -> float:
-        """A rough count of the optimum's edges.
+    def forecast(self, prices: Prices, depth: Floats) -> float:
+        """Each of a few nodes' depth is poured over a sample of its costs.
 
-        Each of a few nodes' `depth`, 2 beta d_i, is poured over a sample of its costs.
         Prices found on few candidates are too high, so they can only cap the count.
         """
-        generator = np.random.default_rng(0)
-        rows, columns = generator.integers(self.m, size=32), generator.integers(self.m, size=512)
+        generator, price, t = np.random.default_rng(0), prices.nodes, min(prices.t, LARGEST_T)
+        rows, columns = (generator.integers(self.m, size=size) for size in _FORECAST_SAMPLE)
         head, tail = np.repeat(rows, len(columns)), np.tile(columns, len(rows))
-        z, b = self._costs.listed(self.order[head], self.order[tail])
-        cost = np.where(head == tail, np.inf, z + tilt * b).reshape(len(rows), -1)
+        z, b = self.costs.listed(self.order[head], self.order[tail])
+        cost = np.where(head == tail, np.inf, z + t * b).reshape(len(rows), -1)
         affordable = np.count_nonzero(cost <= price[rows, None] + price[columns], axis=1)
         cost = np.minimum(np.sort(cost, axis=1), 1e300)
         poured = np.cumsum(np.diff(cost, axis=1) * np.arange(1, len(columns)), axis=1)

@@ -5,9 +5,9 @@ from mugl._support.records import Floats, Indices
 def lane_counts() -> list[int]: ...
 
 class Search:
-    def __init__(self, tree: Tree, rows: Rows, radius: Floats, tilt: float, lanes: int) -> None: ...
+    def __init__(self, tree: Tree, rows: Rows, radius: Floats, t: float, lanes: int) -> None: ...
 
-class Worker:
+class Searcher:
     def __init__(
         self,
         search: Search,
@@ -17,5 +17,5 @@ class Worker:
         budget: int = 0,
     ) -> None: ...
     def run(
-        self, queries: Indices, radius: Floats, room: Indices
+        self, queries: Indices, radius: Floats, capacity: Indices
     ) -> tuple[tuple[Indices, Indices, Floats, Floats], Indices]: ...

@@ -1,14 +1,14 @@
-"""Find the pairs with z + tilt b < radius_i + radius_j, without forming all of them.
+"""Find the pairs with z + t b < radius_i + radius_j, without forming all of them.
 
 Three filters of rising cost, each of which can only pass too much: distances between the tree's
 boxes, the float32 screening kernel, and the exact cost from float64 differences.
 
-With x the float32 coordinates, lift = sqrt(tilt) mean and N = |x|^2 + lift^2, the test reads
+With x the float32 coordinates, lift = sqrt(t) mean and N = |x|^2 + lift^2, the test reads
 x_i . x_j + lift_i lift_j > bar_i + bar_j for bar = (N - radius) / 2. A sum of K products is off by
 at most K u |x_i| |x_j| <= K u (N_i + N_j) / 2 in any order, with u = 2^-24, and storing the terms
 adds a few u more. Lowering each bar by (K + 12) u (N + |radius|) covers that twice over.
 
-A node that finds more pairs than it has room for keeps those with the least cost - radius_j, and
+A node that finds more pairs than its capacity keeps those with the least cost - radius_j, and
 its radius falls to match. So the radii that come back always describe a complete list.
 """
 
@@ -61,10 +61,10 @@ cdef class Search:
     cdef const double[::1] radius
     cdef double[::1] cell_radius, lengths
     cdef float[::1] lift, bar
-    cdef double tilt, slack, scale
+    cdef double t, slack, scale
 
-    def __init__(self, Tree tree, Rows rows, const double[::1] radius, double tilt, int lanes):
-        self.tree, self.rows, self.radius, self.tilt = tree, rows, radius, tilt
+    def __init__(self, Tree tree, Rows rows, const double[::1] radius, double t, int lanes):
+        self.tree, self.rows, self.radius, self.t = tree, rows, radius, t
         self.screen = mugl_pick_screen(lanes)
         if self.screen == NULL:
             raise ValueError(f"This processor has no kernel with {lanes} lanes.")
@@ -74,8 +74,8 @@ cdef class Search:
         self.bar = aligned_floats(tree.n_leaves, 1).ravel()
         self.lengths = np.empty(tree.m)
         self.cell_radius = np.full(2 * tree.first_leaf, -INFINITY)
-        # A smaller tilt only passes more pairs.
-        cdef double stretch = sqrt(min(tilt, 1e12)) * tree.gain, lift
+        # A smaller t only passes more pairs.
+        cdef double stretch = sqrt(min(t, 1e12)) * tree.gain, lift
         cdef Py_ssize_t i, cell
         with nogil:
             self.bar[tree.m:] = NEVER
@@ -105,10 +105,10 @@ cdef class Search:
             gap = positive(max(a[k] - b[n + k], b[k] - a[n + k]))
             total += gap * gap
         gap = max(a[n - 1] - b[2 * n - 1], b[n - 1] - a[2 * n - 1], 0.0)
-        return total + self.tilt * gap * gap
+        return total + self.t * gap * gap
 
 
-cdef class Worker:
+cdef class Searcher:
     """One thread's scratch space. It takes the query nodes in groups of `width` leaves.
 
     `upper` pairs each node with later nodes only. `distinct` passes over identical nodes.
@@ -147,18 +147,19 @@ cdef class Worker:
         self.heap_start = np.zeros(width * LEAF + 1, dtype=np.intp)
         self.heap_size = np.zeros(width * LEAF, dtype=np.intp)
 
-    def run(self, const int32_t[::1] queries, double[::1] radius, const int32_t[::1] room):
+    def run(self, const int32_t[::1] queries, double[::1] radius, const int32_t[::1] capacity):
         """(head, tail, z, b) of each query's pairs, query by query, and how many each has.
 
-        `radius` holds the queries' own radii, and is lowered where their `room` fills.
+        `radius` holds the queries' own radii, and is lowered where their `capacity` fills.
         """
         cdef Py_ssize_t size = queries.shape[0], group = self.width * LEAF, start = 0, r
-        rooms = np.asarray(room).astype(np.int64)
-        most = np.add.reduceat(rooms, np.arange(0, size, group)).max()
+        capacities = np.asarray(capacity).astype(np.int64)
+        most = np.add.reduceat(capacities, np.arange(0, size, group)).max()
         cdef unsigned char[::1] memory = np.empty(most * sizeof(Entry), dtype=np.uint8)
         self.heaps = <Entry*>&memory[0]
         # Only the pages that are written take memory.
-        ends, costs = np.empty((2, rooms.sum()), dtype=np.int32), np.empty((2, rooms.sum()))
+        shape = 2, capacities.sum()
+        ends, costs = np.empty(shape, dtype=np.int32), np.empty(shape)
         self.ends, self.costs, self.found = ends, costs, 0
         counts = np.empty(size, dtype=np.intp)
         cdef Py_ssize_t[::1] count = counts
@@ -167,7 +168,7 @@ cdef class Worker:
                 self.count = min(group, size - start)
                 self.queries, self.radius = &queries[start], &radius[start]
                 for r in range(self.count):
-                    self.heap_start[r + 1] = self.heap_start[r] + room[start + r]
+                    self.heap_start[r + 1] = self.heap_start[r] + capacity[start + r]
                 self.load_group()
                 self.visits_left = self.budget if self.budget else self.tree.n_leaves
                 self.descend(1, 0, self.tree.first_leaf, 0)
@@ -285,7 +286,7 @@ cdef class Worker:
             key = length - 2 * <double>score
             if 100 * self.search.slack * length < key < longest:
                 return Entry(key / self.search.scale, -1, j)
-        key = self.search.tilt * mean_gap(self.tree.mean, i, j) - self.search.radius[j]
+        key = self.search.t * mean_gap(self.tree.mean, i, j) - self.search.radius[j]
         if key >= radius:
             return Entry(INFINITY, 0, j)
         z = self.rows.cost(self.tree.rows[i], self.tree.rows[j])

@@ -1,8 +1,9 @@
 from libc.stdint cimport int32_t
 
 
-cdef enum:
-    LEAF = 32  # nodes per leaf; _screen.h has the same number
+cdef extern from "_pairs/search/leaf.h":
+    enum:
+        LEAF "MUGL_LEAF"
 
 
 cdef class Tree:

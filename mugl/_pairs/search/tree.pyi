@@ -5,6 +5,7 @@ from mugl._pairs.search.embedding import Embedding
 from mugl._support.records import Floats, Indices
 
 LONGEST: float
+LEAF_SIZE: int
 
 class Tree:
     m: int

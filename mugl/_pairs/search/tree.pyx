@@ -1,7 +1,7 @@
 """A k-d tree over the nodes, whose leaves are laid out for the screening kernel.
 
 The tree is complete and implicit: cell 1 is the root, cell k has children 2k and 2k + 1, and leaf
-l is cell `first_leaf` + l. It renumbers the nodes so that each leaf is a run of 32.
+l is cell `first_leaf` + l. It renumbers the nodes so that each leaf is a run of `LEAF`.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from mugl._support.select cimport Keyed, split_at
 
 # Squared float32 lengths beyond this could overflow; the search lets such a node pass always.
 LONGEST = 1e30
+LEAF_SIZE = LEAF
 
 
 cdef int arrange(const double[:, ::1] points, Keyed* items, Py_ssize_t size) except -1 nogil:
@@ -120,7 +121,7 @@ cdef class Tree:
 
 
 def aligned_floats(Py_ssize_t n_leaves, Py_ssize_t depth):
-    """Zeros of shape (n_leaves, depth, 32) that start on a cache line."""
+    """Zeros of shape (n_leaves, depth, LEAF) that start on a cache line."""
     size = n_leaves * depth * LEAF
     memory = np.zeros(size + 16, dtype=np.float32)
     start = -memory.ctypes.data % 64 // 4

@@ -1,4 +1,4 @@
-from mugl._support.records import Edges
+from mugl._support.records import PairList
 
 class Dual:
-    def __init__(self, m: int, edges: Edges, alpha: float, total: float | None) -> None: ...
+    def __init__(self, m: int, edges: PairList, alpha: float, total: float | None) -> None: ...

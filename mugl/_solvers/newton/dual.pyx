@@ -4,8 +4,8 @@ With costs c = z + t b the problem is
 
     min  c.w + beta |w|^2 + sum_i (node_beta d_i^2 / 2 - alpha log d_i),   w >= 0, sum w = s.
 
-Give node i a `price` u_i for its degree and the simplex a multiplier 2 nu (`half_multiplier`),
-and write p_i = nu - u_i. Then
+Give node i's degree a `multiplier` u_i and the simplex a multiplier 2 `nu`. The node's `price` is
+p_i = nu - u_i. Then
 
     slack_ij = p_i + p_j - c_ij,    w_ij = conductance_ij max(slack_ij, 0),
 
@@ -33,7 +33,7 @@ from libc.math cimport INFINITY, fabs, log, sqrt
 
 from mugl._core cimport Level, node_slope, positive, simplex_level
 from mugl._support.interrupts cimport poll
-from mugl._solvers.newton.system cimport Link
+from mugl._solvers.newton.system cimport Edge
 
 
 cdef extern from "_support/simd.h" nogil:
@@ -41,34 +41,46 @@ cdef extern from "_support/simd.h" nogil:
 
 
 cdef enum:
-    CHUNK = 512
-    STRIDE = 8
-    MAX_HALVINGS = 40
+    CHUNK = 512  # pairs that `tally` sifts at a time, which stay in the first-level cache
+    STRIDE = 8  # about a node's share of a chunk
+    MAX_HALVINGS = 40  # a shorter step is lost in rounding
+    MAX_NU_STEPS = 200  # a guard: Newton's method on nu takes a handful
+    MAX_BALANCE_STEPS = 60  # a guard: each step on one node drops at least one of its edges
+
+cdef double ARMIJO_FRACTION = 1e-4  # the textbook value
+cdef double COLD_EXCESS = 1.05  # a cold start's degrees may sum to this much more than they should
+cdef double WILD = 4  # a total weight that is off by this factor is beyond Newton's linear model
+cdef double BALANCED = 1e-13  # a node's relative error that is all rounding
+# A pull of this many times the nearer node's curvature is as good as rigid for that node.
+cdef double STIFFEST_PULL = 100
+cdef double LIGHTER = 100  # nodes are balanced again in classes of degrees this far apart
+# The inexact Newton method's forcing term: any looser costs steps, any tighter only CG work.
+cdef double LEAST_FORCING = 0.003, MOST_FORCING = 0.03
 
 
 cdef inline double barrier_divergence(double old, double new) noexcept nogil:
-    """The Bregman divergence of -log, without cancellation."""
+    """The Bregman divergence of -log; near 0 from its series, to avoid cancellation."""
     cdef double x = (old - new) / new
     return x * x * (0.5 - x / 3) if fabs(x) < 0.01 else x - log(old / new)
 
 
 cdef class Dual:
-    def __init__(self, Py_ssize_t m, edges, double alpha, total):
+    def __init__(self, Py_ssize_t m, pairs, double alpha, total):
         self.m = m
-        self.head, self.tail, self.z, self.b = edges.head, edges.tail, edges.z, edges.b
+        self.head, self.tail, self.z, self.b = pairs.head, pairs.tail, pairs.z, pairs.b
         self.size = self.z.shape[0]
         self.alpha = alpha
         self.simplex = total is not None
         self.s = total if self.simplex else 0
         self.usual_degree = self.s / m
 
-        cdef double[:, ::1] pairs = np.zeros((3, self.size))
-        self.slack, self.trial_slack, self.conductance = pairs[0], pairs[1], pairs[2]
-        cdef double[:, ::1] nodes = np.zeros((7, m + 1))  # pairs may end at a fixed node m
-        self.price, self.trial_price = nodes[0], nodes[1]
+        cdef double[:, ::1] by_pair = np.zeros((3, self.size))
+        self.slack, self.trial_slack, self.conductance = by_pair[0], by_pair[1], by_pair[2]
+        cdef double[:, ::1] nodes = np.zeros((9, m + 1))  # pairs may end at a fixed node m
+        self.multiplier, self.trial_multiplier = nodes[0], nodes[1]
         self.wanted, self.trial_wanted = nodes[2], nodes[3]
         self.degree, self.trial_degree = nodes[4], nodes[5]
-        self.shift = nodes[6]
+        self.shift, self.price, self.stiffness = nodes[6], nodes[7], nodes[8]
         self.system = System(m, self.size, self.simplex)
 
     cdef int index_incidence(self) except -1:
@@ -91,13 +103,13 @@ cdef class Dual:
         self.first, self.incident, self.has_incidence = first, incident, True
         return poll()
 
-    cdef inline double wanted_degree(self, double price) noexcept nogil:
+    cdef inline double wanted_degree(self, double multiplier) noexcept nogil:
         if self.alpha == 0:
-            return price / self.node_beta
-        cdef double root = sqrt(price * price + 4 * self.alpha * self.node_beta)
-        if price < 0:
-            return 2 * self.alpha / (root - price)
-        return (price + root) / (2 * self.node_beta) if self.node_beta > 0 else INFINITY
+            return multiplier / self.node_beta
+        cdef double root = sqrt(multiplier * multiplier + 4 * self.alpha * self.node_beta)
+        if multiplier < 0:
+            return 2 * self.alpha / (root - multiplier)
+        return (multiplier + root) / (2 * self.node_beta) if self.node_beta > 0 else INFINITY
 
     cdef inline double degree_unit(self, double degree) noexcept nogil:
         """What a degree error is measured against: the degree itself where the barrier rules."""
@@ -111,50 +123,50 @@ cdef class Dual:
         self.beta = beta
         self.node_beta = beta if self.simplex else 0
 
-    cdef void start_cold(self) noexcept nogil:
-        """Let each node offer half its cheapest pair, and set nu to make the degrees add up."""
+    cdef int start_cold(self) except -1:
+        """Price each node at half its cheapest pair, and set nu to make the degrees add up."""
         cdef Py_ssize_t i, k
         cdef double cost, lowest = INFINITY, highest = 0, level, total, slope, degree
-        self.shift[:self.m] = INFINITY
+        self.price[:self.m] = INFINITY
         for k in range(self.size):
-            cost = (self.z[k] + self.tilt * self.b[k]) / 2
-            self.shift[self.head[k]] = min(self.shift[self.head[k]], cost)
-            self.shift[self.tail[k]] = min(self.shift[self.tail[k]], cost)
+            cost = (self.z[k] + self.t * self.b[k]) / 2
+            self.price[self.head[k]] = min(self.price[self.head[k]], cost)
+            self.price[self.tail[k]] = min(self.price[self.tail[k]], cost)
         if not self.simplex:
             for i in range(self.m):
-                self.price[i] = -self.shift[i] - sqrt(self.alpha * self.beta) / 2
-            return
+                self.multiplier[i] = -self.price[i] - sqrt(self.alpha * self.beta) / 2
+            return 0
         for i in range(self.m):
-            lowest = min(lowest, self.shift[i])
-            highest = max(highest, self.shift[i])
+            lowest = min(lowest, self.price[i])
+            highest = max(highest, self.price[i])
         # The total is convex in the level, so Newton's method falls to the root from above.
         level = min(
             node_slope(2 * self.s, self.beta, self.alpha),
             node_slope(2 * self.s / self.m, self.beta, self.alpha) + (highest - lowest),
         )
-        for _ in range(200):
+        for _ in range(MAX_NU_STEPS):
             total = slope = 0
             for i in range(self.m):
-                degree = self.wanted_degree(level - (self.shift[i] - lowest))
+                degree = self.wanted_degree(level - (self.price[i] - lowest))
                 if degree > 0:
                     total += degree
                     slope += 1 / (self.beta + self.alpha / degree / degree)
-            if total < 2.1 * self.s:
+            if total < COLD_EXCESS * 2 * self.s:
                 break
             level -= (total - 2 * self.s) / slope
-        self.half_multiplier = lowest + level
+        self.nu = lowest + level
         for i in range(self.m):
-            self.price[i] = level - (self.shift[i] - lowest)
+            self.multiplier[i] = level - (self.price[i] - lowest)
             if self.alpha == 0:
-                self.price[i] = max(self.price[i], 0.0)
+                self.multiplier[i] = max(self.multiplier[i], 0.0)
         if self.beta > 0:
             for k in range(self.size):
                 self.trial_slack[k] = (
-                    2 * self.half_multiplier - self.price[self.head[k]] - self.price[self.tail[k]]
-                    - self.z[k] - self.tilt * self.b[k]
+                    2 * self.nu - self.multiplier[self.head[k]] - self.multiplier[self.tail[k]]
+                    - self.z[k] - self.t * self.b[k]
                 )
-            with gil:
-                self.refill()
+            self.refill()
+        return 0
 
     cdef int reprice(self, const double[::1] anchor, double damping) except -1:
         """Rebuild the slacks from the prices, after t, beta or the proximal term changed.
@@ -163,33 +175,34 @@ cdef class Dual:
         """
         cdef const int32_t[::1] head = self.head, tail = self.tail
         cdef const double[::1] z = self.z, b = self.b
-        cdef double[::1] offer = self.shift, stiffness = self.system.product
+        cdef double[::1] price = self.price, stiffness = self.stiffness
         cdef double[::1] conductance = self.conductance
         cdef double[::1] slack = self.slack, trial = self.trial_slack
-        cdef double tilt = self.tilt, plain = 1 / (2 * self.beta), pull, degree, one, other
+        cdef double t = self.t, plain = 1 / (2 * self.beta), pull, degree, one, other
         cdef double stiffest = 0
         cdef bint anchored = anchor is not None
         cdef Py_ssize_t damped = 0
         cdef Py_ssize_t i, k
         with nogil:
             for i in range(self.m):
-                degree = self.wanted_degree(self.price[i])
-                if degree == INFINITY:  # beta fell to 0 under a positive price
-                    self.price[i] = -self.alpha / max(self.degree[i], self.usual_degree)
-                    degree = self.wanted_degree(self.price[i])
+                degree = self.wanted_degree(self.multiplier[i])
+                if degree == INFINITY:  # beta fell to 0 under a positive multiplier
+                    self.multiplier[i] = -self.alpha / max(self.degree[i], self.usual_degree)
+                    degree = self.wanted_degree(self.multiplier[i])
                 self.wanted[i] = self.trial_wanted[i] = degree
-                self.trial_price[i] = self.price[i]
-                offer[i] = self.half_multiplier - self.price[i]
+                self.trial_multiplier[i] = self.multiplier[i]
+                price[i] = self.nu - self.multiplier[i]
                 stiffness[i] = self.alpha / degree / degree if self.alpha > 0 else 0
                 stiffest = max(stiffest, stiffness[i])
             for k in range(self.size):
-                trial[k] = offer[head[k]] + offer[tail[k]] - z[k] - tilt * b[k]
+                trial[k] = price[head[k]] + price[tail[k]] - z[k] - t * b[k]
             if damping * stiffest <= 2 * self.beta:
                 conductance[:] = plain
             else:
                 for k in range(self.size):
                     one, other = stiffness[head[k]], stiffness[tail[k]]
-                    pull = min(damping * max(one, other), 100 * min(one, other)) - 2 * self.beta
+                    pull = min(damping * max(one, other), STIFFEST_PULL * min(one, other))
+                    pull -= 2 * self.beta
                     slack[k] = anchor[k] if anchored else conductance[k] * positive(slack[k])
                     conductance[k] = plain
                     if pull > 0:
@@ -202,9 +215,9 @@ cdef class Dual:
             self.balance_nodes(False)
             with nogil:
                 self.tally()
-        if self.alpha == 0 and not self.s / 4 < self.total < 4 * self.s:
+        if self.alpha == 0 and not self.s / WILD < self.total < WILD * self.s:
             self.refill()
-        elif self.system.n_links == 0:
+        elif self.system.n_edges == 0:
             self.balance_nodes(True)
             self.tally()
         self.commit()
@@ -228,23 +241,23 @@ cdef class Dual:
             self.trial_degree[self.head[k]] += weight
             self.trial_degree[self.tail[k]] += weight
             self.total += weight
-            self.system.links[n_active] = Link(self.head[k], self.tail[k], self.conductance[k])
+            self.system.edges[n_active] = Edge(self.head[k], self.tail[k], self.conductance[k])
             n_active += linked
         if n_active == 0:
             return False
-        self.system.n_links = n_active
+        self.system.n_edges = n_active
         self.commit()
         with nogil:
             poll()
-            self.aim()
+            self.find_direction()
             self.try_length(1)
         self.balance_nodes(False)
         with nogil:
             self.tally()
-        if not self.total < 4 * before:
+        if not self.total < WILD * before:
             self.try_length(0)
             return False
-        self.half_multiplier += self.lift
+        self.nu += self.nu_step
         return True
 
     cdef int refill(self) except -1:
@@ -257,7 +270,7 @@ cdef class Dual:
             )
             for k in range(self.size):
                 self.trial_slack[k] = (self.trial_slack[k] - level.coarse) - level.fine
-            self.half_multiplier -= (level.coarse + level.fine) / 2
+            self.nu -= (level.coarse + level.fine) / 2
             self.tally()
         return 0
 
@@ -267,17 +280,17 @@ cdef class Dual:
         cdef const int32_t* incident = &self.incident[0]
         cdef const double* conductance = &self.conductance[0]
         cdef double* slack = &self.trial_slack[0]
-        cdef double price = self.trial_price[i], degree = self.trial_wanted[i], moved = 0
+        cdef double multiplier = self.trial_multiplier[i], degree = self.trial_wanted[i], moved = 0
         cdef double stiffness, have, empty, rise, curvature, root, offset, share
         cdef Py_ssize_t k, best
-        for _ in range(60):
+        for _ in range(MAX_BALANCE_STEPS):
             stiffness = have = 0
             for e in range(start, stop):
                 k = incident[e]
                 share = conductance[k] * (slack[k] > 0)
                 stiffness += share
                 have += share * slack[k]
-            if fabs(have - degree) <= 1e-13 * have:
+            if fabs(have - degree) <= BALANCED * have:
                 break
             # `empty` is the move that would bring the degree to 0 on the current edges.
             if stiffness > 0:
@@ -289,7 +302,7 @@ cdef class Dual:
                         best = incident[e]
                 stiffness, empty = conductance[best], -slack[best]
             curvature = self.node_beta + 1 / stiffness
-            offset = price - empty
+            offset = multiplier - empty
             root = sqrt(offset * offset + 4 * self.alpha * curvature)
             if offset < 0:
                 degree = 2 * self.alpha / (root - offset)
@@ -299,12 +312,13 @@ cdef class Dual:
             for e in range(start, stop):
                 slack[incident[e]] = (slack[incident[e]] + empty) + rise
             moved += empty + rise
-            price = node_slope(degree, self.node_beta, self.alpha)
-        self.trial_price[i], self.trial_wanted[i] = price, degree
+            multiplier = node_slope(degree, self.node_beta, self.alpha)
+        self.trial_multiplier[i], self.trial_wanted[i] = multiplier, degree
         return moved
 
     cdef int balance_nodes(self, bint everyone) except -1:
         """Balance the nodes that a linear model serves badly, in the trial state."""
+        # Below `small` the barrier's curvature is over four times the quadratic term's.
         cdef double small = sqrt(self.alpha / (4 * self.beta)), old, new, least = INFINITY
         cdef double most = 0
         cdef Py_ssize_t i
@@ -321,12 +335,12 @@ cdef class Dual:
                     least = min(least, self.trial_wanted[i])
                     most = max(most, self.trial_wanted[i])
             # A heavier node's move throws a far lighter one off, so the lightest go again, last.
-            small = most / 100
+            small = most / LIGHTER
             while 0 < least < small < INFINITY:
                 for i in range(self.m):
                     if self.trial_wanted[i] < small:
                         self.shift[i] += self.balance_node(i)
-                small /= 100
+                small /= LIGHTER
         return 0
 
     cdef double tally(self) noexcept nogil:
@@ -342,9 +356,9 @@ cdef class Dual:
         cdef double* degree = &self.trial_degree[0]
         cdef const double* z = &self.z[0]
         cdef const double* b = &self.b[0]
-        cdef Link* links = self.system.links
+        cdef Edge* edges = self.system.edges
         cdef double shortfall = 0, total = 0, zw = 0, bw = 0, ww = 0, old, new, w
-        cdef Py_ssize_t size = self.size, start = 0, stop, k, count, turn, at, n_links = 0
+        cdef Py_ssize_t size = self.size, start = 0, stop, k, count, turn, at, n_edges = 0
         cdef int32_t chosen[CHUNK + 1]
         self.trial_degree[:] = 0
         while start < size:
@@ -377,18 +391,21 @@ cdef class Dual:
                     zw += z[k] * w
                     bw += b[k] * w
                     ww += w * w
-                    links[n_links] = Link(head[k], tail[k], conductance[k])
-                    n_links += new > 0
-        self.system.n_links, self.total, self.sums = n_links, total, Sums(zw, bw, ww)
+                    edges[n_edges] = Edge(head[k], tail[k], conductance[k])
+                    n_edges += new > 0
+        self.system.n_edges, self.total, self.sums = n_edges, total, Sums(zw, bw, ww)
         return shortfall
+
+    cdef void flip_slacks(self) noexcept nogil:
+        self.slack, self.trial_slack = self.trial_slack, self.slack
 
     cdef void commit(self) noexcept nogil:
         """Make the trial state current, and measure its error."""
         cdef double error, worst = 0, mean = 0
         cdef Py_ssize_t i
-        self.slack, self.trial_slack = self.trial_slack, self.slack
+        self.flip_slacks()
         for i in range(self.m):
-            self.price[i] = self.trial_price[i]
+            self.multiplier[i] = self.trial_multiplier[i]
             self.wanted[i] = self.trial_wanted[i]
             self.degree[i] = self.trial_degree[i]
             error = fabs(self.wanted[i] - self.degree[i]) / self.degree_unit(self.wanted[i])
@@ -397,11 +414,11 @@ cdef class Dual:
         error = fabs(self.total - self.s) / self.s if self.simplex else 0
         self.worst_error, self.mean_error = max(worst, error), max(mean / self.m, error)
 
-    cdef int aim(self) except -1 nogil:
-        """Newton's direction: the system's solution for p, and `lift` for nu."""
+    cdef int find_direction(self) except -1 nogil:
+        """Newton's direction: the system's solution for p, and `nu_step` for nu."""
         cdef double* softness = &self.system.softness[0]
-        cdef double all_softness = 0, unspent = 2 * self.s, lift = 0, degree
-        cdef double forcing = min(max(self.worst_error, 0.003), 0.03)
+        cdef double all_softness = 0, unspent = 2 * self.s, nu_step = 0, degree
+        cdef double forcing = min(max(self.worst_error, LEAST_FORCING), MOST_FORCING)
         cdef Py_ssize_t i
         for i in range(self.m):
             degree = self.wanted[i] * self.wanted[i] if self.alpha > 0 else 1
@@ -409,14 +426,14 @@ cdef class Dual:
             all_softness += softness[i]
             unspent -= self.wanted[i]
         self.system.all_softness, self.unspent = all_softness, unspent if self.simplex else 0
-        lift = self.unspent / all_softness
+        nu_step = self.unspent / all_softness
         for i in range(self.m):
-            self.system.residual[i] = self.wanted[i] - self.degree[i] + softness[i] * lift
+            self.system.residual[i] = self.wanted[i] - self.degree[i] + softness[i] * nu_step
             self.system.unit[i] = self.degree_unit(self.wanted[i])
         self.system.solve(forcing * min(self.worst_error, 1.0), self.alpha > 0)
         for i in range(self.m):
             unspent += softness[i] * self.system.solution[i]
-        self.lift = unspent / all_softness if self.simplex else 0
+        self.nu_step = unspent / all_softness if self.simplex else 0
         return 0
 
     cdef void try_length(self, double length) noexcept nogil:
@@ -426,11 +443,12 @@ cdef class Dual:
         cdef const double* slack = &self.slack[0]
         cdef double* trial = &self.trial_slack[0]
         cdef double* shift = &self.shift[0]
+        cdef double nu_shift = length * self.nu_step if length else 0
         cdef Py_ssize_t i, k
         for i in range(self.m):
             shift[i] = length * self.system.solution[i] if length else 0
-            self.trial_price[i] = self.price[i] + (length * self.lift - shift[i] if length else 0)
-            self.trial_wanted[i] = self.wanted_degree(self.trial_price[i])
+            self.trial_multiplier[i] = self.multiplier[i] + (nu_shift - shift[i])
+            self.trial_wanted[i] = self.wanted_degree(self.trial_multiplier[i])
         for k in range(self.size):
             trial[k] = slack[k] + (shift[head[k]] + shift[tail[k]])
 
@@ -440,8 +458,8 @@ cdef class Dual:
         cdef double slope, length = 1, degree, gain
         cdef Py_ssize_t i
         with nogil:
-            self.aim()
-        slope = self.unspent * self.lift
+            self.find_direction()
+        slope = self.unspent * self.nu_step
         for i in range(self.m):
             slope += (self.wanted[i] - self.degree[i]) * self.system.solution[i]
 
@@ -450,7 +468,7 @@ cdef class Dual:
                 self.try_length(length)
             self.balance_nodes(False)
             with nogil:
-                gain = self.unspent * length * self.lift - self.tally()
+                gain = self.unspent * length * self.nu_step - self.tally()
                 for i in range(self.m):
                     degree = self.trial_wanted[i] - self.wanted[i]
                     gain += (self.wanted[i] - self.degree[i]) * shift[i]
@@ -459,8 +477,8 @@ cdef class Dual:
                         gain -= self.alpha * barrier_divergence(
                             self.wanted[i], self.trial_wanted[i]
                         )
-            if gain >= 1e-4 * length * slope and self.system.n_links > 0:
-                self.half_multiplier += length * self.lift
+            if gain >= ARMIJO_FRACTION * length * slope and self.system.n_edges > 0:
+                self.nu += length * self.nu_step
                 self.commit()
                 return 1
             length /= 2
@@ -471,3 +489,33 @@ cdef class Dual:
         self.tally()
         self.commit()
         return 0
+
+    cdef void copy_from(
+        self, Dual whole, const int32_t[::1] nodes, const int32_t[::1] pairs
+    ) noexcept nogil:
+        """Take on the state that some nodes and pairs have in a larger problem."""
+        cdef Py_ssize_t k
+        self.beta, self.node_beta = whole.beta, whole.node_beta
+        self.usual_degree = whole.usual_degree
+        for k in range(self.size):
+            self.trial_slack[k] = whole.slack[pairs[k]]
+            self.conductance[k] = whole.conductance[pairs[k]]
+        for k in range(self.m):
+            self.trial_multiplier[k] = whole.multiplier[nodes[k]]
+            self.trial_wanted[k] = whole.wanted[nodes[k]]
+        self.tally()
+        self.commit()
+
+    cdef void update_from(
+        self, Dual part, const int32_t[::1] nodes, const int32_t[::1] pairs
+    ) noexcept nogil:
+        """The reverse of `copy_from`."""
+        cdef Py_ssize_t k
+        self.flip_slacks()  # the current slacks become the trial ones, without a copy
+        for k in range(part.size):
+            self.trial_slack[pairs[k]] = part.slack[k]
+        for k in range(part.m):
+            self.trial_multiplier[nodes[k]] = part.multiplier[k]
+            self.trial_wanted[nodes[k]] = part.wanted[k]
+        self.tally()
+        self.commit()

@@ -1,4 +1,4 @@
 from mugl._solvers.newton.dual cimport Dual
 
 
-cdef int mend(Dual dual, double bar) except -1
+cdef int solve_patch(Dual dual, double bar) except -1

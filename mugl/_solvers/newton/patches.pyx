@@ -1,7 +1,7 @@
 """Newton steps on just the few nodes that lag behind.
 
 In a large graph some tree of far nodes always needs many short steps, long after the rest has
-converged. Such patches are solved apart, with every other price held fixed.
+converged. Such patches are solved apart, with every other price held fixed: nonlinear elimination.
 """
 
 import numpy as np
@@ -9,7 +9,15 @@ import numpy as np
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
-from mugl._support.records import Edges
+from mugl._support.records import PairList
+
+
+cdef enum:
+    LARGEST_SHARE = 4  # a patch of over a quarter of the nodes saves too little
+    MAX_STEPS = 30  # after these, its fixed surroundings are out of date
+
+cdef double FAR = 20  # the barrier's curvature over beta, from which a node hangs in a tree
+cdef double OVERSHOOT = 10  # a patch is solved so far below the bar that it does not come back
 
 
 cdef Py_ssize_t grow_patch(
@@ -30,7 +38,7 @@ cdef Py_ssize_t grow_patch(
     n_lagging = size
     while at < size:
         i = patch[at]
-        if at < n_lagging or dual.alpha > 20 * dual.beta * dual.wanted[i] * dual.wanted[i]:
+        if at < n_lagging or dual.alpha > FAR * dual.beta * dual.wanted[i] * dual.wanted[i]:
             for e in range(dual.first[i], dual.first[i + 1]):
                 k = dual.incident[e]
                 j = dual.head[k] ^ dual.tail[k] ^ i
@@ -43,10 +51,10 @@ cdef Py_ssize_t grow_patch(
     return size
 
 
-cdef int mend(Dual dual, double bar) except -1:
+cdef int solve_patch(Dual dual, double bar) except -1:
     """Solve for the prices round the nodes whose error exceeds `bar`. Returns whether it did."""
     cdef int32_t[::1] place = np.full(dual.m, -1, dtype=np.int32)
-    cdef int32_t[::1] patch = np.empty(dual.m // 4, dtype=np.int32)
+    cdef int32_t[::1] patch = np.empty(dual.m // LARGEST_SHARE, dtype=np.int32)
     cdef Py_ssize_t size, count = 0, at, i, j, k
     cdef int64_t e
     if not dual.has_incidence:
@@ -71,25 +79,11 @@ cdef int mend(Dual dual, double bar) except -1:
                 count += 1
 
     unused = np.zeros(count)  # the slacks carry the costs
-    cdef Dual part = Dual(size, Edges(*lists[:2, :count], unused, unused), dual.alpha, None)
-    part.beta, part.node_beta, part.usual_degree = dual.beta, dual.node_beta, dual.usual_degree
-    for at in range(count):
-        part.trial_slack[at] = dual.slack[source[at]]
-        part.conductance[at] = dual.conductance[source[at]]
-    for at in range(size):
-        part.trial_price[at], part.trial_wanted[at] = dual.price[patch[at]], dual.wanted[patch[at]]
-    part.tally()
-    part.commit()
-    for _ in range(30):
-        if not part.step() or part.worst_error < bar / 10:
+    cdef Dual part = Dual(size, PairList(*lists[:2, :count], unused, unused), dual.alpha, None)
+    part.copy_from(dual, patch, source)
+    for _ in range(MAX_STEPS):
+        if not part.step() or part.worst_error < bar / OVERSHOOT:
             break
-
-    dual.slack, dual.trial_slack = dual.trial_slack, dual.slack
-    for at in range(count):
-        dual.trial_slack[source[at]] = part.slack[at]
-    for at in range(size):
-        dual.trial_price[patch[at]], dual.trial_wanted[patch[at]] = part.price[at], part.wanted[at]
     with nogil:
-        dual.tally()
-        dual.commit()
+        dual.update_from(part, patch, source)
     return True

@@ -7,21 +7,81 @@ on (log beta, log t) speeds that iteration up, with a Newton step or two between
 
 import numpy as np
 
+from mugl._support.records import Prices
+
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 from mugl._solvers.newton.broyden cimport Broyden, accelerate, restart
-from mugl._core cimport ALLOWANCE, Sums, node_slope, positive, relative_gap, tilt_at
+from mugl._core cimport ALLOWANCE, Sums, node_slope, positive, prices_from, relative_gap, t_at
 from mugl._support.interrupts cimport poll
 from mugl._solvers.newton.dual cimport Dual
-from mugl._solvers.newton.patches cimport mend
+from mugl._solvers.newton.patches cimport solve_patch
 
+
+# The ladder for the damping of far nodes. It starts firm, and ends where no gap can see it.
 cdef double FIRST_DAMPING = 0.3, LAST_DAMPING = 1e-11
+cdef double DAMPING_PER_MOVE = 0.2  # a relative move of beta or t needs this, or edges are lost
+# That floor starts out of play and fades with each move, or a cycle of moves could hold it up.
+cdef double FIRST_FADE = 10, FADE = 0.7
+
+# The dual's barrier is stronger by this share of tol. A far node's degree then errs upwards, which
+# costs the gap nothing, where an error downwards would be magnified by the node's cost.
+cdef double BARRIER_BIAS = 0.003, MOST_BARRIER_BIAS = 3e-9
+cdef double LEAST_CURVATURE = 1e-13  # relative to the costs, too little to move any gradient
+cdef double COLD_NORM = 5  # |L|^2 m / s^2 of a regular graph of degree 4, as a first guess
+cdef double FAR_DROP = 30  # if beta falls by this factor, old degrees hide which nodes are far
+
+# The worst relative error in a degree is watched more loosely than the mean.
+cdef double WORST_PER_MEAN = 30
+cdef double LAGGING = 50  # times the mean error, from which a node is solved in a patch
+cdef double ROUNDING = 1e-14, NEAR_ROUNDING = 1e-10  # errors that cannot fall, or may not
+cdef double ROUGH_GAP = 1e-9  # as good as exact, whatever the degrees' errors say
+cdef double ASTRAY = 0.1  # a mean error at which the weights say nothing about beta and t
+# An inner solve only has to be small beside the outer miss. These are for its mean error and,
+# with damping, its worst; and the worst may never exceed the last two, undamped and damped.
+cdef double MEAN_FORCING = 0.1, WORST_FORCING = 0.03, LOOSEST_GOAL = 0.5, LOOSEST_DAMPED_GOAL = 0.1
+cdef double BETTER = 0.9  # a gap must fall to this share of the best to count as progress
 
 
 cdef enum:
     HOPELESS = 50  # steps after which an inner solve is given up, and the gap is always watched
+    MAX_FAILURES = 3  # such solves in a row, after which the prices are dropped
     PATIENCE = 300  # steps without a better gap that end a solve
+    IDLE_IF_SOLVED = 5  # what a step counts for there, if the degrees have nothing left to gain
+    PATCH_PAIRS = 20000  # on fewer pairs, a whole step costs no more than setting up a patch
+    PATCH_ROUNDS = 4  # each round moves the lag outwards, so more do not pay
+
+
+cdef struct Run:  # the state of one call of `solve`
+    double tol
+    bint rough
+    long steps_left, taken
+    Broyden broyden
+    double miss[2]  # how far log beta and log t are from the values that the weights imply
+    double outer  # the larger of the two
+    double goal  # what the worst degree error must reach before beta, t and the damping move on
+    long effort, failures  # steps since they last did, and inner solves in a row that went astray
+    double fade, last_error, best_gap
+    long idle
+    bint stuck, solved
+
+
+cdef inline Run start_run(double tol, long max_steps, bint rough) noexcept nogil:
+    cdef Run run
+    memset(&run, 0, sizeof(Run))
+    run.tol, run.steps_left, run.rough = tol, max_steps, rough
+    run.fade, run.last_error, run.best_gap = FIRST_FADE, INFINITY, INFINITY
+    restart(&run.broyden)
+    return run
+
+
+cdef inline double damping_factor(long effort) noexcept nogil:
+    """Less damping after an easy inner solve, and more after a hopeless one."""
+    if effort >= HOPELESS:
+        return 30
+    return 0.03 if effort <= 1 else 0.1 if effort <= 3 else 0.3 if effort <= 20 else 1
 
 
 cdef inline double relative_change(double new, double old) noexcept nogil:
@@ -31,22 +91,21 @@ cdef inline double relative_change(double new, double old) noexcept nogil:
 cdef class Newton(Dual):
     """A solver that keeps its prices between calls, so that nearby problems start warm."""
 
-    cdef double rho1, rho2, barrier, ridge, fixed_tilt, least_cost
+    cdef double rho1, rho2, barrier, ridge, fixed_t, least_cost
     cdef public double damping
     cdef readonly bint priced
     cdef bint assessed
     cdef double[::1] w, primal_degree, node_term
     cdef Sums primal
-    cdef double squared_norm, lowest, dot, total_weight
+    cdef double squared_norm, primal_beta, lowest, dot, total_weight
     cdef readonly object weights
     cdef readonly double gap, gap_size
     cdef readonly long steps
 
-    def __init__(self, Py_ssize_t m, edges, model, double tol, weights=None):
-        # The dual's barrier is a shade stronger. A far node's degree then errs upwards, which costs
-        # the gap nothing, where an error downwards would be magnified by the node's cost.
+    def __init__(self, Py_ssize_t m, pairs, model, double tol, weights=None):
         self.barrier, self.damping = model.alpha, FIRST_DAMPING
-        Dual.__init__(self, m, edges, model.alpha * (1 + min(0.003 * tol, 3e-9)), model.total)
+        bias = min(BARRIER_BIAS * tol, MOST_BARRIER_BIAS)
+        Dual.__init__(self, m, pairs, model.alpha * (1 + bias), model.total)
         self.weights = np.zeros(self.size) if weights is None else weights
         self.w = self.weights
         cdef double[:, ::1] nodes = np.empty((2, m))
@@ -58,24 +117,26 @@ cdef class Newton(Dual):
                 self.least_cost = self.z[k]
         if self.least_cost == INFINITY:
             self.least_cost = 1
-        self.pose(model.rho1, model.rho2, model.ridge, model.tilt)
+        self.pose(model)
         if weights is not None:
             self.assess()
         else:
             self.gap = INFINITY
 
-    def pose(self, double rho1, double rho2, double ridge, double tilt):
-        """Change the problem. `tilt` adds tilt b.w to g, and goes with rho1 = 0."""
-        if (rho1, rho2, ridge, tilt) == (self.rho1, self.rho2, self.ridge, self.fixed_tilt):
+    def pose(self, model):
+        """Change the problem. Its alpha and its total weight must stay the same."""
+        cdef double rho1 = model.rho1, rho2 = model.rho2, t = model.t
+        cdef double ridge = model.ridge + model.trial_beta
+        if (rho1, rho2, ridge, t) == (self.rho1, self.rho2, self.ridge, self.fixed_t):
             return
-        self.rho1, self.rho2, self.ridge, self.fixed_tilt = rho1, rho2, ridge, tilt
+        self.rho1, self.rho2, self.ridge, self.fixed_t = rho1, rho2, ridge, t
         self.gap = INFINITY
         if self.assessed and not self.priced:
             self.assess()
 
     @property
     def n_edges(self):
-        return self.system.n_links
+        return self.system.n_edges
 
     @property
     def norm(self):
@@ -86,7 +147,7 @@ cdef class Newton(Dual):
     def typical_slack(self):
         """The mean of p_i + p_j - c_ij over the edges."""
         if self.priced:
-            return 2 * self.beta * self.total / self.system.n_links
+            return 2 * self.beta * self.total / self.system.n_edges
         return 2 * self.beta_for(self.squared_norm) * self.total_weight / self.size
 
     @property
@@ -102,32 +163,41 @@ cdef class Newton(Dual):
             logs += log(self.primal_degree[i])
         return self.primal.zw, self.primal.bw, sqrt(self.squared_norm), logs
 
-    def offers(self):
-        """The dual's p and its t: a pair is an edge if z + t b < p_i + p_j."""
-        if self.priced:
-            return self.half_multiplier - np.asarray(self.price[:self.m]), self.tilt
-        return self.radii_below(self.dot / self.s if self.simplex else 0)
+    def prices(self):
+        """The dual's own prices, or before its first step those that the weights imply."""
+        if not self.priced:
+            return self.implied_prices()
+        cdef Py_ssize_t i
+        nodes = np.empty(self.m)
+        cdef double[::1] out = nodes
+        for i in range(self.m):
+            out[i] = self.nu - self.multiplier[i]
+        return Prices(nodes, self.nu, self.t, self.beta)
 
-    def reach(self):
-        """q and t such that the assessed gap also covers each pair with z + t b >= q_i + q_j."""
-        return self.radii_below(self.lowest if self.simplex else min(self.lowest, 0.0))
+    def implied_prices(self):
+        """The prices at which the assessed weights would be optimal."""
+        return self.prices_at(self.dot / self.s if self.simplex else 0)
 
-    cdef radii_below(self, double slope):
-        tilt = self.fixed_tilt + tilt_at(self.rho1, self.primal.bw)
-        return slope / 2 - np.asarray(self.node_term), tilt
+    def gap_prices(self):
+        """Prices such that the assessed gap also covers each pair with z + t b >= p_i + p_j."""
+        return self.prices_at(self.lowest if self.simplex else min(self.lowest, 0.0))
+
+    cdef prices_at(self, double slope):
+        t = self.fixed_t + t_at(self.rho1, self.primal.bw)
+        return prices_from(self.node_term, slope / 2, t, self.primal_beta)
 
     cdef double beta_for(self, double squared_norm) noexcept nogil:
         cdef double beta = self.ridge + (self.rho2 / sqrt(squared_norm) if self.rho2 > 0 else 0)
         if self.alpha > 0:
             return beta
-        # A linear program in all but rounding: this much curvature moves no gradient visibly.
-        return max(beta, 1e-13 * max(2 * self.half_multiplier, self.least_cost) / self.s)
+        # Even a linear program gets some curvature.
+        return max(beta, LEAST_CURVATURE * max(2 * self.nu, self.least_cost) / self.s)
 
-    cdef double tilt_for(self, double bw) noexcept nogil:
+    cdef double t_for(self, double bw) noexcept nogil:
         if self.rho1 == 0:
-            return self.fixed_tilt
+            return self.fixed_t
         # At b.w = 0 a larger t only prices out pairs that are unused already.
-        return tilt_at(self.rho1, bw) if bw > 0 else self.tilt
+        return t_at(self.rho1, bw) if bw > 0 else self.t
 
     cdef double norm_of(self, const double[::1] degree, double ww) noexcept nogil:
         """The squared norm that beta multiplies: |L|_F^2, less the degrees without a simplex."""
@@ -143,7 +213,7 @@ cdef class Newton(Dual):
         cdef const double[::1] z = self.z, b = self.b, w = self.w
         cdef double[::1] degree = self.primal_degree, term = self.node_term
         cdef double zw = 0, bw = 0, ww = 0, total = 0, dot = 0, lowest = INFINITY
-        cdef double beta, tilt, slope
+        cdef double beta, t, slope
         cdef Py_ssize_t i, k
         with nogil:
             degree[:] = 0
@@ -155,17 +225,17 @@ cdef class Newton(Dual):
                 bw += b[k] * w[k]
                 ww += w[k] * w[k]
             self.primal, self.squared_norm = Sums(zw, bw, ww), self.norm_of(degree, ww)
-            beta = self.ridge + self.rho2 / sqrt(self.squared_norm)
-            tilt = self.fixed_tilt + tilt_at(self.rho1, bw)
+            beta = self.primal_beta = self.ridge + self.rho2 / sqrt(self.squared_norm)
+            t = self.fixed_t + t_at(self.rho1, bw)
             for i in range(self.m):
                 term[i] = node_slope(degree[i], beta * self.simplex, self.barrier)
             for k in range(self.size):
-                slope = z[k] + tilt * b[k] + 2 * beta * w[k] + (term[head[k]] + term[tail[k]])
+                slope = z[k] + t * b[k] + 2 * beta * w[k] + (term[head[k]] + term[tail[k]])
                 lowest = min(lowest, slope + ALLOWANCE * z[k])
                 dot += slope * w[k]
         self.lowest, self.dot, self.total_weight, self.assessed = lowest, dot, total, True
         self.gap_size = (
-            zw + self.fixed_tilt * bw + 2 * self.rho1 * sqrt(bw) + beta * self.squared_norm
+            zw + self.fixed_t * bw + 2 * self.rho1 * sqrt(bw) + beta * self.squared_norm
             + self.barrier * self.m
         )
         if self.simplex:
@@ -208,18 +278,18 @@ cdef class Newton(Dual):
         cdef double mean_b = 0
         for k in range(self.size if self.rho1 > 0 else 0):
             mean_b += self.b[k] / self.size
-        self.tilt = self.tilt_for(self.s * mean_b)
+        self.t = self.t_for(self.s * mean_b)
         if self.assessed and self.lowest > -INFINITY:
             if self.rho1 > 0 and self.primal.bw > 0:
-                self.tilt = self.tilt_for(self.primal.bw)
-            self.half_multiplier = self.dot / (2 * self.s) if self.simplex else 0
+                self.t = self.t_for(self.primal.bw)
+            self.nu = self.dot / (2 * self.s) if self.simplex else 0
             self.set_curvature(self.beta_for(self.squared_norm))
             for i in range(self.m):
-                self.price[i] = node_slope(self.primal_degree[i], self.node_beta, self.alpha)
+                self.multiplier[i] = node_slope(self.primal_degree[i], self.node_beta, self.alpha)
         else:
-            self.set_curvature(self.beta_for(5 * self.s * self.s / self.m))
+            self.set_curvature(self.beta_for(COLD_NORM * self.s * self.s / self.m))
             self.start_cold()
-            self.set_curvature(self.beta_for(5 * self.s * self.s / self.m))
+            self.set_curvature(self.beta_for(COLD_NORM * self.s * self.s / self.m))
         poll()
         self.reprice(self.w, self.damping)
         self.priced = True
@@ -231,125 +301,136 @@ cdef class Newton(Dual):
         self.damping = FIRST_DAMPING
         return self.reprice(np.zeros(self.size), self.damping)
 
-    cdef void find_miss(self, double* miss) noexcept nogil:
-        """How far log beta and log t are from the values that the current weights imply."""
-        cdef double factor = self.s / self.total if self.simplex else 1
-        cdef double squared = factor * factor * self.norm_of(self.degree, self.sums.ww)
-        cdef double beta = self.beta_for(squared)
-        miss[0] = log(beta / self.beta) if self.rho2 > 0 or self.alpha == 0 else 0
-        miss[1] = 0
-        if self.rho1 > 0 and self.sums.bw > 0:
-            miss[1] = log(self.tilt_for(factor * self.sums.bw) / self.tilt)
-
     cdef void limit_damping(self, double move) noexcept nogil:
-        self.damping = min(max(self.damping, 0.2 * move, LAST_DAMPING), FIRST_DAMPING)
-
-    cdef int mend_lagging(self, double goal) except -1:
-        """Work on the worst nodes alone, while they are far behind the mean."""
-        cdef double bar
-        for _ in range(4 if self.size > 20_000 else 0):
-            bar = max(50 * self.mean_error, goal / 3)
-            if self.worst_error <= 3 * bar or not mend(self, bar):
-                break
-        return 0
+        self.damping = min(max(self.damping, DAMPING_PER_MOVE * move, LAST_DAMPING), FIRST_DAMPING)
 
     cdef int follow_problem(self) except -1:
         """Catch up with `pose`."""
-        cdef double beta = self.beta, tilt = self.tilt, squared, move
+        cdef double beta = self.beta, t = self.t, squared, move
         cdef bint far_off
         if self.rho2 == 0 or beta <= self.ridge:
             squared = self.norm_of(self.degree, self.sums.ww)
             beta = self.beta_for(squared)
-        if self.rho1 == 0 or tilt == 0:
-            tilt = self.tilt_for(self.sums.bw)
-        if beta != self.beta or tilt != self.tilt:
-            move = max(relative_change(beta, self.beta), relative_change(tilt, self.tilt))
-            far_off = beta < self.beta / 30 and self.alpha > 0
+        if self.rho1 == 0 or t == 0:
+            t = self.t_for(self.sums.bw)
+        if beta != self.beta or t != self.t:
+            move = max(relative_change(beta, self.beta), relative_change(t, self.t))
+            far_off = beta < self.beta / FAR_DROP and self.alpha > 0
             self.limit_damping(move)
             self.set_curvature(beta)
-            self.tilt = tilt
-            if far_off:  # the old degrees would hide which nodes now need damping
+            self.t = t
+            if far_off:
                 return self.start_again()
             self.reprice(None, self.damping)
         return 0
 
-    cdef int move_on(
-        self, Broyden* broyden, const double* miss, long effort, double fade
-    ) except -1:
-        """Update beta, t and the damping, after an inner solve that took `effort` steps."""
-        cdef double move[2]
-        accelerate(broyden, miss, move)
-        self.set_curvature(self.beta * exp(move[0]))
-        self.tilt *= exp(move[1])
-        # Less damping after an easy solve, more after a hopeless one or for a long move. The
-        # allowance for moves fades, or a cycle of them could keep the damping up.
-        self.damping *= (
-            0.03 if effort <= 1 else 0.1 if effort <= 3 else 0.3 if effort <= 20
-            else 1 if effort < HOPELESS else 30
-        )
-        self.limit_damping(min(fade, 1.0) * max(fabs(move[0]), fabs(move[1])))
-        return self.reprice(None, self.damping)
-
-    def settle(self, double tol, long max_steps, bint rough=False, observer=None):
+    def solve(self, double tol, long max_steps, bint rough=False, observer=None):
         """Iterate until the gap is within `tol`, or no longer falls.
 
         If `rough`, stop instead when the typical relative error is, and skip `certify`.
         `observer` is called after each step, and ends the solve by returning True.
         """
-        cdef Broyden broyden
-        cdef double miss[2]
-        cdef double outer, goal, best_gap = INFINITY, last_error = INFINITY, fade = 10
-        cdef long taken = 0, effort = 0, idle = 0, failures = 0
-        cdef bint stuck = False, solved, close
+        cdef Run run = start_run(tol, max_steps, rough)
         if self.priced:
             self.follow_problem()
         elif self.assessed and not rough and (self.gap <= tol or max_steps <= 0):
             return
         else:
             self.begin()
-        restart(&broyden)
-
         while True:
-            # Prices can go astray when the costs span 1e20 or more.
-            if failures >= 3 or not (self.mean_error < INFINITY and 0 < self.total < INFINITY):
-                self.start_again()
-                effort = failures = 0
-            self.find_miss(miss)
-            outer = max(fabs(miss[0]), fabs(miss[1]))
-            # What the worst degree error must reach before beta, t and the damping move on.
-            goal = max(0.03 * outer, min(self.damping, 0.1)) if self.damped else 0.5
-            if effort > 0:
-                self.mend_lagging(min(goal, 30 * tol if rough else max(outer, tol)))
-                stuck |= last_error / 2 < self.worst_error < 1e-10
-            solved = stuck or self.worst_error < 1e-14
-
-            if rough and max(self.mean_error, self.worst_error / 30, outer) <= tol:
-                if self.damping * self.damped <= tol:
-                    return
-            close = not rough and max(self.worst_error, outer) <= 2 * tol
-            if close or solved or taken >= min(max_steps, HOPELESS):
-                self.certify()
-                idle = 0 if self.gap < 0.9 * best_gap else idle + (5 if solved else 1)
-                best_gap = min(best_gap, self.gap)
-                if self.gap <= (1e-9 if rough else tol) or taken >= max_steps or idle > PATIENCE:
-                    return
-
-            if self.worst_error <= goal:
-                solved |= effort > 0 if self.damped else self.mean_error <= 0.1 * outer
-            if solved or effort >= HOPELESS:
-                failures = failures + 1 if self.mean_error > 0.1 else 0
-                if failures:  # such weights say nothing about beta and t
-                    miss[0] = miss[1] = 0
-                    effort = HOPELESS
-                self.move_on(&broyden, miss, effort, fade)
-                effort, fade = 0, 0.7 * fade
-            last_error = self.worst_error
-            # With damping, repricing has just taken a Newton step of its own.
-            stuck = False if solved and self.damped else not self.step()
-            taken += 1
-            effort += 1
-            self.steps += 1
-            poll()
+            self.recover_if_astray(&run)
+            self.measure_miss(&run)
+            self.solve_lagging(&run)
+            if self.is_finished(&run):
+                return
+            self.update_parameters(&run)
+            self.take_step(&run)
             if observer is not None and self.total < INFINITY and observer():
                 self.certify()
                 return
+
+    cdef int recover_if_astray(self, Run* run) except -1:
+        """Prices can go astray when the costs span 1e20 or more."""
+        cdef bint finite = self.mean_error < INFINITY and 0 < self.total < INFINITY
+        if run.failures >= MAX_FAILURES or not finite:
+            self.start_again()
+            run.effort = run.failures = 0
+        return 0
+
+    cdef void measure_miss(self, Run* run) noexcept nogil:
+        """Compare beta and t with what the weights imply, and set the inner solve's goal by it."""
+        cdef double factor = self.s / self.total if self.simplex else 1
+        cdef double squared = factor * factor * self.norm_of(self.degree, self.sums.ww)
+        cdef double beta = self.beta_for(squared)
+        run.miss[0] = log(beta / self.beta) if self.rho2 > 0 or self.alpha == 0 else 0
+        run.miss[1] = 0
+        if self.rho1 > 0 and self.sums.bw > 0:
+            run.miss[1] = log(self.t_for(factor * self.sums.bw) / self.t)
+        run.outer = max(fabs(run.miss[0]), fabs(run.miss[1]))
+        run.goal = LOOSEST_GOAL
+        if self.damped:
+            run.goal = max(WORST_FORCING * run.outer, min(self.damping, LOOSEST_DAMPED_GOAL))
+
+    cdef int solve_lagging(self, Run* run) except -1:
+        """Work on the worst nodes alone, while they are far behind the mean and the goal."""
+        cdef double final = WORST_PER_MEAN * run.tol if run.rough else max(run.outer, run.tol)
+        cdef double goal = min(run.goal, final), bar
+        if run.effort > 0:
+            for _ in range(PATCH_ROUNDS if self.size > PATCH_PAIRS else 0):
+                # The patch takes in the nodes that are within a factor of 3 of lagging too.
+                bar = max(LAGGING * self.mean_error, goal / 3)
+                if self.worst_error <= 3 * bar or not solve_patch(self, bar):
+                    break
+            run.stuck |= run.last_error / 2 < self.worst_error < NEAR_ROUNDING
+        run.solved = run.stuck or self.worst_error < ROUNDING
+        return 0
+
+    cdef int is_finished(self, Run* run) except -1:
+        """The gap costs a pass over the pairs, so it is worked out only when it may decide."""
+        cdef double typical = max(self.mean_error, self.worst_error / WORST_PER_MEAN, run.outer)
+        cdef bint close = not run.rough and max(self.worst_error, run.outer) <= 2 * run.tol
+        if run.rough and typical <= run.tol and self.damping * self.damped <= run.tol:
+            return True
+        if not (close or run.solved or run.steps_left <= 0 or run.taken >= HOPELESS):
+            return False
+        self.certify()
+        run.idle += IDLE_IF_SOLVED if run.solved else 1
+        if self.gap < BETTER * run.best_gap:
+            run.idle = 0
+        run.best_gap = min(run.best_gap, self.gap)
+        if self.gap <= (ROUGH_GAP if run.rough else run.tol):
+            return True
+        return run.steps_left <= 0 or run.idle > PATIENCE
+
+    cdef int update_parameters(self, Run* run) except -1:
+        """Move beta, t and the damping on, once the inner solve is done or hopeless."""
+        cdef double move[2]
+        if self.worst_error <= run.goal:
+            if self.damped:
+                run.solved |= run.effort > 0
+            else:
+                run.solved |= self.mean_error <= MEAN_FORCING * run.outer
+        if not run.solved and run.effort < HOPELESS:
+            return 0
+        run.failures = run.failures + 1 if self.mean_error > ASTRAY else 0
+        if run.failures:
+            run.miss[0] = run.miss[1] = 0
+            run.effort = HOPELESS
+        accelerate(&run.broyden, run.miss, move)
+        self.set_curvature(self.beta * exp(move[0]))
+        self.t *= exp(move[1])
+        self.damping *= damping_factor(run.effort)
+        self.limit_damping(min(run.fade, 1.0) * max(fabs(move[0]), fabs(move[1])))
+        self.reprice(None, self.damping)
+        run.effort, run.fade = 0, FADE * run.fade
+        return 0
+
+    cdef int take_step(self, Run* run) except -1:
+        run.last_error = self.worst_error
+        # With damping, repricing has just taken a Newton step of its own.
+        run.stuck = False if run.solved and self.damped else not self.step()
+        run.taken += 1
+        run.steps_left -= 1
+        run.effort += 1
+        self.steps += 1
+        return poll()

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 
 
-cdef struct Link:
+cdef struct Edge:
     int32_t i, j
     double conductance
 
@@ -11,17 +11,17 @@ cdef struct Peeled:
     double share
 
 
-cdef struct Tally:
-    int32_t count, links  # a node's remaining links, and the exclusive or of their numbers
+cdef struct Remaining:
+    int32_t count, edges  # a node's remaining edges, and the exclusive or of their numbers
 
 
 cdef class System:
-    cdef Py_ssize_t m, n_links, n_peeled
+    cdef Py_ssize_t m, n_edges, n_peeled
     cdef bint coupled
     cdef object memory
-    cdef Link* links
+    cdef Edge* edges
     cdef Peeled* peeled
-    cdef Tally* tallies
+    cdef Remaining* remaining
     cdef double[::1] softness, residual, unit, solution, inverse, search, product, smoothed
     cdef double all_softness
 

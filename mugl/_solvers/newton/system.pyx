@@ -1,7 +1,7 @@
 """The Newton system of `dual`, solved by preconditioned conjugate gradients.
 
 The matrix is S diag(conductance) S' + E, less E 1 1' E / (1' E 1) if the simplex couples the
-nodes. S is the incidence matrix of the `links`, and E = diag(softness).
+nodes. S is the incidence matrix of the `edges`, and E = diag(softness).
 
 Its diagonal is a fine preconditioner wherever nodes have several edges. Far nodes form trees,
 whose condition number has no bound. So trees are peeled off leaf by leaf, which eliminates them
@@ -32,21 +32,24 @@ cdef extern from "_solvers/newton/system.h" nogil:
 
 
 cdef enum:
-    MAX_STEPS = 1000
+    MAX_STEPS = 1000  # an unfinished solve still gives a direction of ascent
+    POLL_WORK = 1 << 24  # edges visited between looks for Ctrl-C: some tens of milliseconds
+
+cdef double LEAF_UNIT = 0.1  # a leaf's error unit is at least this share of its parent's
 
 
 cdef class System:
-    """The caller fills `links`, `softness`, `residual` and each node's error `unit`.
+    """The caller fills `edges`, `softness`, `residual` and each node's error `unit`.
 
-    Links may end at node m, whose price is fixed.
+    Edges may end at node m, whose price is fixed.
     """
 
-    def __init__(self, Py_ssize_t m, Py_ssize_t most_links, bint coupled):
+    def __init__(self, Py_ssize_t m, Py_ssize_t most_edges, bint coupled):
         self.m, self.coupled = m, coupled
-        cdef double[::1] memory = np.empty(2 * (most_links + 1) + 3 * m + 1)
+        cdef double[::1] memory = np.empty(2 * (most_edges + 1) + 3 * m + 1)
         self.memory = memory
-        self.peeled, self.tallies = <Peeled*>&memory[0], <Tally*>&memory[2 * m]
-        self.links = <Link*>&memory[3 * m + 1]
+        self.peeled, self.remaining = <Peeled*>&memory[0], <Remaining*>&memory[2 * m]
+        self.edges = <Edge*>&memory[3 * m + 1]
         cdef double[:, ::1] nodes = np.zeros((8, m + 1))
         self.softness, self.residual, self.unit = nodes[0], nodes[1], nodes[2]
         self.solution, self.inverse, self.search = nodes[3], nodes[4], nodes[5]
@@ -54,53 +57,53 @@ cdef class System:
 
     cdef void peel(self) noexcept nogil:
         """Eliminate leaves until none is left. `inverse` gathers the pivots."""
-        cdef Tally* tallies = self.tallies
+        cdef Remaining* remaining = self.remaining
         cdef double* pivot = &self.inverse[0]
         cdef Py_ssize_t first, k
         cdef int32_t node, parent, number
         cdef double share
-        cdef Link link
-        for k in range(self.n_links):
-            link = self.links[k]
-            tallies[link.i].count += 1
-            tallies[link.i].links ^= <int32_t>k
-            tallies[link.j].count += 1
-            tallies[link.j].links ^= <int32_t>k
-        tallies[self.m].count = 1 << 30  # never a leaf
+        cdef Edge edge
+        for k in range(self.n_edges):
+            edge = self.edges[k]
+            remaining[edge.i].count += 1
+            remaining[edge.i].edges ^= <int32_t>k
+            remaining[edge.j].count += 1
+            remaining[edge.j].edges ^= <int32_t>k
+        remaining[self.m].count = 1 << 30  # never a leaf
         for first in range(self.m):
             node = <int32_t>first
-            while tallies[node].count == 1:
-                number = tallies[node].links
-                link = self.links[number]
-                parent = link.i ^ link.j ^ node
-                share = link.conductance / (link.conductance + pivot[node])
+            while remaining[node].count == 1:
+                number = remaining[node].edges
+                edge = self.edges[number]
+                parent = edge.i ^ edge.j ^ node
+                share = edge.conductance / (edge.conductance + pivot[node])
                 pivot[parent] += share * pivot[node]
-                pivot[node] += link.conductance
+                pivot[node] += edge.conductance
                 self.peeled[self.n_peeled] = Peeled(node, parent, share)
                 self.n_peeled += 1
                 # A node on a far heavier one is balanced afterwards, so may be rough here.
-                self.unit[node] = max(self.unit[node], 0.1 * self.unit[parent])
-                tallies[node].count = -1
-                tallies[parent].count -= 1
-                tallies[parent].links ^= number
+                self.unit[node] = max(self.unit[node], LEAF_UNIT * self.unit[parent])
+                remaining[node].count = -1
+                remaining[parent].count -= 1
+                remaining[parent].edges ^= number
                 node = parent
 
     cdef void factor(self, bint peeling) noexcept nogil:
         cdef double* pivot = &self.inverse[0]
-        cdef const Tally* tallies = self.tallies
+        cdef const Remaining* remaining = self.remaining
         cdef Py_ssize_t i, k
         cdef double kept
-        cdef Link link
+        cdef Edge edge
         memcpy(pivot, &self.softness[0], self.m * sizeof(double))
-        memset(self.tallies, 0, (self.m + 1) * sizeof(Tally))
+        memset(self.remaining, 0, (self.m + 1) * sizeof(Remaining))
         self.n_peeled = 0
         if peeling:
             self.peel()
-        for k in range(self.n_links):
-            link = self.links[k]
-            kept = link.conductance * ((tallies[link.i].count | tallies[link.j].count) >= 0)
-            pivot[link.i] += kept
-            pivot[link.j] += kept
+        for k in range(self.n_edges):
+            edge = self.edges[k]
+            kept = edge.conductance * ((remaining[edge.i].count | remaining[edge.j].count) >= 0)
+            pivot[edge.i] += kept
+            pivot[edge.j] += kept
         for i in range(self.m):
             pivot[i] = 1 / pivot[i]
 
@@ -124,18 +127,18 @@ cdef class System:
     cdef double multiply(self) noexcept nogil:
         """product <- matrix search. Returns search . product, as a sum of squares."""
         cdef const double* x = &self.search[0]
-        cdef const Link* links = self.links
+        cdef const Edge* edges = self.edges
         cdef double* out = &self.product[0]
         cdef double centre = 0, energy, flow, drop
         cdef Py_ssize_t k
         if self.coupled:
             centre = mugl_dot(self.m, &self.softness[0], x) / self.all_softness
         energy = mugl_soften(self.m, &self.softness[0], x, centre, out)
-        for k in range(self.n_links):
-            drop = x[links[k].i] + x[links[k].j]
-            flow = links[k].conductance * drop
-            out[links[k].i] += flow
-            out[links[k].j] += flow
+        for k in range(self.n_edges):
+            drop = x[edges[k].i] + x[edges[k].j]
+            flow = edges[k].conductance * drop
+            out[edges[k].i] += flow
+            out[edges[k].j] += flow
             energy += flow * drop
         return energy
 
@@ -161,8 +164,8 @@ cdef class System:
                 &self.residual[0], accuracy, &self.unit[0],
             ):
                 break
-            work += self.n_links + self.m
-            if work > 1 << 24:
+            work += self.n_edges + self.m
+            if work > POLL_WORK:
                 work = 0
                 poll()
         return 0
