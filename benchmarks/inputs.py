@@ -48,3 +48,11 @@ def manifold(m: int) -> NDArray[Any]:
 
 def noise(m: int, n: int) -> NDArray[Any]:
     return np.random.default_rng(0).normal(size=(m, n))
+
+
+def recordings(m: int, n: int) -> list[Any]:
+    """Eight sets of smooth signals on geometric graphs, so that no one fit sets the ratio."""
+    from mugl import datasets  # late, so that `regression` can choose the checkout
+
+    graphs = [datasets.gaussian_graph(m, width=0.5 * (20 / m) ** 0.5, seed=k) for k in range(8)]
+    return [datasets.factor_analysis_signals(g, n, seed=k).T.copy() for k, g in enumerate(graphs)]

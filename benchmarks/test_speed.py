@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mugl
-from mugl import datasets, reference
+from mugl import reference
 from mugl._fitting.problem import Problem
 from mugl._input.signals import prepare
 from mugl._solvers import pgd
@@ -31,12 +31,6 @@ def reference_fit(X: Any, graph: mugl.LearnedGraph) -> None:
     """Spectral LS-PGD from the signals, given the graph's parameters for free."""
     problem = reference.Problem(X, graph.rho1, graph.rho2, graph.alpha)
     deque(reference.ls_pgd(problem), 1)
-
-
-def recordings(m: int, n: int) -> list[Any]:
-    """Eight sets of smooth signals on geometric graphs, so that no one fit sets the ratio."""
-    graphs = [datasets.gaussian_graph(m, width=0.5 * (20 / m) ** 0.5, seed=k) for k in range(8)]
-    return [datasets.factor_analysis_signals(g, n, seed=k).T.copy() for k, g in enumerate(graphs)]
 
 
 def test_thirty_ls_pgd_iterations_at_2000_nodes(race: Race) -> None:
@@ -85,7 +79,7 @@ def test_default_fit_of_1000_images(race: Race) -> None:
 
 @pytest.mark.parametrize("m", [20, 50, 100, 300])
 def test_small_default_fits(race: Race, m: int) -> None:
-    fits = [(X, mugl.learn_graph(X, nodes="rows")) for X in recordings(m, 100)]
+    fits = [(X, mugl.learn_graph(X, nodes="rows")) for X in inputs.recordings(m, 100)]
     race(
         lambda: [mugl.learn_graph(X, nodes="rows", n_threads=1) for X, _ in fits],
         lambda: [reference_fit(X, graph) for X, graph in fits],  # type: ignore[func-returns-value]
@@ -103,7 +97,9 @@ LEVEL = pytest.mark.xfail(reason="the solver is only a quarter of this fit", str
 def test_warm_starts_against_cold(race: Race, m: int, degree: int | None) -> None:
     """A window of 100 signals moves on by 2."""
     options: dict[str, Any] = {"nodes": "rows", "degree": degree, "n_threads": 1}
-    fits = [(X[:, 2:].copy(), mugl.learn_graph(X[:, :-2], **options)) for X in recordings(m, 102)]
+    fits = [
+        (X[:, 2:].copy(), mugl.learn_graph(X[:, :-2], **options)) for X in inputs.recordings(m, 102)
+    ]
     race(
         lambda: [mugl.learn_graph(X, init=earlier, **options) for X, earlier in fits],
         lambda: [mugl.learn_graph(X, **options) for X, _ in fits],

@@ -8,6 +8,7 @@ import runpy
 from pathlib import Path
 
 import matplotlib
+import matplotlib.image
 import pytest
 
 import mugl
@@ -47,15 +48,36 @@ def test_docstring_examples():
     assert sum(result.attempted for result in results) > 40
 
 
-@pytest.mark.parametrize(
-    ("script", "expected"),
-    [
-        ("sensors", "Saved sensors.png"),
-        ("image_clustering", "learned: Fowlkes-Mallows index 0."),
-        ("large_graph", "100,000 nodes"),
-    ],
-)
-def test_example_scripts(script, expected, tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def run_example(tmp_path, monkeypatch, capsys):
+    """The script's variables, and what it printed."""
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(ROOT / "examples" / f"{script}.py"))
-    assert expected in capsys.readouterr().out
+    return lambda name: (
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py")),
+        capsys.readouterr().out,
+    )
+
+
+def numbers(pattern, text):
+    return [float(number) for number in re.findall(pattern, text)]
+
+
+def test_the_sensor_example(run_example, tmp_path):
+    names, printed = run_example("sensors")
+    assert names["graph"].converged
+    assert "144 nodes" in printed
+    assert matplotlib.image.imread(tmp_path / "sensors.png").std() > 0.05
+
+
+def test_the_image_example(run_example):
+    learned, neighbours = numbers(r"index ([\d.]+)", run_example("image_clustering")[1])
+    assert learned > 0.78
+    assert neighbours > 0.78
+
+
+def test_the_large_example(run_example):
+    names, printed = run_example("large_graph")
+    assert names["graph"].converged
+    assert "100,000 nodes" in printed
+    linked, others = numbers(r"([\d.]+) between", printed)
+    assert linked < others / 8

@@ -127,3 +127,8 @@ def test_every_public_name_is_documented(name):
             p.name for p in parameters(value) if not re.search(rf"\b{p.name}\b", value.__doc__)
         ]
         assert missing == []
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if "Warning" not in name])
+def test_the_source_can_be_looked_up(name):
+    assert name.rpartition(".")[2] in inspect.getsource(PUBLIC[name])

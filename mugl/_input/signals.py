@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mugl._input.arrays import Labelled, Labels, as_labelled, only_columns, positions
-from mugl._pairs.distances import all_finite
+from mugl._input.finite import all_finite
 from mugl._support import checks, memory
 from mugl._support.records import Floats
 

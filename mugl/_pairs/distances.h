@@ -77,17 +77,6 @@ static inline void mugl_load(char kind, ptrdiff_t n, const void *x, const double
     }
 }
 
-#define MUGL_FINITE(name, T)                                           \
-    static MUGL_CLONES int mugl_finite_##name(ptrdiff_t n, const T *x) { \
-        T zero = 0;                                                    \
-        MUGL_SIMD(reduction(+ : zero))                                 \
-        for (ptrdiff_t k = 0; k < n; k++) zero += x[k] - x[k];         \
-        return zero == 0;                                              \
-    }
-
-MUGL_FINITE(f64, double)
-MUGL_FINITE(f32, float)
-
 /* Count, sum and sum of squares of the differences that are not NaN. */
 static MUGL_CLONES void mugl_shared(ptrdiff_t n, const double *x, const double *y, double *out) {
     double count = 0, sum = 0, squares = 0;

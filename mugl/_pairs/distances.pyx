@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cython cimport floating
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
@@ -12,8 +11,6 @@ from mugl._support.interrupts cimport poll
 cdef extern from "_pairs/distances.h" nogil:
     double mugl_distance(char kind, Py_ssize_t n, const void* x, const void* y)
     void mugl_load(char kind, Py_ssize_t n, const void* x, const double* origin, double* out)
-    bint mugl_finite_f32(Py_ssize_t n, const float* x)
-    bint mugl_finite_f64(Py_ssize_t n, const double* x)
     void mugl_shared(Py_ssize_t n, const double* x, const double* y, double* out)
     void mugl_scan(
         Py_ssize_t n, const double* x, const double* origin, double* totals, double* extent,
@@ -165,13 +162,6 @@ cdef class Rows:
                     poll()
             for offset in range(low, high):
                 out[offset] /= self.n
-
-
-def all_finite(const floating[::1] values):
-    if floating is float:
-        return mugl_finite_f32(values.shape[0], &values[0])
-    else:
-        return mugl_finite_f64(values.shape[0], &values[0])
 
 
 def shared_costs(

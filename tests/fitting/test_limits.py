@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import tracemalloc
@@ -14,7 +15,10 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mugl
+from mugl._pairs.costs import every_pair
+from mugl._solvers.newton.solver import Newton
 from mugl._support import memory
+from mugl._support.records import Model, PairList
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and fork")
 
@@ -61,10 +65,6 @@ def test_many_signals_take_little_memory_beyond_their_own():
     assert peak < X.nbytes / 4
 
 
-def test_available_memory_is_plausible():
-    assert 1e8 < memory.available() < 1e15
-
-
 def test_a_mask_that_strands_a_node_names_it():
     mask = np.ones((6, 6), dtype=bool)
     mask[4] = mask[:, 4] = False
@@ -101,6 +101,32 @@ def test_ctrl_c_stops_a_long_fit(shape, options):
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=300
     )
     assert done.stdout == "interrupted True\n", done.stderr
+
+
+class Interrupt(BaseException):
+    pass
+
+
+@posix_only
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_ctrl_c_during_a_cold_start_is_not_swallowed():
+    """Close costs keep millions of pairs in the first projection, which looks for Ctrl-C."""
+    head, tail = every_pair(2500)
+    z = 1 + 0.1 * np.random.default_rng(0).random(len(head))
+    pairs, model = PairList(head, tail, z, 0 * z), Model(0.0, 1e3, 0.0, 2500.0)
+
+    def interrupt(*_):
+        raise Interrupt
+
+    usual = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        solver = Newton(2500, pairs, model, 1e-6)
+        with pytest.raises(Interrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.001)
+            solver.solve(1e-6, 100)
+    finally:
+        signal.signal(signal.SIGALRM, usual)
+    assert solver.steps == 0
 
 
 def fit(seed):

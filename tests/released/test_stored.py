@@ -67,3 +67,12 @@ def test_stored_names_lead_to_the_same_things(objects):
         assert partial.func is getattr(mugl, name)
     assert isinstance(objects["warning"], mugl.ConvergenceWarning)
     assert [state.n_iter for state in objects["iterations"]] == [1, 2]
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+@pytest.mark.parametrize("name", [name for name in calls.OBJECTS if name != "functions"])
+def test_new_pickles_name_no_private_module(name, protocol):
+    value = calls.OBJECTS[name]()
+    stored = pickle.dumps(value, protocol)
+    assert b"mugl._" not in stored
+    assert repr(pickle.loads(stored)) == repr(value)
