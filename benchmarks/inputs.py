@@ -26,8 +26,12 @@ def usps(m: int | None = None) -> NDArray[Any]:
     return np.load(path)["images"][:m]
 
 
+def fashion_folder() -> Path:
+    return Path(os.environ.get("MUGL_FASHION", FASHION_FOLDER))
+
+
 def fashion(m: int) -> NDArray[Any]:
-    folder = Path(os.environ.get("MUGL_FASHION", FASHION_FOLDER))
+    folder = fashion_folder()
     paths = [folder / f"{part}-images-idx3-ubyte.gz" for part in ("train", "t10k")]
     if not all(path.exists() for path in paths):
         raise FileNotFoundError(

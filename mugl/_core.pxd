@@ -67,6 +67,14 @@ cdef inline double node_slope(double degree, double beta, double alpha) noexcept
     return beta * degree - alpha / degree if degree > 0 else -INFINITY
 
 
+cdef inline double barrier_root(double beta, double alpha, double slope) noexcept nogil:
+    """The degree at which `node_slope` is `slope`, for alpha > 0, without cancellation."""
+    cdef double root = sqrt(slope * slope + 4 * alpha * beta)
+    if slope < 0:
+        return 2 * alpha / (root - slope)
+    return (slope + root) / (2 * beta) if beta > 0 else INFINITY
+
+
 cdef inline double relative_gap(double excess, double size) noexcept nogil:
     if excess <= 0:
         return 0

@@ -1,6 +1,7 @@
 """The public ways to learn a MUGL graph."""
 
 import difflib
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,8 +11,9 @@ from mugl._fitting.fit import Fit
 from mugl._fitting.options import check_options
 from mugl._fitting.problem import Problem
 from mugl._input.arrays import Labels, as_labelled, finite_array, in_node_order, naming, positions
+from mugl._input.metric import METRICS
 from mugl._input.regularizers import Regularizer
-from mugl._input.signals import Recipe, prepare
+from mugl._input.signals import Recipe
 from mugl._input.steps import StepRule
 from mugl._pairs.costs import MomentCosts
 from mugl._result.graph import LearnedGraph
@@ -24,10 +26,12 @@ def learn_graph(
     X: Any,
     *,
     nodes: str = "columns",
+    metric: str = "euclidean",
     rho1: float | str = "auto",
     rho2: float | str = "auto",
     alpha: float | str = "auto",
     degree: float | None = None,
+    min_neighbors: float | None = None,
     total_weight: float | None = None,
     center: bool = False,
     standardize: bool = False,
@@ -56,6 +60,10 @@ def learn_graph(
         The signals. It is never changed.
     nodes : "columns" or "rows"
         Which of the two are the nodes. Columns suit time x sensor tables, rows suit images.
+    metric : "euclidean", "cosine", "correlation" or "precomputed"
+        "cosine" scales each node to unit length first, and "correlation" centres it before that.
+        With "precomputed", X is a square matrix of distances, whose squares are the costs; a
+        sparse one lists the pairs that may be edges.
     rho1 : float or "auto"
         The uncertainty in the node means.
     rho2 : float or "auto"
@@ -64,6 +72,10 @@ def learn_graph(
         The weight of the barrier that gives every node an edge; 0 allows isolated nodes.
     degree : float, optional
         The mean number of neighbours to aim for, met within 5% where ties allow. It sets rho2.
+    min_neighbors : float, optional
+        Give every node at least so many effective neighbours, d_i^2 / sum_j w_ij^2, within 5%, so
+        that near-duplicates cannot close off. It adds sum_i gamma_i sum_j w_ij^2 to the objective,
+        with each gamma_i just large enough; the result's `node_ridge` holds them.
     total_weight : float, optional
         s, the sum of the weights. By default, the number of nodes.
     center : bool
@@ -129,6 +141,7 @@ def learn_graph(
         rho2=rho2,
         alpha=alpha,
         degree=degree,
+        min_neighbors=min_neighbors,
         total_weight=total_weight,
         regularizer=regularizer,
         solver=solver,
@@ -140,9 +153,7 @@ def learn_graph(
         callback=callback,
     )
     with Threads(n_threads, progress) as threads:
-        problem = Problem.from_signals(
-            prepare(X, nodes, center, standardize, missing), mask, threads
-        )
+        problem = Problem.from_data(X, metric, nodes, center, standardize, missing, mask, threads)
         return Fit(problem, options).graph(options)
 
 
@@ -152,6 +163,7 @@ def learn_graph_path(
     degrees: Iterable[float] | None = None,
     rho2s: Iterable[float] | None = None,
     nodes: str = "columns",
+    metric: str = "euclidean",
     center: bool = False,
     standardize: bool = False,
     missing: str = "raise",
@@ -168,7 +180,7 @@ def learn_graph_path(
         The signals.
     degrees, rho2s : iterable of float
         Give one of the two. The graphs come back in its order.
-    nodes, center, standardize, missing, mask, n_threads, progress, **options
+    nodes, metric, center, standardize, missing, mask, n_threads, progress, **options
         As in `learn_graph`.
 
     Examples
@@ -188,9 +200,7 @@ def learn_graph_path(
         raise ValueError(f"{name}s is empty. Give at least one value.")
     each = {value: check_options(**options, **{name: value}) for value in numbers}
     with Threads(n_threads, progress) as threads:
-        problem = Problem.from_signals(
-            prepare(X, nodes, center, standardize, missing), mask, threads
-        )
+        problem = Problem.from_data(X, metric, nodes, center, standardize, missing, mask, threads)
         fit = Fit(problem, each[numbers[0]])
         # The densest first: its search finds nearly all that the others need.
         graphs = {value: fit.graph(each[value]) for value in sorted(each, reverse=True)}
@@ -202,6 +212,7 @@ def learn_graph_from_moments(
     covariance: Any,
     *,
     n_signals: int | None = None,
+    metric: str = "euclidean",
     center: bool = False,
     standardize: bool = False,
     mask: Any = None,
@@ -220,8 +231,8 @@ def learn_graph_from_moments(
     n_signals : int, optional
         How many signals the moments come from, which the automatic rho1 needs to match
         `learn_graph`'s. Without it the moments count as exact: the automatic rho1 is 0.
-    center, standardize, mask, n_threads, progress, **options
-        As in `learn_graph`. `smoothness` takes new signals with the nodes as columns.
+    metric, center, standardize, mask, n_threads, progress, **options
+        As in `learn_graph`, but for "precomputed". `smoothness` takes new signals with the nodes as columns.
 
     Examples
     --------
@@ -236,16 +247,19 @@ def learn_graph_from_moments(
     center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
     means, matrix, names = _check_moments(mean, covariance)
     recipe = Recipe()
-    if center or standardize:
+    if checks.choice(metric, "metric", METRICS[:3]) == "correlation" or center or standardize:
         recipe, means = Recipe(offset=means.copy()), np.zeros_like(means)
-    if standardize:
-        scale = np.sqrt(matrix.diagonal())
+    if standardize or metric != "euclidean":
+        scale = np.hypot(np.sqrt(matrix.diagonal()), means)
         if not scale.all():
+            cause = "standardize=True" if standardize else f'metric="{metric}"'
             raise ValueError(
-                f"standardize=True cannot scale node {names[int(scale.argmin())]!r}, whose "
+                f"{cause} cannot scale node {names[int(scale.argmin())]!r}, whose "
                 "variance is 0. Remove it, or use center=True instead."
             )
-        recipe, matrix = recipe._replace(scale=scale), matrix / scale / scale[:, None]
+        scale *= 1 if metric == "euclidean" else math.sqrt(n or 1)
+        recipe, means = recipe._replace(scale=scale), means / scale
+        matrix = matrix / scale / scale[:, None]
     with Threads(n_threads, progress) as threads:
         problem = Problem(MomentCosts(means, matrix, n), names, recipe, mask, threads)
         return Fit(problem, checked).graph(checked)

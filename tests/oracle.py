@@ -32,7 +32,7 @@ def _edge_sums(X, b, weights):
 
 
 def _slopes(X, b, weights, t, curvature, node, mask, step=64):
-    """grad . w and min(grad + 1e-9 z), over the allowed pairs."""
+    """grad . w and min(grad + 1e-9 z), over the allowed pairs. `curvature` is each node's share."""
     dot, lowest = 0.0, np.inf
     for start in range(0, len(X) - 1, step):
         rows = slice(start, start + step)
@@ -40,7 +40,7 @@ def _slopes(X, b, weights, t, curvature, node, mask, step=64):
         slope = z + t * b(np.s_[rows, None], np.s_[start:])
         slope += node[rows, None] + node[start:]
         w = sparse.triu(weights[rows, start:]).tocoo()
-        slope[w.row, w.col] += curvature * w.data
+        slope[w.row, w.col] += (curvature[start + w.row] + curvature[start + w.col]) * w.data
         dot += slope[w.row, w.col] @ w.data
         slope += 1e-9 * z
         slope[np.tril_indices(len(z))] = np.inf
@@ -61,9 +61,11 @@ def gap(X, graph, *, gamma=0.0, mask=None):
     beta = rho2 / norm + 2 * gamma
     t = 0.0 if rho1 == 0 else rho1 / np.sqrt(bw) if bw > 0 else 1e200
     node = beta * degrees - (alpha / degrees if alpha else 0)
-    dot, lowest = _slopes(X, b, weights, t, 2 * beta, node, mask)
+    own = np.zeros(len(X)) if graph.node_ridge is None else graph.node_ridge / unit / unit
+    dot, lowest = _slopes(X, b, weights, t, beta + 2 * own, node, mask)
     excess = dot - degrees.sum() / 2 * lowest
     size = zw + 2 * rho1 * np.sqrt(bw) + beta * norm**2 + alpha * len(degrees)
+    size += 2 * own @ weights.power(2).sum(axis=1)
     return excess / size if excess > 0 else 0.0
 
 
@@ -73,9 +75,14 @@ def log_model_gap(X, graph, *, mask=None):
     beta, gamma = graph.beta / n / unit / unit, graph.gamma / n / unit / unit
     degrees = weights.sum(axis=1)
     zw, _, ww = _edge_sums(X, b, weights)
-    dot, lowest = _slopes(X, b, weights, 0.0, 2 * gamma, -beta / degrees, mask)
+    dot, lowest = _slopes(X, b, weights, 0.0, np.full(len(X), gamma), -beta / degrees, mask)
     size = zw + 2 * gamma * ww + beta * len(degrees)
     return (abs(dot) - degrees.sum() / 2 * min(lowest, 0)) / size
+
+
+def effective_neighbours(graph):
+    weights = sparse.csr_array(getattr(graph, "adjacency", graph))
+    return weights.sum(axis=1) ** 2 / weights.power(2).sum(axis=1)
 
 
 def assert_valid(graph, total=None):

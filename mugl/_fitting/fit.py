@@ -3,34 +3,29 @@
 import math
 from typing import Any
 
+from mugl._fitting.newton_route import NewtonRoute
 from mugl._fitting.options import MAX_ITER, Options
-from mugl._fitting.parameters import degree_range
 from mugl._fitting.problem import Problem
 from mugl._fitting.shortfall import warn_if_short
 from mugl._fitting.warm_start import start_from
 from mugl._input.regularizers import CheckedRegularizer
 from mugl._input.steps import StepRule
 from mugl._pairs import lists
-from mugl._pairs.source import CANDIDATES_PER_EDGE, require_room
 from mugl._result.graph import LearnedGraph
-from mugl._solvers import global_search, pgd
+from mugl._solvers import pgd
 from mugl._solvers.degree import GridSearch
 from mugl._solvers.monitor import Monitor
-from mugl._solvers.tuning import BoundedRho2, DegreeTarget
-from mugl._solvers.working_set import Guess, Tune, WorkingSet
 from mugl._support import memory
 from mugl._support.records import Model, Prices, Solution, Start
 
 _USE_NEWTON = 'solver="newton" holds only the pairs near the answer; or pass a sparse mask.'
 _WIDEST_RATIO = 1e50  # of a parameter to the costs, beyond which their products overflow
-_USABLE_RATIO = 1e9  # a warm start's rho2 that is further off belongs to data in another unit
-_SIMILAR = 0.3  # a warm start whose edges are within this share of the target hints at its beta
 _LAPLACIAN_BYTES = 80.0  # per entry: about ten dense matrices are alive at once
 _TRIAL_TOL, _TRIAL_STEPS = 1e-6, 2_000  # for fits that only serve to find rho2
 
 
 class Fit:
-    """Keeps its working set, so that several graphs of one problem share their search.
+    """One or more graphs of one problem.
 
     Without the `simplex` it fits the log-degree model, whose beta is alpha here.
     """
@@ -39,8 +34,8 @@ class Fit:
         self._problem, self._unit = problem, problem.costs.unit
         self._start = None if options.init is None else start_from(options.init, problem.names)
         self._start_rho2 = 0.0 if options.init is None else options.init.rho2 / self._unit**2
-        self._work: WorkingSet | None = None
-        total = self._total = options.total or float(problem.m)
+        self._newton = NewtonRoute(problem, self._start, self._start_rho2)
+        total = options.total or float(problem.m)
         if options.regularizer is not None:
             remedy = "Use SquaredFrobenius, or fewer nodes."
             memory.require(
@@ -80,66 +75,21 @@ class Fit:
         monitor = self._monitor(options)
         model = self._model._replace(rho2=self._scaled(options.rho2 or 0.0, "rho2", 2))
         if options.solver == "newton":
-            return self._newton(model, options, monitor), monitor
+            return self._newton.solve(model, options, monitor), monitor
         plain = options._replace(solver="newton", tol=_TRIAL_TOL, max_iter=None, callback=None)
         if options.rho2 is None:  # the Newton solver finds rho2 far sooner
-            model = self._newton(model, plain, self._monitor(plain)).model
+            model = self._newton.solve(model, plain, self._monitor(plain)).model
         solution = self._descend(model, options, monitor)
         settings = options.step, options.max_iter, options.regularizer
         if solution.gap <= options.tol or monitor.stopped or settings != (None, None, None):
             return solution, monitor
         # No one step size serves both a far node and the rest. Newton's method needs none.
-        monitor, self._work = monitor.extended(MAX_ITER), None
-        finished = self._newton(model, options._replace(rho2=model.rho2, degree=None), monitor)
+        monitor = monitor.extended(MAX_ITER)
+        self._newton = NewtonRoute(self._problem, self._start, self._start_rho2)
+        finished = self._newton.solve(
+            model, options._replace(rho2=model.rho2, degree=None), monitor
+        )
         return finished._replace(solver=f"{options.solver}+newton"), monitor
-
-    def _target(self, n_edges: float, guess: float = 0.0) -> DegreeTarget:
-        """`guess` is at the beta that gives so many edges, if there is one."""
-        assert self._work is not None
-        quantiles, m = self._problem.quantiles, self._problem.m
-        anchor = quantiles.scale * m / self._total
-        if self._model.total is None:
-            anchor = quantiles.scale**2 / self._model.alpha
-        similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < _SIMILAR
-        if not guess and similar and self._work.solver.norm:
-            guess = self._start_rho2 / self._work.solver.norm
-        usual = anchor * quantiles.beta_for(max(2 * n_edges / m, 1)) / quantiles.scale
-        return DegreeTarget(n_edges, GridSearch(anchor, guess or usual), usual)
-
-    def _newton(self, model: Model, options: Options, monitor: Monitor) -> Solution:
-        problem, quantiles = self._problem, self._problem.quantiles
-        fewest, most = degree_range(problem.m)
-        if options.degree is not None:
-            _check_degree(options.degree, problem)
-        if options.rho2 is None:
-            ratio = self._start_rho2 / (quantiles.scale * math.sqrt(problem.m))
-            self._start_rho2 *= 1 / _USABLE_RATIO < ratio < _USABLE_RATIO
-            model = model._replace(rho2=self._start_rho2)
-        if self._work is None:
-            nearest = quantiles.nearest
-            t = model.rho1 / math.sqrt(self._total * nearest) if nearest else 0.0
-            guess = Guess(options.degree or most, t, quantiles.spacing)
-            self._work = WorkingSet(problem.pairs, model, monitor, guess, self._start)
-        work = self._work
-
-        tune: Tune | None = None
-        if options.degree is not None:
-            tune = self._target(options.degree * problem.m / 2)
-        elif options.rho2 is None:
-            low, high = (min(degree * problem.m / 2, work.pairs.size) for degree in (fewest, most))
-            expected = 0 if self._start is None else len(self._start[2])
-            tune = BoundedRho2(quantiles.rho2(), low, high, self._target, expected)
-        if model.total is None and not (tune or model.ridge or work.candidates.z.all()):
-            raise ValueError(
-                "With gamma=0 and identical nodes the log-degree model has no minimum. "
-                "Give a gamma above 0, or remove the duplicates."
-            )
-        work.monitor = monitor
-        work.pose(model)
-        solution = work.solve(options.tol, tune)
-        if options.global_search:
-            solution = global_search.search(work, solution, options.tol)
-        return solution
 
     def _descend(self, model: Model, options: Options, monitor: Monitor) -> Solution:
         pairs = self._problem.stored()
@@ -187,6 +137,10 @@ class Fit:
             raise ValueError("The objective is beyond the range of float64. Scale the data down.")
         pairs, (price, nu, t, beta) = problem.pairs, solution.prices
         price = pairs.in_data_order(price if squared == 1 else price * squared)
+        gamma = model.node_ridge
+        if gamma is not None:
+            gamma = pairs.in_data_order(gamma * squared)
+            gamma.flags.writeable = False
         return {
             "node_names": problem.names,
             "rho1": model.rho1 * self._unit,
@@ -199,6 +153,7 @@ class Fit:
             "solver": solution.solver,
             "lower_bound": None if solution.lower_bound is None else solution.lower_bound * squared,
             "worst_case_risk": risk,
+            "node_ridge": gamma,
             "_rows": lists.symmetric_rows(problem.m, *solution[:3], pairs.order),
             "_recipe": problem.recipe,
             "_prices": Prices(price, nu * squared, t, beta * squared),
@@ -210,13 +165,3 @@ class Fit:
         self._problem.threads.progress.close()
         warn_if_short(graph, options, monitor)
         return graph
-
-
-def _check_degree(degree: float, problem: Problem) -> None:
-    limit = 2 * problem.pairs.size / problem.m
-    if degree > limit:
-        raise ValueError(
-            f"degree={degree:g} is more than these {problem.m:,} nodes can have: with every "
-            f"allowed pair linked, the mean degree is {limit:.6g}. Lower it, or check `nodes`."
-        )
-    require_room(degree * problem.m / 2, CANDIDATES_PER_EDGE)

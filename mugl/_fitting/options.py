@@ -19,6 +19,7 @@ class Options(NamedTuple):
     rho2: float | None
     alpha: float | None
     degree: float | None
+    min_neighbors: float | None
     total: float | None
     ridge: float
     regularizer: Regularizer | None
@@ -38,6 +39,7 @@ def check_options(
     rho2: Any = "auto",
     alpha: Any = "auto",
     degree: Any = None,
+    min_neighbors: Any = None,
     total_weight: Any = None,
     regularizer: Any = None,
     solver: Any = "auto",
@@ -86,6 +88,8 @@ def check_options(
             'global_search=True needs solver="newton", which takes no step and no regularizer '
             "but SquaredFrobenius."
         )
+    if min_neighbors is not None:
+        min_neighbors = _check_floor(min_neighbors, degree, alpha, solver)
     if init is not None and not isinstance(init, LearnedGraph):
         raise TypeError(
             f"init must be a LearnedGraph from an earlier fit, got {type(init).__name__}."
@@ -99,6 +103,7 @@ def check_options(
         rho2,
         alpha,
         degree,
+        min_neighbors,
         total_weight,
         ridge,
         regularizer,
@@ -110,3 +115,25 @@ def check_options(
         limit,
         callback,
     )
+
+
+def _check_floor(value: Any, degree: float | None, alpha: float | None, solver: str) -> float:
+    count = checks.number(value, "min_neighbors", positive=True)
+    if count < 1:
+        raise ValueError(f"min_neighbors must be at least 1, got {value!r}.")
+    if degree is not None and degree < count:
+        raise ValueError(
+            f"degree={degree:g} is below min_neighbors={count:g}. A node needs nearly twice as "
+            "many edges as effective neighbours, so raise degree or leave it out."
+        )
+    if alpha == 0:
+        raise ValueError(
+            "min_neighbors needs the barrier, which gives every node an edge. Give an alpha above "
+            '0; beside a regularizer, "auto" means 0.'
+        )
+    if solver != "newton":
+        raise ValueError(
+            'min_neighbors needs solver="newton", which takes no step and no regularizer but '
+            "SquaredFrobenius."
+        )
+    return count

@@ -4,13 +4,16 @@ from typing import Any
 
 from mugl._fitting.parameters import CostQuantiles
 from mugl._input.arrays import Labels
+from mugl._input.distances import Distances, read_distances
 from mugl._input.mask import allowed_pairs
+from mugl._input.metric import METRICS, prepare_for
 from mugl._input.signals import Recipe, Signals, node_label
-from mugl._pairs.costs import Costs, SharedSignalCosts, SignalCosts
+from mugl._pairs.costs import Costs, GivenCosts, SharedSignalCosts, SignalCosts
 from mugl._pairs.search.embedding import FULL_ROTATION
 from mugl._pairs.search.searched import SearchedPairs
 from mugl._pairs.source import PairSource
 from mugl._pairs.stored import StoredPairs
+from mugl._support import checks
 from mugl._support.threads import Threads
 
 MOST_STORED_NODES = 700
@@ -23,11 +26,35 @@ class Problem:
         self, costs: Costs, names: Labels, recipe: Recipe, mask: Any, threads: Threads
     ) -> None:
         self.costs, self.names, self.recipe, self.threads = costs, names, recipe, threads
-        self.m = costs.m
+        self.m, self._masked = costs.m, mask is not None
         self._allowed = None if mask is None else allowed_pairs(mask, names)
         self._stored: StoredPairs | None = None
         self._pairs: PairSource | None = None
         self._quantiles: CostQuantiles | None = None
+
+    @classmethod
+    def from_data(
+        cls,
+        X: Any,
+        metric: str,
+        nodes: str,
+        center: bool,
+        standardize: bool,
+        missing: str,
+        mask: Any,
+        threads: Threads,
+    ) -> "Problem":
+        """From the arguments of `learn_graph`."""
+        if checks.choice(metric, "metric", METRICS) == "precomputed":
+            if center or standardize or missing != "raise":
+                raise ValueError(
+                    'With metric="precomputed" there are no signals, so leave out center, '
+                    "standardize and missing. Use inf for a pair that may not be an edge."
+                )
+            recipe = Recipe(checks.choice(nodes, "nodes", ("columns", "rows")))
+            return cls.from_distances(read_distances(X), recipe, mask, threads)
+        signals = prepare_for(metric, X, nodes, center, standardize, missing)
+        return cls.from_signals(signals, mask, threads)
 
     @classmethod
     def from_signals(cls, signals: Signals, mask: Any, threads: Threads) -> "Problem":
@@ -38,12 +65,23 @@ class Problem:
             costs = SignalCosts(signals.values, signals.recipe.offset is not None, threads)
         return cls(costs, signals.names, signals.recipe, mask, threads)
 
+    @classmethod
+    def from_distances(
+        cls, distances: Distances, recipe: Recipe, mask: Any, threads: Threads
+    ) -> "Problem":
+        problem = cls(GivenCosts(distances), distances.names, recipe, mask, threads)
+        problem._allowed = problem._allowed or distances[:2]
+        return problem
+
     def stored(self, remedy: str = "Pass a sparse mask, or complete signals.") -> StoredPairs:
         """Every allowed pair, in memory. `remedy` is for when they do not fit."""
         if self._stored is None:
             self._pairs = self._stored = StoredPairs(self.costs, self._allowed, remedy)
             if self._pairs.size == 0:
-                raise ValueError("No two nodes that may be linked share a signal. Fill some gaps.")
+                needs = self.costs.needs
+                raise ValueError(
+                    f"No two nodes that may be linked share a {needs}. Fill some gaps."
+                )
         return self._stored
 
     @property
@@ -66,10 +104,10 @@ class Problem:
     def require_partners(self, remedy: str) -> None:
         """The barrier is infinite unless every node can have an edge."""
         if (lonely := self.pairs.lonely_node()) is not None:
-            cause = "shares no signal with any other node"
-            if self._allowed is not None:
-                shared = " that shares a signal" if self.costs.mean is None else ""
-                cause = f"has no pair in the mask{shared}"
+            needs = self.costs.needs
+            cause = f"shares no {needs} with any other node"
+            if self._masked:
+                cause = "has no pair in the mask" + (f" that shares a {needs}" if needs else "")
             raise ValueError(
                 f"The barrier gives every node an edge, but {node_label(self.names, lonely)} "
                 f"{cause}. Give it a pair, remove it{remedy}."

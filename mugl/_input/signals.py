@@ -1,6 +1,6 @@
 """Checking and preparing the signals: layout, gaps, centring and standardising."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,8 +36,15 @@ def node_label(names: Labels, i: int) -> str:
     return f"node {names[i]!r}"
 
 
-def prepare(X: Any, nodes: str, center: bool, standardize: bool, missing: str) -> Signals:
-    """The signals of a fit."""
+def prepare(
+    X: Any,
+    nodes: str,
+    center: bool,
+    standardize: bool,
+    missing: str,
+    inspect: Callable[[NDArray[Any]], None] | None = None,
+) -> Signals:
+    """The signals of a fit. `inspect` sees them before any centring."""
     checks.choice(nodes, "nodes", ("columns", "rows"))
     checks.choice(missing, "missing", ("raise", "drop", "pairwise"))
     center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
@@ -49,10 +56,12 @@ def prepare(X: Any, nodes: str, center: bool, standardize: bool, missing: str) -
             f"A graph needs at least 2 nodes, but X has 1, as its {nodes} are the nodes. "
             f'If its {other} are, pass nodes="{other}".'
         )
-    names: Labels = range(m) if table.rows is None else _plain(table.rows)
+    names: Labels = range(m) if table.rows is None else plain_labels(table.rows)
     values, has_gaps = _without_gaps(table, names, missing, "X")
     if has_gaps and (empty := np.flatnonzero(np.isnan(values).all(axis=1))).size:
         raise ValueError(f"X has no value at all for {node_label(names, empty[0])}. Remove it.")
+    if inspect is not None and not has_gaps:
+        inspect(values)
     if not (center or standardize):
         return Signals(values, names, Recipe(nodes, missing), has_gaps)
     values, offset, scale = _normalised(values, names, standardize, has_gaps)
@@ -69,7 +78,7 @@ def prepare_like(X: Any, names: Labels, recipe: Recipe, name: str) -> Signals:
     else:
         table = _by_node(table, recipe.nodes, name)
     if table.rows is not None and not isinstance(names, range):
-        order = positions(names, _plain(table.rows), name)
+        order = positions(names, plain_labels(table.rows), name)
         table = table if order is None else table._replace(values=table.values[order])
     if len(table.values) != len(names):
         raise ValueError(
@@ -80,11 +89,11 @@ def prepare_like(X: Any, names: Labels, recipe: Recipe, name: str) -> Signals:
     if recipe.offset is not None:
         values = values - recipe.offset[:, None]
     if recipe.scale is not None:
-        values /= recipe.scale[:, None]
+        values = values / recipe.scale[:, None]
     return Signals(values, names, recipe, has_gaps)
 
 
-def _plain(labels: Any) -> tuple[Hashable, ...]:
+def plain_labels(labels: Any) -> tuple[Hashable, ...]:
     return tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
 
 
@@ -113,13 +122,14 @@ def _kernel_ready(values: NDArray[Any]) -> NDArray[Any]:
         copy = np.empty(values.shape, kind)
         # In blocks along the longer side: that is kind to the cache, and lets Ctrl-C through.
         source, target = (values, copy) if len(values) > len(values.T) else (values.T, copy.T)
-        for block in _blocks(source):
+        for block in blocks(source):
             target[block] = source[block]
         return copy
     return values
 
 
-def _blocks(values: NDArray[Any]) -> list[slice]:
+def blocks(values: NDArray[Any]) -> list[slice]:
+    """Runs of rows with about a million values, whose temporaries stay small."""
     step = max(2**20 // values.shape[1], 1)
     return [slice(start, start + step) for start in range(0, len(values), step)]
 
@@ -139,7 +149,7 @@ def _without_gaps(
 
     def first(flags: NDArray[np.bool_]) -> str:
         signal = int(flags.any(axis=0).argmax())
-        label = signal if table.columns is None else _plain(table.columns)[signal]
+        label = signal if table.columns is None else plain_labels(table.columns)[signal]
         return f"{node_label(names, int(flags[:, signal].argmax()))}, signal {label!r}"
 
     if (infinite := np.isinf(values)).any():
@@ -173,7 +183,7 @@ def _normalised(
     memory.require(8.0 * values.size, "A centred copy of the signals", "Centre them in place.")
     out, mean = np.empty(values.shape), np.nanmean if has_gaps else np.mean
     offset, scale, sizes = np.ones((3, len(values)))
-    for block in _blocks(values):
+    for block in blocks(values):
         rows = out[block]
         rows[:] = values[block]
         low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)

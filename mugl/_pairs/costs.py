@@ -1,4 +1,4 @@
-"""The pair costs z and b: from complete signals, from signals with gaps, or from moments.
+"""The pair costs z and b: from complete signals, from signals with gaps, moments or distances.
 
 Costs are in units of `unit` squared. `unit` is 1 unless the data is so large or small that the
 solver's products could leave the range of float64; then it is a power of two.
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mugl._input.distances import Distances
 from mugl._pairs.distances import Rows, shared_costs
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
@@ -43,14 +44,29 @@ class Costs(ABC):
     mean: Floats | None
     """Node means up to a common shift, if b_ij = (mean_i - mean_j)^2. Each is the sum of a column
     of two, which keeps the digits of close means that lie far from the others."""
+    needs = ""
+    """What two nodes must share to be compared, if some may not."""
+    _remoteness: Floats | None = None
+    _by_remoteness: Indices | None = None
 
     @abstractmethod
     def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
         """z and b of the given pairs. z is NaN for a pair that cannot be compared."""
 
     @abstractmethod
+    def _measure_remoteness(self) -> Floats: ...
+
     def remoteness(self) -> Floats:
         """Each node's squared distance from the average node, up to a common shift and factor."""
+        if self._remoteness is None:
+            self._remoteness = self._measure_remoteness()
+        return self._remoteness
+
+    def by_remoteness(self) -> Indices:
+        """The nodes, from the most central to the most remote."""
+        if self._by_remoteness is None:
+            self._by_remoteness = np.argsort(self.remoteness())
+        return self._by_remoteness
 
     def condensed(self) -> Floats:
         """z of every pair."""
@@ -107,7 +123,7 @@ class SignalCosts(Costs):
         )
         return z
 
-    def remoteness(self) -> Floats:
+    def _measure_remoteness(self) -> Floats:
         def add_up(start: int, stop: int) -> Floats:
             totals = np.zeros(self.n)
             self.rows.scan(self._origin, unused, totals, start, stop)
@@ -128,6 +144,7 @@ class SharedSignalCosts(Costs):
     """Each pair is averaged over the signals that both its nodes have."""
 
     n: int
+    needs = "signal"
 
     def __init__(self, values: Floats, threads: Threads) -> None:
         self.m, self.n = values.shape
@@ -147,7 +164,7 @@ class SharedSignalCosts(Costs):
         self._threads.run(task, len(head), max(4 * _TASK_SIZE // self.n, 1), "computing costs")
         return z, b
 
-    def remoteness(self) -> Floats:
+    def _measure_remoteness(self) -> Floats:
         values = np.ma.masked_invalid(self._values)
         return np.asarray(((values - values.mean(axis=0)) ** 2).mean(axis=1))
 
@@ -175,6 +192,30 @@ class MomentCosts(Costs):
         variance[variance < 1e-15 * (first + second)] = 0
         return variance + b, b
 
-    def remoteness(self) -> Floats:
+    def _measure_remoteness(self) -> Floats:
         spread = self._covariance.diagonal() - 2 * self._covariance.mean(axis=1)
         return spread + (self.mean[0] - self.mean[0].mean()) ** 2
+
+
+class GivenCosts(Costs):
+    """z is the square of a given distance, and b is 0."""
+
+    needs = "distance"
+
+    def __init__(self, distances: Distances) -> None:
+        self.m, self.n, self.mean = len(distances.names), None, None
+        self.unit = _unit_for(float(distances.values.max()))
+        self._head, self._tail = distances.head, distances.tail
+        self._z = np.square(distances.values / self.unit)
+
+    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
+        if head is self._head and tail is self._tail:
+            return self._z, np.zeros(len(head))
+        keys, wanted = self._head * np.int64(self.m) + self._tail, head * np.int64(self.m) + tail
+        place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[place] == wanted, self._z[place], np.nan), np.zeros(len(head))
+
+    def _measure_remoteness(self) -> Floats:
+        ends = self._head, self._tail
+        totals = sum(np.bincount(end, self._z, self.m) for end in ends)
+        return totals / np.maximum(sum(np.bincount(end, None, self.m) for end in ends), 1)

@@ -46,6 +46,8 @@ class LearnedGraph:
         With ``global_search=True``, a value that no graph's objective is below.
     worst_case_risk : float
         The largest mean of x'Lx over all distributions within rho1 and rho2 of the data's moments.
+    node_ridge : array or None
+        With `min_neighbors`, each node's gamma_i in the added term sum_i gamma_i sum_j w_ij^2.
     """
 
     node_names: Sequence[Hashable]
@@ -59,6 +61,7 @@ class LearnedGraph:
     solver: str
     lower_bound: float | None
     worst_case_risk: float
+    node_ridge: Floats | None = None
     _rows: tuple[Floats, Indices, Indices]
     _recipe: Recipe
     _prices: Prices | None = None
@@ -80,6 +83,9 @@ class LearnedGraph:
     def __setstate__(self, state: dict[str, Any]) -> None:
         prices = Prices(**state["_prices"]) if state.get("_prices") else None
         vars(self).update(state, _recipe=Recipe(**state["_recipe"]), _prices=prices)
+        vars(self).setdefault("node_ridge", None)
+        if self.node_ridge is not None:  # most pickle protocols forget the flag
+            self.node_ridge.flags.writeable = False
 
     @property
     def adjacency(self) -> sparse.csr_array:

@@ -33,7 +33,8 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
     def size() -> float:
         """The denominator of the best graph's gap."""
         totals = best.totals
-        return totals.risk(model) + model.ridge * totals.norm**2 + model.alpha * work.pairs.m
+        ridges = model.ridge * totals.norm**2 + 2 * totals.node_ridge
+        return totals.risk(model) + ridges + model.alpha * work.pairs.m
 
     def slack() -> float:
         # Within tol of the objective itself too. A bound must also pay for the gap's allowance.

@@ -13,27 +13,29 @@ _TELLING_EDGES, _AT_BOUND = 200, 0.025
 _SUSPECT = 0.1  # a rough count this near a bound may be past it; `_binds` has the last word
 _RUN_OUT = 1.3  # this far past a bound, the count may be that of the candidates
 
+RoughSolve = Callable[[WorkingSet, float], int]
+"""`WorkingSet.count_edges`, or a stand-in for it."""
+
 
 class DegreeTarget:
     """Poses the problem whose graph has `n_edges` edges. It varies beta, which needs no loop."""
 
-    def __init__(self, n_edges: float, search: GridSearch, usual: float) -> None:
+    def __init__(self, n_edges: float, search: GridSearch, usual: float, solve: RoughSolve) -> None:
         """`usual` is a beta that would give about so many edges if there were no twins."""
         self.n_edges, self._search, self._usual = n_edges, search, usual
-        self._pairs_then = 0
+        self._solve, self._pairs_then = solve, 0
 
     def __call__(self, work: WorkingSet) -> None:
         work.make_room(self.n_edges)
-        model = work.model
 
         def count_edges(beta: float, accuracy: float) -> int | None:
-            work.pose(model._replace(rho2=0.0, trial_beta=beta))
-            return work.count_edges(accuracy) if work.monitor.steps_left else None
+            work.pose(work.model._replace(rho2=0.0, trial_beta=beta))
+            return self._solve(work, accuracy) if work.monitor.steps_left else None
 
         size = len(work.candidates.z)
         # Whatever beta is, twins are linked, and the barrier gives every node an edge.
         twins = size - int(np.count_nonzero(work.candidates.z))
-        if max(twins, work.pairs.m / 2 if model.alpha else 0) > (1 + TOLERANCE) * self.n_edges:
+        if max(twins, work.pairs.m / 2 if work.model.alpha else 0) > (1 + TOLERANCE) * self.n_edges:
             self._search.set_near(self._usual)
         # A new candidate changes the count by two at most, as it may displace others.
         elif not 0 <= 2 * (size - self._pairs_then) < self._search.clearance:

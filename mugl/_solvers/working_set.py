@@ -57,7 +57,7 @@ class WorkingSet:
     def __init__(
         self, pairs: PairSource, model: Model, monitor: Monitor, guess: Guess, start: Start | None
     ) -> None:
-        self.pairs, self.model, self.monitor, self._guess = pairs, model, monitor, guess
+        self.pairs, self.model, self.monitor, self.guess = pairs, model, monitor, guess
         self._radii: Radii | None = None
         self._searched = self._fixed_size = False
         candidates, weights = self._first_candidates(start)
@@ -100,9 +100,10 @@ class WorkingSet:
         self.model = model
         self.solver.pose(model)
 
-    def make_room(self, n_edges: float) -> None:
-        """See to it that the candidates could hold a graph of that size."""
-        if self.whole or len(self.candidates.z) >= _HEADROOM * n_edges:
+    def make_room(self, n_edges: float, least: float = 0.0) -> None:
+        """See to it that the candidates could hold so many edges, and `least` for each node."""
+        enough = len(self.candidates.z) >= _HEADROOM * n_edges
+        if self.whole or (enough and (not least or self._sum_by_node(None).min() > least)):
             return
         seeds = self._seeds(2 * n_edges / self.pairs.m)
         if self._radii is None:
@@ -110,6 +111,10 @@ class WorkingSet:
         else:
             self.solver.certify()
             self._add([seeds])
+
+    def forget_start(self) -> None:
+        """Keep a warm start's pairs, but do not search by its prices."""
+        self._warm = False
 
     def count_edges(self, accuracy: float) -> int:
         """Solve on the candidates to a rough relative accuracy."""
@@ -119,7 +124,7 @@ class WorkingSet:
     # The four steps.
 
     def _first_candidates(self, start: Start | None) -> tuple[PairList, Floats | None]:
-        pairs, degree = self.pairs, self._guess.degree
+        pairs, degree = self.pairs, self.guess.degree
         if pairs.size <= _FEW_PAIRS * degree * pairs.m and (everything := pairs.all_at_hand(start)):
             return everything
         if start is None:
@@ -132,7 +137,7 @@ class WorkingSet:
         return self._union([known, self._seeds(degree)], None)
 
     def _seeds(self, degree: float) -> PairList:
-        return self.pairs.seeds(int(_SEEDS_PER_EDGE * degree) + 1, self._guess.t)
+        return self.pairs.seeds(int(_SEEDS_PER_EDGE * degree) + 1, self.guess.t)
 
     def _solve_roughly(self, tol: float, tune: Tune | None) -> None:
         if tune is not None:
@@ -254,7 +259,9 @@ class WorkingSet:
         rounding = _ROUNDING_MARGIN * np.abs(price)
         if not self.monitor.steps_left:
             return rounding
-        usual = _MARGIN * self.solver.typical_slack or _FLAT_MARGIN * self._guess.spacing
+        usual = _MARGIN * self.solver.typical_slack
+        if not np.any(usual):
+            usual = _FLAT_MARGIN * self.guess.spacing
         excess = price - np.sort(price)[len(price) // 2]
         return usual + np.clip(_FAR_MARGIN * excess, 0, 2 * usual) + rounding
 

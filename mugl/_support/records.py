@@ -36,15 +36,17 @@ class Model(NamedTuple):
     """Adds t b.w, in place of rho1's term."""
     trial_beta: float = 0.0
     """Acts as more ridge, and stands in for rho2 while a degree is sought."""
+    node_ridge: Floats | None = None
+    """Each node's gamma. Adds (gamma_i + gamma_j) w_ij^2 for each pair."""
 
     def settled(self, totals: "Totals") -> "Model":
         """The same problem without `trial_beta`, given the sums of its optimum."""
         if not self.trial_beta:
             return self
-        rho1, rho2, alpha, total, ridge, t, beta = self
+        rho1, rho2, alpha, total, ridge, t, beta, gamma = self
         if total is None:
-            return Model(rho1, rho2, alpha, total, ridge + beta, t)
-        return Model(rho1, beta * totals.norm, alpha, total, ridge, t)
+            return Model(rho1, rho2, alpha, total, ridge + beta, t, 0.0, gamma)
+        return Model(rho1, beta * totals.norm, alpha, total, ridge, t, 0.0, gamma)
 
 
 class Totals(NamedTuple):
@@ -54,13 +56,15 @@ class Totals(NamedTuple):
     bw: float
     norm: float
     log_degrees: float
+    node_ridge: float = 0.0
+    """The sum of (gamma_i + gamma_j) w_ij^2."""
 
     def risk(self, model: Model) -> float:
         """The first three terms of g."""
         return self.zw + 2 * model.rho1 * self.bw**0.5 + model.rho2 * self.norm
 
     def objective(self, model: Model) -> float:
-        extras = model.t * self.bw + model.ridge * self.norm**2 / 2
+        extras = model.t * self.bw + model.ridge * self.norm**2 / 2 + self.node_ridge
         return self.risk(model) + extras - model.alpha * self.log_degrees
 
 

@@ -12,7 +12,8 @@ cdef class Dual:
     cdef int32_t[::1] incident
     cdef System system
 
-    cdef bint simplex, has_incidence
+    cdef bint simplex, has_incidence, has_gamma
+    cdef const double[::1] gamma
     cdef double s, usual_degree, alpha, beta, node_beta, t, nu
     cdef double unspent, nu_step, damped
     cdef double[::1] slack, trial_slack, conductance

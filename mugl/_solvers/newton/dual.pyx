@@ -25,13 +25,16 @@ Three things keep far nodes, whose degree alpha / c is tiny, from breaking this:
 - Their pairs get a proximal term pull (w - anchor)^2 / 2, of `damping` times the barrier's
   curvature alpha / d^2. That lets Newton's method see a kink before it hits it, and covers
   beta = 0. The nearer node's curvature caps it, so a lone far node just takes its best partner.
+
+With a `gamma` per node the conductance is 1 / (2 (beta + gamma_i + gamma_j)). Every node then has
+several edges, so none is near a kink, and there is no damping.
 """
 
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, log, sqrt
 
-from mugl._core cimport Level, node_slope, positive, simplex_level
+from mugl._core cimport Level, barrier_root, node_slope, positive, simplex_level
 from mugl._support.interrupts cimport poll
 from mugl._solvers.newton.system cimport Edge
 
@@ -50,6 +53,7 @@ cdef enum:
 cdef double ARMIJO_FRACTION = 1e-4  # the textbook value
 cdef double COLD_EXCESS = 1.05  # a cold start's degrees may sum to this much more than they should
 cdef double WILD = 4  # a total weight that is off by this factor is beyond Newton's linear model
+cdef double LINEAR_RANGE = 1.25  # within this factor of a degree, the barrier is nearly quadratic
 cdef double BALANCED = 1e-13  # a node's relative error that is all rounding
 # A pull of this many times the nearer node's curvature is as good as rigid for that node.
 cdef double STIFFEST_PULL = 100
@@ -106,10 +110,7 @@ cdef class Dual:
     cdef inline double wanted_degree(self, double multiplier) noexcept nogil:
         if self.alpha == 0:
             return multiplier / self.node_beta
-        cdef double root = sqrt(multiplier * multiplier + 4 * self.alpha * self.node_beta)
-        if multiplier < 0:
-            return 2 * self.alpha / (root - multiplier)
-        return (multiplier + root) / (2 * self.node_beta) if self.node_beta > 0 else INFINITY
+        return barrier_root(self.node_beta, self.alpha, multiplier)
 
     cdef inline double degree_unit(self, double degree) noexcept nogil:
         """What a degree error is measured against: the degree itself where the barrier rules."""
@@ -196,7 +197,10 @@ cdef class Dual:
                 stiffest = max(stiffest, stiffness[i])
             for k in range(self.size):
                 trial[k] = price[head[k]] + price[tail[k]] - z[k] - t * b[k]
-            if damping * stiffest <= 2 * self.beta:
+            if self.has_gamma:
+                for k in range(self.size):
+                    conductance[k] = 0.5 / (self.beta + (self.gamma[head[k]] + self.gamma[tail[k]]))
+            elif damping * stiffest <= 2 * self.beta:
                 conductance[:] = plain
             else:
                 for k in range(self.size):
@@ -281,7 +285,7 @@ cdef class Dual:
         cdef const double* conductance = &self.conductance[0]
         cdef double* slack = &self.trial_slack[0]
         cdef double multiplier = self.trial_multiplier[i], degree = self.trial_wanted[i], moved = 0
-        cdef double stiffness, have, empty, rise, curvature, root, offset, share
+        cdef double stiffness, have, empty, rise, curvature, share
         cdef Py_ssize_t k, best
         for _ in range(MAX_BALANCE_STEPS):
             stiffness = have = 0
@@ -302,12 +306,7 @@ cdef class Dual:
                         best = incident[e]
                 stiffness, empty = conductance[best], -slack[best]
             curvature = self.node_beta + 1 / stiffness
-            offset = multiplier - empty
-            root = sqrt(offset * offset + 4 * self.alpha * curvature)
-            if offset < 0:
-                degree = 2 * self.alpha / (root - offset)
-            else:
-                degree = (offset + root) / (2 * curvature)
+            degree = barrier_root(curvature, self.alpha, multiplier - empty)
             rise = degree / stiffness
             for e in range(start, stop):
                 slack[incident[e]] = (slack[incident[e]] + empty) + rise
@@ -321,13 +320,18 @@ cdef class Dual:
         # Below `small` the barrier's curvature is over four times the quadratic term's.
         cdef double small = sqrt(self.alpha / (4 * self.beta)), old, new, least = INFINITY
         cdef double most = 0
+        cdef bint poorly_served
         cdef Py_ssize_t i
         if self.alpha == 0:
             return 0
         with nogil:
             for i in range(self.m):
                 old, new = self.wanted[i], self.trial_wanted[i]
-                if everyone or min(old, new) < small or (self.node_beta == 0 and new > 2 * old):
+                if self.has_gamma:
+                    poorly_served = not old / LINEAR_RANGE < new < old * LINEAR_RANGE
+                else:
+                    poorly_served = min(old, new) < small or (self.node_beta == 0 and new > 2 * old)
+                if everyone or poorly_served:
                     if not self.has_incidence:
                         with gil:
                             self.index_incidence()
@@ -496,7 +500,7 @@ cdef class Dual:
         """Take on the state that some nodes and pairs have in a larger problem."""
         cdef Py_ssize_t k
         self.beta, self.node_beta = whole.beta, whole.node_beta
-        self.usual_degree = whole.usual_degree
+        self.usual_degree, self.has_gamma = whole.usual_degree, whole.has_gamma
         for k in range(self.size):
             self.trial_slack[k] = whole.slack[pairs[k]]
             self.conductance[k] = whole.conductance[pairs[k]]

@@ -94,10 +94,11 @@ cdef class Newton(Dual):
     cdef double rho1, rho2, barrier, ridge, fixed_t, least_cost
     cdef public double damping
     cdef readonly bint priced
-    cdef bint assessed
+    cdef bint assessed, gamma_moved
+    cdef object node_ridge
     cdef double[::1] w, primal_degree, node_term
     cdef Sums primal
-    cdef double squared_norm, primal_beta, lowest, dot, total_weight
+    cdef double squared_norm, primal_beta, gamma_ww, lowest, dot, total_weight
     cdef readonly object weights
     cdef readonly double gap, gap_size
     cdef readonly long steps
@@ -127,12 +128,26 @@ cdef class Newton(Dual):
         """Change the problem. Its alpha and its total weight must stay the same."""
         cdef double rho1 = model.rho1, rho2 = model.rho2, t = model.t
         cdef double ridge = model.ridge + model.trial_beta
-        if (rho1, rho2, ridge, t) == (self.rho1, self.rho2, self.ridge, self.fixed_t):
+        if model.node_ridge is not self.node_ridge:
+            self.node_ridge, self.has_gamma = model.node_ridge, model.node_ridge is not None
+            self.gamma, self.gamma_moved = model.node_ridge, True
+        elif (rho1, rho2, ridge, t) == (self.rho1, self.rho2, self.ridge, self.fixed_t):
             return
         self.rho1, self.rho2, self.ridge, self.fixed_t = rho1, rho2, ridge, t
         self.gap = INFINITY
         if self.assessed and not self.priced:
             self.assess()
+
+    def resume(self, prices):
+        """Go on from prices that were found elsewhere for the posed problem."""
+        cdef const double[::1] price = prices.nodes
+        cdef Py_ssize_t i
+        self.nu, self.t = prices.nu, prices.t
+        self.set_curvature(prices.beta)
+        for i in range(self.m):
+            self.multiplier[i] = self.nu - price[i]
+        self.reprice(None, self.damping)
+        self.priced, self.gamma_moved, self.gap = True, False, INFINITY
 
     @property
     def n_edges(self):
@@ -145,10 +160,24 @@ cdef class Newton(Dual):
 
     @property
     def typical_slack(self):
-        """The mean of p_i + p_j - c_ij over the edges."""
+        """The mean of p_i + p_j - c_ij over the edges; with a gamma per node, over each node's."""
+        if self.priced and self.has_gamma:
+            return self.slack_by_node()
         if self.priced:
             return 2 * self.beta * self.total / self.system.n_edges
         return 2 * self.beta_for(self.squared_norm) * self.total_weight / self.size
+
+    cdef slack_by_node(self):
+        cdef double[:, ::1] sums = np.zeros((self.m, 2))
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(self.size):
+                sums[self.head[k], 0] += positive(self.slack[k])
+                sums[self.tail[k], 0] += positive(self.slack[k])
+                sums[self.head[k], 1] += self.slack[k] > 0
+                sums[self.tail[k], 1] += self.slack[k] > 0
+        total, count = np.asarray(sums).T
+        return total / np.maximum(count, 1)
 
     @property
     def error(self):
@@ -156,12 +185,12 @@ cdef class Newton(Dual):
         return self.worst_error
 
     def totals(self):
-        """z.w, b.w, |L|_F and the sum of log degrees (0 without the barrier), as last assessed."""
+        """The fields of `Totals`, as last assessed. Without the barrier the logs count as 0."""
         cdef double logs = 0
         cdef Py_ssize_t i
         for i in range(self.m if self.alpha > 0 else 0):
             logs += log(self.primal_degree[i])
-        return self.primal.zw, self.primal.bw, sqrt(self.squared_norm), logs
+        return self.primal.zw, self.primal.bw, sqrt(self.squared_norm), logs, self.gamma_ww
 
     def prices(self):
         """The dual's own prices, or before its first step those that the weights imply."""
@@ -213,7 +242,8 @@ cdef class Newton(Dual):
         cdef const double[::1] z = self.z, b = self.b, w = self.w
         cdef double[::1] degree = self.primal_degree, term = self.node_term
         cdef double zw = 0, bw = 0, ww = 0, total = 0, dot = 0, lowest = INFINITY
-        cdef double beta, t, slope
+        cdef double beta, t, slope, gamma, gamma_ww = 0
+        cdef bint has_gamma = self.has_gamma
         cdef Py_ssize_t i, k
         with nogil:
             degree[:] = 0
@@ -231,12 +261,17 @@ cdef class Newton(Dual):
                 term[i] = node_slope(degree[i], beta * self.simplex, self.barrier)
             for k in range(self.size):
                 slope = z[k] + t * b[k] + 2 * beta * w[k] + (term[head[k]] + term[tail[k]])
+                if has_gamma:
+                    gamma = self.gamma[head[k]] + self.gamma[tail[k]]
+                    slope += 2 * gamma * w[k]
+                    gamma_ww += gamma * w[k] * w[k]
                 lowest = min(lowest, slope + ALLOWANCE * z[k])
                 dot += slope * w[k]
         self.lowest, self.dot, self.total_weight, self.assessed = lowest, dot, total, True
+        self.gamma_ww = gamma_ww
         self.gap_size = (
             zw + self.fixed_t * bw + 2 * self.rho1 * sqrt(bw) + beta * self.squared_norm
-            + self.barrier * self.m
+            + self.barrier * self.m + 2 * gamma_ww
         )
         if self.simplex:
             self.gap = relative_gap(dot - total * lowest, self.gap_size)
@@ -292,7 +327,7 @@ cdef class Newton(Dual):
             self.set_curvature(self.beta_for(COLD_NORM * self.s * self.s / self.m))
         poll()
         self.reprice(self.w, self.damping)
-        self.priced = True
+        self.priced, self.gamma_moved = True, False
         return poll()
 
     cdef int start_again(self) except -1:
@@ -313,9 +348,10 @@ cdef class Newton(Dual):
             beta = self.beta_for(squared)
         if self.rho1 == 0 or t == 0:
             t = self.t_for(self.sums.bw)
-        if beta != self.beta or t != self.t:
+        if beta != self.beta or t != self.t or self.gamma_moved:
+            self.gamma_moved = False
             move = max(relative_change(beta, self.beta), relative_change(t, self.t))
-            far_off = beta < self.beta / FAR_DROP and self.alpha > 0
+            far_off = beta < self.beta / FAR_DROP and self.alpha > 0 and not self.has_gamma
             self.limit_damping(move)
             self.set_curvature(beta)
             self.t = t

@@ -1,0 +1,1 @@
+"""How well graphs of samples serve clustering and label spreading."""

@@ -1,0 +1,76 @@
+"""The 17 labelled sets, with the samples as rows. Every graph gets the same preparation."""
+
+import gzip
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import io, sparse
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import scale
+
+from .. import inputs
+
+
+class LabelledSet(NamedTuple):
+    X: Any
+    labels: Any
+    metric: str = "euclidean"
+
+
+def stored(name: str) -> LabelledSet:
+    with np.load(inputs.data_folder() / "labelled" / f"{name}.npz") as file:
+        if "X" in file:
+            return LabelledSet(file["X"].astype(np.float64), file["y"])
+        parts = file["data"].astype(np.float64), file["indices"], file["indptr"]
+        return LabelledSet(sparse.csr_matrix(parts, tuple(file["shape"])), file["y"])
+
+
+def standardised(name: str) -> LabelledSet:
+    X, labels, _ = stored(name)
+    return LabelledSet(scale(X), labels)
+
+
+def text(counts: Any, labels: Any) -> LabelledSet:
+    weighted = TfidfTransformer(sublinear_tf=True).fit_transform(counts)
+    return LabelledSet(weighted, labels, "cosine")
+
+
+def documents(name: str) -> LabelledSet:
+    return text(*stored(name)[:2])
+
+
+def reuters() -> LabelledSet:
+    counts, labels, _ = stored("reuters")
+    rows = np.random.default_rng(0).choice(len(labels), 3000, replace=False)
+    return text(counts[rows][:, counts[rows].getnnz(axis=0) >= 3], labels[rows])
+
+
+def images(file: str, count: int | None = None) -> LabelledSet:
+    with np.load(inputs.data_folder() / file) as data:
+        return LabelledSet(data["images"][:count].astype(np.float64), data["labels"][:count])
+
+
+def coil() -> LabelledSet:
+    data = io.loadmat(inputs.data_folder() / "COIL20.mat")
+    return LabelledSet(data["fea"].astype(np.float64), data["gnd"].ravel())
+
+
+def fashion() -> LabelledSet:
+    X = inputs.fashion(70_000)[60_000:]
+    packed = (inputs.fashion_folder() / "t10k-labels-idx1-ubyte.gz").read_bytes()
+    return LabelledSet(X, np.frombuffer(gzip.decompress(packed), np.uint8, offset=8))
+
+
+SETS: dict[str, Callable[[], LabelledSet]] = {
+    **{name: partial(documents, name) for name in ("bbc", "cora", "basehock")},
+    "reuters": reuters,
+    **{name: partial(stored, name) for name in ("pbmc_pca", "brain_pca", "yaleb")},
+    "coil20": coil,
+    "usps": partial(images, "usps.npz"),
+    "fashion": fashion,
+    **{name: partial(stored, name) for name in ("optdigits", "pendigits", "isolet", "texture")},
+    "letter": partial(images, "letter.npz", 8000),
+    **{name: partial(standardised, name) for name in ("segment", "leaves100")},
+}

@@ -1,0 +1,120 @@
+"""Posing a fit to the Newton solver: what to hold fixed, what to tune, and where to start."""
+
+import math
+
+from mugl._fitting.options import Options
+from mugl._fitting.parameters import degree_range
+from mugl._fitting.problem import Problem
+from mugl._pairs.source import CANDIDATES_PER_EDGE, require_room
+from mugl._solvers import global_search
+from mugl._solvers.degree import GridSearch
+from mugl._solvers.floor import EDGES_PER_NEIGHBOR, NeighborFloor
+from mugl._solvers.monitor import Monitor
+from mugl._solvers.tuning import BoundedRho2, DegreeTarget
+from mugl._solvers.working_set import Guess, Tune, WorkingSet
+from mugl._support.records import Model, Solution, Start
+
+_USABLE_RATIO = 1e9  # a warm start's rho2 that is further off belongs to data in another unit
+_SIMILAR = 0.3  # a warm start whose edges are within this share of the target hints at its beta
+
+
+class NewtonRoute:
+    """Keeps its working set, so that several graphs of one problem share their search."""
+
+    _work: WorkingSet
+
+    def __init__(self, problem: Problem, start: Start | None, start_rho2: float) -> None:
+        self._problem, self._start, self._start_rho2 = problem, start, start_rho2
+        self._floor: NeighborFloor | None = None
+
+    def solve(self, model: Model, options: Options, monitor: Monitor) -> Solution:
+        self._check(options)
+        if options.rho2 is None:
+            model = model._replace(rho2=self._usable_start_rho2())
+        if not hasattr(self, "_work"):
+            guess = self._guess(model, options)
+            self._work = WorkingSet(self._problem.pairs, model, monitor, guess, self._start)
+        work = self._work
+        if model.total is None and options.rho2 is not None:
+            _require_minimum(model, work)
+        work.monitor = monitor
+        work.pose(model)
+        if options.min_neighbors is None:
+            solution = work.solve(options.tol, self._tune(options))
+        else:
+            solution = self._solve_with_floor(options, options.min_neighbors)
+        return (
+            global_search.search(work, solution, options.tol) if options.global_search else solution
+        )
+
+    def _solve_with_floor(self, options: Options, count: float) -> Solution:
+        work = self._work
+        if options.rho2 is None and options.degree is None:  # the floor does not move "auto"
+            work.pose(work.solve(options.tol, self._tune(options)).model)
+        self._floor = self._floor or NeighborFloor(count, self._problem.quantiles.nearest or 1.0)
+        tune = None if options.degree is None else self._tune(options)
+        return self._floor.solve(work, options.tol, tune)
+
+    def _check(self, options: Options) -> None:
+        m, size = self._problem.m, self._problem.pairs.size
+        if options.degree is not None:
+            if options.degree > (limit := 2 * size / m):
+                raise ValueError(
+                    f"degree={options.degree:g} is more than these {m:,} nodes can have: with "
+                    f"every allowed pair linked, the mean degree is {limit:.6g}. Lower it, or "
+                    "check `nodes`."
+                )
+            require_room(options.degree * m / 2, CANDIDATES_PER_EDGE)
+        if options.min_neighbors is not None:
+            if options.min_neighbors > m - 1:
+                raise ValueError(
+                    f"min_neighbors={options.min_neighbors:g} is more than the {m - 1:,} that each "
+                    f"of {m:,} nodes can have. Lower it, or check `nodes`."
+                )
+            require_room(
+                min(EDGES_PER_NEIGHBOR * options.min_neighbors * m / 2, size), CANDIDATES_PER_EDGE
+            )
+
+    def _usable_start_rho2(self) -> float:
+        ratio = self._start_rho2 / (self._problem.quantiles.scale * math.sqrt(self._problem.m))
+        self._start_rho2 *= 1 / _USABLE_RATIO < ratio < _USABLE_RATIO
+        return self._start_rho2
+
+    def _guess(self, model: Model, options: Options) -> Guess:
+        quantiles, m = self._problem.quantiles, self._problem.m
+        nearest, degree = quantiles.nearest, options.degree or degree_range(m)[1]
+        t = model.rho1 / math.sqrt((model.total or m) * nearest) if nearest else 0.0
+        degree = max(degree, EDGES_PER_NEIGHBOR * (options.min_neighbors or 0))
+        return Guess(degree, t, quantiles.spacing)
+
+    def _tune(self, options: Options) -> Tune | None:
+        m, size = self._problem.m, self._problem.pairs.size
+        if options.degree is not None:
+            return self._target(options.degree * m / 2)
+        if options.rho2 is not None:
+            return None
+        low, high = (min(degree * m / 2, size) for degree in degree_range(m))
+        expected = 0 if self._start is None else len(self._start[2])
+        return BoundedRho2(self._problem.quantiles.rho2(), low, high, self._target, expected)
+
+    def _target(self, n_edges: float, guess: float = 0.0) -> DegreeTarget:
+        """`guess` is at the beta that gives so many edges, if there is one."""
+        quantiles, m, model = self._problem.quantiles, self._problem.m, self._work.model
+        if model.total is None:
+            anchor = quantiles.scale**2 / model.alpha
+        else:
+            anchor = quantiles.scale * m / model.total
+        similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < _SIMILAR
+        if not guess and similar and self._work.solver.norm:
+            guess = self._start_rho2 / self._work.solver.norm
+        usual = anchor * quantiles.beta_for(max(2 * n_edges / m, 1)) / quantiles.scale
+        solve = self._floor.count_edges if self._floor else WorkingSet.count_edges
+        return DegreeTarget(n_edges, GridSearch(anchor, guess or usual), usual, solve)
+
+
+def _require_minimum(model: Model, work: WorkingSet) -> None:
+    if not (model.ridge or work.candidates.z.all()):
+        raise ValueError(
+            "With gamma=0 and identical nodes the log-degree model has no minimum. "
+            "Give a gamma above 0, or remove the duplicates."
+        )

@@ -1,0 +1,122 @@
+"""Reading a matrix of distances, for metric="precomputed"."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from mugl._input.arrays import Labels, as_labelled, in_node_order, is_sparse, naming
+from mugl._input.signals import blocks, plain_labels
+from mugl._support import checks, memory
+from mugl._support.records import Floats, Indices
+
+_ROUNDING = 1e-3  # of the largest distance: the root of a float32 error in a squared one
+_ENTRY_BYTES = 64.0  # for the lists of a dense matrix's pairs, and their checks
+
+
+class Distances(NamedTuple):
+    """The pairs head < tail that have a distance, sorted."""
+
+    head: Indices
+    tail: Indices
+    values: Floats
+    names: Labels
+
+
+def read_distances(X: Any) -> Distances:
+    """A sparse matrix lists the allowed pairs, at (i, j) or (j, i). So does a dense one's finite part."""
+    if is_sparse(X):
+        _require_square(X.shape)
+        if X.dtype.kind == "c":
+            raise TypeError("X is complex. Pass real distances.")
+        entries = sparse.coo_array(X, copy=True)
+        entries.sum_duplicates()
+        return _from_entries(
+            entries.row, entries.col, entries.data.astype(float), range(X.shape[0])
+        )
+    table = as_labelled(X, "X")
+    _require_square(table.values.shape)
+    # The first labels that say more than a frame's default numbering.
+    given = [plain_labels(axis) for axis in (table.rows, table.columns) if axis is not None]
+    m = len(table.values)
+    names: Labels = max(given, key=lambda axis: naming(axis, ()) is not None, default=range(m))
+    remedy = "Pass the signals themselves, or a sparse matrix of each node's nearest distances."
+    memory.require(_ENTRY_BYTES * m * (m - 1) / 2, f"Holding all pairs of {m:,} nodes", remedy)
+    return _from_matrix(in_node_order(table, names, "X"), names)
+
+
+def warn_if_distances(values: NDArray[Any]) -> None:
+    """Rows of distances are signals of a kind, but seldom the ones that were meant."""
+    m, n = values.shape
+    if m != n or m < 3 or values[0, 0] > _ROUNDING * values[0].max():
+        return
+    bar = _ROUNDING * float(values.max())
+    if values.min() < -bar or values.diagonal().max() > bar or 2 * np.count_nonzero(values[0]) < m:
+        return
+    if all((np.abs(values[part] - 1.0 * values.T[part]) <= bar).all() for part in blocks(values)):
+        checks.warn(
+            "X is square and symmetric with a zero diagonal, like a matrix of distances, but was "
+            'read as signals. If it holds distances, pass metric="precomputed".',
+            UserWarning,
+        )
+
+
+def _require_square(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 2:
+        raise ValueError(
+            f'With metric="precomputed", X must be a square matrix of the distances between at '
+            f"least 2 nodes, but has shape {shape}. For signals, choose another metric; for a "
+            "condensed vector, apply scipy.spatial.distance.squareform."
+        )
+
+
+def _from_matrix(matrix: NDArray[Any], names: Labels) -> Distances:
+    head, tail = (end.astype(np.int32) for end in np.triu_indices(len(matrix), 1))
+    upper, lower = matrix[head, tail].astype(float), matrix[tail, head].astype(float)
+    return _combined(head, tail, upper, lower, matrix.diagonal(), names)
+
+
+def _from_entries(rows: Indices, columns: Indices, values: Floats, names: Labels) -> Distances:
+    m, off = len(names), rows != columns
+    diagonal = np.zeros(m)
+    diagonal[rows[~off]] = values[~off]
+    rows, columns, values = rows[off].astype(np.int64), columns[off], values[off]
+    keys, place = np.unique(
+        np.minimum(rows, columns) * m + np.maximum(rows, columns), return_inverse=True
+    )
+    upper = np.empty(len(keys))
+    upper[place] = values  # a pair that is listed once has that value on both sides
+    lower, above = upper.copy(), rows < columns
+    upper[place[above]], lower[place[~above]] = values[above], values[~above]
+    head, tail = (end.astype(np.int32) for end in np.divmod(keys, m))
+    return _combined(head, tail, upper, lower, diagonal, names)
+
+
+def _combined(
+    head: Indices, tail: Indices, upper: Floats, lower: Floats, diagonal: Any, names: Labels
+) -> Distances:
+    def refuse(bad: NDArray[np.bool_], remedy: str) -> None:
+        if bad.any():
+            k = int(bad.argmax())
+            raise ValueError(
+                f"X gives nodes {names[head[k]]!r} and {names[tail[k]]!r} a distance of "
+                f"{upper[k]:g} one way and {lower[k]:g} the other. {remedy}"
+            )
+
+    refuse(np.isnan(upper) | np.isnan(lower), "Use inf for a pair that may not be an edge.")
+    known = np.isfinite(upper) & np.isfinite(lower)
+    bar = _ROUNDING * np.abs(upper).max(where=known, initial=0)
+    if not (np.abs(diagonal) <= bar).all():
+        i = int(np.argmin(np.abs(diagonal) <= bar))
+        raise ValueError(
+            f"X gives node {names[i]!r} a distance of {diagonal[i]:g} from itself, where 0 is due. "
+            "If X holds similarities, turn them into distances first, such as 1 - X."
+        )
+    refuse(np.minimum(upper, lower) < -bar, "Distances cannot be negative.")
+    with np.errstate(invalid="ignore"):
+        refuse(np.abs(upper - lower) > bar, "Make it symmetric, for example as (X + X.T) / 2.")
+    if not known.any():
+        raise ValueError("X lists no finite distance between two nodes. Give at least one.")
+    values = np.maximum(upper / 2 + lower / 2, 0)
+    return Distances(head[known], tail[known], values[known], names)

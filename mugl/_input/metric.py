@@ -1,0 +1,73 @@
+"""Cosine and correlation, as Euclidean distances between nodes scaled to unit length."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mugl._input.arrays import Labels
+from mugl._input.distances import warn_if_distances
+from mugl._input.signals import Signals, blocks, node_label, prepare
+from mugl._support import checks, memory
+from mugl._support.records import Floats
+
+METRICS = ("euclidean", "cosine", "correlation", "precomputed")
+
+
+def prepare_for(
+    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str
+) -> Signals:
+    """Signals whose mean squared differences measure `metric`."""
+    center = checks.flag(center, "center") or metric == "correlation"
+    signals = prepare(X, nodes, center, standardize, missing, warn_if_distances)
+    return signals if metric == "euclidean" else _at_unit_length(signals, metric)
+
+
+def warn_of_blanks(blank: NDArray[np.bool_], names: Labels, metric: str) -> None:
+    kind = "constant" if metric == "correlation" else "all zero"
+    checks.warn(
+        f"{np.count_nonzero(blank):,} node(s) are {kind}, the first being "
+        f"{node_label(names, int(blank.argmax()))}, so their {metric} is undefined. They count as "
+        "identical to each other and unrelated to the rest. Remove them if they mean nothing.",
+        UserWarning,
+    )
+
+
+def _at_unit_length(signals: Signals, metric: str) -> Signals:
+    values, recipe = signals.values, signals.recipe
+    if recipe.offset is None:  # otherwise it is a copy already
+        remedy = 'Scale the nodes to unit length in place, and use metric="euclidean".'
+        memory.require(8.0 * values.size, "A copy of the signals at unit length", remedy)
+        values = values.astype(np.float64)
+    lengths = scale_to_unit_length(values, signals.has_gaps)
+    if (blank := lengths == 0).any():
+        warn_of_blanks(blank, signals.names, metric)
+        values, lengths[blank] = _with_blank_axis(values, blank), 1
+    scale = lengths if recipe.scale is None else lengths * recipe.scale
+    return signals._replace(values=values, recipe=recipe._replace(scale=scale))
+
+
+def scale_to_unit_length(values: Floats, has_gaps: bool = False) -> Floats:
+    """In place. Returns the rows' lengths, in which a gap counts as a value of the usual size."""
+    lengths, n = np.empty(len(values)), values.shape[1]
+    for block in blocks(values):
+        rows = values[block]
+        # By the largest value first, so that no square overflows.
+        top = np.fmax.reduce(np.abs(rows), axis=1)
+        rows /= np.where(top > 0, top, 1)[:, None]
+        squares = (
+            n * np.nanmean(rows * rows, axis=1) if has_gaps else np.einsum("ij,ij->i", rows, rows)
+        )
+        rows /= np.sqrt(np.maximum(squares, 1))[:, None]
+        with np.errstate(over="ignore"):
+            lengths[block] = top * np.sqrt(squares)
+    return lengths
+
+
+def _with_blank_axis(values: Floats, blank: NDArray[np.bool_]) -> Floats:
+    """At the origin a blank node would be nearer to all others than they are to each other."""
+    n = values.shape[1]
+    wider = np.column_stack([values, blank])
+    wider *= math.sqrt((n + 1) / n)  # which keeps the others' mean squared differences
+    return wider
