@@ -232,7 +232,8 @@ def learn_graph_from_moments(
         How many signals the moments come from, which the automatic rho1 needs to match
         `learn_graph`'s. Without it the moments count as exact: the automatic rho1 is 0.
     metric, center, standardize, mask, n_threads, progress, **options
-        As in `learn_graph`, but for "precomputed". `smoothness` takes new signals with the nodes as columns.
+        As in `learn_graph`, but for "precomputed". `smoothness` takes new signals with the nodes
+        as columns.
 
     Examples
     --------

@@ -8,10 +8,12 @@ from mugl._input.distances import Distances, read_distances
 from mugl._input.mask import allowed_pairs
 from mugl._input.metric import METRICS, prepare_for
 from mugl._input.signals import Recipe, Signals, node_label
+from mugl._input.sparse_signals import SparseValues
 from mugl._pairs.costs import Costs, GivenCosts, SharedSignalCosts, SignalCosts
 from mugl._pairs.search.embedding import FULL_ROTATION
 from mugl._pairs.search.searched import SearchedPairs
 from mugl._pairs.source import PairSource
+from mugl._pairs.sparse.source import SparseCosts, SparsePairs
 from mugl._pairs.stored import StoredPairs
 from mugl._support import checks
 from mugl._support.threads import Threads
@@ -59,7 +61,9 @@ class Problem:
     @classmethod
     def from_signals(cls, signals: Signals, mask: Any, threads: Threads) -> "Problem":
         costs: Costs
-        if signals.has_gaps:
+        if isinstance(signals.values, SparseValues):
+            costs = SparseCosts(signals.values, threads)
+        elif signals.has_gaps:
             costs = SharedSignalCosts(signals.values, threads)
         else:
             costs = SignalCosts(signals.values, signals.recipe.offset is not None, threads)
@@ -88,12 +92,17 @@ class Problem:
     def pairs(self) -> PairSource:
         """The stored pairs if there are any, else whichever route is faster."""
         if self._pairs is None:
-            if self._allowed is not None or not isinstance(self.costs, SignalCosts):
-                return self.stored()
-            if self.m <= MOST_STORED_NODES * (2 if self.costs.n > FULL_ROTATION else 1):
-                return self.stored()
-            self._pairs = SearchedPairs(self.costs)
+            self._pairs = (self._search() if self._allowed is None else None) or self.stored()
         return self._pairs
+
+    def _search(self) -> PairSource | None:
+        costs = self.costs
+        if isinstance(costs, SparseCosts):
+            return SparsePairs(costs)
+        if not isinstance(costs, SignalCosts):
+            return None
+        most = MOST_STORED_NODES * (2 if costs.n > FULL_ROTATION else 1)
+        return SearchedPairs(costs) if self.m > most else None
 
     @property
     def quantiles(self) -> CostQuantiles:

@@ -25,7 +25,7 @@ class Distances(NamedTuple):
 
 
 def read_distances(X: Any) -> Distances:
-    """A sparse matrix lists the allowed pairs, at (i, j) or (j, i). So does a dense one's finite part."""
+    """A pair is allowed if X has a finite entry for it; in a sparse X, at (i, j) or (j, i)."""
     if is_sparse(X):
         _require_square(X.shape)
         if X.dtype.kind == "c":

@@ -5,10 +5,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from mugl._input.arrays import Labels
 from mugl._input.distances import warn_if_distances
-from mugl._input.signals import Signals, blocks, node_label, prepare
+from mugl._input.signals import (
+    Recipe,
+    Signals,
+    blocks,
+    check_layout,
+    constant_node,
+    node_label,
+    prepare,
+)
+from mugl._input.sparse_signals import SparseValues, divide_rows, row_moments, sparse_rows
 from mugl._support import checks, memory
 from mugl._support.records import Floats
 
@@ -20,11 +30,36 @@ def prepare_for(
 ) -> Signals:
     """Signals whose mean squared differences measure `metric`."""
     center = checks.flag(center, "center") or metric == "correlation"
-    signals = prepare(X, nodes, center, standardize, missing, warn_if_distances)
-    return signals if metric == "euclidean" else _at_unit_length(signals, metric)
+    signals = _prepare_sparse(metric, X, nodes, center, standardize, missing)
+    if signals is None:
+        signals = prepare(X, nodes, center, standardize, missing, warn_if_distances)
+        return signals if metric == "euclidean" else _at_unit_length(signals, metric)
+    return signals
 
 
-def warn_of_blanks(blank: NDArray[np.bool_], names: Labels, metric: str) -> None:
+def _prepare_sparse(
+    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str
+) -> Signals | None:
+    """None for whatever the dense route should take, and so word the errors of."""
+    center = center or checks.flag(standardize, "standardize")
+    if (matrix := sparse_rows(X, nodes, center)) is None:
+        return None
+    check_layout(nodes, missing)
+    (m, n), names, scale = matrix.shape, range(matrix.shape[0]), None
+    means, lengths = row_moments(matrix, center)
+    if standardize and not lengths.all():
+        raise constant_node(names, int(lengths.argmin()))
+    if metric != "euclidean" or standardize:
+        scale = np.where(lengths > 0, lengths, 1) / (math.sqrt(n) if metric == "euclidean" else 1)
+        divide_rows(matrix, scale)
+        if not lengths.all():
+            _warn_of_blanks(lengths == 0, names, metric)
+            matrix = sparse.hstack([matrix, sparse.csr_array((lengths == 0).reshape(m, 1))], "csr")
+    recipe = Recipe(nodes, missing, means if center else None, scale)
+    return Signals(SparseValues(sparse.csr_array(matrix), n, center), names, recipe, False)
+
+
+def _warn_of_blanks(blank: NDArray[np.bool_], names: Labels, metric: str) -> None:
     kind = "constant" if metric == "correlation" else "all zero"
     checks.warn(
         f"{np.count_nonzero(blank):,} node(s) are {kind}, the first being "
@@ -42,7 +77,7 @@ def _at_unit_length(signals: Signals, metric: str) -> Signals:
         values = values.astype(np.float64)
     lengths = scale_to_unit_length(values, signals.has_gaps)
     if (blank := lengths == 0).any():
-        warn_of_blanks(blank, signals.names, metric)
+        _warn_of_blanks(blank, signals.names, metric)
         values, lengths[blank] = _with_blank_axis(values, blank), 1
     scale = lengths if recipe.scale is None else lengths * recipe.scale
     return signals._replace(values=values, recipe=recipe._replace(scale=scale))

@@ -25,8 +25,8 @@ class Recipe(NamedTuple):
 
 
 class Signals(NamedTuple):
-    values: NDArray[Any]
-    """One contiguous row per node, in a type that the kernels read."""
+    values: Any
+    """One contiguous row per node, in a type that the kernels read; or `SparseValues`."""
     names: Labels
     recipe: Recipe
     has_gaps: bool
@@ -34,6 +34,18 @@ class Signals(NamedTuple):
 
 def node_label(names: Labels, i: int) -> str:
     return f"node {names[i]!r}"
+
+
+def check_layout(nodes: str, missing: str) -> None:
+    checks.choice(nodes, "nodes", ("columns", "rows"))
+    checks.choice(missing, "missing", ("raise", "drop", "pairwise"))
+
+
+def constant_node(names: Labels, i: int) -> ValueError:
+    return ValueError(
+        f"standardize=True cannot scale {node_label(names, i)}, which is constant. "
+        "Remove it, or use center=True instead."
+    )
 
 
 def prepare(
@@ -45,8 +57,7 @@ def prepare(
     inspect: Callable[[NDArray[Any]], None] | None = None,
 ) -> Signals:
     """The signals of a fit. `inspect` sees them before any centring."""
-    checks.choice(nodes, "nodes", ("columns", "rows"))
-    checks.choice(missing, "missing", ("raise", "drop", "pairwise"))
+    check_layout(nodes, missing)
     center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
     table = _by_node(as_labelled(X, "X"), nodes, "X")
     m = len(table.values)
@@ -191,11 +202,7 @@ def _normalised(
         middle, width = low / 2 + high / 2, high / 2 - low / 2
         rows -= middle[:, None]
         if standardize and not width.all():
-            constant = node_label(names, block.start + int(width.argmin()))
-            raise ValueError(
-                f"standardize=True cannot scale {constant}, which is constant. "
-                "Remove it, or use center=True instead."
-            )
+            raise constant_node(names, block.start + int(width.argmin()))
         if standardize:
             rows /= width[:, None]
         shift = mean(rows, axis=1)

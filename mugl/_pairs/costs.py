@@ -16,10 +16,10 @@ from mugl._pairs.distances import Rows, shared_costs
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
-_TASK_SIZE = 2**21  # values that one task reads
+TASK_SIZE = 2**21  # values that one task reads
 
 
-def _unit_for(extent: float) -> float:
+def unit_for(extent: float) -> float:
     if extent == 0 or 1e-15 < extent < 1e15:
         return 1.0
     if not 1e-152 < extent < 1e153:
@@ -78,15 +78,36 @@ class Costs(ABC):
         return np.square((high[head] - high[tail]) + (low[head] - low[tail]))
 
 
-class SignalCosts(Costs):
+class RowCosts(Costs):
+    """From complete signals, whose `rows` are a kernel."""
+
     n: int
     mean: Floats
+    rows: Any
+    rows_per_task: int
+    threads: Threads
 
+    @abstractmethod
+    def row_keys(self, nodes: Indices) -> Any:
+        """Values that can be sorted, and are equal for identical nodes only."""
+
+    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
+        z = np.empty(len(head))
+        self.threads.run(
+            lambda start, stop: self.rows.costs(head[start:stop], tail[start:stop], z[start:stop]),
+            len(head),
+            self.rows_per_task,
+            "computing costs",
+        )
+        return z, self._mean_gaps(head, tail)
+
+
+class SignalCosts(RowCosts):
     def __init__(self, values: NDArray[Any], centred: bool, threads: Threads) -> None:
         self.m, self.n = values.shape
         self.threads = threads
-        self.rows_per_task = max(_TASK_SIZE // self.n, 1)
-        self.unit = _unit_for(self._scan(values))
+        self.rows_per_task = max(TASK_SIZE // self.n, 1)
+        self.unit = unit_for(self._scan(values))
         if self.unit != 1:
             # Exact, but for a signal that is the same huge number on all nodes, and adds nothing.
             idle = np.abs(self._origin) > 1e100 * self.unit
@@ -105,19 +126,13 @@ class SignalCosts(Costs):
             )
         )
 
-    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
-        z = np.empty(len(head))
-        self.threads.run(
-            lambda start, stop: self.rows.costs(head[start:stop], tail[start:stop], z[start:stop]),
-            len(head),
-            self.rows_per_task,
-            "computing costs",
-        )
-        return z, self._mean_gaps(head, tail)
+    def row_keys(self, nodes: Indices) -> Any:
+        rows = self.values[nodes] + 0  # which gives -0.0 the bytes of 0.0
+        return rows.view(f"V{rows[0].nbytes}").ravel()
 
     def condensed(self) -> Floats:
         z = np.empty(self.m * (self.m - 1) // 2)
-        step = 16 * max(_TASK_SIZE // (self.m * self.n), 8 if self.n < 4096 else 2)
+        step = 16 * max(TASK_SIZE // (self.m * self.n), 8 if self.n < 4096 else 2)
         self.threads.run(
             lambda start, stop: self.rows.all_pairs(z, start, stop), self.m, step, "computing costs"
         )
@@ -151,7 +166,7 @@ class SharedSignalCosts(Costs):
         self.mean, self._threads = None, threads
         with np.errstate(over="ignore"):
             spans = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
-        self.unit = _unit_for(float(np.fmax.reduce(spans)))
+        self.unit = unit_for(float(np.fmax.reduce(spans)))
         self._values = values if self.unit == 1 else values / self.unit
 
     def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
@@ -161,7 +176,7 @@ class SharedSignalCosts(Costs):
             part = slice(start, stop)
             shared_costs(self._values, head[part], tail[part], z[part], b[part])
 
-        self._threads.run(task, len(head), max(4 * _TASK_SIZE // self.n, 1), "computing costs")
+        self._threads.run(task, len(head), max(4 * TASK_SIZE // self.n, 1), "computing costs")
         return z, b
 
     def _measure_remoteness(self) -> Floats:
@@ -175,7 +190,7 @@ class MomentCosts(Costs):
     def __init__(self, mean: Floats, covariance: Floats, n: int | None) -> None:
         self.m, self.n = len(mean), n
         spread = math.sqrt(covariance.diagonal().max())
-        self.unit = _unit_for(max(spread, float(mean.max()) - float(mean.min())))
+        self.unit = unit_for(max(spread, float(mean.max()) - float(mean.min())))
         self.mean = np.stack([mean / self.unit, np.zeros(self.m)])
         self._covariance = covariance if self.unit == 1 else covariance / self.unit / self.unit
 
@@ -204,7 +219,7 @@ class GivenCosts(Costs):
 
     def __init__(self, distances: Distances) -> None:
         self.m, self.n, self.mean = len(distances.names), None, None
-        self.unit = _unit_for(float(distances.values.max()))
+        self.unit = unit_for(float(distances.values.max()))
         self._head, self._tail = distances.head, distances.tail
         self._z = np.square(distances.values / self.unit)
 

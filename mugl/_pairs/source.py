@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 from mugl._pairs.costs import Costs, every_pair
 from mugl._support import memory
@@ -29,8 +30,11 @@ class PairSource(ABC):
         self.costs, self.m, self.size = costs, costs.m, size
 
     @abstractmethod
-    def nearest(self, nodes: Indices | None, count: int) -> Floats:
-        """Per node of the data (None for all), its smallest positive z, unordered; inf pads."""
+    def nearest(self, nodes: Indices | None, count: int, ignored: Any = None) -> Floats:
+        """Per node of the data (None for all), its smallest positive z, unordered; inf pads.
+
+        Nodes that are flagged in `ignored` do not count as partners.
+        """
 
     @abstractmethod
     def seeds(self, count: int, t: float) -> PairList:
@@ -69,12 +73,19 @@ class PairSource(ABC):
         """A node of the data that belongs to no allowed pair."""
         return None
 
+    def first_twins(self) -> Indices | None:
+        """For each node of the data the first one identical to it, or None if none are known."""
+        return None
+
     def forecast(self, prices: Prices, depth: Floats) -> float:
         """A rough count of the optimum's edges, given each node's `depth`, 2 beta d_i.
 
         It serves to refuse a job early, so 0 will do where `within` counts before it allocates.
         """
         return 0.0
+
+    def in_data_numbering(self, nodes: Indices) -> Indices:
+        return nodes if self.order is None else self.order[nodes]
 
     def in_data_order(self, values: Floats) -> Floats:
         """One value per node, from this source's order to the data's."""

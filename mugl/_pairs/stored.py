@@ -1,11 +1,12 @@
 """Every allowed pair with its cost, in memory."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mugl._core import PairTable
-from mugl._pairs import lists
+from mugl._pairs import lists, twins
 from mugl._pairs.costs import Costs, every_pair
 from mugl._pairs.source import PairSource, require_room
 from mugl._support import memory
@@ -33,6 +34,7 @@ class StoredPairs(PairSource):
             self._starts = np.searchsorted(head, np.arange(m + 1)).astype(np.int64)
             self._columns = tail
         super().__init__(costs, len(z))
+        self._z = z
         self.table = PairTable(self._starts, self._columns, z, b, costs.mean)
 
     def take(self, chosen: Indices | None = None) -> PairList:
@@ -47,8 +49,13 @@ class StoredPairs(PairSource):
         """One weight per pair of the table."""
         return lists.spread(self.table, *start)
 
-    def nearest(self, nodes: Indices | None, count: int) -> Floats:
-        z = lists.nearest(self.table, count, 0.0, True)[0]
+    def nearest(self, nodes: Indices | None, count: int, ignored: Any = None) -> Floats:
+        table = self.table
+        if ignored is not None:  # the kernel passes over costs of 0
+            head, tail, z, b = self.take()
+            z = np.where(ignored[head] | ignored[tail], 0, z)
+            table = PairTable(self._starts, self._columns, z, b, None)
+        z = lists.nearest(table, count, 0.0, True)[0]
         return z if nodes is None else z[nodes]
 
     def seeds(self, count: int, t: float) -> PairList:
@@ -81,6 +88,11 @@ class StoredPairs(PairSource):
         head, tail = every_pair(len(nodes))
         chosen = (self._starts[nodes] - nodes - 1).take(head) + nodes.take(tail)
         return self.take(chosen)._replace(head=head, tail=tail)
+
+    def first_twins(self) -> Indices | None:
+        if np.count_nonzero(self._z) == self.size:
+            return None
+        return twins.from_pairs(self.m, *self.take(np.flatnonzero(self._z == 0))[:2])
 
     def lonely_node(self) -> int | None:
         if self._columns is None:

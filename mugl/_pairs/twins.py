@@ -4,9 +4,8 @@ which is itself if there is no earlier one, or returns None if all nodes differ.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from mugl._pairs.costs import SignalCosts
+from mugl._pairs.costs import RowCosts
 from mugl._support.records import Indices
 
 
@@ -14,12 +13,14 @@ def from_pairs(m: int, head: Indices, tail: Indices) -> Indices | None:
     """Given the pairs whose cost is 0."""
     if not len(head):
         return None
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
     links = sparse.csr_array((np.ones(len(head), dtype=bool), (head, tail)), (m, m))
     groups = connected_components(links, directed=False)[1]
     return np.unique(groups, return_index=True)[1][groups]
 
 
-def from_signals(costs: SignalCosts) -> Indices | None:
+def from_rows(costs: RowCosts) -> Indices | None:
     """Twins are equally remote, to the last bit, so only such nodes are compared."""
     order, remoteness = costs.by_remoteness(), costs.remoteness()
     starts = np.flatnonzero(np.r_[True, np.diff(remoteness[order]) != 0])
@@ -31,8 +32,7 @@ def from_signals(costs: SignalCosts) -> Indices | None:
     later = nodes[first != nodes]
     # Symmetric data, such as a grid, has distinct nodes that are equally remote.
     if len(others := later[costs.listed(first[later], later)[0] > 0]):
-        rows = costs.values[others] + 0  # which gives -0.0 the bytes of 0.0
-        keys = rows.view(f"V{rows[0].nbytes}").ravel()
+        keys = costs.row_keys(others)
         _, earliest, group = np.unique(keys, return_index=True, return_inverse=True)
         first[others] = others[earliest][group]
     return None if (first == nodes).all() else first

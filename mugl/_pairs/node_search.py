@@ -1,0 +1,131 @@
+"""What the sources that search share: all pairs are allowed, and are found node by node."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mugl._pairs import lists, twins
+from mugl._pairs.costs import RowCosts
+from mugl._pairs.source import LARGEST_T, PairSource, require_room
+from mugl._support.records import Floats, Indices, PairList, Prices, Start
+
+LEAST_TASKS = 16
+"""A search is cut into at least so many tasks, which keeps the threads level."""
+_TASKS_PER_CHECK = 32  # asking for the free memory reads files, so is not done after every task
+_DISTINCT_SEEDS = 0.75  # about half of all nearest neighbours are mutual
+_FORECAST_SAMPLE = 32, 512  # nodes and partners: it only has to tell gigabytes from terabytes
+
+Task = Callable[[Indices, Floats, Indices], tuple[Any, Indices]]
+"""From some nodes, their own radii and their capacities, to their pairs and how many each has.
+
+A node keeps the pairs with the least cost - radius_j, and its own radius is lowered to match.
+"""
+
+
+class Query(NamedTuple):
+    nodes: Indices
+    radius: Floats
+    """Of every node, as a partner."""
+    t: float
+    upper: bool = False
+    """Pair each node with later nodes only."""
+    distinct: bool = False
+    """Pass over identical nodes."""
+    seeds: int = 0
+    """If not 0, the search is for so many seeds per node, and may be rough."""
+
+
+class NodeSearch(PairSource):
+    costs: RowCosts
+
+    def __init__(self, costs: RowCosts, order: Indices | None = None) -> None:
+        super().__init__(costs, costs.m * (costs.m - 1) // 2)
+        self._number = self._everyone = np.arange(self.m, dtype=np.int32)
+        if order is not None:
+            self.order, self._number = order, np.empty_like(self._everyone)
+            self._number[order] = self._everyone
+
+    @abstractmethod
+    def _task(self, query: Query) -> tuple[Task, int]:
+        """What a thread runs, and on how many nodes at a time."""
+
+    def _run(
+        self, phase: str, query: Query, own: Floats, capacity: Indices
+    ) -> list[tuple[PairList, Indices]]:
+        (search, step), sizes = self._task(query), list[int]()
+
+        def task(start: int, stop: int) -> tuple[PairList, Indices]:
+            part = slice(start, stop)
+            found, counts = search(query.nodes[part], own[part], capacity[part])
+            sizes.append(len(found[0]))
+            if len(sizes) % _TASKS_PER_CHECK == 0:
+                require_room(sum(sizes))
+            return PairList(*found), counts
+
+        share = (lambda x: x * (2 - x)) if query.upper else float
+        return self.costs.threads.run(task, len(query.nodes), step, phase, share)
+
+    def _neighbours(self, query: Query, count: int) -> list[tuple[PairList, Indices]]:
+        size = len(query.nodes)
+        own, capacity = np.full(size, np.inf), np.full(size, count, dtype=np.int32)
+        return self._run("finding neighbours", query, own, capacity)
+
+    def nearest(self, nodes: Indices | None, count: int, ignored: Any = None) -> Floats:
+        queries = self._number if nodes is None else self._number[nodes]
+        by_place, radius = np.argsort(queries), np.zeros(self.m)
+        if ignored is not None:
+            radius[self._number[ignored]] = -np.inf
+        parts = self._neighbours(Query(queries[by_place], radius, 0.0, distinct=True), count)
+        counts = np.concatenate([counts for _, counts in parts])
+        z = np.full((len(queries), count), np.inf)
+        z[np.arange(count) < counts[:, None]] = np.concatenate([found.z for found, _ in parts])
+        return z[np.argsort(by_place)]
+
+    def seeds(self, count: int, t: float) -> PairList:
+        count = min(count, self.m - 1)
+        require_room(_DISTINCT_SEEDS * count * self.m)
+        parts = self._neighbours(Query(self._everyone, np.zeros(self.m), t, seeds=count), count)
+        return PairList(*lists.merge(self.m, [found for found, _ in parts], None, None)[0])
+
+    def within(
+        self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
+    ) -> tuple[list[PairList], Floats]:
+        # Pairing half the nodes with all others costs as much as the whole upper triangle.
+        upper = nodes is None or 2 * len(nodes) > self.m
+        queries = self._everyone if nodes is None or upper else nodes.astype(np.int32)
+        own, most = radius[queries], np.minimum(capacity()[queries], self.m).astype(np.int32)
+        parts = self._run("searching all pairs", Query(queries, radius, t, upper), own, most)
+        radius = radius.copy()
+        radius[queries] = own
+        return [found for found, _ in parts], radius
+
+    def find(self, start: Start) -> tuple[PairList, Floats]:
+        head, tail, weights = start
+        first, second = self._number[head], self._number[tail]
+        ends = np.minimum(first, second), np.maximum(first, second)
+        known = PairList(*ends, *self.costs.listed(head, tail))
+        by_head, weights = lists.merge(self.m, [known], weights, None)
+        return PairList(*by_head), weights
+
+    def first_twins(self) -> Indices | None:
+        return twins.from_rows(self.costs)
+
+    def forecast(self, prices: Prices, depth: Floats) -> float:
+        """Each of a few nodes' depth is poured over a sample of its costs.
+
+        Prices found on few candidates are too high, so they can only cap the count.
+        """
+        generator, price, t = np.random.default_rng(0), prices.nodes, min(prices.t, LARGEST_T)
+        rows, columns = (generator.integers(self.m, size=size) for size in _FORECAST_SAMPLE)
+        head, tail = np.repeat(rows, len(columns)), np.tile(columns, len(rows))
+        z, b = self.costs.listed(
+            *(self.in_data_numbering(end.astype(np.int32)) for end in (head, tail))
+        )
+        cost = np.where(head == tail, np.inf, z + t * b).reshape(len(rows), -1)
+        affordable = np.count_nonzero(cost <= price[rows, None] + price[columns], axis=1)
+        cost = np.minimum(np.sort(cost, axis=1), 1e300)
+        poured = np.cumsum(np.diff(cost, axis=1) * np.arange(1, len(columns)), axis=1)
+        covered = np.count_nonzero(poured <= depth[rows, None] * len(columns) / self.m, axis=1)
+        return float(np.minimum(covered, affordable).mean() / len(columns) * self.size)

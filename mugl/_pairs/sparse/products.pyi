@@ -1,0 +1,18 @@
+from typing import Any
+
+from mugl._support.records import Floats, Indices
+
+class Compressed:
+    def __init__(self, matrix: Any) -> None: ...
+
+class SparseRows:
+    def __init__(self, matrix: Any, n: float, mean: Floats, centred: bool) -> None: ...
+    def costs(self, head: Indices, tail: Indices, out: Floats) -> None: ...
+
+class SparseSearch:
+    def __init__(
+        self, data: SparseRows, columns: Compressed, squares: Floats, radius: Floats, t: float
+    ) -> None: ...
+    def run(
+        self, queries: Indices, radius: Floats, capacity: Indices, upper: bool, distinct: bool
+    ) -> tuple[tuple[Indices, Indices, Floats, Floats], Indices]: ...
