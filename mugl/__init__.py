@@ -16,6 +16,7 @@ from mugl._input.regularizers import SquaredFrobenius
 from mugl._input.steps import StepRule
 from mugl._kernels import adjoint_map, laplacian_map, project_simplex
 from mugl._learn import learn_graph, learn_graph_from_moments, learn_graph_path
+from mugl._neighbors import neighbors_graph
 from mugl._result.graph import LearnedGraph
 from mugl._support.pickles import _restore
 from mugl._support.records import ConvergenceWarning
@@ -37,6 +38,7 @@ __all__ = [
     "learn_graph_from_moments",
     "learn_graph_path",
     "metrics",
+    "neighbors_graph",
     "project_simplex",
     "reference",
     "spectral_clustering",

@@ -92,7 +92,7 @@ def vsgl(
             early = {"solver": "pgd", "max_iter": checks.count(n_steps, "n_steps", 0)}
             problem.stored("Leave out n_steps for the exact solution, or use fewer nodes.")
             if eta is None:
-                eta = 1 / (problem.m * problem.quantiles.scale) / problem.costs.unit**2
+                eta = 1 / (problem.m * problem.distinct.quantiles.scale) / problem.costs.unit**2
             early["step"] = StepRule(eta=eta)
         options = check_options(rho1=0, rho2=0, alpha=0, **early)
         fit = Fit(problem, options)
@@ -100,7 +100,7 @@ def vsgl(
         fields = fit.fields(solution, options)
     graph = BaselineGraph(**fields | {"objective": fields["objective"] * problem.costs.n})
     if n_steps is None:
-        warn_if_short(graph, options, monitor)
+        warn_if_short(graph, options, monitor, problem)
     return graph
 
 
@@ -155,7 +155,7 @@ def log_model(
         problem = Problem.from_signals(signals, mask, threads)
         n, squared = signals.values.shape[1], problem.costs.unit**2
         # The engine's costs are means over the signals, so its objective is 1 / n of this one.
-        alpha = problem.quantiles.scale * squared if barrier is None else barrier / n
+        alpha = problem.distinct.quantiles.scale * squared if barrier is None else barrier / n
         options = options._replace(alpha=alpha, ridge=quadratic / n)
         fit = Fit(problem, options, simplex=False)
         solution, monitor = fit.solve(options)
@@ -166,7 +166,7 @@ def log_model(
         beta=barrier or alpha * n,
         gamma=solution.model.ridge * squared * n if gamma is None else quadratic,
     )
-    warn_if_short(graph, options, monitor)
+    warn_if_short(graph, options, monitor, problem)
     return graph
 
 
@@ -253,5 +253,5 @@ def sigrep(
     result = BaselineGraph(
         **fields, beta=beta, gamma=gamma, denoised=smooth if nodes == "rows" else smooth.T
     )
-    warn_if_short(result, options, monitor)
+    warn_if_short(result, options, monitor, None)
     return result

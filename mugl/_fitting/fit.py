@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from mugl._fitting.newton_route import NewtonRoute
-from mugl._fitting.options import MAX_ITER, Options
+from mugl._fitting.options import MAX_ITER, TRIAL_TOL, Options
 from mugl._fitting.problem import Problem
 from mugl._fitting.shortfall import warn_if_short
 from mugl._fitting.warm_start import start_from
@@ -21,7 +23,7 @@ from mugl._support.records import Model, Prices, Solution, Start
 _USE_NEWTON = 'solver="newton" holds only the pairs near the answer; or pass a sparse mask.'
 _WIDEST_RATIO = 1e50  # of a parameter to the costs, beyond which their products overflow
 _LAPLACIAN_BYTES = 80.0  # per entry: about ten dense matrices are alive at once
-_TRIAL_TOL, _TRIAL_STEPS = 1e-6, 2_000  # for fits that only serve to find rho2
+_TRIAL_STEPS = 2_000  # of PGD, after which the edges of a trial are settled if not their weights
 
 
 class Fit:
@@ -44,8 +46,16 @@ class Fit:
         if options.solver != "newton":
             problem.stored(_USE_NEWTON)
         rho1, alpha, barrier = options.rho1, options.alpha, "alpha" if simplex else "beta"
-        rho1 = problem.quantiles.rho1(total) if rho1 is None else self._scaled(rho1, "rho1", 1)
-        alpha = problem.quantiles.alpha(total) if alpha is None else self._scaled(alpha, barrier, 2)
+        rho1 = (
+            problem.distinct.quantiles.rho1(total)
+            if rho1 is None
+            else self._scaled(rho1, "rho1", 1)
+        )
+        alpha = (
+            problem.distinct.quantiles.alpha(total / problem.m)
+            if alpha is None
+            else self._scaled(alpha, barrier, 2)
+        )
         if alpha > 0:
             problem.require_partners(", or set alpha=0" if simplex else "")
         ridge = self._scaled(options.ridge, "gamma", 2)
@@ -76,7 +86,7 @@ class Fit:
         model = self._model._replace(rho2=self._scaled(options.rho2 or 0.0, "rho2", 2))
         if options.solver == "newton":
             return self._newton.solve(model, options, monitor), monitor
-        plain = options._replace(solver="newton", tol=_TRIAL_TOL, max_iter=None, callback=None)
+        plain = options._replace(solver="newton", tol=TRIAL_TOL, max_iter=None, callback=None)
         if options.rho2 is None:  # the Newton solver finds rho2 far sooner
             model = self._newton.solve(model, plain, self._monitor(plain)).model
         solution = self._descend(model, options, monitor)
@@ -113,19 +123,21 @@ class Fit:
             return run(model.rho2, self._start, monitor)
 
         # The regulariser moves the degree, so rho2 is sought again with it in place.
+        census = self._problem.census
+        most = census.count(*pairs.take()[:2])
         start, trials = (
             self._start,
-            options._replace(tol=_TRIAL_TOL, max_iter=_TRIAL_STEPS, callback=None),
+            options._replace(tol=TRIAL_TOL, max_iter=_TRIAL_STEPS, callback=None),
         )
 
         def count_edges(rho2: float, accuracy: float) -> int:
             nonlocal start
             trial = run(rho2, start, self._monitor(trials))
             start = trial.head, trial.tail, trial.weights
-            return len(trial.weights)
+            return census.count(trial.head, trial.tail)
 
         search = GridSearch(self._problem.quantiles.scale * math.sqrt(pairs.m), model.rho2)
-        search.run(count_edges, options.degree * pairs.m / 2, pairs.size, False)
+        search.run(count_edges, options.degree * census.n_nodes / 2, most, False)
         return run(search.value, self._start, monitor)
 
     def fields(self, solution: Solution, options: Options) -> dict[str, Any]:
@@ -138,8 +150,8 @@ class Fit:
         pairs, (price, nu, t, beta) = problem.pairs, solution.prices
         price = pairs.in_data_order(price if squared == 1 else price * squared)
         gamma = model.node_ridge
-        if gamma is not None:
-            gamma = pairs.in_data_order(gamma * squared)
+        if options.min_neighbors is not None:
+            gamma = np.zeros(problem.m) if gamma is None else pairs.in_data_order(gamma * squared)
             gamma.flags.writeable = False
         return {
             "node_names": problem.names,
@@ -163,5 +175,5 @@ class Fit:
         solution, monitor = self.solve(options)
         graph = LearnedGraph(**self.fields(solution, options))
         self._problem.threads.progress.close()
-        warn_if_short(graph, options, monitor)
+        warn_if_short(graph, options, monitor, self._problem)
         return graph

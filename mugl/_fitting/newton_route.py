@@ -2,7 +2,9 @@
 
 import math
 
-from mugl._fitting.options import Options
+import numpy as np
+
+from mugl._fitting.options import MAX_ITER, TRIAL_TOL, Options
 from mugl._fitting.parameters import degree_range
 from mugl._fitting.problem import Problem
 from mugl._pairs.source import CANDIDATES_PER_EDGE, require_room
@@ -39,16 +41,17 @@ class NewtonRoute:
             _require_minimum(model, work)
         work.monitor = monitor
         work.pose(model)
-        if options.min_neighbors is None:
+        if (options.min_neighbors or 1) == 1:  # which the barrier sees to
             solution = work.solve(options.tol, self._tune(options))
         else:
-            solution = self._solve_with_floor(options, options.min_neighbors)
+            solution = self._solve_with_floor(options)
         return (
             global_search.search(work, solution, options.tol) if options.global_search else solution
         )
 
-    def _solve_with_floor(self, options: Options, count: float) -> Solution:
-        work = self._work
+    def _solve_with_floor(self, options: Options) -> Solution:
+        work, count = self._work, options.min_neighbors
+        assert count is not None
         if options.rho2 is None and options.degree is None:  # the floor does not move "auto"
             work.pose(work.solve(options.tol, self._tune(options)).model)
         self._floor = self._floor or NeighborFloor(count, self._problem.quantiles.nearest or 1.0)
@@ -88,14 +91,29 @@ class NewtonRoute:
         return Guess(degree, t, quantiles.spacing)
 
     def _tune(self, options: Options) -> Tune | None:
-        m, size = self._problem.m, self._problem.pairs.size
-        if options.degree is not None:
-            return self._target(options.degree * m / 2)
         if options.rho2 is not None:
             return None
+        problem = self._problem
+        self._work.census = census = problem.census
+        if options.degree is not None:
+            return self._target(options.degree * census.n_nodes / 2)
+        if problem.distinct is not problem:
+            return self._target(self._edges_without_copies(options))
+        m, size = census.n_nodes, problem.pairs.size
         low, high = (min(degree * m / 2, size) for degree in degree_range(m))
         expected = 0 if self._start is None else len(self._start[2])
-        return BoundedRho2(self._problem.quantiles.rho2(), low, high, self._target, expected)
+        return BoundedRho2(problem.quantiles.rho2(), low, high, self._target, expected)
+
+    def _edges_without_copies(self, options: Options) -> int:
+        """Copies take weight from the other nodes, so no rule for rho2 would leave those alone."""
+        distinct, model, monitor = self._problem.distinct, self._work.model, self._work.monitor
+        share = distinct.m / self._problem.m
+        assert model.total is not None
+        model = model._replace(rho1=model.rho1 * math.sqrt(share), total=model.total * share)
+        plain = options._replace(min_neighbors=None, global_search=False, tol=TRIAL_TOL)
+        trial = Monitor(plain.tol, MAX_ITER, None, monitor.progress, monitor.unit)
+        solution = NewtonRoute(distinct, None, 0.0).solve(model, plain, trial)
+        return int(np.count_nonzero(solution.weights))
 
     def _target(self, n_edges: float, guess: float = 0.0) -> DegreeTarget:
         """`guess` is at the beta that gives so many edges, if there is one."""
@@ -107,7 +125,11 @@ class NewtonRoute:
         similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < _SIMILAR
         if not guess and similar and self._work.solver.norm:
             guess = self._start_rho2 / self._work.solver.norm
-        usual = anchor * quantiles.beta_for(max(2 * n_edges / m, 1)) / quantiles.scale
+        usual = (
+            anchor
+            * quantiles.beta_for(max(2 * n_edges / self._work.census.n_nodes, 1))
+            / quantiles.scale
+        )
         solve = self._floor.count_edges if self._floor else WorkingSet.count_edges
         return DegreeTarget(n_edges, GridSearch(anchor, guess or usual), usual, solve)
 

@@ -10,6 +10,8 @@ from mugl._support import checks
 from mugl._support.records import Iteration
 
 MAX_ITER = 10_000
+TRIAL_TOL = 1e-6
+"""For fits that only serve to find rho2."""
 
 
 class Options(NamedTuple):

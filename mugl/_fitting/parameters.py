@@ -93,14 +93,14 @@ class CostQuantiles:
         variance = min(self.scale, self._variance_and_contrast()[0])
         return _RHO1_SHARE * math.sqrt(total * variance / self._costs.n)
 
-    def alpha(self, total: float) -> float:
+    def alpha(self, weight_per_node: float) -> float:
         """A barrier that is weak on small graphs and firm on large ones.
 
         A firm one flattens hubs, which costs recovery at m = 20 and hardly any at m = 200. Large
         data has remote nodes, which a weak one leaves to pair off in tiny components.
         """
-        m = self._costs.m
-        return min(max(m / _FIRM_BARRIER_NODES, _WEAKEST_BARRIER), 1) * self.scale * total / m
+        firmness = min(max(self._costs.m / _FIRM_BARRIER_NODES, _WEAKEST_BARRIER), 1)
+        return firmness * self.scale * weight_per_node
 
     def rho2(self) -> float:
         """The rho2 that lets in edges as unequal as the data's seem to be.
@@ -118,6 +118,12 @@ class CostQuantiles:
         tie, contrast = _TIE * self.scale, self._variance_and_contrast()[1]
         ratio = (contrast + tie) / (self._step + tie)
         return _RHO2_FACTOR * (self._spread + tie) * math.sqrt(self._costs.m * ratio)
+
+    def reach(self, count: int) -> float:
+        """The median z between a node and its `count`-th nearest, or its last partner."""
+        near = self._pairs.nearest(self._probes, count)
+        farthest = np.max(near, axis=1, where=near < math.inf, initial=0)
+        return float(np.median(farthest[farthest > 0])) if farthest.any() else self.scale
 
     def beta_for(self, degree: float) -> float:
         """A guess at the beta that gives this mean degree."""

@@ -9,18 +9,22 @@ from mugl._input.mask import allowed_pairs
 from mugl._input.metric import METRICS, prepare_for
 from mugl._input.signals import Recipe, Signals, node_label
 from mugl._input.sparse_signals import SparseValues
-from mugl._pairs.costs import Costs, GivenCosts, SharedSignalCosts, SignalCosts
+from mugl._pairs import twins
+from mugl._pairs.costs import Costs, GivenCosts, RowCosts, SharedSignalCosts, SignalCosts
 from mugl._pairs.search.embedding import FULL_ROTATION
 from mugl._pairs.search.searched import SearchedPairs
 from mugl._pairs.source import PairSource
 from mugl._pairs.sparse.source import SparseCosts, SparsePairs
 from mugl._pairs.stored import StoredPairs
+from mugl._solvers.census import Census
 from mugl._support import checks
+from mugl._support.records import Indices
 from mugl._support.threads import Threads
 
 MOST_STORED_NODES = 700
 """Up to here, computing every pair is faster than searching; up to twice as far with so many
 signals that finding their principal axes takes time."""
+_FEW_COPIES = 0.01  # of the nodes. So few move no quantile, and are not worth a second fit
 
 
 class Problem:
@@ -33,6 +37,8 @@ class Problem:
         self._stored: StoredPairs | None = None
         self._pairs: PairSource | None = None
         self._quantiles: CostQuantiles | None = None
+        self._census: Census | None = None
+        self._distinct: Problem | None = None
 
     @classmethod
     def from_data(
@@ -109,6 +115,32 @@ class Problem:
         if self._quantiles is None:
             self._quantiles = CostQuantiles(self.costs, self.pairs)
         return self._quantiles
+
+    @property
+    def census(self) -> Census:
+        if self._census is None:
+            self._census = Census(self.m, self.pairs.first_twins())
+        return self._census
+
+    @property
+    def distinct(self) -> "Problem":
+        """This problem without copies of nodes, if they are enough to sway an automatic choice."""
+        census = self.census
+        if self._distinct is None and 2 <= census.n_nodes < (1 - _FEW_COPIES) * self.m:
+            fewer = self.subset(census.nodes) if self.pairs.complete else None
+            # A unit of its own would mean that the copies alone span the data's whole range.
+            self._distinct = fewer if fewer and fewer.costs.unit == self.costs.unit else None
+        return self._distinct or self
+
+    def first_twins(self) -> Indices | None:
+        """As `PairSource.first_twins`, but without making a source where that takes long."""
+        if isinstance(self.costs, RowCosts):
+            return twins.from_rows(self.costs)
+        return self.pairs.first_twins() if self.pairs.complete else None
+
+    def subset(self, nodes: Indices) -> "Problem":
+        """Of a problem that allows every pair."""
+        return Problem(self.costs.subset(nodes), range(len(nodes)), Recipe(), None, self.threads)
 
     def require_partners(self, remedy: str) -> None:
         """The barrier is infinite unless every node can have an edge."""

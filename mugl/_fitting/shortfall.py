@@ -1,15 +1,22 @@
 """Telling the user where a fit fell short, and what to do about it."""
 
+import numpy as np
+
 from mugl._fitting.options import Options
+from mugl._fitting.problem import Problem
+from mugl._input.signals import node_label
 from mugl._result.graph import LearnedGraph
+from mugl._solvers.census import Census
 from mugl._solvers.degree import TOLERANCE
 from mugl._solvers.monitor import Monitor
 from mugl._support import checks
 from mugl._support.records import ConvergenceWarning
 
 
-def warn_if_short(graph: LearnedGraph, options: Options, monitor: Monitor) -> None:
-    """At most one warning: a missed gap explains a missed degree too."""
+def warn_if_short(
+    graph: LearnedGraph, options: Options, monitor: Monitor, problem: Problem | None
+) -> None:
+    """A missed gap explains the other shortfalls too. A target degree needs the `problem`."""
     if not graph.converged:
         checks.warn(
             f"The fit stopped after {graph.n_iter} iteration(s) at a gap of {graph.gap:.2g}, above "
@@ -17,16 +24,37 @@ def warn_if_short(graph: LearnedGraph, options: Options, monitor: Monitor) -> No
             + _why_stopped(graph, options, monitor),
             ConvergenceWarning,
         )
-    elif options.degree is not None:
-        m, n_edges = len(graph.node_names), len(graph._rows[0]) / 2
-        target = options.degree * m / 2
-        if abs(n_edges - target) > max(TOLERANCE * target, 0.5):
-            checks.warn(
-                f"The mean degree is {2 * n_edges / m:.3g}, because "
-                f"degree={options.degree:g} is out of reach. "
-                + _why_missed(options, 2 * n_edges / m),
-                UserWarning,
-            )
+        return
+    if options.degree is not None and problem is not None:
+        _check_degree(graph, options, options.degree, problem.census)
+    if options.min_neighbors is not None:
+        _check_floor(graph, options.min_neighbors)
+
+
+def _check_degree(graph: LearnedGraph, options: Options, degree: float, census: Census) -> None:
+    m, n_edges = census.n_nodes, len(graph._rows[0]) / 2
+    if census.has_twins:
+        n_edges = census.count(*graph._edge_list()[:2])
+    target = degree * m / 2
+    if abs(n_edges - target) > max(TOLERANCE * target, 0.5):
+        counting = ", counting identical nodes as one" if census.has_twins else ""
+        checks.warn(
+            f"The mean degree is {2 * n_edges / m:.3g}{counting}, because degree={degree:g} is out "
+            f"of reach. {_why_missed(options, 2 * n_edges / m)}",
+            UserWarning,
+        )
+
+
+def _check_floor(graph: LearnedGraph, count: float) -> None:
+    weights, _, starts = graph._rows
+    degrees, squares = (np.add.reduceat(values, starts[:-1]) for values in (weights, weights**2))
+    if (short := degrees**2 < (1 - TOLERANCE) * count * squares).any():
+        checks.warn(
+            f"{np.count_nonzero(short):,} node(s) have fewer than {count:g} effective neighbours, "
+            f"the first being {node_label(graph.node_names, int(short.argmax()))}. Too few of "
+            "their pairs are allowed, or the barrier is too weak: allow more, or raise alpha.",
+            UserWarning,
+        )
 
 
 def _why_stopped(graph: LearnedGraph, options: Options, monitor: Monitor) -> str:
@@ -46,6 +74,8 @@ def _why_stopped(graph: LearnedGraph, options: Options, monitor: Monitor) -> str
 
 
 def _why_missed(options: Options, degree: float) -> str:
+    if options.min_neighbors is not None and degree > (options.degree or 0):
+        return "min_neighbors alone needs that many edges: lower it, or leave out degree."
     if options.ridge or options.regularizer is not None:
         return "The regularizer alone may make the graph this dense."
     if options.alpha != 0 and degree < 2:

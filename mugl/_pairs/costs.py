@@ -6,17 +6,19 @@ solver's products could leave the range of float64; then it is a power of two.
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mugl._input.distances import Distances
 from mugl._pairs.distances import Rows, shared_costs
+from mugl._support import memory
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
 TASK_SIZE = 2**21  # values that one task reads
+_Kind = TypeVar("_Kind", bound="Costs")
 
 
 def unit_for(extent: float) -> float:
@@ -54,6 +56,10 @@ class Costs(ABC):
         """z and b of the given pairs. z is NaN for a pair that cannot be compared."""
 
     @abstractmethod
+    def subset(self, nodes: Indices) -> "Costs":
+        """The costs of some rising nodes alone."""
+
+    @abstractmethod
     def _measure_remoteness(self) -> Floats: ...
 
     def remoteness(self) -> Floats:
@@ -71,6 +77,11 @@ class Costs(ABC):
     def condensed(self) -> Floats:
         """z of every pair."""
         return self.listed(*every_pair(self.m))[0]
+
+    def _in_unit(self, other: "_Kind") -> "_Kind":
+        """`other` was made from values in this one's unit."""
+        other.unit *= self.unit
+        return other
 
     def _mean_gaps(self, head: Indices, tail: Indices) -> Floats:
         assert self.mean is not None
@@ -91,6 +102,13 @@ class RowCosts(Costs):
     def row_keys(self, nodes: Indices) -> Any:
         """Values that can be sorted, and are equal for identical nodes only."""
 
+    @abstractmethod
+    def as_matrix(self) -> tuple[Any, Floats | None]:
+        """The signals in this `unit`, dense or sparse, and any row means yet to be subtracted."""
+
+    @abstractmethod
+    def subset(self, nodes: Indices) -> "RowCosts": ...
+
     def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
         z = np.empty(len(head))
         self.threads.run(
@@ -105,7 +123,7 @@ class RowCosts(Costs):
 class SignalCosts(RowCosts):
     def __init__(self, values: NDArray[Any], centred: bool, threads: Threads) -> None:
         self.m, self.n = values.shape
-        self.threads = threads
+        self.threads, self.centred = threads, centred
         self.rows_per_task = max(TASK_SIZE // self.n, 1)
         self.unit = unit_for(self._scan(values))
         if self.unit != 1:
@@ -125,6 +143,14 @@ class SignalCosts(RowCosts):
                 self.rows_per_task,
             )
         )
+
+    def as_matrix(self) -> tuple[Any, None]:
+        return self.values, None
+
+    def subset(self, nodes: Indices) -> RowCosts:
+        n_bytes = len(nodes) * self.values[0].nbytes
+        memory.require(n_bytes, "A copy of the distinct nodes", "Remove the duplicates first.")
+        return self._in_unit(SignalCosts(self.values[nodes], self.centred, self.threads))
 
     def row_keys(self, nodes: Indices) -> Any:
         rows = self.values[nodes] + 0  # which gives -0.0 the bytes of 0.0
@@ -179,6 +205,9 @@ class SharedSignalCosts(Costs):
         self._threads.run(task, len(head), max(4 * TASK_SIZE // self.n, 1), "computing costs")
         return z, b
 
+    def subset(self, nodes: Indices) -> Costs:
+        return self._in_unit(SharedSignalCosts(self._values[nodes], self._threads))
+
     def _measure_remoteness(self) -> Floats:
         values = np.ma.masked_invalid(self._values)
         return np.asarray(((values - values.mean(axis=0)) ** 2).mean(axis=1))
@@ -207,6 +236,10 @@ class MomentCosts(Costs):
         variance[variance < 1e-15 * (first + second)] = 0
         return variance + b, b
 
+    def subset(self, nodes: Indices) -> Costs:
+        covariance = self._covariance[np.ix_(nodes, nodes)]
+        return self._in_unit(MomentCosts(self.mean[0, nodes], covariance, self.n))
+
     def _measure_remoteness(self) -> Floats:
         spread = self._covariance.diagonal() - 2 * self._covariance.mean(axis=1)
         return spread + (self.mean[0] - self.mean[0].mean()) ** 2
@@ -229,6 +262,14 @@ class GivenCosts(Costs):
         keys, wanted = self._head * np.int64(self.m) + self._tail, head * np.int64(self.m) + tail
         place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where(keys[place] == wanted, self._z[place], np.nan), np.zeros(len(head))
+
+    def subset(self, nodes: Indices) -> Costs:
+        number = np.full(self.m, -1, dtype=np.int32)
+        number[nodes] = np.arange(len(nodes))
+        head, tail = number[self._head], number[self._tail]
+        kept = (head >= 0) & (tail >= 0)
+        distances = Distances(head[kept], tail[kept], np.sqrt(self._z[kept]), range(len(nodes)))
+        return self._in_unit(GivenCosts(distances))
 
     def _measure_remoteness(self) -> Floats:
         ends = self._head, self._tail

@@ -72,11 +72,9 @@ class NodeSearch(PairSource):
         own, capacity = np.full(size, np.inf), np.full(size, count, dtype=np.int32)
         return self._run("finding neighbours", query, own, capacity)
 
-    def nearest(self, nodes: Indices | None, count: int, ignored: Any = None) -> Floats:
+    def nearest(self, nodes: Indices | None, count: int) -> Floats:
         queries = self._number if nodes is None else self._number[nodes]
         by_place, radius = np.argsort(queries), np.zeros(self.m)
-        if ignored is not None:
-            radius[self._number[ignored]] = -np.inf
         parts = self._neighbours(Query(queries[by_place], radius, 0.0, distinct=True), count)
         counts = np.concatenate([counts for _, counts in parts])
         z = np.full((len(queries), count), np.inf)

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 from mugl._pairs.costs import Costs, every_pair
 from mugl._support import memory
@@ -30,11 +29,8 @@ class PairSource(ABC):
         self.costs, self.m, self.size = costs, costs.m, size
 
     @abstractmethod
-    def nearest(self, nodes: Indices | None, count: int, ignored: Any = None) -> Floats:
-        """Per node of the data (None for all), its smallest positive z, unordered; inf pads.
-
-        Nodes that are flagged in `ignored` do not count as partners.
-        """
+    def nearest(self, nodes: Indices | None, count: int) -> Floats:
+        """Per node of the data (None for all), its smallest positive z, unordered; inf pads."""
 
     @abstractmethod
     def seeds(self, count: int, t: float) -> PairList:

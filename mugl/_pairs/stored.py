@@ -1,7 +1,6 @@
 """Every allowed pair with its cost, in memory."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -49,13 +48,8 @@ class StoredPairs(PairSource):
         """One weight per pair of the table."""
         return lists.spread(self.table, *start)
 
-    def nearest(self, nodes: Indices | None, count: int, ignored: Any = None) -> Floats:
-        table = self.table
-        if ignored is not None:  # the kernel passes over costs of 0
-            head, tail, z, b = self.take()
-            z = np.where(ignored[head] | ignored[tail], 0, z)
-            table = PairTable(self._starts, self._columns, z, b, None)
-        z = lists.nearest(table, count, 0.0, True)[0]
+    def nearest(self, nodes: Indices | None, count: int) -> Floats:
+        z = lists.nearest(self.table, count, 0.0, True)[0]
         return z if nodes is None else z[nodes]
 
     def seeds(self, count: int, t: float) -> PairList:

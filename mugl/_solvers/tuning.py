@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from mugl._solvers.degree import TOLERANCE, GridSearch
 from mugl._solvers.working_set import WorkingSet
 
@@ -21,7 +19,7 @@ class DegreeTarget:
     """Poses the problem whose graph has `n_edges` edges. It varies beta, which needs no loop."""
 
     def __init__(self, n_edges: float, search: GridSearch, usual: float, solve: RoughSolve) -> None:
-        """`usual` is a beta that would give about so many edges if there were no twins."""
+        """`usual` is a beta that gives about so many edges on most data."""
         self.n_edges, self._search, self._usual = n_edges, search, usual
         self._solve, self._pairs_then = solve, 0
 
@@ -32,10 +30,9 @@ class DegreeTarget:
             work.pose(work.model._replace(rho2=0.0, trial_beta=beta))
             return self._solve(work, accuracy) if work.monitor.steps_left else None
 
-        size = len(work.candidates.z)
-        # Whatever beta is, twins are linked, and the barrier gives every node an edge.
-        twins = size - int(np.count_nonzero(work.candidates.z))
-        if max(twins, work.pairs.m / 2 if work.model.alpha else 0) > (1 + TOLERANCE) * self.n_edges:
+        size, m = work.count_candidates(), work.census.n_nodes
+        # Whatever beta is, the barrier gives every node an edge.
+        if work.model.alpha and m / 2 > (1 + TOLERANCE) * self.n_edges:
             self._search.set_near(self._usual)
         # A new candidate changes the count by two at most, as it may displace others.
         elif not 0 <= 2 * (size - self._pairs_then) < self._search.clearance:

@@ -13,11 +13,12 @@ import numpy as np
 
 from mugl._pairs import lists
 from mugl._pairs.source import BYTES_PER_CANDIDATE, CANDIDATES_PER_EDGE, PairSource, require_room
+from mugl._solvers.census import Census
 from mugl._solvers.monitor import Monitor
 from mugl._solvers.newton.solver import Newton
 from mugl._solvers.radii import Radii, Request
 from mugl._support import memory
-from mugl._support.records import Floats, Model, PairList, Prices, Solution, Start, Totals
+from mugl._support.records import Floats, Indices, Model, PairList, Prices, Solution, Start, Totals
 
 _SEEDS_PER_EDGE = 1.3  # with fewer the first prices are far too high; more only cost time
 _FEW_PAIRS = 3.5  # per node and unit of degree. Solving on so few is faster than any search
@@ -58,6 +59,7 @@ class WorkingSet:
         self, pairs: PairSource, model: Model, monitor: Monitor, guess: Guess, start: Start | None
     ) -> None:
         self.pairs, self.model, self.monitor, self.guess = pairs, model, monitor, guess
+        self.census = Census(pairs.m)
         self._radii: Radii | None = None
         self._searched = self._fixed_size = False
         candidates, weights = self._first_candidates(start)
@@ -102,10 +104,10 @@ class WorkingSet:
 
     def make_room(self, n_edges: float, least: float = 0.0) -> None:
         """See to it that the candidates could hold so many edges, and `least` for each node."""
-        enough = len(self.candidates.z) >= _HEADROOM * n_edges
+        enough = self.count_candidates() >= _HEADROOM * n_edges
         if self.whole or (enough and (not least or self._sum_by_node(None).min() > least)):
             return
-        seeds = self._seeds(2 * n_edges / self.pairs.m)
+        seeds = self._seeds(2 * n_edges / self.census.n_nodes)
         if self._radii is None:
             self._take(*self._union([self.candidates, seeds], None))
         else:
@@ -117,9 +119,18 @@ class WorkingSet:
         self._warm = False
 
     def count_edges(self, accuracy: float) -> int:
-        """Solve on the candidates to a rough relative accuracy."""
+        """Solve on the candidates to a rough relative accuracy, and count by the `census`."""
         self._iterate(accuracy, rough=True)
-        return self.solver.n_edges
+        if not self.census.has_twins:
+            return self.solver.n_edges
+        linked = self.solver.linked()
+        return self._count(self.candidates.head[linked], self.candidates.tail[linked])
+
+    def count_candidates(self) -> int:
+        return self._count(*self.candidates[:2])
+
+    def _count(self, head: Indices, tail: Indices) -> int:
+        return self.census.count(head, tail, self.pairs.order)
 
     # The four steps.
 

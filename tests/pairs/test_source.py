@@ -20,7 +20,7 @@ class PlainPairs(PairSource):
     def only(self, chosen):
         return PairList(*(column[chosen] for column in self.all))
 
-    def nearest(self, nodes, count, ignored=None):
+    def nearest(self, nodes, count):
         return np.sort(self.dense)[slice(None) if nodes is None else nodes, :count].copy()
 
     def seeds(self, count, t):

@@ -93,7 +93,7 @@ cdef class SparseSearch:
         self.bound_t = -1 if data.centred else min(t, LARGEST_T)
         # A sum of K products is off by at most K u (N_i + N_j), and the means' term likewise.
         terms = np.diff(data.rows.starts) + 8 * (2 + abs(self.bound_t))
-        floor, padding = squares * (1 - terms * 2.0 ** -51), (0, -len(squares) % RUN)
+        floor, padding = squares * (1 - terms * 2.0 ** -51), (0, RUN - len(squares) % RUN)
         self.floor, self.own = floor, np.pad(floor - radius, padding, constant_values=INFINITY)
         self.mean = np.pad(data.mean[0], padding)
 

@@ -29,6 +29,13 @@ class SparseCosts(RowCosts):
         self.squares = row_sums(matrix, np.square(self.matrix.data)) / self.n
         self.rows = SparseRows(self.matrix, self.n, self._row_means, self.centred)
 
+    def as_matrix(self) -> tuple[Any, Floats | None]:
+        return self.matrix, self._row_means[0] if self.centred else None
+
+    def subset(self, nodes: Indices) -> RowCosts:
+        values = SparseValues(self.matrix[nodes], self.n, self.centred)
+        return self._in_unit(SparseCosts(values, self.threads))
+
     def row_keys(self, nodes: Indices) -> Any:
         starts, matrix = self.matrix.indptr, self.matrix
         parts = (slice(starts[i], starts[i + 1]) for i in nodes)

@@ -153,6 +153,10 @@ cdef class Newton(Dual):
     def n_edges(self):
         return self.system.n_edges
 
+    def linked(self):
+        """Flags for the pairs that are edges at the dual's prices."""
+        return np.asarray(self.slack) > 0
+
     @property
     def norm(self):
         """|L|_F of the dual's weights."""

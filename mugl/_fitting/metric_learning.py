@@ -1,0 +1,106 @@
+"""Learning coordinates in which a graph's neighbours are close, beside samples at large.
+
+The signals are taken to be matrix-normal: smooth on the graph, and with a covariance Psi of their
+own, which the differences between neighbours estimate. With T the covariance of the samples, the
+axes solve T v = lambda Psi v. Along each, u = v'Tv / v'Psi v compares samples at large with
+neighbours. The log-likelihood ratio of "neighbours" to "strangers" weighs a squared difference by
+1 - 1 / u, so that is the axis' weight.
+
+The constants were chosen on the sets of `python -m benchmarks.quality`, the same for all.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from mugl._pairs.costs import RowCosts, SignalCosts
+from mugl._result.learned_metric import LearnedMetric, project
+from mugl._support.records import Floats
+
+_SAMPLE = 10_000  # nodes that the metric is learned on: some forty for each axis
+_RANK = 256  # principal components kept. More gain little, and slow the search
+_NODES_PER_AXIS = 3  # with fewer, Psi is mostly sampling error
+_SHRINKAGE = 0.25  # of Psi towards a sphere, which keeps axes that hardly vary from being blown up
+_STEPS = 2  # neighbours' neighbours too: direct ones were chosen for being close, which biases Psi
+_ROUNDS = 2  # a third gains nothing
+_LEAST_WEIGHT = 0.05  # so that data without structure keeps its geometry
+_MOST_EXACT = 1500  # signals up to which their covariance is decomposed in full
+_OVERSAMPLING, _POWER_STEPS = 32, 4  # of the randomised decomposition, after Halko et al.
+_NOISE_FLOOR = 1e-10  # of the largest variance: a smaller one is rounding
+
+GraphOf = Callable[[RowCosts], Any]
+"""From costs to the sparse weights of a neighbour graph."""
+
+
+def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf) -> LearnedMetric:
+    """The nodes must be distinct. `on_sphere` is for the cosine and correlation metrics."""
+    if costs.m > _SAMPLE:
+        costs = costs.subset(np.sort(np.random.default_rng(0).choice(costs.m, _SAMPLE, False)))
+    rows, row_means = costs.as_matrix()
+    origin = np.asarray(rows.mean(axis=0, dtype=np.float64)).ravel()
+    origin -= 0 if row_means is None else row_means.mean()
+    basis = _principal_axes(rows, row_means, origin)
+    scores, weights = project(rows, row_means, origin, basis), graph_of(costs)
+    for turn in range(_ROUNDS):
+        axes, noise = _axes(scores, weights, _roughness(costs, weights))
+        linear = scores @ axes
+        # Where much is noise, as in text, an axis is often about a few samples alone. Drawing in
+        # its tails keeps those from closing off.
+        knees = np.maximum(linear.std(axis=0), 1e-300) / max(noise, _NOISE_FLOOR)
+        metric = LearnedMetric(origin, basis @ axes, knees, on_sphere)
+        if turn + 1 < _ROUNDS:
+            # The first graph stays in, or each round would only confirm the one before.
+            weights = weights + graph_of(SignalCosts(metric.finish(linear), False, costs.threads))
+    return metric
+
+
+def _roughness(costs: RowCosts, weights: Any) -> float:
+    """The trace of Psi over all signals: half the mean squared distance along the edges."""
+    edges = sparse.triu(weights, format="coo")
+    z = costs.listed(edges.row.astype(np.int32), edges.col.astype(np.int32))[0]
+    return float(costs.n * (z @ edges.data) / edges.data.sum() / 2)
+
+
+def _axes(scores: Floats, weights: Any, roughness: float) -> tuple[Floats, float]:
+    """The weighted axes, and the share of the neighbours' differences that `scores` leave out."""
+    degrees, rank = weights.sum(axis=1)[:, None], scores.shape[1]
+    walked = weights @ scores / degrees
+    left_out = max(
+        roughness - float(np.sum(degrees * scores * (scores - walked)) / degrees.sum()), 0
+    )
+    for _ in range(_STEPS - 1):
+        walked = weights @ walked / degrees
+    psi = scores.T @ (degrees * (scores - walked)) / degrees.sum()
+    psi, total = (psi + psi.T) / 2, scores.T @ scores / len(scores)
+    # What the cut left out is noise, and joins the sphere.
+    sphere = max(np.trace(psi) + left_out, _NOISE_FLOOR * np.trace(total)) / rank
+    spread, axes = linalg.eigh(total, (1 - _SHRINKAGE) * psi + _SHRINKAGE * sphere * np.eye(rank))
+    weight = 1 - np.einsum("ij,ij->j", axes, psi @ axes) / spread
+    # A power of 1/2 gives the likelihood ratio and 1 gives Wiener's filter. Noise calls for more.
+    noise = left_out / roughness if roughness > 0 else 0.0
+    return axes * np.maximum(weight, _LEAST_WEIGHT) ** (0.5 + noise), noise
+
+
+def _principal_axes(rows: Any, row_means: Floats | None, origin: Floats) -> Floats:
+    """Orthonormal columns, without a dense copy of sparse rows."""
+    m, n = rows.shape
+    rank = min(_RANK, n, max(m // _NODES_PER_AXIS, min(m - 1, 2)))
+
+    def covariance_times(axes: Floats) -> Floats:
+        scores = project(rows, row_means, origin, axes)
+        scores -= scores.mean(axis=0)
+        return rows.T @ scores - (0 if row_means is None else row_means @ scores)
+
+    if n <= _MOST_EXACT and isinstance(rows, np.ndarray):
+        centred = rows - origin
+        variances, axes = linalg.eigh(centred.T @ centred, subset_by_index=(n - rank, n - 1))
+    else:
+        basis = np.random.default_rng(0).standard_normal((n, min(rank + _OVERSAMPLING, n)))
+        for _ in range(_POWER_STEPS):
+            basis = linalg.qr(covariance_times(basis), mode="economic", check_finite=False)[0]
+        scores = project(rows, row_means, origin, basis)
+        variances, turn = (part[..., -rank:] for part in linalg.eigh(scores.T @ scores))
+        axes = basis @ turn
+    return axes[:, variances > _NOISE_FLOOR * variances.max()]

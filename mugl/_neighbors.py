@@ -1,0 +1,62 @@
+"""The public way to a graph of samples."""
+
+from typing import Any
+
+from mugl._fitting.neighbors import N_NEIGHBORS, fit_neighbors
+from mugl._fitting.options import check_options
+from mugl._fitting.problem import Problem
+from mugl._result.graph import LearnedGraph
+from mugl._support import checks
+from mugl._support.threads import Threads
+
+
+def neighbors_graph(
+    X: Any,
+    n_neighbors: float = N_NEIGHBORS,
+    *,
+    metric: str = "euclidean",
+    learn_metric: bool = False,
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> LearnedGraph:
+    """Learn a graph of the rows of X, for where a nearest-neighbour graph would be used.
+
+    This is `learn_graph` with `min_neighbors`, rho1 = rho2 = 0 and a firm barrier. So every row
+    gets the same effective number of neighbours and about the same total weight, however dense its
+    surroundings are. The weights are symmetric affinities, not distances.
+
+    Identical rows are fitted as one. The first has the group's edges, and each copy has a single
+    edge, to the first. `objective` and `gap` are then those of the distinct rows' graph.
+
+    Parameters
+    ----------
+    X : 2-D array-like, data frame or sparse matrix
+        One sample per row, without gaps. It is never changed.
+    n_neighbors : float
+        Each row's effective number of neighbours, d_i^2 / sum_j w_ij^2, met within 5% unless ties
+        give more or the rows are too few. It takes nearly twice as many edges, and more in text.
+    metric : "euclidean", "cosine", "correlation" or "precomputed"
+        As in `learn_graph`.
+    learn_metric : bool
+        First learn which directions tell neighbours from other samples, and measure distances
+        along those. It uses no labels, and usually gives a much better graph of text, faces or
+        raw features. The parameters and the gap are then those of the learned coordinates.
+    tol, max_iter, n_threads, progress
+        As in `learn_graph`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> weights = neighbors_graph(np.random.default_rng(0).normal(size=(200, 5)), 8).adjacency
+    >>> round(float(np.median(weights.sum(axis=1) ** 2 / weights.power(2).sum(axis=1))))
+    8
+    """
+    if checks.number(n_neighbors, "n_neighbors", positive=True) < 1:
+        raise ValueError(f"n_neighbors must be at least 1, got {n_neighbors!r}.")
+    options = check_options(min_neighbors=n_neighbors, tol=tol, max_iter=max_iter)
+    relearn_for = metric if checks.flag(learn_metric, "learn_metric") else None
+    with Threads(n_threads, progress) as threads:
+        problem = Problem.from_data(X, metric, "rows", False, False, "raise", None, threads)
+        return fit_neighbors(problem, options, relearn_for)

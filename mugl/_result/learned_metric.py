@@ -1,0 +1,49 @@
+"""A learned metric, as a map from samples to coordinates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mugl._input.metric import scale_to_unit_length
+from mugl._input.signals import blocks
+from mugl._support.pickles import pickled_by_name
+from mugl._support.records import Floats
+
+
+@pickled_by_name
+@dataclass(frozen=True)
+class LearnedMetric:
+    """Coordinates are k asinh((x - origin) @ axes / k), with a knee k for each axis."""
+
+    origin: Floats
+    axes: Floats
+    knees: Floats
+    on_sphere: bool
+    """Whether the coordinates are then scaled to unit length."""
+
+    def finish(self, linear: Floats) -> Floats:
+        """From (x - origin) @ axes, in place."""
+        for block in blocks(linear):
+            linear[block] = self.knees * np.arcsinh(linear[block] / self.knees)
+        if self.on_sphere:
+            scale_to_unit_length(linear)
+        return linear
+
+    def coordinates(self, rows: Any, row_means: Floats | None = None) -> Floats:
+        """Of dense or sparse rows, less any `row_means`."""
+        return self.finish(project(rows, row_means, self.origin, self.axes))
+
+
+def project(rows: Any, row_means: Floats | None, origin: Floats, axes: Floats) -> Floats:
+    """(rows - row_means - origin) @ axes, without a dense copy of sparse rows."""
+    if isinstance(rows, np.ndarray):
+        out = np.empty((len(rows), axes.shape[1]))
+        for block in blocks(rows):
+            np.matmul(rows[block] - origin, axes, out=out[block])
+    else:
+        out = rows @ axes
+        out -= origin @ axes
+    if row_means is not None:
+        out -= np.outer(row_means, axes.sum(axis=0))
+    return out

@@ -1,0 +1,36 @@
+"""How edges are counted against a target degree, where some nodes are identical.
+
+Identical nodes are all linked to each other, and a partner of one is a partner of all. Counted in
+full, a hundred blank rows would use up the edges of a thousand others. So a group is one node, and
+at most two neighbours: a row that was merely entered twice then counts as it stands.
+"""
+
+import numpy as np
+
+from mugl._support.records import Indices
+
+
+class Census:
+    def __init__(self, m: int, first_twins: Indices | None = None) -> None:
+        self.n_nodes, self.has_twins = m, first_twins is not None
+        if first_twins is not None:
+            self._is_node = first_twins == np.arange(m)
+            self.n_nodes = int(np.count_nonzero(self._is_node))
+            copies = np.flatnonzero(~self._is_node)
+            self._is_neighbor = self._is_node.copy()
+            self._is_neighbor[copies[np.unique(first_twins[copies], return_index=True)[1]]] = True
+
+    @property
+    def nodes(self) -> Indices:
+        """The first of each group."""
+        return np.flatnonzero(self._is_node)
+
+    def count(self, head: Indices, tail: Indices, order: Indices | None = None) -> int:
+        """Half the sum of the degrees that count. Node i is node `order[i]` of the data."""
+        if not self.has_twins:
+            return len(head)
+        node, neighbor = (
+            x if order is None else x[order] for x in (self._is_node, self._is_neighbor)
+        )
+        ends = (np.count_nonzero(node[i] & neighbor[j]) for i, j in ((head, tail), (tail, head)))
+        return int(sum(ends) + 1) // 2
