@@ -10,7 +10,7 @@ except ImportError as error:
         "pip install -e . in it, or start Python from another folder."
     ) from error
 
-from mugl import _moved, baselines, datasets, metrics, reference
+from mugl import _moved, baselines, datasets, metrics, reference, single_cell
 from mugl._confidence import confidence_radii
 from mugl._input.regularizers import SquaredFrobenius
 from mugl._input.steps import StepRule
@@ -41,6 +41,7 @@ __all__ = [
     "neighbors_graph",
     "project_simplex",
     "reference",
+    "single_cell",
     "spectral_clustering",
 ]
 

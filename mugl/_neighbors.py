@@ -16,6 +16,7 @@ def neighbors_graph(
     *,
     metric: str = "euclidean",
     learn_metric: bool = False,
+    missing: str = "raise",
     tol: float = 1e-6,
     max_iter: int | None = None,
     n_threads: int | None = None,
@@ -33,7 +34,7 @@ def neighbors_graph(
     Parameters
     ----------
     X : 2-D array-like, data frame or sparse matrix
-        One sample per row, without gaps. It is never changed.
+        One sample per row. It is never changed.
     n_neighbors : float
         Each row's effective number of neighbours, d_i^2 / sum_j w_ij^2, met within 5% unless ties
         give more or the rows are too few. It takes nearly twice as many edges, and more in text.
@@ -43,7 +44,7 @@ def neighbors_graph(
         First learn which directions tell neighbours from other samples, and measure distances
         along those. It uses no labels, and usually gives a much better graph of text, faces or
         raw features. The parameters and the gap are then those of the learned coordinates.
-    tol, max_iter, n_threads, progress
+    missing, tol, max_iter, n_threads, progress
         As in `learn_graph`.
 
     Examples
@@ -58,5 +59,5 @@ def neighbors_graph(
     options = check_options(min_neighbors=n_neighbors, tol=tol, max_iter=max_iter)
     relearn_for = metric if checks.flag(learn_metric, "learn_metric") else None
     with Threads(n_threads, progress) as threads:
-        problem = Problem.from_data(X, metric, "rows", False, False, "raise", None, threads)
+        problem = Problem.from_data(X, metric, "rows", False, False, missing, None, threads)
         return fit_neighbors(problem, options, relearn_for)

@@ -1,17 +1,26 @@
 """scikit-learn estimators. They need the ``sklearn`` extra.
 
 Learned weights are affinities, not distances: a larger weight means more alike, and no entry
-means unrelated. They suit ``affinity="precomputed"``, and never ``metric="precomputed"``.
+means unrelated. They suit ``affinity="precomputed"``. For ``metric="precomputed"``, use
+``MUGLTransformer(mode="distance")``.
 """
 
+import inspect
+import math
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 import mugl
+from mugl._fitting.neighbors import NEEDS_SIGNALS, metric_for
+from mugl._input.metric import METRICS
 from mugl._result.out_of_sample import Extension
+from mugl._result.sample_space import GivenSpace, RowSpace
+from mugl._support import checks
 from mugl._support.extras import require
+from mugl._support.threads import Threads
+from mugl._tools.distance_graph import distance_graph
 
 require("sklearn", "sklearn")
 
@@ -24,18 +33,31 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 __all__ = ["MUGL", "MUGLTransformer"]
 
+_ARGUMENTS = [name for name in mugl.learn_graph.__kwdefaults__ or () if name != "nodes"]
+_LEAST_NEIGHBORS = 15  # in distance mode: UMAP's default, and more than scikit-learn's
+
 
 class _GraphEstimator(BaseEstimator):
-    """An estimator whose parameters are all arguments of `mugl.learn_graph`."""
+    """Passes on each attribute that is named like an argument of `mugl.learn_graph`.
 
-    def _learn(self, X: Any, nodes: Any) -> None:
-        self.graph_ = mugl.learn_graph(X, nodes=nodes, **self.get_params(deep=False))
+    So a subclass may add parameters of its own, and fix or expose any of those.
+    """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the parameters that came later."""
+        base = next(cls for cls in (MUGL, MUGLTransformer) if isinstance(self, cls))
+        defaults = {name: p.default for name, p in inspect.signature(base).parameters.items()}
+        super().__setstate__(defaults | state)
+
+    def _learn(self, X: Any, **changes: Any) -> None:
+        options = {name: getattr(self, name) for name in _ARGUMENTS if hasattr(self, name)}
+        self.graph_ = mugl.learn_graph(X, **options | changes)
         self.adjacency_ = self.graph_.adjacency
         self.laplacian_ = self.graph_.laplacian
         self.n_iter_ = self.graph_.n_iter
 
-    def _validated(self, X: Any, **checks: Any) -> Any:
-        return validate_data(self, X, accept_sparse="csr", dtype=np.float64, **checks)
+    def _validated(self, X: Any, **rules: Any) -> Any:
+        return validate_data(self, X, accept_sparse="csr", dtype=np.float64, **rules)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -147,7 +169,7 @@ class MUGL(_GraphEstimator):
         MUGL
             This estimator.
         """
-        self._learn(self._signals(X, ensure_min_features=2), "columns")
+        self._learn(self._signals(X, ensure_min_features=2), nodes="columns")
         return self
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -171,9 +193,9 @@ class MUGL(_GraphEstimator):
         check_is_fitted(self, "graph_")
         return -float(self.graph_.smoothness(self._signals(X, reset=False)))
 
-    def _signals(self, X: Any, **checks: Any) -> Any:
+    def _signals(self, X: Any, **rules: Any) -> Any:
         # mugl deals with gaps itself, and names their place and the remedy.
-        values = self._validated(X, ensure_all_finite=False, **checks)
+        values = self._validated(X, ensure_all_finite=False, **rules)
         # Conversion would lose a frame's labels and a masked array's gaps.
         return X if hasattr(X, "columns") or np.ma.isMaskedArray(X) else values
 
@@ -186,13 +208,22 @@ class MUGL(_GraphEstimator):
 class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphEstimator):
     """Learn a graph whose nodes are the samples, as ``KNeighborsTransformer`` does.
 
-    Unlike that transformer's, the output holds affinities and not distances. Follow it with
-    ``SpectralClustering`` or ``SpectralEmbedding`` with ``affinity="precomputed"``, and scale or
-    impute the features before it. The parameters are those of `mugl.learn_graph`, which
-    describes them in full.
+    Scale or impute the features before it. Most parameters are those of `mugl.learn_graph`, which
+    describes them in full; ``min_neighbors=12`` gives a graph much like `mugl.neighbors_graph`'s.
 
     Parameters
     ----------
+    mode : {"affinity", "distance"}, default "affinity"
+        Weights, for ``affinity="precomputed"``; or the edges' lengths, for
+        ``metric="precomputed"``. As in ``KNeighborsTransformer``, a row of distances is sorted
+        and lists a fitted sample itself. It has one more entry than the largest of 15, `degree`
+        and `min_neighbors`, at least: the nearest other samples top it up.
+    metric : {"euclidean", "cosine", "correlation", "precomputed"}, default "euclidean"
+        How samples are compared. With "precomputed", X holds distances to the fitted samples.
+    learn_metric : bool, default False
+        Learn the metric first, as `mugl.neighbors_graph` does. Distances are then in that metric.
+    min_neighbors : float, optional
+        The effective number of neighbours that every sample has at least.
     rho1, rho2, alpha : float or "auto", default "auto"
         The uncertainty in the mean and in the covariance, and the weight of the log-degree
         barrier. A larger `rho2` gives a denser graph.
@@ -239,6 +270,10 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
     def __init__(
         self,
         *,
+        mode: str = "affinity",
+        metric: str = "euclidean",
+        learn_metric: bool = False,
+        min_neighbors: float | None = None,
         rho1: float | str = "auto",
         rho2: float | str = "auto",
         alpha: float | str = "auto",
@@ -250,6 +285,10 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         max_iter: int | None = None,
         n_threads: int | None = None,
     ) -> None:
+        self.mode = mode
+        self.metric = metric
+        self.learn_metric = learn_metric
+        self.min_neighbors = min_neighbors
         self.rho1 = rho1
         self.rho2 = rho2
         self.alpha = alpha
@@ -262,7 +301,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None) -> "MUGLTransformer":
-        """Learn the graph, and keep a dense copy of the samples for `transform`.
+        """Learn the graph, and keep a copy of the samples for `transform`.
 
         Parameters
         ----------
@@ -276,16 +315,23 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         MUGLTransformer
             This estimator.
         """
+        checks.choice(self.mode, "mode", ("affinity", "distance"))
         values = self._samples(X, ensure_min_samples=2)
         # Resampling repeats the labels of an index, and then they cannot name nodes.
         named = getattr(getattr(X, "index", None), "is_unique", False)
-        self._learn(X if named else values, "rows")
-        self._extension = Extension(_dense(values), self.graph_)
+        space = self._space(values)
+        if isinstance(space, RowSpace) and space.learned is not None:
+            points = type(X)(space.points, X.index) if named else space.points
+            self._learn(points, nodes="rows", metric="euclidean", center=False, standardize=False)
+        else:
+            self._learn(X if named else values, nodes="rows")
+        points = space.points if isinstance(space, RowSpace) else _both_ways(values)
+        self._extension = Extension(space, points, self.graph_, self.min_neighbors)
         self.n_samples_fit_ = self._n_features_out = values.shape[0]
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_array:
-        """Learn the graph and return its weights.
+        """Learn the graph and return its weights, or its edges' lengths.
 
         Parameters
         ----------
@@ -297,15 +343,21 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         Returns
         -------
         scipy.sparse.csr_array of shape (n_samples, n_samples)
-            Symmetric affinities with a zero diagonal, equal to ``fit(X).transform(X)``.
+            Symmetric affinities with a zero diagonal, or distances. It equals
+            ``fit(X).transform(X)``, but that repeated samples keep their own rows.
         """
-        return self.fit(X).adjacency_.copy()
+        weights = self.fit(X).adjacency_.copy()
+        if self.mode == "affinity":
+            return weights
+        space = self._extension.space
+        points = space.points if isinstance(space, RowSpace) else _both_ways(self._samples(X))
+        return distance_graph(space, points, weights, np.arange(weights.shape[0]), self._least())
 
     def transform(self, X: Any) -> sparse.csr_array:
-        """Return the affinities of samples to the fitted samples.
+        """Link samples to the fitted samples. No row depends on the others in X.
 
-        A sample equal to a fitted one gets that node's row of the graph, which has no edge to
-        itself. If it was fitted several times, its repeats in X take those rows in turn.
+        A sample that equals a fitted one, but for rounding, gets that node's row of the graph,
+        which has no edge to itself. If it was fitted several times, it gets the first one's row.
 
         Any other sample gets, on its own, the weights that meet the model's optimality
         conditions for one more node while the fitted graph stays as it is. They are on the scale
@@ -320,16 +372,47 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         Returns
         -------
         scipy.sparse.csr_array of shape (n_new, n_samples_fit_)
-            Non-negative affinities; a larger one means more alike.
+            Non-negative affinities, where a larger one means more alike; or distances.
         """
         check_is_fitted(self, "graph_")
-        return self._extension.affinities(_dense(self._samples(X, reset=False)))
+        space = self._extension.space
+        points = space.place(self._samples(X, reset=False))
+        weights, matches = self._extension.affinities(points)
+        if self.mode == "affinity":
+            return weights
+        return distance_graph(space, points, weights, matches, self._least())
 
-    def _samples(self, X: Any, **checks: Any) -> Any:
+    def _space(self, values: Any) -> RowSpace | GivenSpace:
+        learn = checks.flag(self.learn_metric, "learn_metric")
+        if checks.choice(self.metric, "metric", METRICS) == "precomputed":
+            if learn:
+                raise ValueError(NEEDS_SIGNALS)
+            return GivenSpace()
+        flags = (getattr(self, name, False) for name in ("center", "standardize"))  # a subclass's
+        space = RowSpace(values, self.metric, *flags)
+        if learn:
+            space.relearn(metric_for(space.points, self.metric, Threads(self.n_threads)))
+        return space
+
+    def _least(self) -> int:
+        return 1 + math.ceil(max(_LEAST_NEIGHBORS, self.degree or 0, self.min_neighbors or 0))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        return tags
+
+    def _samples(self, X: Any, **rules: Any) -> Any:
         if np.ma.is_masked(X):
             raise ValueError("X has masked values. Impute them or leave those samples out.")
-        return self._validated(X, **checks)
+        return self._validated(X, **rules)
 
 
-def _dense(values: Any) -> np.ndarray:
-    return values.toarray() if sparse.issparse(values) else values
+def _both_ways(distances: Any) -> Any:
+    """A sparse matrix may list a pair on one side only. Stored zeros stay."""
+    if not sparse.issparse(distances):
+        return distances
+    entries, m = distances.tocoo(), np.int64(distances.shape[0])
+    keys = np.r_[entries.row * m + entries.col, entries.col * m + entries.row]
+    keys, first = np.unique(keys, return_index=True)
+    return sparse.csr_array((np.tile(entries.data, 2)[first], np.divmod(keys, m)), entries.shape)

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from problems import random_problem, verdict
+from problems import random_problem, verdict, with_extras
 
 
-def run(seed: int) -> tuple[int, str, str, int]:
-    problem = random_problem(seed)
+def run(seed: int, extras: bool) -> tuple[int, str, str, int]:
+    problem = with_extras(random_problem(seed), seed) if extras else random_problem(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         try:
@@ -30,9 +30,12 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--extras", action="store_true", help=with_extras.__doc__)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
-    jobs: Any = Parallel(arguments.jobs, return_as="generator")(map(delayed(run), seeds))
+    jobs: Any = Parallel(arguments.jobs, return_as="generator")(
+        delayed(run)(seed, arguments.extras) for seed in seeds
+    )
     outcomes: Counter[str] = Counter()
     steps = []
     for seed, outcome, description, n_iter in jobs:

@@ -1,6 +1,7 @@
 """Checks of a graph that share no code with mugl: SciPy's distances, in blocks, in float64."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import sparse
@@ -78,6 +79,13 @@ def log_model_gap(X, graph, *, mask=None):
     dot, lowest = _slopes(X, b, weights, 0.0, np.full(len(X), gamma), -beta / degrees, mask)
     size = zw + 2 * gamma * ww + beta * len(degrees)
     return (abs(dot) - degrees.sum() / 2 * min(lowest, 0)) / size
+
+
+def subgraph(graph, nodes):
+    """What these checks read of a graph, for some of its nodes."""
+    kept = {name: value for name, value in vars(graph).items() if not name.startswith("_")}
+    parts = {"adjacency": graph.adjacency[nodes][:, nodes], "node_ridge": graph.node_ridge[nodes]}
+    return SimpleNamespace(**kept | parts)
 
 
 def effective_neighbours(graph):

@@ -3,26 +3,31 @@
 import warnings
 from contextlib import contextmanager
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import oracle
+from scipy import sparse
 from scipy.spatial.distance import pdist
 
 import mugl
 from mugl._fitting import problem as routes
+from mugl._input import sparse_signals
 from mugl._input.signals import prepare
 from mugl._support.threads import Threads
 
 
 @contextmanager
 def route(name):
-    """Force the "stored" or the "searched" route, whatever the size."""
-    usual = routes.MOST_STORED_NODES
-    routes.MOST_STORED_NODES = {"stored": 10**9, "searched": 0}[name]
-    try:
+    """Force the "stored", the "searched" or, for sparse input, the "sparse" route at any size."""
+    if name == "sparse":
+        patch = mock.patch.multiple(sparse_signals, _SMALL=0, _DENSE_LEAD=0)
+    else:
+        patch = mock.patch.object(
+            routes, "MOST_STORED_NODES", {"stored": 10**9, "searched": 0}[name]
+        )
+    with patch:
         yield
-    finally:
-        routes.MOST_STORED_NODES = usual
 
 
 def pairs_of(X, mask=None):
@@ -142,14 +147,54 @@ def random_problem(seed, most_nodes=400):
     return Problem(X, model, way, options, description)
 
 
+def with_extras(problem, seed):
+    """The problem with a floor on the neighbours, as a sparse matrix, or by `neighbors_graph`."""
+    rng, (X, model, way, options, description) = np.random.default_rng([seed, 1]), problem
+    m, options = len(X), dict(options)
+    count = float(min(rng.choice([1, 1.5, 2, 5, 12, 30]), m - 1))
+    if model == "log_model":
+        model, options, extra = "neighbors", {"n_neighbors": count}, f"n_neighbors={count}"
+    elif rng.random() < 0.7 and options["alpha"] != 0 and "regularizer" not in options:
+        options["min_neighbors"] = count = min(count, max(options.get("degree", m), 1))
+        if "degree" in options:
+            options["degree"] = max(options["degree"], 1)
+        extra = f"min_neighbors={count}"
+    else:
+        X = X * ((rng.random(X.shape) < rng.uniform(0.05, 0.6)) | (X.max() == X))
+        way = extra = "sparse"
+    return Problem(X, model, way, options, f"{description}, then {extra}")
+
+
+def _neighbors_verdict(problem):
+    """The graph of the distinct rows must be certified, and meet its floor."""
+    with route(problem.route), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        graph = mugl.neighbors_graph(problem.X, **problem.options)
+    first = np.sort(np.unique(problem.X + 0.0, axis=0, return_index=True)[1])
+    if len(first) == 1 or not graph.converged:
+        return "converged" if graph.converged else f"stopped: gap {graph.gap:.1e}", graph.n_iter
+    part = oracle.subgraph(graph, first)
+    oracle.assert_optimal(problem.X[first], part, 1.001e-6)
+    return _floor_verdict(part, min(problem.options["n_neighbors"], len(first) - 1)), graph.n_iter
+
+
+def _floor_verdict(graph, count):
+    least = (oracle.effective_neighbours(graph) / count).min()
+    return "converged" if least >= 0.95 else f"short: a node has {least:.2f} of its neighbours"
+
+
 def verdict(problem):
     """The outcome and the number of steps. An invalid graph or a false claim fails an assertion."""
+    if problem.model == "neighbors":
+        return _neighbors_verdict(problem)
     X, options = problem.X, problem.options
     learn = mugl.baselines.log_model if problem.model == "log_model" else mugl.learn_graph
     with route(problem.route), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         try:
-            graph = learn(X, nodes="rows", **options)
+            graph = learn(
+                sparse.csr_array(X) if problem.route == "sparse" else X, nodes="rows", **options
+            )
         except ValueError as error:
             same = pdist(X, "chebyshev") == 0
             if "mask" in options:
@@ -158,6 +203,9 @@ def verdict(problem):
                 return "refused: all nodes are equal", 0
             if "no minimum" in str(error) and options.get("gamma") == 0 and same.any():
                 return "refused: the problem is unbounded", 0
+            if "Scale the data down" in str(error) and "min_neighbors" in options:
+                assert np.abs(X).max() > 1e130
+                return "refused: gamma would overflow", 0
             raise
     if problem.model == "log_model":
         oracle.assert_valid(graph, graph.adjacency.sum() / 2)
@@ -169,4 +217,7 @@ def verdict(problem):
     if not graph.converged:
         return f"stopped: gap {graph.gap:.1e} after {graph.n_iter} steps", graph.n_iter
     assert gap <= 1.001e-6, f"claimed a gap of {graph.gap:.2e}, but it is {gap:.2e}"
+    if "min_neighbors" in options:
+        partners = options["mask"].sum(axis=1) if "mask" in options else len(X)
+        return _floor_verdict(graph, np.minimum(options["min_neighbors"], partners)), graph.n_iter
     return "converged", graph.n_iter

@@ -83,7 +83,7 @@ def test_objective_gradient_and_gap(seed, m):
     assert state.gap() == pytest.approx(twin.gap(w), abs=1e-11)
     listed = solver.Newton(m, pairs.take(), model, 1e-6, w)
     assert listed.gap == pytest.approx(twin.gap(w), abs=1e-11)
-    np.testing.assert_allclose(listed.totals(), state.totals(), atol=1e-10)
+    np.testing.assert_allclose(Totals(*listed.totals()), Totals(*state.totals()), atol=1e-10)
 
 
 def test_gradient_matches_finite_differences():

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import oracle
 import pandas as pd
 import pygsp
 import pytest
@@ -21,7 +22,7 @@ from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import mugl
-from mugl._result import out_of_sample
+from mugl._result import sample_space
 from mugl.estimators import MUGL, MUGLTransformer
 
 
@@ -42,7 +43,15 @@ def assert_same(first, second):
     np.testing.assert_allclose(first.toarray(), second.toarray(), rtol=1e-7, atol=1e-9)
 
 
-@parametrize_with_checks([MUGL(), MUGLTransformer()])
+@parametrize_with_checks(
+    [
+        MUGL(),
+        MUGLTransformer(),
+        MUGLTransformer(mode="distance", metric="cosine"),
+        MUGLTransformer(learn_metric=True),
+        MUGLTransformer(metric="precomputed"),
+    ]
+)
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
 
@@ -105,11 +114,12 @@ def test_unseen_samples_can_be_classified_in_a_search(digits):
     assert search.fit(*digits).best_score_ > 0.9
 
 
-def test_fitted_samples_get_their_own_rows_even_when_repeated(X):
+def test_fitted_samples_get_their_own_rows_and_repeats_the_first_ones(X):
     X[[7, 30]] = X[3]
     X[5, 0] = 0.0
     model = MUGLTransformer(degree=6)
-    expected = model.fit_transform(X)
+    graph = model.fit_transform(X)
+    expected = graph[np.where(np.isin(np.arange(60), [7, 30]), 3, np.arange(60))]
     X[5, 0] = -0.0
     assert_same(model.transform(X), expected)
     assert_same(model.transform(sparse.csr_array(X)), expected)
@@ -125,13 +135,27 @@ def test_a_resampled_frame_is_accepted(X):
     assert_same(model.fit_transform(frame), model.fit_transform(frame.to_numpy()))
 
 
+def rows_as_if_new(model, X):
+    extension = model._extension
+    ((z, b),) = extension.space.costs(X)
+    np.fill_diagonal(z, np.inf)
+    return extension._solve(z + extension.t * b - extension.prices - extension.level)
+
+
+def test_the_rule_for_new_samples_keeps_the_floor(X):
+    model = MUGLTransformer(min_neighbors=10, rho2=0.01).fit(X)
+    assert model.graph_.node_ridge.all()
+    error = (rows_as_if_new(model, X) - model.adjacency_).toarray()
+    assert np.linalg.norm(error) < 0.05 * np.linalg.norm(model.adjacency_.data)
+    rows = model.transform(X[:20] * np.geomspace(1.1, 1e3, 20)[:, None])
+    np.testing.assert_allclose(oracle.effective_neighbours(rows), 10, rtol=0.05)
+
+
 @pytest.mark.parametrize("alpha", [0, 0.3])
 @pytest.mark.parametrize("degree", [4, 40])
 def test_the_rule_for_new_samples_reproduces_the_fitted_rows(X, alpha, degree):
     model = MUGLTransformer(rho1=0.5, alpha=alpha, degree=degree, tol=1e-9).fit(X)
-    (costs,) = model._extension._net_costs(X)
-    np.fill_diagonal(costs, 1e9)
-    rows = model._extension._solve(costs)
+    rows = rows_as_if_new(model, X)
     np.testing.assert_allclose(rows.toarray(), model.adjacency_.toarray(), atol=1e-4)
 
 
@@ -147,7 +171,7 @@ def test_a_new_row_is_close_to_that_of_a_refit():
 
 def test_transform_does_not_depend_on_blocks_or_units(X, monkeypatch):
     expected = MUGLTransformer().fit(X[:40]).transform(X[40:]).toarray()
-    monkeypatch.setattr(out_of_sample, "_BLOCK_ENTRIES", 100)
+    monkeypatch.setattr(sample_space, "BLOCK_ENTRIES", 100)
     rows = MUGLTransformer().fit(1e6 * X[:40]).transform(1e6 * X[40:])
     np.testing.assert_allclose(rows.toarray(), expected, atol=1e-4)
 
@@ -190,3 +214,26 @@ def test_missing_scikit_learn_names_the_command():
         [sys.executable, "-c", code], cwd=folder, capture_output=True, text=True
     )
     assert 'pip install ".[sklearn]"' in result.stderr
+
+
+class Stricter(MUGL):
+    def __init__(self, degree=3, note="unused"):
+        super().__init__(degree=degree, standardize=True)
+        self.note = note
+
+
+class OnStandardRows(MUGLTransformer):
+    def __init__(self, note="unused"):
+        super().__init__(degree=6)
+        self.note, self.standardize = note, True
+
+
+def test_a_subclass_may_add_parameters_and_fix_others(X):
+    X = X * np.arange(1, 9)
+    model = pickle.loads(pickle.dumps(clone(Stricter(note="mine")).fit(X)))
+    assert model.get_params() == {"degree": 3, "note": "mine"}
+    assert_same(model.adjacency_, mugl.learn_graph(X, degree=3, standardize=True).adjacency)
+    model = clone(OnStandardRows()).fit(X)
+    expected = mugl.learn_graph(X, nodes="rows", degree=6, standardize=True).adjacency
+    assert_same(model.adjacency_, expected)
+    assert_same(model.transform(5 * X + 3), expected)

@@ -13,6 +13,7 @@ from mugl._cli.arguments import build_parser
 
 HERE = Path(__file__).resolve().parent
 MODULES = [mugl, mugl.baselines, mugl.datasets, mugl.estimators, mugl.metrics, mugl.reference]
+MODULES.append(mugl.single_cell)
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in MODULES

@@ -17,6 +17,11 @@ MODEL_OPTIONS = {
     "mugl": (
         *_ITERATIVE,
         *("degree", "rho1", "rho2", "alpha", "total_weight", "mask", "solver", "global_search"),
+        *("metric", "min_neighbors"),
+    ),
+    "neighbors": (
+        *("n_neighbors", "metric", "learn_metric"),
+        *("missing", "tol", "max_iter", "n_threads"),
     ),
     "log": (*_ITERATIVE, "degree", "beta", "gamma", "mask"),
     "sigrep": (*_ITERATIVE, "beta", "gamma"),
@@ -84,7 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Learn a graph from FILE. A summary goes to standard error.",
     )
     add = learn.add_argument
-    add("file", type=Path, metavar="FILE", help="CSV, TSV or text table, .xlsx, .npy, .npz or .mat")
+    add("file", type=Path, metavar="FILE", help="a text table, .xlsx, .npy, .npz, .mat or .mtx")
     add(
         "-o",
         "--output",
@@ -113,10 +118,16 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     """Add flags that default to None, which leaves the library's own defaults in force."""
     switch: dict[str, Any] = {"action": "store_true", "default": None}
-    knob: dict[str, Any] = {"type": _number_or_auto, "metavar": "X"}
+    parameter: dict[str, Any] = {"type": _number_or_auto, "metavar": "X"}
 
     add = parser.add_argument_group("the signals").add_argument
-    add("--nodes", choices=["columns", "rows"], help="where the nodes are (default: columns)")
+    add("--nodes", choices=["columns", "rows"], help="default: columns, but rows for neighbors")
+    add(
+        "--metric",
+        choices=["euclidean", "cosine", "correlation", "precomputed"],
+        help="how nodes are compared; precomputed reads distances (default: euclidean)",
+    )
+    add("--learn-metric", **switch, help="learn the metric first (neighbors model)")
     add("--center", **switch, help="remove each node's mean")
     add("--standardize", **switch, help="also scale each node to unit variance")
     add(
@@ -126,12 +137,23 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("the model").add_argument
-    add("--model", choices=MODEL_OPTIONS, default="mugl", help="default: mugl")
+    add(
+        "--model",
+        choices=MODEL_OPTIONS,
+        default="mugl",
+        help="default: mugl; neighbors for samples",
+    )
     add("--degree", type=float, metavar="K", help="mean number of neighbours to aim for")
-    add("--rho1", **knob, help="uncertainty of the mean (default: auto)")
-    add("--rho2", **knob, help="uncertainty of the covariance; larger is denser (default: auto)")
-    add("--alpha", **knob, help="barrier against isolated nodes (default: auto)")
-    add("--beta", **knob, help="parameter of the log and sigrep models")
+    add("--min-neighbors", type=float, metavar="K", help="least effective neighbours of a node")
+    add("--n-neighbors", type=float, metavar="K", help="of the neighbors model (default: 12)")
+    add("--rho1", **parameter, help="uncertainty of the mean (default: auto)")
+    add(
+        "--rho2",
+        **parameter,
+        help="uncertainty of the covariance; larger is denser (default: auto)",
+    )
+    add("--alpha", **parameter, help="barrier against isolated nodes (default: auto)")
+    add("--beta", **parameter, help="parameter of the log and sigrep models")
     add("--gamma", type=float, metavar="X", help="parameter of the log and sigrep models")
     add("--total-weight", type=float, metavar="S", help="sum of the weights (default: nodes)")
     add("--mask", type=Path, metavar="FILE", help="matrix of allowed pairs: .mtx, .npy or .npz")

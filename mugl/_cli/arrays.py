@@ -1,5 +1,6 @@
 """NumPy, SciPy and MATLAB files. These need no optional package."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -41,15 +42,14 @@ def read_array(path: Path, variable: str | None) -> Signals:
             f"{quote(variable)} is {_describe(values)}. Give --variable a matrix of real numbers."
         )
     notes = [f"Variable: {quote(variable)} of {contents}"] if len(variables) > 1 else []
-    return Signals(values.toarray() if scipy.sparse.issparse(values) else values, notes=notes)
+    return Signals(
+        scipy.sparse.csr_array(values) if scipy.sparse.issparse(values) else values, notes=notes
+    )
 
 
 def read_mask(path: Path) -> Any:
     """Read the matrix of allowed pairs, leaving a sparse one sparse."""
-    if path.suffix.lower() == ".mtx":
-        with reading_as("a Matrix Market file"):
-            return scipy.io.mmread(path)
-    if path.suffix.lower() not in (".npy", ".npz"):
+    if path.suffix.lower() not in (".mtx", ".npy", ".npz"):
         raise ValueError("--mask takes a .mtx, .npy or .npz file.")
     matrices = [value for value in _load(path).values() if _is_matrix(value)]
     if len(matrices) != 1:
@@ -58,6 +58,10 @@ def read_mask(path: Path) -> Any:
 
 
 def _load(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() == ".mtx":
+        with reading_as("a Matrix Market file"):
+            # SciPy's reader can crash on a last line that does not end.
+            return {path.stem: scipy.io.mmread(io.BytesIO(path.read_bytes() + b"\n"))}
     if path.suffix.lower() == ".mat":
         with reading_as("a MATLAB file"), path.open("rb") as stream:
             if scipy.io.matlab.matfile_version(stream)[0] < 2:

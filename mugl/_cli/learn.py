@@ -38,9 +38,10 @@ def run(args: argparse.Namespace) -> None:
             settings["mask"] = read_mask(args.mask)
     report = (lambda text: None) if args.quiet else say
 
+    args.nodes = args.nodes or ("rows" if args.model == "neighbors" else None)
     options = ReadOptions(**_given(args, [option.name for option in fields(ReadOptions)]))
     signals = read_signals(args.file, options)
-    if args.model in ("mugl", "log"):
+    if args.model in ("mugl", "neighbors", "log"):
         settings["progress"] = not args.quiet and sys.stderr is not None and sys.stderr.isatty()
     table = _labelled(signals)
     start = time.perf_counter()
@@ -89,10 +90,15 @@ def _labelled(signals: Signals) -> Any:
     return pandas.DataFrame(signals.values, signals.row_names, signals.column_names, copy=False)
 
 
+def _neighbors_graph(table: Any, nodes: str, **settings: Any) -> mugl.LearnedGraph:
+    return mugl.neighbors_graph(table if nodes == "rows" else table.T, **settings)
+
+
 def _fit(model: str, table: Any, **settings: Any) -> mugl.LearnedGraph:
     """Call the library, rewording its errors and warnings in terms of flags."""
     functions: dict[str, Callable[..., mugl.LearnedGraph]] = {
         "mugl": mugl.learn_graph,
+        "neighbors": _neighbors_graph,
         "log": mugl.baselines.log_model,
         "sigrep": mugl.baselines.sigrep,
         "vsgl": mugl.baselines.vsgl,
@@ -113,15 +119,17 @@ def _fit(model: str, table: Any, **settings: Any) -> mugl.LearnedGraph:
 def _describe_input(
     args: argparse.Namespace, signals: Signals, nodes: str, names: list[str]
 ) -> list[str]:
-    gaps = np.isnan(signals.values if nodes == "columns" else signals.values.T)
+    by_signal = signals.values if nodes == "columns" else signals.values.T
+    gaps = by_signal != by_signal  # NaN, also in a sparse matrix
+    n_signals = count(gaps.shape[0], "signal")
     lines = [
-        f"Read {args.file}: {count(len(names), 'node')} in {nodes}, {count(len(gaps), 'signal')}",
+        f"Read {args.file}: {count(len(names), 'node')} in {nodes}, {n_signals}",
         *signals.notes,
     ]
     if signals.column_names is not None:
         lines.append(f"Nodes: {listing([quote(name) for name in names])}")
-    if gaps.any():
-        affected = count(int(gaps.any(axis=1).sum()), "signal")
+    if gaps.sum():
+        affected = count(int(np.count_nonzero(gaps.sum(axis=1))), "signal")
         action = "dropped" if args.missing == "drop" else "used pairwise"
         lines.append(f"Gaps: {int(gaps.sum()):,} in {affected}, {action}")
     return lines

@@ -8,6 +8,16 @@ from itertools import groupby
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]+")
 _LISTED = 6
+_EVERYDAY_WORDS = {
+    "center",
+    "degree",
+    "mask",
+    "metric",
+    "missing",
+    "nodes",
+    "solver",
+    "standardize",
+}
 
 
 def one_line(text: str) -> str:
@@ -49,7 +59,6 @@ def flag(name: str, *values: str) -> str:
 
 def with_flags(message: str, names: Iterable[str]) -> str:
     """Reword a library message: missing="drop" becomes --missing drop."""
-    everyday_words = {"center", "degree", "mask", "missing", "nodes", "solver", "standardize"}
     pattern = (
         r"(?<!\w)'[^']*'"  # a quoted node name stays as it is
         rf"|(?<![\w-])(`?)({'|'.join(names)})\b"
@@ -59,7 +68,7 @@ def with_flags(message: str, names: Iterable[str]) -> str:
     def reword(match: re.Match[str]) -> str:
         ticked, name, setting = match.groups()
         as_argument = ticked or setting or re.search(r"^$| or $", match.string[: match.start()])
-        if name is None or (name in everyday_words and not as_argument):
+        if name is None or (name in _EVERYDAY_WORDS and not as_argument):
             return match[0]
         value = (setting or "").strip("=\"'")
         if value in ("False", "None"):

@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from mugl._cli.arrays import read_array
 from mugl._cli.cells import any_number
@@ -18,7 +19,7 @@ from mugl._cli.text import TextGrid
 
 _ANY_FILE = {"nodes", "na_values"}
 _ANY_TABLE = _ANY_FILE | {"header", "labels", "skip_rows", "skip_columns", "decimal"}
-_UNSUPPORTED = {".xls", ".xlsb", ".ods", ".parquet", ".h5", ".json", ".mtx", ".gz", ".zip"}
+_UNSUPPORTED = {".xls", ".xlsb", ".ods", ".parquet", ".h5", ".json", ".gz", ".zip"}
 _USUAL_CODES = {-99, -99.9, -99.99, -200, -999, -999.9, -9999, -99999, -32768, 999.9, 9999, 99999}
 
 
@@ -42,7 +43,7 @@ def read_signals(path: Path, options: ReadOptions) -> Signals:
     with naming(path):
         if suffix in _UNSUPPORTED:
             raise ValueError(f"{suffix} files cannot be read. Save it as CSV, .xlsx or .npy.")
-        if suffix in (".npy", ".npz", ".mat"):
+        if suffix in (".npy", ".npz", ".mat", ".mtx"):
             _check_flags(options, _ANY_FILE | {"variable"}, "arrays")
             signals = read_array(path, options.variable)
         elif suffix in (".xlsx", ".xlsm"):
@@ -51,6 +52,9 @@ def read_signals(path: Path, options: ReadOptions) -> Signals:
         else:
             _check_flags(options, _ANY_TABLE | {"delimiter", "encoding"}, "text tables")
             signals = read_table(TextGrid(path, options), options)
+    if sparse.issparse(signals.values) and not options.na_values:
+        _warn_of_codes(signals.values.data)
+        return signals
     _blank_codes(signals, options)
     _warn_of_codes(signals.values)
     _warn_of_totals(signals.values)
@@ -65,6 +69,8 @@ def _check_flags(options: ReadOptions, allowed: set[str], kind: str) -> None:
 
 def _blank_codes(signals: Signals, options: ReadOptions) -> None:
     """Match numeric --na-values by value, so that -200 also finds -200,0."""
+    if sparse.issparse(signals.values):  # 0 may be a code, and gaps need the dense route anyway
+        signals.values = signals.values.toarray()
     values = signals.values
     codes = [code for code in map(any_number, options.na_values) if code is not None]
     if not codes:

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
-
-import numpy as np
+from typing import Any, NamedTuple, Protocol
 
 
 @dataclass(frozen=True)
@@ -29,9 +27,9 @@ class ReadOptions:
 
 @dataclass
 class Signals:
-    """Numbers in the file's own orientation, with NaN for gaps."""
+    """Numbers in the file's own orientation, with NaN for gaps. A sparse file's stay sparse."""
 
-    values: np.ndarray
+    values: Any
     row_names: list[str] | None = None
     column_names: list[str] | None = None
     notes: list[str] = field(default_factory=list)  # every choice the reader made

@@ -1,12 +1,13 @@
 """Pictures of a graph, as a network or as a matrix of weights."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from mugl._drawing.colors import choose_colors, draw_legend, in_node_order
 from mugl._drawing.layout import layout
 from mugl._input.adjacency import as_adjacency
 from mugl._support.extras import require
@@ -52,7 +53,8 @@ def plot_graph(
         Whether to write the names. By default they are written when there is room.
     node_color : colour, sequence of length m or mapping from name, optional
         One colour, or for each node a colour, a group (such as a cluster label) or a measured
-        value. A matrix is sorted by it, so that groups show as blocks.
+        value. Up to 20 groups get a legend. A matrix is sorted by it, so that groups show
+        as blocks.
 
     Returns
     -------
@@ -79,36 +81,24 @@ def plot_graph(
         raise TypeError(f"ax must be one Matplotlib axis, not a {type(ax).__name__}.")
     points = None if positions is None else _positions(positions, node_names)
     pyplot = require("matplotlib.pyplot", "plot")
-    colors, sort_key = _colors(node_color, node_names)
+    coloring = choose_colors(node_color, node_names)
 
     if ax is None:
         ax = pyplot.figure(figsize=(8, 6), layout="constrained").add_subplot()
     names = [str(name) for name in node_names]
     if kind == "matrix":
-        _draw_matrix(ax, weights, names, labels, colors, sort_key)
-        return ax
-    if points is None:
-        points = layout(weights)
-        ax.set_axis_off()
-    _draw_network(ax, weights, points, names, labels, colors)
+        _draw_matrix(ax, weights, names, labels, coloring.arguments, coloring.sort_key)
+    else:
+        if points is None:
+            points = layout(weights)
+            ax.set_axis_off()
+        _draw_network(ax, weights, points, names, labels, coloring.arguments)
+    draw_legend(ax, coloring, **_PLAIN_TEXT)
     return ax
 
 
-def _in_node_order(values: Any, node_names: Sequence[Any], argument: str) -> Any:
-    """Look the nodes up in a mapping, or in a pandas object indexed by their names."""
-    if isinstance(values, Mapping):
-        for name in node_names:
-            if name not in values:
-                raise ValueError(f"{argument} has no entry for the node {name!r}. Give every node.")
-        return [values[name] for name in node_names]
-    by_name = hasattr(values, "loc") and not isinstance(node_names, range)
-    if by_name and all(name in values.index for name in node_names):
-        return values.loc[list(node_names)]
-    return values
-
-
 def _positions(positions: Any, node_names: Sequence[Any]) -> np.ndarray:
-    ordered = _in_node_order(positions, node_names, "positions")
+    ordered = in_node_order(positions, node_names, "positions")
     expected = f"positions must give (x, y) for each of the {len(node_names)} nodes"
     try:
         points = np.array(ordered, dtype=np.float64)
@@ -121,37 +111,6 @@ def _positions(positions: Any, node_names: Sequence[Any]) -> np.ndarray:
         name = node_names[int(finite.argmin())]
         raise ValueError(f"{expected}, but that of {name!r} is not finite.")
     return points
-
-
-def _colors(node_color: Any, node_names: Sequence[Any]) -> tuple[dict[str, Any], np.ndarray | None]:
-    """Return the colour arguments of `scatter`, and a key that sorts the nodes by colour."""
-    matplotlib = require("matplotlib", "plot")
-    if node_color is None:
-        return {"color": "C0"}, None
-    if isinstance(node_color, str | tuple) and matplotlib.colors.is_color_like(node_color):
-        return {"color": node_color}, None
-    values = np.asarray(_in_node_order(node_color, node_names, "node_color"))
-    if values.shape[:1] != (len(node_names),) or values.shape[1:] not in ((), (3,), (4,)):
-        raise ValueError(
-            f"node_color must be a Matplotlib colour, or hold one colour, group or number for "
-            f"each of the {len(node_names)} nodes."
-        )
-    if values.ndim == 2:
-        rgba = matplotlib.colors.to_rgba_array(values)
-        return {"c": rgba}, np.unique(rgba, axis=0, return_inverse=True)[1].ravel()
-    numeric = values.dtype.kind in "biuf"
-    groups, codes = np.unique(values if numeric else values.astype(str), return_inverse=True)
-    if values.dtype.kind == "f" or (numeric and len(groups) > 20):
-        scale = matplotlib.colormaps["viridis"].with_extremes(bad="0.7")
-        return {"c": values, "cmap": scale, "plotnonfinite": True}, codes
-    # Matplotlib would read the groups "0" and "1" as black and white.
-    if not numeric and all(matplotlib.colors.is_color_like(g) and not g.isdigit() for g in groups):
-        palette = matplotlib.colors.to_rgba_array(groups.tolist())
-    elif len(groups) <= 20:
-        palette = matplotlib.colormaps["tab20"](np.r_[0:20:2, 1:20:2])
-    else:
-        palette = matplotlib.colormaps["turbo"](np.linspace(0, 1, len(groups)))
-    return {"c": palette[codes]}, codes
 
 
 def _size_in_points(ax: Any) -> np.ndarray:

@@ -145,7 +145,8 @@ class Fit:
         problem, model, squared = self._problem, solution.model, self._unit**2
         objective = solution.objective * squared
         risk = (solution.totals.risk(model) + model.rho1**2) * squared
-        if not math.isfinite(objective + risk):
+        stiffest = 0.0 if model.node_ridge is None else float(model.node_ridge.max()) * squared
+        if not math.isfinite(objective + risk + stiffest):
             raise ValueError("The objective is beyond the range of float64. Scale the data down.")
         pairs, (price, nu, t, beta) = problem.pairs, solution.prices
         price = pairs.in_data_order(price if squared == 1 else price * squared)

@@ -23,6 +23,10 @@ from mugl._support.threads import Threads
 
 N_NEIGHBORS = 12
 """Fewer suit curves and surfaces better, and more suit text. This is the best for all at once."""
+NEEDS_SIGNALS = (
+    'learn_metric=True needs complete signals, so neither metric="precomputed" nor gaps under '
+    'missing="pairwise". Pass the signals, and fill or drop their gaps.'
+)
 # alpha over the usual cost of the farthest neighbour. Degrees are then nearly equal, but for
 # outliers, and the score is level from 6 to 20.
 _FIRMNESS = 10
@@ -42,7 +46,8 @@ def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -
         fields = _fit_distinct(distinct, options, problem, nodes)
     if first is not None:
         fields |= _with_copies(fields, first, options.min_neighbors or 1)
-    return LearnedGraph(**fields | {"node_names": problem.names, "_recipe": problem.recipe})
+    fields.update(node_names=problem.names, _recipe=problem.recipe)
+    return LearnedGraph(**fields)
 
 
 def _groups(problem: Problem) -> tuple[Indices | None, Indices | None]:
@@ -65,9 +70,7 @@ def metric_for(rows: Any, metric: str, threads: Threads) -> LearnedMetric:
 def _metric_of(problem: Problem, metric: str) -> LearnedMetric:
     """The learned metric of a problem's distinct nodes, in the unit of its costs."""
     if not isinstance(problem.costs, RowCosts):
-        raise ValueError(
-            'learn_metric=True needs the signals themselves, so not metric="precomputed".'
-        )
+        raise ValueError(NEEDS_SIGNALS)
     draft = check_options(min_neighbors=N_NEIGHBORS, tol=_DRAFT_TOL)
 
     def graph_of(costs: RowCosts) -> Any:

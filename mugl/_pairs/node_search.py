@@ -81,10 +81,11 @@ class NodeSearch(PairSource):
         z[np.arange(count) < counts[:, None]] = np.concatenate([found.z for found, _ in parts])
         return z[np.argsort(by_place)]
 
-    def seeds(self, count: int, t: float) -> PairList:
+    def seeds(self, count: int, t: float, shunned: Any = None) -> PairList:
         count = min(count, self.m - 1)
         require_room(_DISTINCT_SEEDS * count * self.m)
-        parts = self._neighbours(Query(self._everyone, np.zeros(self.m), t, seeds=count), count)
+        radius = np.zeros(self.m) if shunned is None else np.where(shunned, -np.inf, 0)
+        parts = self._neighbours(Query(self._everyone, radius, t, seeds=count), count)
         return PairList(*lists.merge(self.m, [found for found, _ in parts], None, None)[0])
 
     def within(

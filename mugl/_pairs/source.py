@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 from mugl._pairs.costs import Costs, every_pair
 from mugl._support import memory
@@ -33,8 +34,11 @@ class PairSource(ABC):
         """Per node of the data (None for all), its smallest positive z, unordered; inf pads."""
 
     @abstractmethod
-    def seeds(self, count: int, t: float) -> PairList:
-        """About `count` cheap pairs per node, none twice. They need not be the cheapest."""
+    def seeds(self, count: int, t: float, shunned: Any = None) -> PairList:
+        """About `count` cheap pairs per node, none twice. They need not be the cheapest.
+
+        Nodes that are flagged in `shunned` should take up no other node's count.
+        """
 
     @abstractmethod
     def within(

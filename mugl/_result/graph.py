@@ -187,7 +187,7 @@ class LearnedGraph:
             Whether to write the node names. By default, when they would be readable.
         node_color : optional
             One colour, or a colour, value or group per node, as a sequence or a mapping from
-            name. The matrix is sorted by it.
+            name. Up to 20 groups get a legend, and the matrix is sorted by it.
         """
         from mugl._drawing.plot import plot_graph
 

@@ -5,6 +5,8 @@ full, a hundred blank rows would use up the edges of a thousand others. So a gro
 at most two neighbours: a row that was merely entered twice then counts as it stands.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mugl._support.records import Indices
@@ -24,6 +26,12 @@ class Census:
     def nodes(self) -> Indices:
         """The first of each group."""
         return np.flatnonzero(self._is_node)
+
+    def uncounted(self, order: Indices | None) -> Any:
+        """Flags for the nodes that count as nobody's neighbour, or None."""
+        if not self.has_twins:
+            return None
+        return ~(self._is_neighbor if order is None else self._is_neighbor[order])
 
     def count(self, head: Indices, tail: Indices, order: Indices | None = None) -> int:
         """Half the sum of the degrees that count. Node i is node `order[i]` of the data."""

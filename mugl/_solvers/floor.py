@@ -1,94 +1,179 @@
-"""A floor under every node's effective number of neighbours, d_i^2 / sum_j w_ij^2."""
+"""A floor under every node's effective number of neighbours, d_i^2 / sum_j w_ij^2.
+
+Under a firm barrier the degrees hardly move, and sweeps over single nodes find each gamma in a few
+rounds. Under a weak one, a node's gamma shifts weight all over the graph, and the sweeps may never
+settle. The search then starts again, with cautious steps between full solves.
+"""
 
 import math
 from functools import partial
 
 import numpy as np
 
-from mugl._solvers.node_ridge import NodeSolver
+from mugl._solvers.node_ridge import BAND, EVEN, NodeSolver
 from mugl._solvers.working_set import Tune, WorkingSet
 from mugl._support.records import Floats, PairList, Prices, Solution
 
 EDGES_PER_NEIGHBOR = 1.6
 """Weights fall off about linearly, so a node has this many edges per effective neighbour."""
 _LEAST_CURVATURE = 1e-6  # of the usual cost per degree: closer costs than that count as tied
+_MOST_CURVATURE = 1e40  # of the least: beyond any span of costs that float64 can resolve
+_FINAL_BAND = 0.039  # with a node's share of `EVEN`, that keeps it within the promised 5%
+_ATTEMPTS, _QUICK_ATTEMPTS = 6, 2  # an accurate solve seldom moves a count out of that band
+
 _ACCURACY = 0.01  # of the degrees, at which a count is good to well within its band
 _SWEEPS = 10  # between Newton solves, which alone move t and beta
-_ROUNDS, _RETRIES = 30, 5  # guards: two or three rounds are usual, and no retry
+_SWEEP_ROUNDS, _SWEEP_STEPS = 10, 50  # sweeps that need more rounds or Newton steps are astray
+_RUNAWAY = 1e16  # and so are those whose usual gamma is this many times the least
+
+_CAUTIOUS_ACCURACY = 1e-4  # the lightest nodes' counts need this much
+# After so many cautious rounds no gamma falls any more. Then, in a small graph where nearly all
+# pairs are asked for, they rise together. Then the search gives up, and the fit warns.
+_RISE_ONLY, _RISE_TOGETHER, _CAUTIOUS_ROUNDS = 40, 70, 150
+# Steps in log curvature grow while they keep their direction, and shrink when it turns (Rprop).
+_FIRST_STEP, _LEAST_STEP, _LONGEST_STEP, _FASTER, _SLOWER = 0.5, 0.02, 3.0, 1.4, 0.4
 
 
 class NeighborFloor:
-    """Sets each node's gamma. Sweeps over single nodes take turns with Newton's steps."""
-
     def __init__(self, count: float, scale: float) -> None:
         """`scale` is the usual cost of a node's nearest pair."""
-        self.count, self._scale = count, scale
-        self._gamma: Floats | None = None
-        self._prices: Prices | None = None
-        self._nodes: tuple[PairList, NodeSolver] | None = None
+        self._count, self._scale = count, scale
+        self._search: _Sweeps | _CautiousSteps | None = None
 
     def solve(self, work: WorkingSet, tol: float, tune: Tune | None) -> Solution:
         """`WorkingSet.solve` with the floor. Any `tune` must solve by `count_edges`."""
-        work.make_room(EDGES_PER_NEIGHBOR * self.count * work.pairs.m / 2, self.count)
+        self._make_room(work, self._count + 1)
         work.forget_start()
-        for _ in range(_RETRIES):
+        for attempt in range(1, _ATTEMPTS + 1):
             solution = work.solve(tol, tune or partial(self.count_edges, accuracy=_ACCURACY))
-            # The last, accurate solve may have moved a count out of its band.
-            if not work.monitor.steps_left or not self._sweep(work, work.solver.prices()):
+            met = _fulfilment(work, self._count).min() >= 1 - _FINAL_BAND
+            # A node that was short of edges for a while may have lost its candidates.
+            if not work.monitor.steps_left or (
+                not self._make_room(work, EVEN * self._count) and met
+            ):
                 break
-        self._nodes = None
+            if attempt == _QUICK_ATTEMPTS:
+                self._turn_cautious(work)
         return solution
 
     def count_edges(self, work: WorkingSet, accuracy: float) -> int:
         """Solve on the candidates to a rough relative accuracy, with the floor met."""
-        if self._prices is None:
-            self._guess(work)
-        # Under a firm barrier rough weights imply useless prices, so the old ones carry over.
-        if not work.solver.priced or work.model.node_ridge is not self._gamma:
-            assert self._prices is not None
-            if not self._sweep(work, self._prices):
-                self._resume(work)
-        for _ in range(_ROUNDS):
-            n_edges = work.count_edges(min(accuracy, _ACCURACY))
-            if not work.monitor.steps_left or not self._sweep(work, work.solver.prices()):
-                break
+        self._search = self._search or _Sweeps(work, self._count, self._least(work))
+        while (n_edges := self._search.settle(work, accuracy)) is None:
+            self._turn_cautious(work)
         return n_edges
+
+    def _make_room(self, work: WorkingSet, least: float) -> bool:
+        if work.sum_by_node(None).min() >= least:
+            return False
+        return work.add_seeds(EDGES_PER_NEIGHBOR * self._count)
+
+    def _least(self, work: WorkingSet) -> float:
+        return _LEAST_CURVATURE * self._scale / _mean_degree(work)
+
+    def _turn_cautious(self, work: WorkingSet) -> None:
+        if isinstance(self._search, _Sweeps):
+            self._search = _CautiousSteps(work, self._count, self._least(work), self._search.guess)
+
+
+class _Sweeps:
+    """Sweeps of `NodeSolver` take turns with Newton's steps."""
+
+    def __init__(self, work: WorkingSet, count: float, least: float) -> None:
+        self._count, self._least = count, least
+        self._nodes: tuple[PairList, NodeSolver] | None = None
+        model, m, degree = work.model, work.pairs.m, _mean_degree(work)
+        self._node_solver(work).guess(count, work.guess.t, nodes := np.empty((m, 2)))
+        price, self.guess = nodes.T.copy()
+        norm = degree * math.sqrt(m * (1 + 1 / count))
+        beta = model.ridge + model.trial_beta + model.rho2 / norm
+        nu = float(np.median(price)) + beta * degree - model.alpha / degree
+        self._gamma, self._prices = self.guess, Prices(price, nu, work.guess.t, beta)
+
+    def settle(self, work: WorkingSet, accuracy: float) -> int | None:
+        """The number of edges, or None if the sweeps do not settle."""
+        # Under a firm barrier rough weights imply useless prices, so the old ones carry over.
+        stale = not work.solver.priced or work.model.node_ridge is not self._gamma
+        if stale and not self._sweep(work, self._prices):
+            self._resume(work)
+        for _ in range(_SWEEP_ROUNDS):
+            before = work.monitor.n_iter
+            n_edges = work.count_edges(min(accuracy, _ACCURACY), _SWEEP_STEPS)
+            if not work.monitor.steps_left:
+                return n_edges
+            runaway = np.median(self._gamma) > _RUNAWAY * self._least
+            if runaway or work.monitor.n_iter - before >= _SWEEP_STEPS:
+                return None
+            if not self._sweep(work, work.solver.prices()):
+                return n_edges
+        return None
 
     def _node_solver(self, work: WorkingSet) -> NodeSolver:
         if self._nodes is None or self._nodes[0] is not work.candidates:
             self._nodes = None  # free the old one's memory first
-            least = _LEAST_CURVATURE * self._scale / _mean_degree(work)
-            solver = NodeSolver(work.pairs.m, work.candidates, work.model, least)
+            solver = NodeSolver(work.pairs.m, work.candidates, work.model, self._least)
             self._nodes = work.candidates, solver
         return self._nodes[1]
 
-    def _guess(self, work: WorkingSet) -> None:
-        model, m, degree = work.model, work.pairs.m, _mean_degree(work)
-        nodes = np.empty((m, 2))
-        self._node_solver(work).guess(self.count, work.guess.t, nodes)
-        price, self._gamma = nodes.T
-        norm = degree * math.sqrt(m * (1 + 1 / self.count))
-        beta = model.ridge + model.trial_beta + model.rho2 / norm
-        nu = float(np.median(price)) + beta * degree - model.alpha / degree
-        self._prices = Prices(price, nu, work.guess.t, beta)
-
     def _sweep(self, work: WorkingSet, prices: Prices) -> bool:
         """Returns whether any gamma changed, in which case the solver has been told."""
-        assert self._gamma is not None
         nodes = np.column_stack([prices.nodes, self._gamma])
-        changes, nu = self._node_solver(work).sweep(self.count, prices, nodes, _SWEEPS)
+        changes, nu = self._node_solver(work).sweep(self._count, prices, nodes, _SWEEPS)
         price, gamma = nodes.T.copy()
         self._prices = prices._replace(nodes=price, nu=nu)
         if changes:
-            self._gamma = gamma
+            self._gamma = np.fmin(gamma, _MOST_CURVATURE * self._least)
             self._resume(work)
         return changes > 0
 
     def _resume(self, work: WorkingSet) -> None:
-        assert self._gamma is not None and self._prices is not None
-        self._gamma = np.ascontiguousarray(self._gamma)
         work.pose(work.model._replace(node_ridge=self._gamma))
         work.solver.resume(self._prices)
+
+
+class _CautiousSteps:
+    """Each node's curvature takes a step of its own length, after every full solve."""
+
+    def __init__(self, work: WorkingSet, count: float, least: float, guess: Floats) -> None:
+        self._count, self._least, self._rounds = count, least, 0
+        self._gamma = self._guess = np.maximum(guess, least)
+        self._step = np.zeros(len(guess))
+        work.model = work.model._replace(node_ridge=self._gamma)
+        work.restart()
+
+    def settle(self, work: WorkingSet, accuracy: float) -> int:
+        for rounds in range(_CAUTIOUS_ROUNDS if work.whole else _RISE_TOGETHER):
+            self._rounds = max(self._rounds, rounds)
+            work.pose(work.model._replace(node_ridge=self._gamma))
+            n_edges = work.count_edges(min(accuracy, _CAUTIOUS_ACCURACY))
+            work.solver.certify()
+            if not (work.monitor.steps_left and self._move(work, rounds)):
+                break
+        return n_edges
+
+    def _move(self, work: WorkingSet, rounds: int) -> bool:
+        """Returns whether any node was outside its band."""
+        fulfilment, beta = _fulfilment(work, self._count), work.solver.prices().beta
+        least, falls = max(self._least - beta, 0), self._rounds < _RISE_ONLY
+        too_many = falls & (fulfilment > 1 + BAND) & (self._gamma > 2 * least)
+        direction = (fulfilment < 1 - BAND) - 1.0 * too_many
+        if not direction.any():
+            return False
+        change = np.where(direction * self._step > 0, _FASTER, _SLOWER) * np.abs(self._step)
+        length = np.where(self._step == 0, _FIRST_STEP, np.clip(change, _LEAST_STEP, _LONGEST_STEP))
+        self._step = np.where(direction == 0, self._step, direction * length)
+        gamma = self._gamma + (beta + self._gamma) * np.expm1(direction * length)
+        if rounds >= _RISE_TOGETHER:  # equal, large gammas give everyone all its partners
+            gamma[:] = 4 * self._gamma[0] if rounds > _RISE_TOGETHER else np.median(self._guess)
+        self._gamma = np.clip(gamma, least, _MOST_CURVATURE * self._least)
+        return True
+
+
+def _fulfilment(work: WorkingSet, count: float) -> Floats:
+    """Each node's effective neighbours at the certified weights, over those that it should have."""
+    weights = work.solver.weights
+    due = np.minimum(count, EVEN * work.sum_by_node(None))
+    return work.sum_by_node(weights) ** 2 / np.maximum(due * work.sum_by_node(weights**2), 1e-300)
 
 
 def _mean_degree(work: WorkingSet) -> float:

@@ -33,9 +33,11 @@ cdef enum:
     MAX_GAMMA_STEPS = 12  # what is left then waits for the node's next visit
     POLL_NODES = 0xFFFF  # a mask
 
-cdef double BAND = 0.03  # a count or degree that is off by less is left alone
-cdef double SOLVED = 0.005  # and one that is solved for ends well inside that band
-cdef double EVEN = 0.99  # of its pairs: the most a node can be asked for, as all takes gamma = inf
+BAND = 0.03  # a count or degree that is off by less is left alone
+EVEN = 0.99  # of its pairs: the most that a node can be asked for, as all would take gamma = inf
+
+cdef double WIDE = BAND, MOST_SHARE = EVEN
+cdef double SOLVED = 0.005  # a node that is solved for ends well inside the band
 # The count grows about as this power of the curvature, which bounds a Newton step's estimate.
 cdef double LEAST_POWER = 0.1, MOST_POWER = 2
 cdef double LONGEST_STEP = 8  # of the curvature, as a factor
@@ -136,7 +138,7 @@ cdef class NodeSolver:
                         continue
                     due[i], gamma = False, node[i].gamma
                     self.load(i, node, nu)
-                    if self.visit(min(k, EVEN * self.size), &node[i]):
+                    if self.visit(min(k, MOST_SHARE * self.size), &node[i]):
                         moves, changes = moves + 1, changes + (node[i].gamma != gamma)
                         for at in range(self.first[i], self.first[i + 1]):
                             due[self.partner[at]] = True
@@ -155,7 +157,7 @@ cdef class NodeSolver:
                 degree = barrier_root(self.beta, self.alpha, nu - node[i].price)
                 total += degree
                 slope += degree * degree / (self.beta * degree * degree + self.alpha)
-            if fabs(total - goal) <= (SOLVED if steps else BAND) * goal:
+            if fabs(total - goal) <= (SOLVED if steps else WIDE) * goal:
                 break
             # Newton's method on 1 / total, which is nearly linear where the barrier rules.
             nu -= (total - goal) / slope * max(total / goal, 1.0)
@@ -174,8 +176,8 @@ cdef class NodeSolver:
 
     cdef bint visit(self, double k, Node* node) noexcept nogil:
         """Solve the loaded node if it is outside the band. Returns whether it was."""
-        cdef double gamma = node.gamma, low = -1, high = INFINITY, band = BAND, count
-        cdef bint moved = self.balance(gamma, BAND)
+        cdef double gamma = node.gamma, low = -1, high = INFINITY, band = WIDE, count
+        cdef bint moved = self.balance(gamma, WIDE)
         for _ in range(MAX_GAMMA_STEPS):
             count = self.sums.degree * self.sums.degree / self.sums.squares
             if not count > 0:  # its weights are lost in the rounding of its costs

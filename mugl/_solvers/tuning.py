@@ -75,7 +75,7 @@ class BoundedRho2:
         for n_edges, suspected in suspects:
             if suspected and n_edges != tried:
                 # PairList grow about as the root of beta, unless the working set has run out.
-                guess = self._rho2 / work.solver.norm * (n_edges / count) ** 2
+                guess = self._rho2 / work.solver.norm * (n_edges / max(count, 1)) ** 2
                 self._bound = self._target(n_edges, guess if count < _RUN_OUT * n_edges else 0.0)
                 if self._binds(work):
                     return

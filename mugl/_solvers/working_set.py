@@ -6,6 +6,7 @@ p <= q no other pair can be an edge or set the gap; a node whose price passes it
 searched again.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -102,25 +103,35 @@ class WorkingSet:
         self.model = model
         self.solver.pose(model)
 
-    def make_room(self, n_edges: float, least: float = 0.0) -> None:
-        """See to it that the candidates could hold so many edges, and `least` for each node."""
-        enough = self.count_candidates() >= _HEADROOM * n_edges
-        if self.whole or (enough and (not least or self._sum_by_node(None).min() > least)):
-            return
-        seeds = self._seeds(2 * n_edges / self.census.n_nodes)
+    def make_room(self, n_edges: float) -> None:
+        """See to it that the candidates could hold a graph of that size."""
+        if self.count_candidates() < _HEADROOM * n_edges:
+            # A large group of twins may be everyone's nearest, and fill all their seeds.
+            shunned = self.census.uncounted(self.pairs.order)
+            self.add_seeds(2 * n_edges / self.census.n_nodes, shunned)
+
+    def add_seeds(self, degree: float, shunned: Any = None) -> bool:
+        """Returns whether the solver has been replaced."""
+        if self.whole:
+            return False
+        seeds = self._seeds(degree, shunned)
         if self._radii is None:
             self._take(*self._union([self.candidates, seeds], None))
-        else:
-            self.solver.certify()
-            self._add([seeds])
+            return True
+        self.solver.certify()
+        return self._add([seeds])
+
+    def restart(self) -> None:
+        """Drop the solver's prices and weights."""
+        self._take(self.candidates, None)
 
     def forget_start(self) -> None:
         """Keep a warm start's pairs, but do not search by its prices."""
         self._warm = False
 
-    def count_edges(self, accuracy: float) -> int:
+    def count_edges(self, accuracy: float, max_steps: float = math.inf) -> int:
         """Solve on the candidates to a rough relative accuracy, and count by the `census`."""
-        self._iterate(accuracy, rough=True)
+        self._iterate(accuracy, True, max_steps)
         if not self.census.has_twins:
             return self.solver.n_edges
         linked = self.solver.linked()
@@ -147,8 +158,8 @@ class WorkingSet:
             return known, weights
         return self._union([known, self._seeds(degree)], None)
 
-    def _seeds(self, degree: float) -> PairList:
-        return self.pairs.seeds(int(_SEEDS_PER_EDGE * degree) + 1, self.guess.t)
+    def _seeds(self, degree: float, shunned: Any = None) -> PairList:
+        return self.pairs.seeds(int(_SEEDS_PER_EDGE * degree) + 1, self.guess.t, shunned)
 
     def _solve_roughly(self, tol: float, tune: Tune | None) -> None:
         if tune is not None:
@@ -208,7 +219,7 @@ class WorkingSet:
         self._iterate(tol, rough=False)
         return self.solver.gap_prices()
 
-    def _iterate(self, tol: float, rough: bool) -> None:
+    def _iterate(self, tol: float, rough: bool, max_steps: float = math.inf) -> None:
         monitor, solver, before = self.monitor, self.solver, self.solver.steps
 
         def observe() -> bool:
@@ -220,7 +231,9 @@ class WorkingSet:
 
         watched = monitor.callback is not None or monitor.progress.enabled
         monitor.progress.phase("solving")
-        solver.solve(tol, monitor.steps_left, rough, observe if watched else None)
+        solver.solve(
+            tol, int(min(monitor.steps_left, max_steps)), rough, observe if watched else None
+        )
         monitor.n_iter += solver.steps - before
 
     # The candidates.
@@ -259,7 +272,7 @@ class WorkingSet:
         radii.begin(request)
 
         def capacity() -> Floats:
-            return radii.capacity(self._sum_by_node(self.solver.weights > 0))
+            return radii.capacity(self.sum_by_node(self.solver.weights > 0))
 
         found, radii.values = self.pairs.within(request.radius, radii.t, nodes, capacity)
         return found
@@ -283,10 +296,10 @@ class WorkingSet:
         weights, depth = self.solver.weights, np.zeros(self.pairs.m)
         if not self._fixed_size and self.monitor.steps_left:
             curvature = self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
-            depth += curvature * self._sum_by_node(weights)
+            depth += curvature * self.sum_by_node(weights)
         require_room(self.pairs.forecast(prices, depth), CANDIDATES_PER_EDGE)
 
-    def _sum_by_node(self, values: Any) -> Any:
+    def sum_by_node(self, values: Any) -> Any:
         head, tail, m = self.candidates.head, self.candidates.tail, self.pairs.m
         return np.bincount(head, values, m) + np.bincount(tail, values, m)
 

@@ -183,3 +183,15 @@ def test_missing_matplotlib_names_the_command(monkeypatch):
 def test_bad_arguments_are_explained(options, error, message):
     with pytest.raises(error, match=message):
         plot_graph(PATH, NAMES, **options)
+
+
+@pytest.mark.parametrize("kind", ["network", "matrix"])
+def test_groups_get_a_legend_and_colours_or_values_none(kind):
+    ring, names = np.roll(np.eye(4), 1, axis=1) + np.roll(np.eye(4), -1, axis=1), list("abcd")
+    ax = plot_graph(ring, names, kind=kind, node_color=["_x", "$y", "_x", "zed"])
+    legend, dots = ax.get_legend(), ax.collections[-1].get_facecolors()
+    assert [text.get_text() for text in legend.get_texts()] == ["$y", "_x", "zed"]
+    np.testing.assert_array_equal([dot.get_color() for dot in legend.get_lines()], dots[[1, 0, 3]])
+    ax.figure.canvas.draw()
+    for colors in ("red", ["red", "blue", "red", "green"], [0.5, 1.5, 2.5, 1.0]):
+        assert plot_graph(ring, names, kind=kind, node_color=colors).get_legend() is None

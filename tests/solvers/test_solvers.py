@@ -9,7 +9,7 @@ import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import random_problem, route, verdict
+from problems import random_problem, route, verdict, with_extras
 from scipy import io
 from scipy.spatial.distance import pdist, squareform
 
@@ -227,3 +227,8 @@ def test_ls_pgd_holds_at_most_six_vectors_of_pair_length():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 3 <= peak / (8 * 800 * 799 / 2) <= 6
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_random_problems_with_a_floor_or_sparse(seed):
+    assert verdict(with_extras(random_problem(seed, 120), seed))[0].startswith(("conv", "refused"))

@@ -219,7 +219,7 @@ cdef class Searcher:
             return
         if self.upper and start + span <= own:
             return
-        if cost >= self.leaf_radius[self.width] + reach:
+        if not cost < self.leaf_radius[self.width] + reach:  # also where that is inf - inf
             return
         if span == 1:
             self.visits_left -= 1

@@ -1,5 +1,6 @@
 """The costs of sparse signals, and the source that searches their pairs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,4 +64,4 @@ class SparsePairs(NodeSearch):
         costs = self.costs
         search = SparseSearch(costs.rows, self._columns, costs.squares, query.radius, query.t)
         step = max(min(int(_TASK_WORK / self._work_per_node), len(query.nodes) // LEAST_TASKS), 1)
-        return lambda *part: search.run(*part, query.upper, query.distinct), step
+        return partial(search.run, upper=query.upper, distinct=query.distinct), step

@@ -13,6 +13,7 @@ cdef class Dual:
     cdef System system
 
     cdef bint simplex, has_incidence, has_gamma
+    cdef bint well_linked  # every node has several edges, so that none is near a kink
     cdef const double[::1] gamma
     cdef double s, usual_degree, alpha, beta, node_beta, t, nu
     cdef double unspent, nu_step, damped
@@ -26,6 +27,7 @@ cdef class Dual:
 
     cdef int index_incidence(self) except -1
     cdef int start_cold(self) except -1
+    cdef double curvature_of(self, Py_ssize_t k) noexcept nogil
     cdef void set_curvature(self, double beta) noexcept nogil
     cdef int reprice(self, const double[::1] anchor, double damping) except -1
     cdef int refill(self) except -1

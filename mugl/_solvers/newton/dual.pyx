@@ -26,8 +26,8 @@ Three things keep far nodes, whose degree alpha / c is tiny, from breaking this:
   curvature alpha / d^2. That lets Newton's method see a kink before it hits it, and covers
   beta = 0. The nearer node's curvature caps it, so a lone far node just takes its best partner.
 
-With a `gamma` per node the conductance is 1 / (2 (beta + gamma_i + gamma_j)). Every node then has
-several edges, so none is near a kink, and there is no damping.
+With a `gamma` per node the conductance is 1 / (2 (beta + gamma_i + gamma_j)). If the caller knows
+that every node has several edges (`well_linked`), no node needs balancing or damping.
 """
 
 import numpy as np
@@ -120,6 +120,11 @@ cdef class Dual:
         quadratic = self.node_beta * degree
         return degree * (quadratic * usual + self.alpha) / (quadratic * degree + self.alpha)
 
+    cdef inline double curvature_of(self, Py_ssize_t k) noexcept nogil:
+        if self.has_gamma:
+            return self.beta + (self.gamma[self.head[k]] + self.gamma[self.tail[k]])
+        return self.beta
+
     cdef void set_curvature(self, double beta) noexcept nogil:
         self.beta = beta
         self.node_beta = beta if self.simplex else 0
@@ -160,7 +165,7 @@ cdef class Dual:
             self.multiplier[i] = level - (self.price[i] - lowest)
             if self.alpha == 0:
                 self.multiplier[i] = max(self.multiplier[i], 0.0)
-        if self.beta > 0:
+        if self.beta > 0 and not self.has_gamma:
             for k in range(self.size):
                 self.trial_slack[k] = (
                     2 * self.nu - self.multiplier[self.head[k]] - self.multiplier[self.tail[k]]
@@ -180,8 +185,8 @@ cdef class Dual:
         cdef double[::1] conductance = self.conductance
         cdef double[::1] slack = self.slack, trial = self.trial_slack
         cdef double t = self.t, plain = 1 / (2 * self.beta), pull, degree, one, other
-        cdef double stiffest = 0
-        cdef bint anchored = anchor is not None
+        cdef double stiffest = 0, curvature
+        cdef bint anchored = anchor is not None, undamped
         cdef Py_ssize_t damped = 0
         cdef Py_ssize_t i, k
         with nogil:
@@ -197,21 +202,23 @@ cdef class Dual:
                 stiffest = max(stiffest, stiffness[i])
             for k in range(self.size):
                 trial[k] = price[head[k]] + price[tail[k]] - z[k] - t * b[k]
-            if self.has_gamma:
+            undamped = self.well_linked or damping * stiffest <= 2 * self.beta
+            if undamped and self.has_gamma:
                 for k in range(self.size):
-                    conductance[k] = 0.5 / (self.beta + (self.gamma[head[k]] + self.gamma[tail[k]]))
-            elif damping * stiffest <= 2 * self.beta:
+                    conductance[k] = 0.5 / self.curvature_of(k)
+            elif undamped:
                 conductance[:] = plain
             else:
                 for k in range(self.size):
                     one, other = stiffness[head[k]], stiffness[tail[k]]
                     pull = min(damping * max(one, other), STIFFEST_PULL * min(one, other))
-                    pull -= 2 * self.beta
+                    curvature = 2 * self.curvature_of(k)
+                    pull -= curvature
                     slack[k] = anchor[k] if anchored else conductance[k] * positive(slack[k])
-                    conductance[k] = plain
+                    conductance[k] = 1 / curvature
                     if pull > 0:
                         trial[k] += pull * slack[k]
-                        conductance[k] = 1 / (2 * self.beta + pull)
+                        conductance[k] = 1 / (curvature + pull)
                         damped += (slack[k] > 0) | (trial[k] > 0)
         poll()
         self.damped = min(<double>damped / self.m, 1.0)
@@ -327,7 +334,7 @@ cdef class Dual:
         with nogil:
             for i in range(self.m):
                 old, new = self.wanted[i], self.trial_wanted[i]
-                if self.has_gamma:
+                if self.well_linked:
                     poorly_served = not old / LINEAR_RANGE < new < old * LINEAR_RANGE
                 else:
                     poorly_served = min(old, new) < small or (self.node_beta == 0 and new > 2 * old)
@@ -500,7 +507,7 @@ cdef class Dual:
         """Take on the state that some nodes and pairs have in a larger problem."""
         cdef Py_ssize_t k
         self.beta, self.node_beta = whole.beta, whole.node_beta
-        self.usual_degree, self.has_gamma = whole.usual_degree, whole.has_gamma
+        self.usual_degree, self.well_linked = whole.usual_degree, whole.well_linked
         for k in range(self.size):
             self.trial_slack[k] = whole.slack[pairs[k]]
             self.conductance[k] = whole.conductance[pairs[k]]

@@ -31,6 +31,7 @@ cdef double FIRST_FADE = 10, FADE = 0.7
 cdef double BARRIER_BIAS = 0.003, MOST_BARRIER_BIAS = 3e-9
 cdef double LEAST_CURVATURE = 1e-13  # relative to the costs, too little to move any gradient
 cdef double COLD_NORM = 5  # |L|^2 m / s^2 of a regular graph of degree 4, as a first guess
+cdef double GAMMA_MOVE = 0.3  # what a change of the nodes' gammas counts as, in such a move
 cdef double FAR_DROP = 30  # if beta falls by this factor, old degrees hide which nodes are far
 
 # The worst relative error in a degree is watched more loosely than the mean.
@@ -130,7 +131,7 @@ cdef class Newton(Dual):
         cdef double ridge = model.ridge + model.trial_beta
         if model.node_ridge is not self.node_ridge:
             self.node_ridge, self.has_gamma = model.node_ridge, model.node_ridge is not None
-            self.gamma, self.gamma_moved = model.node_ridge, True
+            self.gamma, self.gamma_moved, self.well_linked = model.node_ridge, True, False
         elif (rho1, rho2, ridge, t) == (self.rho1, self.rho2, self.ridge, self.fixed_t):
             return
         self.rho1, self.rho2, self.ridge, self.fixed_t = rho1, rho2, ridge, t
@@ -139,10 +140,10 @@ cdef class Newton(Dual):
             self.assess()
 
     def resume(self, prices):
-        """Go on from prices that were found elsewhere for the posed problem."""
+        """Go on from prices that were found elsewhere for the posed problem, and link all well."""
         cdef const double[::1] price = prices.nodes
         cdef Py_ssize_t i
-        self.nu, self.t = prices.nu, prices.t
+        self.nu, self.t, self.well_linked = prices.nu, prices.t, True
         self.set_curvature(prices.beta)
         for i in range(self.m):
             self.multiplier[i] = self.nu - price[i]
@@ -337,7 +338,7 @@ cdef class Newton(Dual):
     cdef int start_again(self) except -1:
         """Drop prices that are of no more use."""
         self.start_cold()
-        self.damping = FIRST_DAMPING
+        self.damping, self.well_linked = FIRST_DAMPING, False
         return self.reprice(np.zeros(self.size), self.damping)
 
     cdef void limit_damping(self, double move) noexcept nogil:
@@ -353,9 +354,9 @@ cdef class Newton(Dual):
         if self.rho1 == 0 or t == 0:
             t = self.t_for(self.sums.bw)
         if beta != self.beta or t != self.t or self.gamma_moved:
-            self.gamma_moved = False
             move = max(relative_change(beta, self.beta), relative_change(t, self.t))
-            far_off = beta < self.beta / FAR_DROP and self.alpha > 0 and not self.has_gamma
+            move, self.gamma_moved = max(move, GAMMA_MOVE * self.gamma_moved), False
+            far_off = beta < self.beta / FAR_DROP and self.alpha > 0 and not self.well_linked
             self.limit_damping(move)
             self.set_curvature(beta)
             self.t = t
@@ -456,6 +457,7 @@ cdef class Newton(Dual):
         if run.failures:
             run.miss[0] = run.miss[1] = 0
             run.effort = HOPELESS
+        self.well_linked &= run.effort < HOPELESS
         accelerate(&run.broyden, run.miss, move)
         self.set_curvature(self.beta * exp(move[0]))
         self.t *= exp(move[1])

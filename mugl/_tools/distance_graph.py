@@ -1,0 +1,46 @@
+"""A graph's edges as distances, in the form of scikit-learn's ``KNeighborsTransformer``."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mugl._result.sample_space import GivenSpace, RowSpace
+from mugl._support.records import Indices
+
+
+def distance_graph(
+    space: RowSpace | GivenSpace, points: Any, edges: Any, matches: Indices, least: int
+) -> sparse.csr_array:
+    """Each point's distances to its partners in `edges`, nearest first.
+
+    A point that `matches` a fitted sample lists that one too, at a stored 0. Short rows are topped
+    up with the nearest other samples, to `least` entries.
+    """
+    (n_rows, m), edges, known = edges.shape, edges.tocoo(), np.flatnonzero(matches >= 0)
+    keys = np.r_[edges.row.astype(np.int64) * m + edges.col, known * m + matches[known]]
+    lacking = min(least, m) - np.bincount(keys // m, minlength=n_rows)
+    if (short := np.flatnonzero(lacking > 0)).size:
+        near, listed = _nearest(space, points[short], min(least, m))
+        near += short[:, None] * m
+        new = listed & ~np.isin(near, keys)
+        keys = np.r_[keys, near[new & (np.cumsum(new, axis=1) <= lacking[short, None])]]
+    rows, columns = np.divmod(keys, m)
+    is_self = columns == matches[rows]
+    distances = np.where(is_self, 0, space.distances(space.paired(points, rows, columns)))
+    order = np.lexsort((columns, ~is_self, distances, rows))
+    index = np.int32 if len(keys) < 2**31 else np.int64
+    starts = np.searchsorted(rows[order], np.arange(n_rows + 1)).astype(index)
+    return sparse.csr_array((distances[order], columns[order].astype(index), starts), (n_rows, m))
+
+
+def _nearest(space: RowSpace | GivenSpace, points: Any, count: int) -> tuple[Indices, Any]:
+    """Each point's nearest fitted samples in order, and whether their distances are known."""
+    parts = []
+    for z, _ in space.costs(points):
+        near = np.argpartition(z, count - 1, axis=1)[:, :count]
+        costs = np.take_along_axis(z, near, axis=1)
+        order = np.lexsort((near, costs), axis=1)
+        parts.append([np.take_along_axis(x, order, axis=1) for x in (near, np.isfinite(costs))])
+    near, listed = (np.vstack(part) for part in zip(*parts, strict=True))
+    return near.astype(np.int64), listed

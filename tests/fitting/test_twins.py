@@ -1,0 +1,100 @@
+"""Blank and copied rows leave the other nodes' graph alone."""
+
+import numpy as np
+import oracle
+import pytest
+from problems import route
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn.datasets import load_digits
+from sklearn.metrics import normalized_mutual_info_score
+
+import mugl
+from mugl._fitting.problem import Problem
+from mugl._support.threads import Threads
+
+IMAGES, LABELS = (part[:1000] for part in load_digits(return_X_y=True))
+ADDED = {
+    "100 blanks": np.zeros((100, 64)),
+    "400 blanks": np.zeros((400, 64)),
+    "one row 400 times": IMAGES[[5] * 400],
+    "400 rows twice": IMAGES[np.random.default_rng(0).choice(1000, 400, replace=False)],
+}
+FITS = {
+    "default": lambda X: mugl.learn_graph(X, nodes="rows"),
+    "degree": lambda X: mugl.learn_graph(X, nodes="rows", degree=10),
+    "log_model": lambda X: mugl.baselines.log_model(X, nodes="rows", degree=10),
+    "neighbors": mugl.neighbors_graph,
+    "learned metric": lambda X: mugl.neighbors_graph(X, learn_metric=True),
+}
+
+
+def mean_degree(graph, m=1000):
+    return np.diff(graph.adjacency.indptr)[:m].mean()
+
+
+def clustering(graph):
+    return normalized_mutual_info_score(LABELS, mugl.spectral_clustering(graph, 10)[:1000])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("added", ADDED)
+@pytest.mark.parametrize("fit", FITS)
+def test_the_other_nodes_keep_their_degree_and_clusters(fit, added):
+    X = np.vstack([IMAGES, ADDED[added]])
+    before, after = FITS[fit](IMAGES), FITS[fit](X)
+    if added == "one row 400 times" and fit in ("default", "degree", "log_model"):
+        degree = np.delete(np.diff(after.adjacency.indptr)[:1000], 5).mean()
+    else:
+        degree = mean_degree(after)
+    assert degree == pytest.approx(mean_degree(before), rel=0.1)
+    assert clustering(after) > clustering(before) - 0.04
+    if fit in ("default", "degree"):
+        oracle.assert_optimal(X, after)
+
+
+@pytest.mark.parametrize("way", ["stored", "searched"])
+@pytest.mark.parametrize("options", [{}, {"degree": 10}])
+def test_blanks_that_are_everyones_nearest(way, options):
+    X = np.random.default_rng(0).normal(size=(900, 60))
+    X[600:] = 0
+    with route(way):
+        before, after = (mugl.learn_graph(Y, nodes="rows", **options) for Y in (X[:600], X))
+    oracle.assert_optimal(X, after)
+    assert after.adjacency[:600, :600].nnz == pytest.approx(before.adjacency.nnz, rel=0.1)
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse", "precomputed"])
+def test_neighbors_graph_hangs_copies_on_the_first_row(form):
+    rows = np.r_[np.arange(300), [7] * 50, 9, 9, 11]
+    X, metric = IMAGES[rows], "precomputed" if form == "precomputed" else "euclidean"
+    X = {"dense": X, "sparse": sparse.csr_array(X), "precomputed": cdist(X, X)}[form]
+    with route("sparse"):
+        graph = mugl.neighbors_graph(X, metric=metric)
+    weights = graph.adjacency
+    assert weights[300:].indices.tolist() == rows[300:].tolist()
+    assert weights[300:350].sum() == pytest.approx(weights[[7], :300].sum())
+    assert (graph.node_ridge == graph.node_ridge[rows]).all()
+    oracle.assert_same_graph(weights[:300, :300], mugl.neighbors_graph(IMAGES[:300]), 0.05)
+    if form != "precomputed":
+        oracle.assert_optimal(IMAGES[:300], oracle.subgraph(graph, np.arange(300)))
+
+
+def test_a_huge_group_costs_one_edge_a_row():
+    X = np.vstack([IMAGES, np.zeros((50_000, 64))])
+    graph = mugl.neighbors_graph(X)
+    assert graph.adjacency.nnz < 2 * 50_000 + 25 * 1000
+    with pytest.warns(UserWarning, match="All rows of X are identical"):
+        assert mugl.neighbors_graph(X[1000:]).adjacency.nnz == 2 * 49_999
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse"])
+def test_twins_are_found_among_equally_remote_nodes(form):
+    grid = np.indices((5, 5)).reshape(2, -1).T - 2.0
+    X = np.vstack([grid, -grid])  # with -0.0 for 0.0
+    with route("sparse"):
+        data = sparse.csr_array(X) if form == "sparse" else X
+        problem = Problem.from_data(
+            data, "euclidean", "rows", False, False, "raise", None, Threads()
+        )
+    assert problem.first_twins().tolist() == [*range(25), *range(24, -1, -1)]

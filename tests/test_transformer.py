@@ -1,0 +1,105 @@
+"""`MUGLTransformer` in pipelines: steady rows, other metrics and distances."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn.cluster import DBSCAN
+from sklearn.datasets import load_digits, make_blobs, make_swiss_roll
+from sklearn.decomposition import PCA
+from sklearn.manifold import TSNE, Isomap, trustworthiness
+from sklearn.metrics import adjusted_rand_score
+from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
+from sklearn.pipeline import make_pipeline
+
+import mugl
+from mugl.estimators import MUGLTransformer
+
+IMAGES, LABELS = (part[:400] for part in load_digits(return_X_y=True))
+SETTINGS = [
+    {},
+    {"metric": "cosine", "min_neighbors": 6},
+    {"metric": "correlation", "mode": "distance"},
+    {"learn_metric": True, "mode": "distance", "min_neighbors": 6},
+    {"learn_metric": True, "metric": "cosine"},
+]
+
+
+def assert_same(first, second):
+    np.testing.assert_allclose(first.toarray(), second.toarray(), rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("options", SETTINGS, ids=str)
+def test_rounding_in_a_pipeline_changes_no_row(options, kind):
+    pipeline = make_pipeline(PCA(20, svd_solver="full"), MUGLTransformer(**options))
+    fitted = pipeline.fit_transform(IMAGES.astype(kind))
+    assert_same(pickle.loads(pickle.dumps(pipeline)).transform(IMAGES.astype(kind)), fitted)
+    assert not fitted.diagonal().any()
+
+
+@pytest.mark.parametrize("options", SETTINGS, ids=str)
+def test_a_row_does_not_depend_on_its_batch_or_container(options):
+    model = MUGLTransformer(**options).fit(IMAGES[np.r_[:300, 4, 4]])
+    batch = IMAGES[[4, 350, 4, 9, 4, 351, 350]]
+    alone = sparse.vstack([model.transform(row[None]) for row in batch])
+    assert_same(model.transform(batch), alone)
+    assert_same(model.transform(sparse.csr_array(batch)), alone)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "correlation", "precomputed"])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_distances_follow_scikit_learns_conventions(metric, container):
+    true = cdist(IMAGES, IMAGES[:300], metric.replace("precomputed", "cityblock"))
+    X = true if metric == "precomputed" else IMAGES
+    model = MUGLTransformer(mode="distance", metric=metric)
+    fitted = model.fit_transform(container(X[:300]))
+    rows = sparse.vstack([fitted, model.transform(container(X[300:]))], format="csr")
+    assert np.diff(rows.indptr).min() == 16
+    assert (fitted.indices[fitted.indptr[:-1]] == np.arange(300)).all()
+    entries = rows.tocoo()
+    np.testing.assert_allclose(entries.data, true[entries.row, entries.col], atol=1e-12)
+    assert (np.diff(entries.data)[np.diff(entries.row) == 0] >= 0).all()
+    assert ((model.adjacency_ > 0) > (fitted > 0)).nnz == 0
+    np.testing.assert_allclose(rows.data[rows.indptr[300:-1]], true[300:].min(axis=1))
+
+
+def test_a_sparse_matrix_of_distances_may_list_a_pair_once():
+    listed = kneighbors_graph(IMAGES, 20, mode="distance")
+    entries = MUGLTransformer(mode="distance", metric="precomputed").fit_transform(listed).tocoo()
+    np.testing.assert_allclose(entries.data, cdist(IMAGES, IMAGES)[entries.row, entries.col])
+
+
+def test_the_learned_metric_is_that_of_neighbors_graph():
+    model = MUGLTransformer(learn_metric=True, min_neighbors=12, degree=22).fit(IMAGES)
+    ours, theirs = model.adjacency_, mugl.neighbors_graph(IMAGES, learn_metric=True).adjacency
+    plain = mugl.neighbors_graph(IMAGES).adjacency
+    assert abs(ours - theirs).sum() < abs(ours - plain).sum() / 2
+
+
+def test_before_dbscan():
+    X, labels = make_blobs(400, centers=[(0, 0), (9, 0), (0, 9)], cluster_std=0.6, random_state=0)
+    steps = MUGLTransformer(mode="distance"), DBSCAN(1.0, metric="precomputed")
+    assert adjusted_rand_score(labels, make_pipeline(*steps).fit_predict(X)) > 0.98
+
+
+def test_before_isomap():
+    X, position = make_swiss_roll(900, random_state=0)
+    steps = MUGLTransformer(mode="distance"), Isomap(n_neighbors=7, metric="precomputed")
+    pipeline = make_pipeline(*steps)
+    assert abs(np.corrcoef(pipeline.fit_transform(X[:800])[:, 0], position[:800])[0, 1]) > 0.98
+    assert abs(np.corrcoef(pipeline.transform(X[800:])[:, 0], position[800:])[0, 1]) > 0.98
+
+
+def test_before_tsne():
+    tsne = TSNE(perplexity=10, metric="precomputed", init="random", max_iter=300, random_state=0)
+    pipeline = make_pipeline(MUGLTransformer(mode="distance", min_neighbors=31), tsne)
+    assert trustworthiness(IMAGES, pipeline.fit_transform(IMAGES)) > 0.95
+
+
+def test_before_a_classifier():
+    steps = MUGLTransformer(mode="distance"), KNeighborsClassifier(metric="precomputed")
+    pipeline = make_pipeline(*steps).fit(IMAGES[::2], LABELS[::2])
+    assert pipeline.score(IMAGES[1::2], LABELS[1::2]) > 0.9
