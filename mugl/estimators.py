@@ -387,7 +387,8 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         if checks.choice(self.metric, "metric", METRICS) == "precomputed":
             if learn:
                 raise ValueError(NEEDS_SIGNALS)
-            return GivenSpace()
+            (given := GivenSpace()).place(values)  # which refuses what scikit-learn would
+            return given
         flags = (getattr(self, name, False) for name in ("center", "standardize"))  # a subclass's
         space = RowSpace(values, self.metric, *flags)
         if learn:

@@ -73,10 +73,9 @@ def test_a_sparse_matrix_of_distances_may_list_a_pair_once():
 
 
 def test_the_learned_metric_is_that_of_neighbors_graph():
-    model = MUGLTransformer(learn_metric=True, min_neighbors=12, degree=22).fit(IMAGES)
-    ours, theirs = model.adjacency_, mugl.neighbors_graph(IMAGES, learn_metric=True).adjacency
-    plain = mugl.neighbors_graph(IMAGES).adjacency
-    assert abs(ours - theirs).sum() < abs(ours - plain).sum() / 2
+    graph = mugl.neighbors_graph(IMAGES, learn_metric=True)
+    model = MUGLTransformer(learn_metric=True, min_neighbors=12, rho1=0, rho2=0, alpha=graph.alpha)
+    assert_same(model.fit_transform(IMAGES), graph.adjacency)
 
 
 def test_before_dbscan():
@@ -102,4 +101,5 @@ def test_before_tsne():
 def test_before_a_classifier():
     steps = MUGLTransformer(mode="distance"), KNeighborsClassifier(metric="precomputed")
     pipeline = make_pipeline(*steps).fit(IMAGES[::2], LABELS[::2])
-    assert pipeline.score(IMAGES[1::2], LABELS[1::2]) > 0.9
+    usual = KNeighborsClassifier().fit(IMAGES[::2], LABELS[::2]).score(IMAGES[1::2], LABELS[1::2])
+    assert pipeline.score(IMAGES[1::2], LABELS[1::2]) > usual - 0.05

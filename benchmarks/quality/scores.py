@@ -12,6 +12,7 @@ from sklearn.metrics import adjusted_mutual_info_score, normalized_mutual_info_s
 import mugl
 
 RESOLUTIONS = 0.1, 0.25, 0.5, 1, 2, 4
+LEIDEN_SEEDS = 3  # one seed can move a set of two classes by 0.1
 SPREADING_STEPS, SPREADING_SHARE, DRAWS = 60, 0.95, 8
 LABELS_PER_CLASS, LABELS_PER_SMALL_CLASS, SMALL_CLASS = 5, 2, 30
 
@@ -33,15 +34,19 @@ def judge(weights: Any, labels: Any) -> Scores:
 
 
 def leiden(weights: Any, labels: Any) -> float:
-    """The best adjusted mutual information over the resolutions."""
+    """The best adjusted mutual information over the resolutions, as a mean over seeds."""
     edges = sparse.triu(weights, 1, format="coo")
     graph = igraph.Graph(len(labels), np.column_stack([edges.row, edges.col]))
-    random.seed(0)  # igraph draws from Python's generator
-    found = (
-        graph.community_leiden("modularity", edges.data.tolist(), resolution).membership
-        for resolution in RESOLUTIONS
-    )
-    return max(adjusted_mutual_info_score(labels, clusters) for clusters in found)
+
+    def best(seed: int) -> float:
+        random.seed(seed)  # igraph draws from Python's generator
+        found = (
+            graph.community_leiden("modularity", edges.data.tolist(), resolution).membership
+            for resolution in RESOLUTIONS
+        )
+        return max(adjusted_mutual_info_score(labels, clusters) for clusters in found)
+
+    return float(np.mean([best(seed) for seed in range(LEIDEN_SEEDS)]))
 
 
 def spreading(weights: Any, labels: Any) -> float:

@@ -43,6 +43,8 @@ def run(args: argparse.Namespace) -> None:
     signals = read_signals(args.file, options)
     if args.model in ("mugl", "neighbors", "log"):
         settings["progress"] = not args.quiet and sys.stderr is not None and sys.stderr.isatty()
+    if args.metric == "precomputed":
+        _name_both_sides(signals, options.nodes)
     table = _labelled(signals)
     start = time.perf_counter()
     graph = _fit(args.model, table, nodes=options.nodes, **settings)
@@ -80,6 +82,13 @@ def _model_settings(args: argparse.Namespace) -> dict[str, Any]:
     if args.model == "sigrep" and (args.beta in (None, "auto") or args.gamma is None):
         raise ValueError("--model sigrep cannot choose its parameters. Give --beta and --gamma.")
     return settings
+
+
+def _name_both_sides(signals: Signals, nodes: str) -> None:
+    """In a matrix of distances, the side that would be the signals is the nodes again."""
+    if signals.values.shape[0] == signals.values.shape[1]:
+        names = signals.row_names if nodes == "rows" else signals.column_names
+        signals.row_names = signals.column_names = names
 
 
 def _labelled(signals: Signals) -> Any:

@@ -98,13 +98,13 @@ class NewtonRoute:
         if options.degree is not None:
             return self._target(options.degree * census.n_nodes / 2)
         if problem.distinct is not problem:
-            return self._target(self._edges_without_copies(options))
+            return self._target(self._degree_without_copies(options) * census.n_nodes / 2)
         m, size = census.n_nodes, problem.pairs.size
         low, high = (min(degree * m / 2, size) for degree in degree_range(m))
         expected = 0 if self._start is None else len(self._start[2])
         return BoundedRho2(problem.quantiles.rho2(), low, high, self._target, expected)
 
-    def _edges_without_copies(self, options: Options) -> int:
+    def _degree_without_copies(self, options: Options) -> float:
         """Copies take weight from the other nodes, so no rule for rho2 would leave those alone."""
         distinct, model, monitor = self._problem.distinct, self._work.model, self._work.monitor
         share = distinct.m / self._problem.m
@@ -113,7 +113,7 @@ class NewtonRoute:
         plain = options._replace(min_neighbors=None, global_search=False, tol=TRIAL_TOL)
         trial = Monitor(plain.tol, MAX_ITER, None, monitor.progress, monitor.unit)
         solution = NewtonRoute(distinct, None, 0.0).solve(model, plain, trial)
-        return int(np.count_nonzero(solution.weights))
+        return 2 * int(np.count_nonzero(solution.weights)) / distinct.m
 
     def _target(self, n_edges: float, guess: float = 0.0) -> DegreeTarget:
         """`guess` is at the beta that gives so many edges, if there is one."""

@@ -127,7 +127,7 @@ class Problem:
         """This problem without copies of nodes, if they are enough to sway an automatic choice."""
         census = self.census
         if self._distinct is None and 2 <= census.n_nodes < (1 - _FEW_COPIES) * self.m:
-            fewer = self.subset(census.nodes) if self.pairs.complete else None
+            fewer = self.subset(census.typical_nodes()) if self.pairs.complete else None
             # A unit of its own would mean that the copies alone span the data's whole range.
             self._distinct = fewer if fewer and fewer.costs.unit == self.costs.unit else None
         return self._distinct or self

@@ -18,14 +18,17 @@ class Census:
         if first_twins is not None:
             self._is_node = first_twins == np.arange(m)
             self.n_nodes = int(np.count_nonzero(self._is_node))
+            self._sizes = np.bincount(first_twins, minlength=m)
             copies = np.flatnonzero(~self._is_node)
             self._is_neighbor = self._is_node.copy()
             self._is_neighbor[copies[np.unique(first_twins[copies], return_index=True)[1]]] = True
 
-    @property
-    def nodes(self) -> Indices:
-        """The first of each group."""
-        return np.flatnonzero(self._is_node)
+    def typical_nodes(self) -> Indices:
+        """The first of each group, but for large groups where there are enough others."""
+        small = self._is_node & (self._sizes <= 2)
+        return np.flatnonzero(
+            small if np.count_nonzero(small) > self.n_nodes / 2 + 1 else self._is_node
+        )
 
     def uncounted(self, order: Indices | None) -> Any:
         """Flags for the nodes that count as nobody's neighbour, or None."""

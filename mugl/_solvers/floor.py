@@ -19,12 +19,14 @@ EDGES_PER_NEIGHBOR = 1.6
 _LEAST_CURVATURE = 1e-6  # of the usual cost per degree: closer costs than that count as tied
 _MOST_CURVATURE = 1e40  # of the least: beyond any span of costs that float64 can resolve
 _FINAL_BAND = 0.039  # with a node's share of `EVEN`, that keeps it within the promised 5%
-_ATTEMPTS, _QUICK_ATTEMPTS = 6, 2  # an accurate solve seldom moves a count out of that band
+_ATTEMPTS, _QUICK_ATTEMPTS = 8, 5  # an accurate solve seldom moves a count out of that band
+_STALLED_GAP = 1e-6  # a solve that ends above this was not stopped by rounding
 
 _ACCURACY = 0.01  # of the degrees, at which a count is good to well within its band
 _SWEEPS = 10  # between Newton solves, which alone move t and beta
 _SWEEP_ROUNDS, _SWEEP_STEPS = 10, 50  # sweeps that need more rounds or Newton steps are astray
-_RUNAWAY = 1e16  # and so are those whose usual gamma is this many times the least
+_FALLING_ROUNDS = 2  # then gammas only rise, as a few nearly tied nodes can go round in circles
+_RUNAWAY = 1e16  # sweeps whose usual gamma is this many times the least are astray too
 
 _CAUTIOUS_ACCURACY = 1e-4  # the lightest nodes' counts need this much
 # After so many cautious rounds no gamma falls any more. Then, in a small graph where nearly all
@@ -45,14 +47,16 @@ class NeighborFloor:
         self._make_room(work, self._count + 1)
         work.forget_start()
         for attempt in range(1, _ATTEMPTS + 1):
-            solution = work.solve(tol, tune or partial(self.count_edges, accuracy=_ACCURACY))
-            met = _fulfilment(work, self._count).min() >= 1 - _FINAL_BAND
+            accuracy = _ACCURACY if attempt == 1 else _CAUTIOUS_ACCURACY
+            solution = work.solve(tol, tune or partial(self.count_edges, accuracy=accuracy))
+            stalled = solution.gap > max(tol, _STALLED_GAP)
+            met = not stalled and _fulfilment(work, self._count).min() >= 1 - _FINAL_BAND
             # A node that was short of edges for a while may have lost its candidates.
             if not work.monitor.steps_left or (
                 not self._make_room(work, EVEN * self._count) and met
             ):
                 break
-            if attempt == _QUICK_ATTEMPTS:
+            if stalled or attempt == _QUICK_ATTEMPTS:
                 self._turn_cautious(work)
         return solution
 
@@ -96,7 +100,7 @@ class _Sweeps:
         stale = not work.solver.priced or work.model.node_ridge is not self._gamma
         if stale and not self._sweep(work, self._prices):
             self._resume(work)
-        for _ in range(_SWEEP_ROUNDS):
+        for rounds in range(_SWEEP_ROUNDS):
             before = work.monitor.n_iter
             n_edges = work.count_edges(min(accuracy, _ACCURACY), _SWEEP_STEPS)
             if not work.monitor.steps_left:
@@ -104,7 +108,7 @@ class _Sweeps:
             runaway = np.median(self._gamma) > _RUNAWAY * self._least
             if runaway or work.monitor.n_iter - before >= _SWEEP_STEPS:
                 return None
-            if not self._sweep(work, work.solver.prices()):
+            if not self._sweep(work, work.solver.prices(), rounds < _FALLING_ROUNDS):
                 return n_edges
         return None
 
@@ -115,10 +119,10 @@ class _Sweeps:
             self._nodes = work.candidates, solver
         return self._nodes[1]
 
-    def _sweep(self, work: WorkingSet, prices: Prices) -> bool:
+    def _sweep(self, work: WorkingSet, prices: Prices, falls: bool = True) -> bool:
         """Returns whether any gamma changed, in which case the solver has been told."""
         nodes = np.column_stack([prices.nodes, self._gamma])
-        changes, nu = self._node_solver(work).sweep(self._count, prices, nodes, _SWEEPS)
+        changes, nu = self._node_solver(work).sweep(self._count, prices, nodes, _SWEEPS, falls)
         price, gamma = nodes.T.copy()
         self._prices = prices._replace(nodes=price, nu=nu)
         if changes:

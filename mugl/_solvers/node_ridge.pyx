@@ -59,6 +59,7 @@ cdef class NodeSolver:
     cdef int32_t[::1] partner, pair
     cdef double[::1] cost, slack, curvature
     cdef double t, beta, alpha, usual_degree, least_curvature, least_gamma
+    cdef bint falls
     cdef NodeSums sums
     cdef double multiplier, shift  # the node's u before its visit, and its price's move since
 
@@ -109,17 +110,17 @@ cdef class NodeSolver:
                 # Its edges' slacks then average a third of the largest.
                 nodes[i, 0], nodes[i, 1] = mean / 2, k * (mean - least) / (12 * self.usual_degree)
 
-    def sweep(self, double k, prices, double[:, ::1] nodes, Py_ssize_t max_sweeps):
+    def sweep(self, double k, prices, double[:, ::1] nodes, Py_ssize_t max_sweeps, bint falls):
         """Improve each row's price and gamma, at the t and beta of `prices`.
 
-        Returns how often a gamma was changed, and nu.
+        No gamma is lowered unless `falls`. Returns how often one was changed, and nu.
         """
         cdef unsigned char[::1] due = np.ones(self.m, dtype=np.uint8)
         cdef Node* node = <Node*>&nodes[0, 0]
         cdef double nu = prices.nu, t = prices.t, gamma, before
         cdef Py_ssize_t i, changes = 0, moves = 1
         cdef int64_t at
-        self.beta = prices.beta
+        self.beta, self.falls = prices.beta, falls
         self.least_gamma = max(self.least_curvature - self.beta, 0.0)
         with nogil:
             self.set_t(t)
@@ -184,6 +185,8 @@ cdef class NodeSolver:
                 return False
             if count >= (1 - band) * k:
                 if count <= (1 + band) * k or gamma <= 2 * self.least_gamma:
+                    break
+                if not self.falls and gamma <= node.gamma:
                     break
             if count < k:
                 low = gamma

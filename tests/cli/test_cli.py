@@ -341,3 +341,40 @@ def test_published_files(data_dir, capsys, name, flags, read):
     err = capsys.readouterr().err
     assert read in err
     assert ", converged" in err
+
+
+def test_the_neighbors_model_takes_rows_for_nodes(run):
+    images = np.random.default_rng(0).random((40, 9))
+    np.save("images.npy", images)
+    options = "--model neighbors --n-neighbors 5 --metric cosine --learn-metric"
+    out, err = run(f"learn images.npy {options}")
+    expected = mugl.neighbors_graph(images, 5, metric="cosine", learn_metric=True)
+    assert_same(weights(out, [str(i) for i in range(40)]), expected)
+    assert "40 nodes in rows" in err
+    out, _ = run("learn in.csv --model neighbors --nodes columns --n-neighbors 3")
+    assert_same(weights(out), mugl.neighbors_graph(X.T, 3))
+
+
+def test_a_metric_and_a_floor(run, fail):
+    out, _ = run("learn in.csv --metric correlation --min-neighbors 3")
+    assert_same(weights(out), mugl.learn_graph(X, metric="correlation", min_neighbors=3))
+    assert "use --model neighbors" in fail("learn in.csv --learn-metric")
+    assert "--min-neighbors 30 is more than" in fail("learn in.csv --min-neighbors 30")
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mtx"])
+def test_a_sparse_file_of_distances_lists_the_allowed_pairs(run, suffix):
+    listed = scipy.sparse.diags([np.arange(1.0, 8), np.arange(3.0, 9)], [1, 2], format="csr")
+    (scipy.sparse.save_npz if suffix == "npz" else scipy.io.mmwrite)(f"in.{suffix}", listed)
+    if suffix == "mtx":
+        Path("in.mtx").write_bytes(Path("in.mtx").read_bytes().rstrip())
+    out, _ = run(f"learn in.{suffix} --metric precomputed")
+    assert_same(weights(out, list("01234567")), mugl.learn_graph(listed, metric="precomputed"))
+
+
+def test_a_table_of_distances(run):
+    distances = np.linalg.norm(X[:, :, None] - X[:, None], axis=0)
+    pd.DataFrame(distances, NAMES, NAMES).to_csv("distances.csv")
+    assert "pass --metric precomputed" in run("learn distances.csv")[1]
+    out, _ = run("learn distances.csv --metric precomputed")
+    assert_same(weights(out), mugl.learn_graph(distances, metric="precomputed"))

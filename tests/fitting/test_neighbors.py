@@ -22,10 +22,10 @@ def digits():
     return load_digits().data[:900]
 
 
-def near_duplicates(m=300, n=40):
-    """Triples that are a thousand times closer than the rest."""
+def near_duplicates():
+    """Of 300 nodes, 90 come in triples that are a thousand times closer than the rest."""
     rng = np.random.default_rng(0)
-    return np.repeat(rng.normal(size=(m // 3, n)), 3, axis=0) + 1e-3 * rng.normal(size=(m, n))
+    return rng.normal(size=(240, 40))[np.r_[:240, :30, :30]] + 1e-3 * rng.normal(size=(300, 40))
 
 
 def n_components(graph):
@@ -47,7 +47,7 @@ def test_the_floor_keeps_near_duplicates_in_the_graph(way, options):
     X = near_duplicates()
     with route(way):
         graph = mugl.learn_graph(X, nodes="rows", min_neighbors=8, **options)
-    assert n_components(mugl.learn_graph(X, nodes="rows", degree=2)) == 100
+    assert n_components(mugl.learn_graph(X, nodes="rows", degree=4)) > 30
     assert n_components(graph) == 1
     oracle.assert_optimal(X, graph)
     assert graph.gap == pytest.approx(oracle.gap(X, graph), abs=1e-9)

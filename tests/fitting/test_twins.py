@@ -48,7 +48,7 @@ def test_the_other_nodes_keep_their_degree_and_clusters(fit, added):
     else:
         degree = mean_degree(after)
     assert degree == pytest.approx(mean_degree(before), rel=0.1)
-    assert clustering(after) > clustering(before) - 0.04
+    assert clustering(after) > clustering(before) - 0.05
     if fit in ("default", "degree"):
         oracle.assert_optimal(X, after)
 

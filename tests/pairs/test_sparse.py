@@ -71,13 +71,15 @@ def test_a_sparse_fit_is_the_dense_one(options):
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "correlation"])
 def test_memory_follows_the_entries_and_the_edges(metric):
-    X = documents(3000, 2_000_000)
+    rng, m = np.random.default_rng(0), 3000
+    words = 50 * (np.arange(m)[:, None] + rng.integers(100, size=(m, 30)))  # a drifting topic
+    X = sparse.csr_array((rng.random(words.size), words.ravel(), 30 * np.arange(m + 1)))
     tracemalloc.start()
-    graph = mugl.neighbors_graph(X[:, :100_000] if metric == "euclidean" else X, metric=metric)
+    graph = mugl.neighbors_graph(X, metric=metric)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert graph.converged
-    assert peak < 1000 * graph.adjacency.nnz < 3e8
+    assert peak < 1000 * graph.adjacency.nnz < X.shape[0] * X.shape[1]
 
 
 def test_a_gap_in_sparse_input_is_named():

@@ -173,16 +173,20 @@ cdef class Newton(Dual):
         return 2 * self.beta_for(self.squared_norm) * self.total_weight / self.size
 
     cdef slack_by_node(self):
+        """A geometric mean, as a near-duplicate's slack says nothing of the next pairs'."""
         cdef double[:, ::1] sums = np.zeros((self.m, 2))
+        cdef double value
         cdef Py_ssize_t k
         with nogil:
             for k in range(self.size):
-                sums[self.head[k], 0] += positive(self.slack[k])
-                sums[self.tail[k], 0] += positive(self.slack[k])
-                sums[self.head[k], 1] += self.slack[k] > 0
-                sums[self.tail[k], 1] += self.slack[k] > 0
+                if self.slack[k] > 0:
+                    value = log(self.slack[k])
+                    sums[self.head[k], 0] += value
+                    sums[self.tail[k], 0] += value
+                    sums[self.head[k], 1] += 1
+                    sums[self.tail[k], 1] += 1
         total, count = np.asarray(sums).T
-        return total / np.maximum(count, 1)
+        return np.exp(total / np.maximum(count, 1)) * (count > 0)
 
     @property
     def error(self):
