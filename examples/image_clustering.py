@@ -9,7 +9,8 @@ images, digits = load_digits(return_X_y=True)
 
 neighbours = kneighbors_graph(images, 10)
 graphs = {
-    "learned": mugl.learn_graph(images, nodes="rows"),
+    "learned": mugl.neighbors_graph(images),
+    "learned, with its metric": mugl.neighbors_graph(images, learn_metric=True),
     "10 nearest neighbours": neighbours.maximum(neighbours.T),
 }
 for name, graph in graphs.items():

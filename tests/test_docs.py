@@ -70,8 +70,9 @@ def test_the_sensor_example(run_example, tmp_path):
 
 
 def test_the_image_example(run_example):
-    learned, neighbours = numbers(r"index ([\d.]+)", run_example("image_clustering")[1])
-    assert learned > 0.78
+    *learned, neighbours = numbers(r"index ([\d.]+)", run_example("image_clustering")[1])
+    assert len(learned) == 2
+    assert min(learned) > 0.78
     assert neighbours > 0.78
 
 
@@ -81,3 +82,11 @@ def test_the_large_example(run_example):
     assert "100,000 nodes" in printed
     linked, others = numbers(r"([\d.]+) between", printed)
     assert linked < others / 8
+
+
+@pytest.mark.slow
+def test_the_single_cell_example(run_example, data_dir, monkeypatch, tmp_path):
+    monkeypatch.setattr("sys.argv", ["", str(data_dir / "labelled" / "pbmc_counts.npz")])
+    theirs, ours = numbers(r"is ([\d.]+)", run_example("single_cell")[1])
+    assert ours > max(theirs - 0.02, 0.6)
+    assert matplotlib.image.imread(tmp_path / "single_cell.png").std() > 0.05
