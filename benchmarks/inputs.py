@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 FASHION_FOLDER = Path("/usr/share/datasets/fashion-mnist")
 
@@ -60,3 +61,41 @@ def recordings(m: int, n: int) -> list[Any]:
 
     graphs = [datasets.gaussian_graph(m, width=0.5 * (20 / m) ** 0.5, seed=k) for k in range(8)]
     return [datasets.factor_analysis_signals(g, n, seed=k).T.copy() for k, g in enumerate(graphs)]
+
+
+def labelled(name: str) -> Any:
+    """One of the sets in the folder `labelled`, dense or sparse."""
+    with np.load(data_folder() / "labelled" / f"{name}.npz") as file:
+        if "X" in file:
+            return file["X"].astype(np.float64)
+        parts = file["data"].astype(np.float64), file["indices"], file["indptr"]
+        return sparse.csr_matrix(parts, tuple(file["shape"]))
+
+
+def tfidf(name: str) -> Any:
+    from sklearn.feature_extraction.text import TfidfTransformer
+
+    return TfidfTransformer(sublinear_tf=True).fit_transform(labelled(name))
+
+
+def cells(m: int) -> NDArray[Any]:
+    """Real cells' principal components, each moved at random within its neighbourhood."""
+    from sklearn.neighbors import NearestNeighbors
+
+    real, rng = labelled("pbmc_pca").astype(np.float32), np.random.default_rng(0)
+    near = NearestNeighbors(n_neighbors=30).fit(real).kneighbors(return_distance=False)
+    rows = rng.integers(len(real), size=m)
+    X = real[rows]
+    for _ in range(4):
+        first, second = near[rows, rng.integers(30, size=(2, m))]
+        X += 0.3 * rng.standard_normal((m, 1), np.float32) * (real[first] - real[second])
+    return X + 0.5 * rng.standard_normal(X.shape, np.float32)
+
+
+def titles() -> NDArray[Any]:
+    """Embeddings of papers' titles: their tf-idf, cut to 384 dimensions, at unit length."""
+    from sklearn.decomposition import TruncatedSVD
+    from sklearn.preprocessing import normalize
+
+    embedded = TruncatedSVD(384, random_state=0).fit_transform(tfidf("dblp_titles"))
+    return normalize(embedded).astype(np.float32)

@@ -39,6 +39,7 @@ def learn_graph(
     mask: Any = None,
     regularizer: Regularizer | None = None,
     solver: str = "auto",
+    search: str = "exact",
     step: StepRule | None = None,
     global_search: bool = False,
     init: LearnedGraph | None = None,
@@ -96,6 +97,9 @@ def learn_graph(
         "ls-pgd" if `step` or a regularizer of your own is given. Gradient steps cannot resolve
         far nodes: unless one of those two or `max_iter` is given, "newton" takes over where they
         fail, and the result's `solver` is then "pgd+newton" or "ls-pgd+newton".
+    search : "exact", "approximate" or "auto"
+        For many dense nodes, "approximate" looks only among likely pairs, in near-linear time. The
+        result then has ``exact=False`` and a `missed_weight`. "auto" is exact where that is cheap.
     step : StepRule, optional
         Step settings for the paper's methods.
     global_search : bool
@@ -145,6 +149,7 @@ def learn_graph(
         total_weight=total_weight,
         regularizer=regularizer,
         solver=solver,
+        search=search,
         step=step,
         global_search=global_search,
         init=init,

@@ -16,6 +16,7 @@ def neighbors_graph(
     *,
     metric: str = "euclidean",
     learn_metric: bool = False,
+    search: str = "auto",
     missing: str = "raise",
     tol: float = 1e-6,
     max_iter: int | None = None,
@@ -44,6 +45,9 @@ def neighbors_graph(
         First learn which directions tell neighbours from other samples, and measure distances
         along those. It uses no labels, and usually gives a much better graph of text, faces or
         raw features. The parameters and the gap are then those of the learned coordinates.
+    search : "auto", "exact" or "approximate"
+        As in `learn_graph`. "auto" is exact where that is cheap, or where an approximate search
+        misses too much; the result's `exact` and `missed_weight` tell.
     missing, tol, max_iter, n_threads, progress
         As in `learn_graph`.
 
@@ -56,7 +60,7 @@ def neighbors_graph(
     """
     if checks.number(n_neighbors, "n_neighbors", positive=True) < 1:
         raise ValueError(f"n_neighbors must be at least 1, got {n_neighbors!r}.")
-    options = check_options(min_neighbors=n_neighbors, tol=tol, max_iter=max_iter)
+    options = check_options(min_neighbors=n_neighbors, search=search, tol=tol, max_iter=max_iter)
     relearn_for = metric if checks.flag(learn_metric, "learn_metric") else None
     with Threads(n_threads, progress) as threads:
         problem = Problem.from_data(X, metric, "rows", False, False, missing, None, threads)

@@ -224,6 +224,8 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         Learn the metric first, as `mugl.neighbors_graph` does. Distances are then in that metric.
     min_neighbors : float, optional
         The effective number of neighbours that every sample has at least.
+    search : {"exact", "approximate", "auto"}, default "exact"
+        Whether the fit looks at all pairs, or only at likely ones.
     rho1, rho2, alpha : float or "auto", default "auto"
         The uncertainty in the mean and in the covariance, and the weight of the log-degree
         barrier. A larger `rho2` gives a denser graph.
@@ -274,6 +276,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         metric: str = "euclidean",
         learn_metric: bool = False,
         min_neighbors: float | None = None,
+        search: str = "exact",
         rho1: float | str = "auto",
         rho2: float | str = "auto",
         alpha: float | str = "auto",
@@ -289,6 +292,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         self.metric = metric
         self.learn_metric = learn_metric
         self.min_neighbors = min_neighbors
+        self.search = search
         self.rho1 = rho1
         self.rho2 = rho2
         self.alpha = alpha

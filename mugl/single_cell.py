@@ -35,7 +35,7 @@ def neighbors(
 
     ``obsp["connectivities"]`` gets the weights, scaled so that a typical cell's best edge is 1, as
     in UMAP's graph. ``obsp["distances"]`` gets the distances along the same edges, and
-    ``uns["neighbors"]`` the settings and the gap.
+    ``uns["neighbors"]`` the settings, the gap and whether that is `exact`.
 
     Parameters
     ----------
@@ -75,6 +75,8 @@ def neighbors(
         "params": params,
         "gap": graph.gap,
         "converged": graph.converged,
+        "exact": graph.exact,
+        "missed_weight": graph.missed_weight,
     }
     return adata if copy else None
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import io, sparse
+from scipy import io
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.preprocessing import scale
 
@@ -21,10 +21,7 @@ class LabelledSet(NamedTuple):
 
 def stored(name: str) -> LabelledSet:
     with np.load(inputs.data_folder() / "labelled" / f"{name}.npz") as file:
-        if "X" in file:
-            return LabelledSet(file["X"].astype(np.float64), file["y"])
-        parts = file["data"].astype(np.float64), file["indices"], file["indptr"]
-        return LabelledSet(sparse.csr_matrix(parts, tuple(file["shape"])), file["y"])
+        return LabelledSet(inputs.labelled(name), file["y"])
 
 
 def standardised(name: str) -> LabelledSet:

@@ -17,10 +17,10 @@ MODEL_OPTIONS = {
     "mugl": (
         *_ITERATIVE,
         *("degree", "rho1", "rho2", "alpha", "total_weight", "mask", "solver", "global_search"),
-        *("metric", "min_neighbors"),
+        *("metric", "min_neighbors", "search"),
     ),
     "neighbors": (
-        *("n_neighbors", "metric", "learn_metric"),
+        *("n_neighbors", "metric", "learn_metric", "search"),
         *("missing", "tol", "max_iter", "n_threads"),
     ),
     "log": (*_ITERATIVE, "degree", "beta", "gamma", "mask"),
@@ -160,6 +160,11 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the solver").add_argument
     add("--solver", choices=["auto", "newton", "ls-pgd", "pgd"], help="default: auto")
+    add(
+        "--search",
+        choices=["exact", "approximate", "auto"],
+        help="of all pairs, or of likely ones (default: exact, but auto for neighbors)",
+    )
     add("--global-search", **switch, help="find the global optimum and a lower bound")
     add("--tol", type=float, metavar="X", help="gap at which to stop (default: 1e-6)")
     add("--max-iter", type=int, metavar="N", help="most iterations to take")

@@ -157,6 +157,9 @@ def _describe_graph(model: str, graph: mugl.LearnedGraph, seconds: float) -> lis
     if isolated := int(np.sum(degrees == 0)):
         shape.append(count(isolated, "isolated node"))
     fit = [f"gap {graph.gap:.1e}", "converged" if graph.converged else "not converged"]
+    if not graph.exact:
+        fit[-1] += " on the pairs found"
+        fit.append(f"approximate, missing about {graph.missed_weight:.1%} of the weight")
     if graph.lower_bound is not None:
         fit.append(f"objective {graph.objective:.9g}, lower bound {graph.lower_bound:.9g}")
     return [

@@ -15,6 +15,7 @@ _EVERYDAY_WORDS = {
     "metric",
     "missing",
     "nodes",
+    "search",
     "solver",
     "standardize",
 }

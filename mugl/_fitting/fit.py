@@ -34,6 +34,7 @@ class Fit:
 
     def __init__(self, problem: Problem, options: Options, simplex: bool = True) -> None:
         self._problem, self._unit = problem, problem.costs.unit
+        problem.search = options.search
         self._start = None if options.init is None else start_from(options.init, problem.names)
         self._start_rho2 = 0.0 if options.init is None else options.init.rho2 / self._unit**2
         self._newton = NewtonRoute(problem, self._start, self._start_rho2)
@@ -167,6 +168,8 @@ class Fit:
             "lower_bound": None if solution.lower_bound is None else solution.lower_bound * squared,
             "worst_case_risk": risk,
             "node_ridge": gamma,
+            "exact": solution.missed_weight is None,
+            "missed_weight": solution.missed_weight or 0.0,
             "_rows": lists.symmetric_rows(problem.m, *solution[:3], pairs.order),
             "_recipe": problem.recipe,
             "_prices": Prices(price, nu * squared, t, beta * squared),

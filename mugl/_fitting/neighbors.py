@@ -35,6 +35,7 @@ _DRAFT_TOL = 1e-2  # for graphs that only serve to learn a metric
 
 def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -> LearnedGraph:
     """`relearn_for` is the metric to improve on, if one is to be learned."""
+    problem.search = options.search
     first, nodes = _groups(problem)
     if nodes is not None and len(nodes) == 1:
         checks.warn("All rows of X are identical, so the graph says nothing.", UserWarning)
@@ -86,7 +87,7 @@ def _relearned(problem: Problem, metric: str) -> Problem:
     learned = _metric_of(problem, metric)
     assert isinstance(problem.costs, RowCosts)
     costs = SignalCosts(learned.coordinates(*problem.costs.as_matrix()), False, problem.threads)
-    return Problem(costs, problem.names, Recipe(), None, problem.threads)
+    return problem.like(costs)
 
 
 def _settled(problem: Problem, options: Options) -> Options:

@@ -8,7 +8,7 @@ from mugl._fitting.options import MAX_ITER, TRIAL_TOL, Options
 from mugl._fitting.parameters import degree_range
 from mugl._fitting.problem import Problem
 from mugl._pairs.source import CANDIDATES_PER_EDGE, require_room
-from mugl._solvers import global_search
+from mugl._solvers import audit, global_search
 from mugl._solvers.degree import GridSearch
 from mugl._solvers.floor import EDGES_PER_NEIGHBOR, NeighborFloor
 from mugl._solvers.monitor import Monitor
@@ -16,6 +16,7 @@ from mugl._solvers.tuning import BoundedRho2, DegreeTarget
 from mugl._solvers.working_set import Guess, Tune, WorkingSet
 from mugl._support.records import Model, Solution, Start
 
+_ACCEPTED_MISS = 0.025  # of the weight: about what approximate neighbours miss at their defaults
 _USABLE_RATIO = 1e9  # a warm start's rho2 that is further off belongs to data in another unit
 _SIMILAR = 0.3  # a warm start whose edges are within this share of the target hints at its beta
 
@@ -41,22 +42,31 @@ class NewtonRoute:
             _require_minimum(model, work)
         work.monitor = monitor
         work.pose(model)
-        if (options.min_neighbors or 1) == 1:  # which the barrier sees to
-            solution = work.solve(options.tol, self._tune(options))
-        else:
-            solution = self._solve_with_floor(options)
-        return (
-            global_search.search(work, solution, options.tol) if options.global_search else solution
-        )
+        floored = (options.min_neighbors or 1) > 1  # the barrier sees to one neighbour
+        if floored and options.rho2 is None and options.degree is None:
+            work.pose(work.solve(options.tol, self._tune(options)).model)  # "auto" is without it
+            options = options._replace(rho2=work.model.rho2)
+        if floored and self._floor is None:
+            self._floor = NeighborFloor(
+                options.min_neighbors or 1, self._problem.quantiles.nearest or 1.0
+            )
+        solution = self._solve_and_audit(options.tol, self._tune(options))
+        if options.global_search:
+            return global_search.search(work, solution, options.tol)
+        return solution
 
-    def _solve_with_floor(self, options: Options) -> Solution:
-        work, count = self._work, options.min_neighbors
-        assert count is not None
-        if options.rho2 is None and options.degree is None:  # the floor does not move "auto"
-            work.pose(work.solve(options.tol, self._tune(options)).model)
-        self._floor = self._floor or NeighborFloor(count, self._problem.quantiles.nearest or 1.0)
-        tune = None if options.degree is None else self._tune(options)
-        return self._floor.solve(work, options.tol, tune)
+    def _solve_and_audit(self, tol: float, tune: Tune | None) -> Solution:
+        work = self._work
+        while True:
+            solution = self._floor.solve(work, tol, tune) if self._floor else work.solve(tol, tune)
+            if work.pairs.exact or work.whole:
+                return solution
+            missed = audit.missed_weight(work, solution)
+            if missed <= _ACCEPTED_MISS or not (
+                work.monitor.steps_left and work.pairs.try_harder(missed)
+            ):
+                return solution._replace(missed_weight=missed)
+            work.forget_searches()
 
     def _check(self, options: Options) -> None:
         m, size = self._problem.m, self._problem.pairs.size
@@ -88,7 +98,7 @@ class NewtonRoute:
         nearest, degree = quantiles.nearest, options.degree or degree_range(m)[1]
         t = model.rho1 / math.sqrt((model.total or m) * nearest) if nearest else 0.0
         degree = max(degree, EDGES_PER_NEIGHBOR * (options.min_neighbors or 0))
-        return Guess(degree, t, quantiles.spacing)
+        return Guess(degree, t, quantiles.spacing, (options.min_neighbors or 1) > 1)
 
     def _tune(self, options: Options) -> Tune | None:
         if options.rho2 is not None:

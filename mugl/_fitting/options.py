@@ -27,6 +27,7 @@ class Options(NamedTuple):
     regularizer: Regularizer | None
     """One that only the paper's solvers can take."""
     solver: str
+    search: str
     step: StepRule | None
     global_search: bool
     init: LearnedGraph | None
@@ -45,6 +46,7 @@ def check_options(
     total_weight: Any = None,
     regularizer: Any = None,
     solver: Any = "auto",
+    search: Any = "exact",
     step: Any = None,
     global_search: Any = False,
     init: Any = None,
@@ -90,6 +92,13 @@ def check_options(
             'global_search=True needs solver="newton", which takes no step and no regularizer '
             "but SquaredFrobenius."
         )
+    checks.choice(search, "search", ("exact", "approximate", "auto"))
+    if global_search and search == "approximate":
+        raise ValueError(
+            'global_search=True proves its bound on all pairs, so needs search="exact".'
+        )
+    if global_search:
+        search = "exact"
     if min_neighbors is not None:
         min_neighbors = _check_floor(min_neighbors, degree, alpha, solver)
     if init is not None and not isinstance(init, LearnedGraph):
@@ -110,6 +119,7 @@ def check_options(
         ridge,
         regularizer,
         solver,
+        search,
         step,
         bool(global_search),
         init,

@@ -11,6 +11,7 @@ from mugl._input.signals import Recipe, Signals, node_label
 from mugl._input.sparse_signals import SparseValues
 from mugl._pairs import twins
 from mugl._pairs.costs import Costs, GivenCosts, RowCosts, SharedSignalCosts, SignalCosts
+from mugl._pairs.search.approximate import ApproximatePairs
 from mugl._pairs.search.embedding import FULL_ROTATION
 from mugl._pairs.search.searched import SearchedPairs
 from mugl._pairs.source import PairSource
@@ -24,10 +25,17 @@ from mugl._support.threads import Threads
 MOST_STORED_NODES = 700
 """Up to here, computing every pair is faster than searching; up to twice as far with so many
 signals that finding their principal axes takes time."""
+# Products per node. Below the first, an exact search takes no longer than an approximate one. Up
+# to the second, which is some minutes for a million nodes, it is the remedy if that one fails.
+_CHEAP_WORK, _BEARABLE_WORK = 3e6, 3e7
+_FEW_PARTNERS = 15_000  # per node: tiles test so many in the time that descent takes
 _FEW_COPIES = 0.01  # of the nodes. So few move no quantile, and are not worth a second fit
 
 
 class Problem:
+    search = "exact"
+    """How to reach the pairs, where there is a choice. Set it before they are needed."""
+
     def __init__(
         self, costs: Costs, names: Labels, recipe: Recipe, mask: Any, threads: Threads
     ) -> None:
@@ -108,7 +116,14 @@ class Problem:
         if not isinstance(costs, SignalCosts):
             return None
         most = MOST_STORED_NODES * (2 if costs.n > FULL_ROTATION else 1)
-        return SearchedPairs(costs) if self.m > most else None
+        if self.m <= most:
+            return None
+        pairs = SearchedPairs(costs)
+        if self.search == "auto" and self.m > _FEW_PARTNERS:
+            partners, work = pairs.exact_work()
+            if partners > _FEW_PARTNERS and work > _CHEAP_WORK:
+                return ApproximatePairs(pairs, work <= _BEARABLE_WORK)
+        return ApproximatePairs(pairs, False) if self.search == "approximate" else pairs
 
     @property
     def quantiles(self) -> CostQuantiles:
@@ -140,7 +155,13 @@ class Problem:
 
     def subset(self, nodes: Indices) -> "Problem":
         """Of a problem that allows every pair."""
-        return Problem(self.costs.subset(nodes), range(len(nodes)), Recipe(), None, self.threads)
+        return self.like(self.costs.subset(nodes))
+
+    def like(self, costs: Costs) -> "Problem":
+        """A problem of other, unnamed nodes that is searched in the same way."""
+        problem = Problem(costs, range(costs.m), Recipe(), None, self.threads)
+        problem.search = self.search
+        return problem
 
     def require_partners(self, remedy: str) -> None:
         """The barrier is infinite unless every node can have an edge."""

@@ -12,6 +12,8 @@ from mugl._solvers.monitor import Monitor
 from mugl._support import checks
 from mugl._support.records import ConvergenceWarning
 
+_NOTABLE_MISS = 0.05  # less is usual for approximate neighbours, and `missed_weight` tells of it
+
 
 def warn_if_short(
     graph: LearnedGraph, options: Options, monitor: Monitor, problem: Problem | None
@@ -25,6 +27,12 @@ def warn_if_short(
             ConvergenceWarning,
         )
         return
+    if graph.missed_weight > _NOTABLE_MISS:
+        checks.warn(
+            f"The approximate search missed about {graph.missed_weight:.0%} of the exact graph's "
+            'weight, as the data has little structure. Use search="exact", or fewer dimensions.',
+            UserWarning,
+        )
     if options.degree is not None and problem is not None:
         _check_degree(graph, options, options.degree, problem.census)
     if options.min_neighbors is not None:

@@ -88,13 +88,25 @@ class NodeSearch(PairSource):
         parts = self._neighbours(Query(self._everyone, radius, t, seeds=count), count)
         return PairList(*lists.merge(self.m, [found for found, _ in parts], None, None)[0])
 
-    def within(
-        self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
-    ) -> tuple[list[PairList], Floats]:
+    def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
+        count = min(count, self.m - 1)
+        query = Query(nodes.astype(np.int32), np.zeros(self.m), t, seeds=count)
+        return [found for found, _ in self._neighbours(query, count)]
+
+    def _queries(
+        self, nodes: Indices | None, capacity: Callable[[], Floats]
+    ) -> tuple[Indices, Indices, bool]:
+        """The nodes to search round, their capacities, and whether the upper triangle will do."""
         # Pairing half the nodes with all others costs as much as the whole upper triangle.
         upper = nodes is None or 2 * len(nodes) > self.m
         queries = self._everyone if nodes is None or upper else nodes.astype(np.int32)
-        own, most = radius[queries], np.minimum(capacity()[queries], self.m).astype(np.int32)
+        return queries, np.minimum(capacity()[queries], self.m).astype(np.int32), upper
+
+    def within(
+        self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
+    ) -> tuple[list[PairList], Floats]:
+        queries, most, upper = self._queries(nodes, capacity)
+        own = radius[queries]
         parts = self._run("searching all pairs", Query(queries, radius, t, upper), own, most)
         radius = radius.copy()
         radius[queries] = own

@@ -25,6 +25,8 @@ class PairSource(ABC):
     """
 
     order: Indices | None = None
+    exact = True
+    """If not, `within` may miss pairs, and the source needs `within_exactly` and `try_harder`."""
 
     def __init__(self, costs: Costs, size: int) -> None:
         self.costs, self.m, self.size = costs, costs.m, size
@@ -58,6 +60,23 @@ class PairSource(ABC):
     def complete(self) -> bool:
         """Whether every pair is allowed."""
         return self.size == self.m * (self.m - 1) // 2
+
+    def even_seeds(self, count: int, t: float) -> PairList:
+        """Seeds for a graph without hubs, in which remote nodes pair with each other."""
+        return self.seeds(count, t)
+
+    def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
+        """Seeds for some nodes only, if that spares `within` any work."""
+        return []
+
+    def within_exactly(
+        self, radius: Floats, t: float, nodes: Indices, capacity: Callable[[], Floats]
+    ) -> list[PairList]:
+        return self.within(radius, t, nodes, capacity)[0]
+
+    def try_harder(self, missed: float) -> bool:
+        """Given the share of weight that is missed, make `within` find more, if it can."""
+        return False
 
     def all_at_hand(self, start: Start | None) -> tuple[PairList, Floats | None] | None:
         """Every pair and its weight in `start`, if listing them takes no work."""

@@ -18,6 +18,8 @@ from mugl._support.threads import Threads
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LATER_FIELDS = {"node_ridge": None, "exact": True, "missed_weight": 0.0}
+
 
 @pickled_by_name
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,7 +37,7 @@ class LearnedGraph:
     objective : float
         The value of g.
     gap : float
-        The distance from optimality over all allowed pairs, free of units; 0 at the optimum.
+        The distance from optimality, free of units; 0 at the optimum. See `exact`.
     converged : bool
         Whether the gap is within `tol`.
     n_iter : int
@@ -48,6 +50,11 @@ class LearnedGraph:
         The largest mean of x'Lx over all distributions within rho1 and rho2 of the data's moments.
     node_ridge : array or None
         With `min_neighbors`, each node's gamma_i in the added term sum_i gamma_i sum_j w_ij^2.
+    exact : bool
+        Whether `gap` covers all allowed pairs. If not, it covers those that the search found.
+    missed_weight : float
+        If not `exact`, the share of the exact graph's weight that is on edges this one lacks, as
+        estimated from a few hundred nodes. Otherwise 0.
     """
 
     node_names: Sequence[Hashable]
@@ -62,6 +69,8 @@ class LearnedGraph:
     lower_bound: float | None
     worst_case_risk: float
     node_ridge: Floats | None = None
+    exact: bool = True
+    missed_weight: float = 0.0
     _rows: tuple[Floats, Indices, Indices]
     _recipe: Recipe
     _prices: Prices | None = None
@@ -69,6 +78,10 @@ class LearnedGraph:
     def __repr__(self) -> str:
         m, entries = len(self.node_names), len(self._rows[0])
         state = "converged" if self.converged else "NOT converged"
+        if not self.exact:
+            state += (
+                f" on the pairs found; approximate, missing {self.missed_weight:.1%} of the weight"
+            )
         return (
             f"<{type(self).__name__}: {m:,} nodes, {entries // 2:,} edge{'s' * (entries != 2)}, "
             f"mean degree {entries / m:.3g}, gap {self.gap:.1e}, {state}>"
@@ -82,8 +95,7 @@ class LearnedGraph:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         prices = Prices(**state["_prices"]) if state.get("_prices") else None
-        vars(self).update(state, _recipe=Recipe(**state["_recipe"]), _prices=prices)
-        vars(self).setdefault("node_ridge", None)
+        vars(self).update(_LATER_FIELDS | state, _recipe=Recipe(**state["_recipe"]), _prices=prices)
         if self.node_ridge is not None:  # most pickle protocols forget the flag
             self.node_ridge.flags.writeable = False
 

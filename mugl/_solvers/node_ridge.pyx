@@ -16,6 +16,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from mugl._core cimport barrier_root, node_slope
 from mugl._support.interrupts cimport poll
+from mugl._support.select cimport ranked
 
 
 cdef extern from "_solvers/node_ridge.h" nogil:
@@ -31,6 +32,7 @@ cdef extern from "_solvers/node_ridge.h" nogil:
 cdef enum:
     MAX_PRICE_STEPS = 40  # a guard: each step drops at least one edge, and two or three are usual
     MAX_GAMMA_STEPS = 12  # what is left then waits for the node's next visit
+    SAMPLE = 5  # partners whose median curvature stands for a node's surroundings
     POLL_NODES = 0xFFFF  # a mask
 
 BAND = 0.03  # a count or degree that is off by less is left alone
@@ -40,6 +42,9 @@ cdef double WIDE = BAND, MOST_SHARE = EVEN
 cdef double SOLVED = 0.005  # a node that is solved for ends well inside the band
 # The count grows about as this power of the curvature, which bounds a Newton step's estimate.
 cdef double LEAST_POWER = 0.1, MOST_POWER = 2
+# Of its surroundings' curvature, which a node's does not fall below. An edge between two nodes
+# without any would be so stiff that conjugate gradients take hundreds of steps.
+cdef double LOCAL_SHARE = 0.05
 cdef double LONGEST_STEP = 8  # of the curvature, as a factor
 
 
@@ -59,6 +64,7 @@ cdef class NodeSolver:
     cdef int32_t[::1] partner, pair
     cdef double[::1] cost, slack, curvature
     cdef double t, beta, alpha, usual_degree, least_curvature, least_gamma
+    cdef double lowest  # the least gamma that the loaded node may fall to
     cdef bint falls
     cdef NodeSums sums
     cdef double multiplier, shift  # the node's u before its visit, and its price's move since
@@ -168,12 +174,17 @@ cdef class NodeSolver:
     cdef void load(self, Py_ssize_t i, const Node* node, double nu) noexcept nogil:
         cdef const int32_t* partner = &self.partner[self.first[i]]
         cdef const double* cost = &self.cost[self.first[i]]
+        cdef double sample[SAMPLE]
         cdef Py_ssize_t k
         self.size, self.multiplier = self.first[i + 1] - self.first[i], nu - node[i].price
         self.shift = 0
         for k in range(self.size):
             self.slack[k] = node[i].price + node[partner[k]].price - cost[k]
             self.curvature[k] = 2 * (self.beta + node[partner[k]].gamma)
+        for k in range(min(self.size, SAMPLE)):
+            sample[k] = self.curvature[k] / 2
+        k = min(self.size, SAMPLE)
+        self.lowest = max(self.least_gamma, LOCAL_SHARE * ranked(sample, k, (k - 1) // 2) - self.beta)
 
     cdef bint visit(self, double k, Node* node) noexcept nogil:
         """Solve the loaded node if it is outside the band. Returns whether it was."""
@@ -184,7 +195,7 @@ cdef class NodeSolver:
             if not count > 0:  # its weights are lost in the rounding of its costs
                 return False
             if count >= (1 - band) * k:
-                if count <= (1 + band) * k or gamma <= 2 * self.least_gamma:
+                if count <= (1 + band) * k or gamma <= 2 * self.lowest:
                     break
                 if not self.falls and gamma <= node.gamma:
                     break
@@ -234,8 +245,8 @@ cdef class NodeSolver:
         power = curvature * (rate - 2 * softness * price_rate / s.degree)
         factor = pow(ratio, 1 / min(max(power, LEAST_POWER), MOST_POWER))
         factor = min(max(factor, 1 / LONGEST_STEP), LONGEST_STEP)
-        new = max(gamma + curvature * (factor - 1), self.least_gamma)
+        new = max(gamma + curvature * (factor - 1), min(self.lowest, gamma))
         if not low < new < high:
-            new = (max(low, self.least_gamma) + high) / 2
+            new = (max(low, min(self.lowest, high)) + high) / 2
         self.shift += price_rate * (new - gamma)
         return new

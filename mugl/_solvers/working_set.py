@@ -26,6 +26,8 @@ _FEW_PAIRS = 3.5  # per node and unit of degree. Solving on so few is faster tha
 _HEADROOM = 1.05  # candidates per edge below which a target degree cannot be told from "all"
 _ROUGH, _NEAR = 0.05, 0.003  # the accuracy worth having before the first search, and after it
 
+_USED_UP, _DEEPER = 0.9, 5  # a node with edges on this share of its seeds gets so many times more
+
 _MARGIN = 0.5  # of an edge's typical slack. Prices seldom rise by more between rounds
 _FLAT_MARGIN = 0.1  # of the spacing of costs, where a linear model leaves its edges no slack
 _FAR_MARGIN = 0.05  # of a price's excess over the median: far nodes' are the least settled
@@ -48,6 +50,8 @@ class Guess(NamedTuple):
     t: float
     spacing: float
     """The usual step between a node's lowest costs."""
+    even: bool = False
+    """Whether all nodes will have about as many edges."""
 
 
 class WorkingSet:
@@ -78,6 +82,7 @@ class WorkingSet:
         if self.whole or not self._warm:
             self._solve_roughly(tol, tune)  # 1
         if not self.near_answer:
+            self._deepen_seeds(tol, tune)
             self._search_all(tol, tune)  # 2
             self._solve_roughly(tol, tune)  # 3
         while self._search_again(tol):  # 4
@@ -125,6 +130,10 @@ class WorkingSet:
         """Drop the solver's prices and weights."""
         self._take(self.candidates, None)
 
+    def forget_searches(self) -> None:
+        """For when the source may now find more."""
+        self._radii, self._searched = None, False
+
     def forget_start(self) -> None:
         """Keep a warm start's pairs, but do not search by its prices."""
         self._warm = False
@@ -159,13 +168,29 @@ class WorkingSet:
         return self._union([known, self._seeds(degree)], None)
 
     def _seeds(self, degree: float, shunned: Any = None) -> PairList:
-        return self.pairs.seeds(int(_SEEDS_PER_EDGE * degree) + 1, self.guess.t, shunned)
+        count = int(_SEEDS_PER_EDGE * degree) + 1
+        if self.guess.even and shunned is None:
+            return self.pairs.even_seeds(count, self.guess.t)
+        return self.pairs.seeds(count, self.guess.t, shunned)
 
     def _solve_roughly(self, tol: float, tune: Tune | None) -> None:
         if tune is not None:
             tune(self)
         elif not self.whole and self.solver.gap > tol and self.monitor.steps_left:
             self.count_edges(_NEAR if self.near_answer else _ROUGH)
+
+    def _deepen_seeds(self, tol: float, tune: Tune | None) -> None:
+        """A node that uses up its seeds has far too high a price, and would flood the search."""
+        if not (self.guess.even and self._can_step):
+            return
+        used, counts = self.sum_by_node(self.solver.linked()), self.sum_by_node(None)
+        nodes = np.flatnonzero(used > _USED_UP * counts)
+        if len(nodes) > (most := self.pairs.m // _DEEPER):  # which at most doubles the seeds
+            nodes = np.sort(nodes[np.argsort(counts[nodes] / used[nodes])[:most]])
+        count = int(_DEEPER * _SEEDS_PER_EDGE * self.guess.degree)
+        if len(nodes) and (found := self.pairs.deeper_seeds(nodes, count, self.guess.t)):
+            self._take(*self._union([self.candidates, *found], None))
+            self._solve_roughly(tol, tune)
 
     def _search_all(self, tol: float, tune: Tune | None) -> None:
         prices = self.solver.prices() if self._warm or self._can_step else self._finish(tol)
@@ -179,7 +204,7 @@ class WorkingSet:
             self._solve_roughly(tol, tune)
             prices = self.solver.prices()
             radii.values = np.minimum(radii.values, prices.nodes + self._margin(prices))
-            found = [_only(part, radii.excess(part) < 0) for part in found]
+            found = [part.only(radii.excess(part) < 0) for part in found]
             self.solver.certify()
             used = self.solver.weights > 0
         self._add(found, used)
@@ -304,14 +329,9 @@ class WorkingSet:
         return np.bincount(head, values, m) + np.bincount(tail, values, m)
 
 
-def _only(pairs: PairList, chosen: Any) -> PairList:
-    places = np.flatnonzero(chosen)
-    return PairList(*(column.take(places) for column in pairs))
-
-
 def _cheapest(parts: list[PairList], count: int, radii: Radii, prices: Prices) -> list[PairList]:
     """About `count` of the pairs: those with the lowest cost beside their nodes' prices."""
     excess = [radii.excess(part, prices.nodes) for part in parts]
     sample = np.sort(np.concatenate([values[::_SAMPLE_STEP] for values in excess]))
     bar = sample[len(sample) * count // sum(map(len, excess))]
-    return [_only(part, values < bar) for part, values in zip(parts, excess, strict=True)]
+    return [part.only(values < bar) for part, values in zip(parts, excess, strict=True)]

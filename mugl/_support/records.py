@@ -21,6 +21,10 @@ class PairList(NamedTuple):
     z: Floats
     b: Floats
 
+    def only(self, flags: Any) -> "PairList":
+        places = np.flatnonzero(flags)
+        return PairList(*(column.take(places) for column in self))
+
 
 class Model(NamedTuple):
     """The objective g, in the solver's units."""
@@ -93,6 +97,8 @@ class Solution(NamedTuple):
     """The value of the user's regulariser."""
     lower_bound: float | None = None
     solver: str = "newton"
+    missed_weight: float | None = None
+    """The audit's estimate, if the gap does not cover all pairs."""
 
     @property
     def objective(self) -> float:

@@ -8,6 +8,7 @@ class Search:
     def __init__(self, tree: Tree, rows: Rows, radius: Floats, t: float, lanes: int) -> None: ...
 
 class Searcher:
+    visits: int
     def __init__(
         self,
         search: Search,

@@ -120,6 +120,7 @@ cdef class Searcher:
     cdef Tree tree
     cdef Rows rows
     cdef Py_ssize_t width, budget, visits_left, count, n_leaves, found
+    cdef readonly Py_ssize_t visits
     cdef bint upper, distinct, estimate
     cdef float[:, :, ::1] coordinates, rest, lift, bar
     cdef double[:, :, ::1] boxes
@@ -223,6 +224,7 @@ cdef class Searcher:
             return
         if span == 1:
             self.visits_left -= 1
+            self.visits += 1
             for leaf in range(self.n_leaves):
                 if self.upper and start < self.queries[leaf * LEAF] // LEAF:
                     break

@@ -14,10 +14,11 @@ cdef class Tree:
     cdef double[:, ::1] points, mean
     cdef double[::1] blur
     cdef double[:, :, ::1] boxes
-    cdef const double[::1] lengths
+    cdef readonly const double[::1] lengths
     cdef const int32_t[::1] stages
-    cdef float[:, :, ::1] coordinates, rest
-    cdef double gain
+    cdef readonly float[:, :, ::1] coordinates
+    cdef float[:, :, ::1] rest
+    cdef readonly double gain
 
     cdef void clear_box(self, double* box) noexcept nogil
     cdef void enclose(self, double* box, Py_ssize_t i) noexcept nogil

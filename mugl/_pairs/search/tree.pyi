@@ -11,6 +11,9 @@ class Tree:
     m: int
     n_leaves: int
     order: Indices
+    lengths: Floats
+    coordinates: NDArray[np.float32]
+    gain: float
     def __init__(self, embedding: Embedding, mean: Floats) -> None: ...
     def pack(self, coordinates: NDArray[np.float32], start: int, stop: int) -> None: ...
 

@@ -1,0 +1,163 @@
+"""The approximate search: what it finds, and that it says what it does not."""
+
+import pickle
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from problems import random_problem, route
+from scipy.linalg import hadamard
+from scipy.spatial.distance import cdist
+
+import mugl
+from mugl._cli import main
+from mugl._fitting import newton_route, problem
+from mugl._pairs.search import likely
+from mugl._pairs.search.descent import Descent, mix
+
+pytestmark = pytest.mark.filterwarnings("ignore:The approximate search missed")
+
+
+def curved(m, n=40, hidden=6):
+    rng = np.random.default_rng(0)
+    return np.sin(rng.normal(size=(m, hidden)) @ rng.normal(size=(hidden, n)) / 2)
+
+
+def noise(m, n=100):
+    return np.random.default_rng(0).normal(size=(m, n))
+
+
+def truly_missed(graph, exact):
+    weights = exact.adjacency
+    return 1 - weights.multiply(graph.adjacency > 0).sum() / weights.sum()
+
+
+@given(st.integers(0, 2**32), st.integers(1, 5))
+def test_mixing_is_a_hadamard_transform(seed, blocks):
+    rows = np.random.default_rng(seed).normal(size=(3, 32 * blocks)).astype(np.float32)
+    expected = rows @ np.kron(hadamard(32), np.eye(blocks))
+    mix(rows)
+    np.testing.assert_allclose(rows, expected, atol=1e-4)
+
+
+@given(st.integers(0, 2**32), st.integers(10, 120), st.sampled_from([np.uint8, np.float32]))
+def test_the_kernel_against_numpy(seed, m, kind):
+    """With one leaf, the lists are the best by distance less price, and `within` is a two-step walk."""
+    rng = np.random.default_rng(seed)
+    rows, price = rng.integers(256, size=(m, 64)).astype(kind), 1e5 * rng.random(m, np.float32)
+    descent, z = Descent(rows, 4), cdist(rows, rows, "sqeuclidean") + np.diag(np.full(m, np.inf))
+    descent.price = price
+    order, spans = descent.plant(seed, 8)
+    assert sorted(order) == list(range(m))
+    assert all(
+        i in order[start:stop] and stop - start <= 8 for i, (start, stop) in enumerate(spans)
+    )
+    descent.visit_leaves(*(part[None] for part in descent.plant(seed, m)), 0, m)
+
+    best = np.zeros((m, m), dtype=bool)
+    np.put_along_axis(best, np.argsort(z - price, axis=1)[:, :4], True, axis=1)
+    listed = best | best.T
+    assert sorted(zip(*descent.listed(0, m), strict=True)) == list(
+        map(tuple, np.argwhere(np.triu(listed)))
+    )
+    descent.fill_pools(4)
+    radius = np.full(m, np.median(z) / 2)
+    everyone, capacity = np.arange(m, dtype=np.int32), np.full(m, m, dtype=np.int32)
+    found = np.zeros((m, m), dtype=bool)
+    found[tuple(descent.within(everyone, radius.copy(), capacity, radius.astype("f"), False))] = (
+        True
+    )
+    allowed = np.triu(~listed & (z < 2 * radius[0]))
+    assert (found <= allowed & (listed @ listed)).all()
+    assert (found >= allowed & (best @ best)).all()
+
+
+@pytest.mark.parametrize("n", [3, 40, 300])
+@pytest.mark.parametrize("options", [{}, {"degree": 8}, {"min_neighbors": 10, "rho2": 0.01}])
+def test_easy_data_loses_little_and_claims_no_more(options, n):
+    X = curved(3000, n)
+    exact, graph = (
+        mugl.learn_graph(X, nodes="rows", search=search, **options)
+        for search in ("exact", "approximate")
+    )
+    assert (exact.exact, exact.missed_weight) == (True, 0)
+    assert not graph.exact
+    assert "approximate" in repr(pickle.loads(pickle.dumps(graph)))
+    assert truly_missed(graph, exact) < 0.02
+    assert graph.missed_weight == pytest.approx(truly_missed(graph, exact), abs=0.01)
+    oracle.assert_optimal(X, graph, mask=graph.adjacency.toarray() > 0)
+
+
+@pytest.mark.parametrize("reach", [4, 7, 14])
+def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, reach):
+    monkeypatch.setattr(likely, "_REACH", reach)
+    monkeypatch.setattr(newton_route, "_ACCEPTED_MISS", 1)
+    X = noise(8000, 60)
+    with pytest.warns(UserWarning, match=r'missed about \d+% .* search="exact"'):
+        graph = mugl.neighbors_graph(X, search="approximate")
+    missed = truly_missed(graph, mugl.neighbors_graph(X, search="exact"))
+    assert missed > 0.05
+    assert graph.missed_weight == pytest.approx(missed, abs=0.03)
+
+
+def test_it_goes_on_while_too_much_is_missed(monkeypatch):
+    X = noise(5000, 25)
+    exact, graph = (mugl.neighbors_graph(X, search=search) for search in ("exact", "approximate"))
+    monkeypatch.setattr(newton_route, "_ACCEPTED_MISS", 0)
+    further = mugl.neighbors_graph(X, search="approximate")
+    assert truly_missed(further, exact) < truly_missed(graph, exact) / 2
+
+
+def test_auto_is_exact_where_that_is_cheap_or_needed(monkeypatch):
+    assert mugl.neighbors_graph(curved(3000)).exact
+    monkeypatch.setattr(problem, "_FEW_PARTNERS", 100)
+    monkeypatch.setattr(problem, "_CHEAP_WORK", 100)
+    assert not mugl.neighbors_graph(curved(3000)).exact
+    assert mugl.neighbors_graph(curved(3000, 3)).exact
+    assert mugl.learn_graph(curved(3000), nodes="rows", search="auto", global_search=True).exact
+    monkeypatch.setattr(likely, "_REACH", 2)
+    graph = mugl.neighbors_graph(X := noise(3000))
+    assert graph.exact
+    oracle.assert_optimal(X, graph)
+
+
+def test_it_repeats_on_any_number_of_threads():
+    X = curved(9000)
+    first, *others = (mugl.neighbors_graph(X, search="approximate", n_threads=k) for k in (1, 2, 5))
+    for other in others:
+        oracle.assert_same_graph(first, other, 0)
+        assert first.missed_weight == other.missed_weight
+
+
+def test_a_path_a_warm_start_and_no_steps():
+    X, options = curved(2000), {"nodes": "rows", "search": "approximate"}
+    graphs = mugl.learn_graph_path(X, degrees=[5, 12], **options)
+    graphs.append(mugl.learn_graph(X, degree=6, init=graphs[0], **options))
+    assert all(graph.converged and graph.missed_weight < 0.02 for graph in graphs)
+    with pytest.warns(mugl.ConvergenceWarning):
+        assert not mugl.learn_graph(X, max_iter=0, **options).exact
+    with pytest.raises(ValueError, match='needs search="exact"'):
+        mugl.learn_graph(X, global_search=True, **options)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(60))
+def test_awkward_data_gives_a_valid_graph_and_no_false_claim(seed):
+    X = random_problem(seed, 300).X
+    with route("searched"):
+        graph = mugl.neighbors_graph(X, 5, search="approximate")
+    oracle.assert_valid(graph, graph.adjacency.sum() / 2)
+    assert graph.converged
+    assert 0 <= graph.missed_weight <= 1
+    if graph.exact and len(np.unique(X, axis=0)) == len(X):
+        oracle.assert_optimal(X, graph)
+
+
+def test_the_command_says_so(tmp_path, capsys):
+    np.save(tmp_path / "X.npy", curved(1000))
+    assert (
+        main(["learn", str(tmp_path / "X.npy"), "--nodes", "rows", "--search", "approximate"]) == 0
+    )
+    assert "on the pairs found, approximate, missing about" in capsys.readouterr().err
