@@ -25,9 +25,9 @@ def neighbors_graph(
 ) -> LearnedGraph:
     """Learn a graph of the rows of X, for where a nearest-neighbour graph would be used.
 
-    This is `learn_graph` with `min_neighbors`, rho1 = rho2 = 0 and a firm barrier. So every row
-    gets the same effective number of neighbours and about the same total weight, however dense its
-    surroundings are. The weights are symmetric affinities, not distances.
+    This is `learn_graph` with `min_neighbors` and rho1 = rho2 = 0. Every row gets the same
+    effective number of neighbours and about the same total weight, however dense its surroundings
+    are. The weights are symmetric affinities, not distances.
 
     Identical rows are fitted as one. The first has the group's edges, and each copy has a single
     edge, to the first. `objective` and `gap` are then those of the distinct rows' graph.

@@ -209,7 +209,8 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
     """Learn a graph whose nodes are the samples, as ``KNeighborsTransformer`` does.
 
     Scale or impute the features before it. Most parameters are those of `mugl.learn_graph`, which
-    describes them in full; ``min_neighbors=12`` gives a graph much like `mugl.neighbors_graph`'s.
+    describes them in full. ``min_neighbors=12, rho1=0, rho2=0`` gives the graph of
+    `mugl.neighbors_graph`, if no sample is repeated.
 
     Parameters
     ----------

@@ -74,7 +74,7 @@ def test_a_sparse_matrix_of_distances_may_list_a_pair_once():
 
 def test_the_learned_metric_is_that_of_neighbors_graph():
     graph = mugl.neighbors_graph(IMAGES, learn_metric=True)
-    model = MUGLTransformer(learn_metric=True, min_neighbors=12, rho1=0, rho2=0, alpha=graph.alpha)
+    model = MUGLTransformer(learn_metric=True, min_neighbors=12, rho1=0, rho2=0)
     assert_same(model.fit_transform(IMAGES), graph.adjacency)
 
 

@@ -52,15 +52,18 @@ class Fit:
             if rho1 is None
             else self._scaled(rho1, "rho1", 1)
         )
-        alpha = (
-            problem.distinct.quantiles.alpha(total / problem.m)
-            if alpha is None
-            else self._scaled(alpha, barrier, 2)
-        )
+        alpha = self._auto_alpha(options) if alpha is None else self._scaled(alpha, barrier, 2)
         if alpha > 0:
             problem.require_partners(", or set alpha=0" if simplex else "")
         ridge = self._scaled(options.ridge, "gamma", 2)
         self._model = Model(rho1, 0.0, alpha, total if simplex else None, ridge)
+
+    def _auto_alpha(self, options: Options) -> float:
+        quantiles, m = self._problem.distinct.quantiles, self._problem.m
+        weight_per_node = (options.total or m) / m
+        if options.rho2 == 0 and options.min_neighbors is not None:
+            return quantiles.firm_alpha(weight_per_node, options.min_neighbors)
+        return quantiles.alpha(weight_per_node)
 
     def _scaled(self, value: float, name: str, power: int) -> float:
         """A user's parameter in the solver's units."""

@@ -1,6 +1,5 @@
 """The fit behind `neighbors_graph`: its parameters, and its handling of identical rows."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -27,9 +26,6 @@ NEEDS_SIGNALS = (
     'learn_metric=True needs complete signals, so neither metric="precomputed" nor gaps under '
     'missing="pairwise". Pass the signals, and fill or drop their gaps.'
 )
-# alpha over the usual cost of the farthest neighbour. Degrees are then nearly equal, but for
-# outliers, and the score is level from 6 to 20.
-_FIRMNESS = 10
 _DRAFT_TOL = 1e-2  # for graphs that only serve to learn a metric
 
 
@@ -91,10 +87,9 @@ def _relearned(problem: Problem, metric: str) -> Problem:
 
 
 def _settled(problem: Problem, options: Options) -> Options:
-    """The floor alone sets the density, and a firm barrier keeps hubs from forming."""
+    """The floor alone sets the density, and the automatic barrier is then a firm one."""
     count = min(options.min_neighbors or 1, problem.m - 1)
-    alpha = _FIRMNESS * problem.quantiles.reach(math.ceil(count)) * problem.costs.unit**2
-    return options._replace(rho1=0.0, rho2=0.0, alpha=alpha, min_neighbors=count)
+    return options._replace(rho1=0.0, rho2=0.0, min_neighbors=count)
 
 
 def _fit_distinct(
@@ -131,7 +126,7 @@ def _with_copies(fields: dict[str, Any], first: Indices, count: float) -> dict[s
     nodes, copies = (np.flatnonzero(flags).astype(np.int32) for flags in (is_first, ~is_first))
     group = (np.cumsum(is_first) - 1)[first]
     head, tail, weights = lists.upper_edges(*fields["_rows"])
-    degrees = sum(np.bincount(end, weights, len(nodes)) for end in (head, tail))
+    degrees = lists.sum_by_node(len(nodes), head, tail, weights)
     share = (degrees if len(nodes) > 1 else 1.0) / np.maximum(np.bincount(group) - 1, count)
     head, tail = np.r_[nodes[head], nodes[group[copies]]], np.r_[nodes[tail], copies]
     gamma = fields["node_ridge"][group]

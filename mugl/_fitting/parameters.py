@@ -23,6 +23,7 @@ from mugl._support.records import Indices
 
 _RHO1_SHARE, _RHO2_FACTOR = 0.1, 0.4  # the factors in the rule above
 _FIRM_BARRIER_NODES, _WEAKEST_BARRIER = 200, 0.15  # likewise
+_FIRMNESS = 10  # degrees are then nearly equal but for outliers; the score is level from 6 to 20
 _MOST_DEGREE, _MOST_FEWEST = 12, 10  # where the ends of `degree_range` stop growing
 # beta / spacing is roughly 0.08 degree^1.85. That only starts a search, so sets no result.
 _BETA_FACTOR, _BETA_POWER = 0.08, 1.85
@@ -119,11 +120,16 @@ class CostQuantiles:
         ratio = (contrast + tie) / (self._step + tie)
         return _RHO2_FACTOR * (self._spread + tie) * math.sqrt(self._costs.m * ratio)
 
-    def reach(self, count: int) -> float:
-        """The median z between a node and its `count`-th nearest, or its last partner."""
-        near = self._pairs.nearest(self._probes, count)
+    def firm_alpha(self, weight_per_node: float, count: float) -> float:
+        """For a graph whose density comes from `count` effective neighbours alone.
+
+        Nothing else then keeps the weight from gathering where the nodes are closest. This is in
+        proportion to the median z between a node and its `count`-th nearest, or its last partner.
+        """
+        near = self._pairs.nearest(self._probes, math.ceil(count))
         farthest = np.max(near, axis=1, where=near < math.inf, initial=0)
-        return float(np.median(farthest[farthest > 0])) if farthest.any() else self.scale
+        reach = float(np.median(farthest[farthest > 0])) if farthest.any() else self.scale
+        return _FIRMNESS * reach * weight_per_node
 
     def beta_for(self, degree: float) -> float:
         """A guess at the beta that gives this mean degree."""

@@ -213,6 +213,21 @@ def merge(Py_ssize_t m, parts, const double[::1] weights, const unsigned char[::
     return (ends[0, :size], ends[1, :size], costs[0, :size], costs[1, :size]), costs[2, :size]
 
 
+def sum_by_node(
+    Py_ssize_t m, const int32_t[::1] head, const int32_t[::1] tail, const double[::1] values
+):
+    """Each node's sum over its pairs of `values`, or its number of pairs if they are None."""
+    sums = np.zeros(m)
+    cdef double[::1] out = sums
+    cdef bint counting = values is None
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(head.shape[0]):
+            out[head[k]] += 1 if counting else values[k]
+            out[tail[k]] += 1 if counting else values[k]
+    return sums
+
+
 def symmetric_rows(
     Py_ssize_t m,
     const int32_t[::1] head,

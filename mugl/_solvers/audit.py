@@ -2,53 +2,95 @@
 
 All pairs of some random nodes are searched exactly. Each of those nodes then settles its price anew
 among all its partners, and the weight that it puts outside its present edges is counted.
+
+A node that has missed many edges has too high a price, and looks a better partner than it is. So
+the new partners are searched and settled too, before the count.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mugl._pairs import lists
 from mugl._solvers.working_set import WorkingSet
-from mugl._support.records import Floats, Solution
+from mugl._support.records import Floats, Indices, Solution
 
-_NODES = 384  # the estimate's standard error is then about 0.002 at 0.01, and 0.01 at 0.2
+_NODES = 384  # the estimate's standard error is then about 0.003 at 0.02, and 0.01 at 0.3
 _CAPACITY = 256  # partners per node, beyond its edges; any more would get no weight
 _BISECTIONS = 30
+_TINY = 1e-300
+
+
+class _Settled(NamedTuple):
+    """Per node of a sample, but for `weights`, which are per pair."""
+
+    weights: Floats
+    price_fall: Floats
+    gamma_fall: Floats
 
 
 def missed_weight(work: WorkingSet, solution: Solution) -> float:
-    m, used, (price, _, t, beta) = work.pairs.m, solution.weights > 0, solution.prices
+    m, gamma = work.pairs.m, solution.model.node_ridge
+    price, gamma = solution.prices.nodes.copy(), np.zeros(m) if gamma is None else gamma.copy()
     nodes = np.sort(np.random.default_rng(0).choice(m, min(_NODES, m // 3), replace=False))
-    row_of = np.full(m, -1)
-    row_of[nodes] = np.arange(len(nodes))
-    touched = used & ((row_of >= 0).take(solution.head) | (row_of >= 0).take(solution.tail))
-    edges = work.candidates.only(touched)
-    capacity = _CAPACITY + np.bincount(np.r_[edges.head, edges.tail], minlength=m) * 1.0
-    found = work.pairs.within_exactly(price, t, nodes, lambda: capacity)
-    (head, tail, z, b), weights = lists.merge(m, [edges, *found], solution.weights[touched], None)
+    sample = _Sample(work, solution, nodes)
+    usual, new = sample.settle(price, gamma), sample.weights == 0
+    if len(partners := np.unique(sample.partners[new & (usual.weights > 0)])):
+        theirs = _Sample(work, solution, partners).settle(price, gamma)
+        # The present partners' prices would fall too, by about the usual amount.
+        price[partners] -= theirs.price_fall - np.median(usual.price_fall)
+        gamma[partners] -= theirs.gamma_fall - np.median(usual.gamma_fall)
+    settled, degrees = (
+        sample.settle(price, np.maximum(gamma, 0)).weights,
+        sample.sum(sample.weights),
+    )
+    shares = sample.sum(settled * new) / np.maximum(sample.sum(settled), _TINY)
+    return float(shares @ degrees / degrees.sum()) if degrees.any() else float(new.any())
 
-    slack, curvature = price[head] + price[tail] - z - t * b, np.full(len(z), beta)
-    if (gamma := solution.model.node_ridge) is not None:
-        curvature += gamma[head] + gamma[tail]
-    rows = np.r_[row_of[head], row_of[tail]]
-    slack, curvature, weights = (np.tile(x, 2)[rows >= 0] for x in (slack, curvature, weights))
-    rows = rows[rows >= 0]
-    # A node with a gamma of its own keeps its effective neighbours, and any other its degree.
-    by_count = np.zeros(len(nodes), dtype=bool) if gamma is None else gamma[nodes] > beta
 
-    def by_row(values: Floats) -> Floats:
-        return np.bincount(rows, values, len(nodes))
+class _Sample:
+    """Some nodes, each with its edges and all other pairs that its price could pay for."""
 
-    def size(weights: Floats) -> Floats:
-        degree = by_row(weights)
-        return np.where(by_count, degree**2 / np.maximum(by_row(weights**2), 1e-300), degree)
+    def __init__(self, work: WorkingSet, solution: Solution, nodes: Indices) -> None:
+        m, (self._price, _, t, self._beta) = work.pairs.m, solution.prices
+        self._nodes, row_of = nodes, np.full(m, -1)
+        row_of[nodes] = np.arange(len(nodes))
+        chosen = row_of >= 0
+        touched = (solution.weights > 0) & (chosen.take(solution.head) | chosen.take(solution.tail))
+        edges = work.candidates.only(touched)
+        capacity = _CAPACITY + lists.sum_by_node(m, edges.head, edges.tail, None)
+        found = work.pairs.within_exactly(self._price, t, nodes, lambda: capacity)
+        merged, weights = lists.merge(m, [edges, *found], solution.weights[touched], None)
+        head, tail, z, b = merged
+        own = chosen[np.r_[head, tail]]
+        self._rows, self.partners = row_of[np.r_[head, tail][own]], np.r_[tail, head][own]
+        self._costs, self.weights = np.tile(z + t * b, 2)[own], np.tile(weights, 2)[own]
+        gamma = solution.model.node_ridge
+        self._gamma = np.zeros(len(nodes)) if gamma is None else gamma[nodes]
 
-    low, high, wanted = np.zeros(len(nodes)), np.zeros(len(nodes)), size(weights)
-    np.maximum.at(high, rows, slack)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        more = size(np.maximum(slack - middle[rows], 0) / (2 * curvature + 1e-300)) > wanted
-        low, high = np.where(more, middle, low), np.where(more, high, middle)
-    settled = np.maximum(slack - low[rows], 0) / (2 * curvature + 1e-300)
-    shares = by_row(settled * (weights == 0)) / np.maximum(by_row(settled), 1e-300)
-    degrees = by_row(weights)
-    return float(shares @ degrees / degrees.sum()) if degrees.any() else float(len(z) > 0)
+    def sum(self, values: Floats) -> Any:
+        return np.bincount(self._rows, values, len(self._nodes))
+
+    def settle(self, price: Floats, gamma: Floats) -> _Settled:
+        """Against partners with these prices and gammas."""
+        rows, degrees = self._rows, self.sum(self.weights)
+        slack = self._price[self._nodes[rows]] + price[self.partners] - self._costs
+        curvature = self._beta + self._gamma[rows] + gamma[self.partners] + _TINY
+        low, high, wanted = np.zeros(len(degrees)), np.zeros(len(degrees)), self._size(self.weights)
+        np.maximum.at(high, rows, slack)
+        low -= high  # cheaper partners can make a node's own price rise
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            more = self._size(np.maximum(slack - middle[rows], 0) / (2 * curvature)) > wanted
+            low, high = np.where(more, middle, low), np.where(more, high, middle)
+        weights = np.maximum(slack - low[rows], 0) / (2 * curvature)
+        # The change of curvature that would give these weights the node's degree again.
+        total = np.maximum(self.sum(weights), _TINY)
+        usual = total / np.maximum(self.sum(weights / curvature), _TINY)
+        return _Settled(weights, low, usual * (1 - total / np.maximum(degrees, total)))
+
+    def _size(self, weights: Floats) -> Floats:
+        """What a node keeps: with a gamma of its own its effective neighbours, else its degree."""
+        degree = self.sum(weights)
+        count = degree**2 / np.maximum(self.sum(weights**2), _TINY)
+        return np.where(self._gamma > self._beta, count, degree)

@@ -13,6 +13,7 @@ import numpy as np
 from mugl._solvers.node_ridge import BAND, EVEN, NodeSolver
 from mugl._solvers.working_set import Tune, WorkingSet
 from mugl._support.records import Floats, PairList, Prices, Solution
+from mugl._support.threads import Threads
 
 EDGES_PER_NEIGHBOR = 1.6
 """Weights fall off about linearly, so a node has this many edges per effective neighbour."""
@@ -22,7 +23,8 @@ _FINAL_BAND = 0.039  # with a node's share of `EVEN`, that keeps it within the p
 _ATTEMPTS, _QUICK_ATTEMPTS = 8, 5  # an accurate solve seldom moves a count out of that band
 _STALLED_GAP = 1e-6  # a solve that ends above this was not stopped by rounding
 
-_ACCURACY = 0.01  # of the degrees, at which a count is good to well within its band
+# Of the degrees: at which the usual count is good to well within its band, and then the worst.
+_ACCURACY, _NEAR_ACCURACY = 0.01, 1e-4
 _SWEEPS = 10  # between Newton solves, which alone move t and beta
 _SWEEP_ROUNDS, _SWEEP_STEPS = 10, 50  # sweeps that need more rounds or Newton steps are astray
 _FALLING_ROUNDS = 2  # then gammas only rise, as a few nearly tied nodes can go round in circles
@@ -37,9 +39,9 @@ _FIRST_STEP, _LEAST_STEP, _LONGEST_STEP, _FASTER, _SLOWER = 0.5, 0.02, 3.0, 1.4,
 
 
 class NeighborFloor:
-    def __init__(self, count: float, scale: float) -> None:
+    def __init__(self, count: float, scale: float, threads: Threads) -> None:
         """`scale` is the usual cost of a node's nearest pair."""
-        self._count, self._scale = count, scale
+        self._count, self._scale, self._threads = count, scale, threads
         self._search: _Sweeps | _CautiousSteps | None = None
 
     def solve(self, work: WorkingSet, tol: float, tune: Tune | None) -> Solution:
@@ -62,7 +64,7 @@ class NeighborFloor:
 
     def count_edges(self, work: WorkingSet, accuracy: float) -> int:
         """Solve on the candidates to a rough relative accuracy, with the floor met."""
-        self._search = self._search or _Sweeps(work, self._count, self._least(work))
+        self._search = self._search or _Sweeps(work, self._count, self._least(work), self._threads)
         while (n_edges := self._search.settle(work, accuracy)) is None:
             self._turn_cautious(work)
         return n_edges
@@ -83,11 +85,11 @@ class NeighborFloor:
 class _Sweeps:
     """Sweeps of `NodeSolver` take turns with Newton's steps."""
 
-    def __init__(self, work: WorkingSet, count: float, least: float) -> None:
-        self._count, self._least = count, least
+    def __init__(self, work: WorkingSet, count: float, least: float, threads: Threads) -> None:
+        self._count, self._least, self._threads = count, least, threads
         self._nodes: tuple[PairList, NodeSolver] | None = None
         model, m, degree = work.model, work.pairs.m, _mean_degree(work)
-        self._node_solver(work).guess(count, work.guess.t, nodes := np.empty((m, 2)))
+        self._node_solver(work).guess(count, work.guess.t, nodes := np.empty((m, 2)), threads)
         price, self.guess = nodes.T.copy()
         norm = degree * math.sqrt(m * (1 + 1 / count))
         beta = model.ridge + model.trial_beta + model.rho2 / norm
@@ -102,7 +104,8 @@ class _Sweeps:
             self._resume(work)
         for rounds in range(_SWEEP_ROUNDS):
             before = work.monitor.n_iter
-            n_edges = work.count_edges(min(accuracy, _ACCURACY), _SWEEP_STEPS)
+            needed = _NEAR_ACCURACY if work.near_answer else _ACCURACY
+            n_edges = work.count_edges(min(accuracy, needed), _SWEEP_STEPS)
             if not work.monitor.steps_left:
                 return n_edges
             runaway = np.median(self._gamma) > _RUNAWAY * self._least
@@ -122,7 +125,9 @@ class _Sweeps:
     def _sweep(self, work: WorkingSet, prices: Prices, falls: bool = True) -> bool:
         """Returns whether any gamma changed, in which case the solver has been told."""
         nodes = np.column_stack([prices.nodes, self._gamma])
-        changes, nu = self._node_solver(work).sweep(self._count, prices, nodes, _SWEEPS, falls)
+        changes, nu = self._node_solver(work).sweep(
+            self._count, prices, nodes, _SWEEPS, falls, self._threads
+        )
         price, gamma = nodes.T.copy()
         self._prices = prices._replace(nodes=price, nu=nu)
         if changes:

@@ -324,9 +324,10 @@ class WorkingSet:
             depth += curvature * self.sum_by_node(weights)
         require_room(self.pairs.forecast(prices, depth), CANDIDATES_PER_EDGE)
 
-    def sum_by_node(self, values: Any) -> Any:
-        head, tail, m = self.candidates.head, self.candidates.tail, self.pairs.m
-        return np.bincount(head, values, m) + np.bincount(tail, values, m)
+    def sum_by_node(self, values: Any) -> Floats:
+        """Over each node's candidates, the sum of `values`, or their number if that is None."""
+        values = None if values is None else np.asarray(values, dtype=np.float64)
+        return lists.sum_by_node(self.pairs.m, *self.candidates[:2], values)
 
 
 def _cheapest(parts: list[PairList], count: int, radii: Radii, prices: Prices) -> list[PairList]:

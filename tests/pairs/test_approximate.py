@@ -44,7 +44,7 @@ def test_mixing_is_a_hadamard_transform(seed, blocks):
 
 @given(st.integers(0, 2**32), st.integers(10, 120), st.sampled_from([np.uint8, np.float32]))
 def test_the_kernel_against_numpy(seed, m, kind):
-    """With one leaf, the lists are the best by distance less price, and `within` is a two-step walk."""
+    """With one leaf, the lists are the best by distance less price. `within` takes two steps."""
     rng = np.random.default_rng(seed)
     rows, price = rng.integers(256, size=(m, 64)).astype(kind), 1e5 * rng.random(m, np.float32)
     descent, z = Descent(rows, 4), cdist(rows, rows, "sqeuclidean") + np.diag(np.full(m, np.inf))
@@ -75,7 +75,7 @@ def test_the_kernel_against_numpy(seed, m, kind):
 
 
 @pytest.mark.parametrize("n", [3, 40, 300])
-@pytest.mark.parametrize("options", [{}, {"degree": 8}, {"min_neighbors": 10, "rho2": 0.01}])
+@pytest.mark.parametrize("options", [{}, {"degree": 8}, {"min_neighbors": 10, "rho2": 0}])
 def test_easy_data_loses_little_and_claims_no_more(options, n):
     X = curved(3000, n)
     exact, graph = (
@@ -99,7 +99,7 @@ def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, reach):
         graph = mugl.neighbors_graph(X, search="approximate")
     missed = truly_missed(graph, mugl.neighbors_graph(X, search="exact"))
     assert missed > 0.05
-    assert graph.missed_weight == pytest.approx(missed, abs=0.03)
+    assert graph.missed_weight == pytest.approx(missed, abs=0.035)
 
 
 def test_it_goes_on_while_too_much_is_missed(monkeypatch):

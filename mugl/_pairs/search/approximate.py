@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mugl._pairs.node_search import Query
 from mugl._pairs.search.searched import SearchedPairs
 from mugl._support.records import Floats, Indices, PairList
 
@@ -50,7 +51,10 @@ class ApproximatePairs(SearchedPairs):
     def within_exactly(
         self, radius: Floats, t: float, nodes: Indices, capacity: Callable[[], Floats]
     ) -> list[PairList]:
-        return super().within(radius, t, nodes, capacity)[0]
+        queries = nodes.astype(np.int32)
+        most = np.minimum(capacity()[queries], self.m).astype(np.int32)
+        parts = self._run("auditing", Query(queries, radius, t), radius[queries], most)
+        return [found for found, _ in parts]
 
     def try_harder(self, missed: float) -> bool:
         if missed < _HOPELESS and (effort := next(self._efforts, None)):

@@ -285,7 +285,7 @@ cdef class Descent:
         self, const int32_t[::1] queries, double[::1] own, const int32_t[::1] capacity,
         const float[::1] radius, bint upper,
     ):
-        """(head, tail) of the unlisted pairs within two steps that are nearer than own_i + radius_j.
+        """(head, tail) of unlisted pairs within two steps that are nearer than own_i + radius_j.
 
         `own` is lowered where a node's `capacity` fills. `upper` leaves a pair to its head.
         """
@@ -307,7 +307,9 @@ cdef class Descent:
                 for k in range(batch.size):
                     j = batch.nodes[k]
                     key = <double>batch.distances[k] - radius[j]
-                    if key < own[r] and j != i and offer(heap, &size, capacity[r], Entry(key, 0, j)):
+                    if key >= own[r] or j == i:
+                        continue
+                    if offer(heap, &size, capacity[r], Entry(key, 0, j)):
                         own[r] = heap[0].key
                 for k in range(size):
                     j = <int32_t>heap[k].index

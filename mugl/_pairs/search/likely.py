@@ -1,6 +1,7 @@
 """Pairs that are likely to be edges, in time near-linear in the nodes: `descent` and its input."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,8 @@ class LikelyPairs:
 
         def fill(first: int, last: int) -> None:
             part = slice(first * LEAF_SIZE, min(last * LEAF_SIZE, self._m))
-            rows[part.start : last * LEAF_SIZE, :depth] = np.vstack(
-                packed[first:last].swapaxes(1, 2)
-            )
+            by_node = packed[first:last].swapaxes(1, 2).reshape(-1, depth)
+            rows[part.start : last * LEAF_SIZE, :depth] = by_node
             block = rows[part]
             if depth < n:  # the length of the rest takes the last coordinate's place
                 kept = np.einsum("ij,ij->i", block[:, : depth - 1], block[:, : depth - 1])
@@ -80,11 +80,8 @@ class LikelyPairs:
     def improve(self, effort: int = 1) -> None:
         """Plant more trees, and descend until the lists settle."""
         descent, run, m = self._descent, self._threads.run, self._m
-        first, self._seed = self._seed, self._seed + effort * _TREES
-        for seed in range(first, self._seed, _TREES):
-            trees = run(lambda k, _, seed=seed: descent.plant(seed + k, _TREE_LEAF), _TREES, 1)
-            orders, spans = (np.stack(part) for part in zip(*trees, strict=True))
-            run(lambda a, b, o=orders, s=spans: descent.visit_leaves(o, s, a, b), m, _TASK_NODES)
+        for _ in range(effort):
+            self._plant()
         reach = round(self._reach * math.sqrt(effort))
         for _ in range(_MOST_ROUNDS):
             # Both ends of a pair move, so each goes half way.
@@ -94,6 +91,13 @@ class LikelyPairs:
             if entered < _SETTLED / effort * reach * m:
                 break
         descent.fill_pools(reach)
+
+    def _plant(self) -> None:
+        descent, first, run = self._descent, self._seed, self._threads.run
+        self._seed += _TREES
+        trees = run(lambda k, _: descent.plant(first + k, _TREE_LEAF), _TREES, 1)
+        orders, spans = (np.stack(part) for part in zip(*trees, strict=True))
+        run(partial(descent.visit_leaves, orders, spans), self._m, _TASK_NODES)
 
     def listed(self) -> Indices:
         """(head, tail) of all the lists, with no pair twice."""

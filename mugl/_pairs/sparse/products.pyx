@@ -148,7 +148,9 @@ cdef class SparseSearch:
         double* radius, bint distinct,
     ) noexcept nogil:
         """Fill the heap with the partners within the radius, and clear the products."""
-        cdef Bounds bounds = Bounds(&self.own[0], &self.mean[0], product, self.mean[i], self.bound_t)
+        cdef Bounds bounds = Bounds(
+            &self.own[0], &self.mean[0], product, self.mean[i], self.bound_t
+        )
         cdef Py_ssize_t start = first - first % RUN, n = self.own.shape[0], size = 0, j
         cdef double key, gap
         while True:
