@@ -1,15 +1,17 @@
 """mugl in place of ``scanpy.pp.neighbors``. It needs an AnnData object, and imports neither."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from mugl._fitting.neighbors import N_NEIGHBORS
+from mugl._fitting.problem import Problem
 from mugl._neighbors import neighbors_graph
-from mugl._result.sample_space import GivenSpace, RowSpace
 from mugl._support import checks
+from mugl._support.threads import Threads
 
 __all__ = ["neighbors"]
 
@@ -62,7 +64,10 @@ def neighbors(
     name, X = _representation(adata, use_rep, n_pcs)
     graph = neighbors_graph(X, n_neighbors, metric=metric, learn_metric=learn_metric, **options)
     weights = graph.adjacency
-    matrices = {"connectivities": _rescaled(weights), "distances": _lengths(weights, X, metric)}
+    matrices = {
+        "connectivities": _rescaled(weights),
+        "distances": _lengths(weights, X, metric, options),
+    }
 
     adata = adata.copy() if checks.flag(copy, "copy") else adata
     prefix = "" if key_added is None else f"{key_added}_"
@@ -105,8 +110,12 @@ def _rescaled(weights: sparse.csr_array) -> Any:
     return np.minimum(weights.data / np.minimum(typical, weaker_end / _WEAKEST_BEST_EDGE), 1)
 
 
-def _lengths(weights: sparse.csr_array, X: Any, metric: str) -> Any:
-    X = X.astype(np.float64) if sparse.issparse(X) else np.asarray(X, dtype=np.float64)
-    space = GivenSpace() if metric == "precomputed" else RowSpace(X, metric)
-    edges = weights.tocoo()
-    return space.distances(space.paired(space.place(X), edges.row, edges.col))
+def _lengths(weights: sparse.csr_array, X: Any, metric: str, options: dict[str, Any]) -> Any:
+    missing, edges = options.get("missing", "raise"), weights.tocoo()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the fit has given them
+        threads = Threads(options.get("n_threads"))
+        costs = Problem.from_data(X, metric, "rows", False, False, missing, None, threads).costs
+    ends = (order(edges.row, edges.col).astype(np.int32) for order in (np.minimum, np.maximum))
+    squares = costs.listed(*ends)[0] * min(costs.n or 1, X.shape[1])
+    return squares / 2 if metric in ("cosine", "correlation") else np.sqrt(squares) * costs.unit

@@ -143,7 +143,7 @@ def rows_as_if_new(model, X):
 
 
 def test_the_rule_for_new_samples_keeps_the_floor(X):
-    model = MUGLTransformer(min_neighbors=10, rho2=0.01).fit(X)
+    model = MUGLTransformer(min_neighbors=10, rho2=0).fit(X)
     assert np.median(model.graph_.node_ridge) > 0
     error = (rows_as_if_new(model, X) - model.adjacency_).toarray()
     assert np.linalg.norm(error) < 0.05 * np.linalg.norm(model.adjacency_.data)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scanpy as sc
 from scipy import sparse
+from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
@@ -62,6 +63,8 @@ def test_a_sparse_view_and_a_copy(adata):
     assert "neighbors" not in view.uns
     mugl.single_cell.neighbors(view, n_pcs=0, metric="cosine")
     assert (view.obsp["distances"] != done.obsp["distances"]).nnz == 0
+    entries, X = view.obsp["distances"].tocoo(), view.X.toarray().astype(float)
+    np.testing.assert_allclose(entries.data, cdist(X, X, "cosine")[entries.row, entries.col], 1e-5)
     assert view.uns["neighbors"]["params"]["use_rep"] == "X"
     assert not adata.obsp
 

@@ -10,6 +10,7 @@ The constants were chosen on the sets of `python -m benchmarks.quality`, the sam
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ _ROUNDS = 2  # a third gains nothing
 _LEAST_WEIGHT = 0.05  # so that data without structure keeps its geometry
 _MOST_EXACT = 1500  # signals up to which their covariance is decomposed in full
 _OVERSAMPLING, _POWER_STEPS = 32, 4  # of the randomised decomposition, after Halko et al.
-_NOISE_FLOOR = 1e-10  # of the largest variance: a smaller one is rounding
+_NOISE_FLOOR = 1e-10  # of the differences between neighbours: a smaller variance is rounding
+_FAR = 1e4  # of the usual squared distance from the centre
 
 GraphOf = Callable[[RowCosts], Any]
 """From costs to the sparse weights of a neighbour graph."""
@@ -36,13 +38,15 @@ GraphOf = Callable[[RowCosts], Any]
 
 def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf) -> LearnedMetric:
     """The nodes must be distinct. `on_sphere` is for the cosine and correlation metrics."""
-    if costs.m > _SAMPLE:
-        costs = costs.subset(np.sort(np.random.default_rng(0).choice(costs.m, _SAMPLE, False)))
+    unit, costs = costs.unit, _sample(costs)
+    rescale = costs.unit / unit  # 1, unless the nodes left out set the unit
     rows, row_means = costs.as_matrix()
     origin = np.asarray(rows.mean(axis=0, dtype=np.float64)).ravel()
     origin -= 0 if row_means is None else row_means.mean()
     basis = _principal_axes(rows, row_means, origin)
     scores, weights = project(rows, row_means, origin, basis), graph_of(costs)
+    varying = scores.var(axis=0) > _NOISE_FLOOR * _roughness(costs, weights)
+    basis, scores = basis[:, varying], scores[:, varying]
     for turn in range(_ROUNDS):
         axes, noise = _axes(scores, weights, _roughness(costs, weights))
         linear = scores @ axes
@@ -53,7 +57,17 @@ def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf) -> Learned
         if turn + 1 < _ROUNDS:
             # The first graph stays in, or each round would only confirm the one before.
             weights = weights + graph_of(SignalCosts(metric.finish(linear), False, costs.threads))
-    return metric
+    return replace(metric, origin=origin * rescale, axes=metric.axes / rescale)
+
+
+def _sample(costs: RowCosts) -> RowCosts:
+    """Some of the nodes, without those so far out that they alone would set the axes."""
+    nodes = np.arange(costs.m, dtype=np.int32)
+    if costs.m > _SAMPLE:
+        nodes = np.sort(np.random.default_rng(0).choice(nodes, _SAMPLE, replace=False))
+    z = costs.listed(np.full_like(nodes, costs.by_remoteness()[0]), nodes)[0]
+    nodes = nodes[z <= _FAR * np.median(z[z > 0])]
+    return costs if len(nodes) == costs.m else costs.subset(nodes)
 
 
 def _roughness(costs: RowCosts, weights: Any) -> float:
@@ -75,11 +89,12 @@ def _axes(scores: Floats, weights: Any, roughness: float) -> tuple[Floats, float
     psi = scores.T @ (degrees * (scores - walked)) / degrees.sum()
     psi, total = (psi + psi.T) / 2, scores.T @ scores / len(scores)
     # What the cut left out is noise, and joins the sphere.
-    sphere = max(np.trace(psi) + left_out, _NOISE_FLOOR * np.trace(total)) / rank
-    spread, axes = linalg.eigh(total, (1 - _SHRINKAGE) * psi + _SHRINKAGE * sphere * np.eye(rank))
+    sphere = max(np.trace(psi) + left_out, _NOISE_FLOOR * roughness) / rank
+    axes = linalg.eigh(total, (1 - _SHRINKAGE) * psi + _SHRINKAGE * sphere * np.eye(rank))[1]
+    spread = (scores @ axes).var(axis=0)  # the eigenvalues, but never negative by rounding
     weight = 1 - np.einsum("ij,ij->j", axes, psi @ axes) / spread
     # A power of 1/2 gives the likelihood ratio and 1 gives Wiener's filter. Noise calls for more.
-    noise = left_out / roughness if roughness > 0 else 0.0
+    noise = left_out / roughness
     return axes * np.maximum(weight, _LEAST_WEIGHT) ** (0.5 + noise), noise
 
 
@@ -95,12 +110,9 @@ def _principal_axes(rows: Any, row_means: Floats | None, origin: Floats) -> Floa
 
     if n <= _MOST_EXACT and isinstance(rows, np.ndarray):
         centred = rows - origin
-        variances, axes = linalg.eigh(centred.T @ centred, subset_by_index=(n - rank, n - 1))
-    else:
-        basis = np.random.default_rng(0).standard_normal((n, min(rank + _OVERSAMPLING, n)))
-        for _ in range(_POWER_STEPS):
-            basis = linalg.qr(covariance_times(basis), mode="economic", check_finite=False)[0]
-        scores = project(rows, row_means, origin, basis)
-        variances, turn = (part[..., -rank:] for part in linalg.eigh(scores.T @ scores))
-        axes = basis @ turn
-    return axes[:, variances > _NOISE_FLOOR * variances.max()]
+        return linalg.eigh(centred.T @ centred, subset_by_index=(n - rank, n - 1))[1]
+    basis = np.random.default_rng(0).standard_normal((n, min(rank + _OVERSAMPLING, n)))
+    for _ in range(_POWER_STEPS):
+        basis = linalg.qr(covariance_times(basis), mode="economic", check_finite=False)[0]
+    scores = project(rows, row_means, origin, basis)
+    return basis @ linalg.eigh(scores.T @ scores)[1][:, -rank:]

@@ -32,19 +32,27 @@ _DRAFT_TOL = 1e-2  # for graphs that only serve to learn a metric
 def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -> LearnedGraph:
     """`relearn_for` is the metric to improve on, if one is to be learned."""
     problem.search = options.search
+    fields = _fit_groups(problem, options, relearn_for)
+    fields.update(node_names=problem.names, _recipe=problem.recipe)
+    return LearnedGraph(**fields)
+
+
+def _fit_groups(problem: Problem, options: Options, relearn_for: str | None) -> dict[str, Any]:
     first, nodes = _groups(problem)
     if nodes is not None and len(nodes) == 1:
         checks.warn("All rows of X are identical, so the graph says nothing.", UserWarning)
         fields = _single_node()
     else:
         distinct = problem if nodes is None else problem.subset(nodes)
-        if relearn_for is not None:
-            distinct = _relearned(distinct, relearn_for)
-        fields = _fit_distinct(distinct, options, problem, nodes)
-    if first is not None:
-        fields |= _with_copies(fields, first, options.min_neighbors or 1)
-    fields.update(node_names=problem.names, _recipe=problem.recipe)
-    return LearnedGraph(**fields)
+        if relearn_for is None:
+            fields = _fit_distinct(distinct, options)
+        else:  # rows that differ only in what the metric leaves out become twins
+            fields = _fit_groups(_relearned(distinct, relearn_for), options, None)
+    return (
+        fields
+        if first is None
+        else fields | _with_copies(fields, first, options.min_neighbors or 1)
+    )
 
 
 def _groups(problem: Problem) -> tuple[Indices | None, Indices | None]:
@@ -83,7 +91,7 @@ def _relearned(problem: Problem, metric: str) -> Problem:
     learned = _metric_of(problem, metric)
     assert isinstance(problem.costs, RowCosts)
     costs = SignalCosts(learned.coordinates(*problem.costs.as_matrix()), False, problem.threads)
-    return problem.like(costs)
+    return problem.like(costs, problem.names)
 
 
 def _settled(problem: Problem, options: Options) -> Options:
@@ -92,18 +100,12 @@ def _settled(problem: Problem, options: Options) -> Options:
     return options._replace(rho1=0.0, rho2=0.0, min_neighbors=count)
 
 
-def _fit_distinct(
-    distinct: Problem, options: Options, whole: Problem, nodes: Indices | None
-) -> dict[str, Any]:
+def _fit_distinct(distinct: Problem, options: Options) -> dict[str, Any]:
     options = _settled(distinct, options)
     fit = Fit(distinct, options)
     solution, monitor = fit.solve(options)
     fields = fit.fields(solution, options)
     distinct.threads.progress.close()
-    if nodes is not None:  # so that a warning names the user's node
-        fields["node_names"] = (
-            nodes.tolist() if isinstance(whole.names, range) else [whole.names[i] for i in nodes]
-        )
     warn_if_short(LearnedGraph(**fields), options, monitor, distinct)
     return fields
 

@@ -155,11 +155,12 @@ class Problem:
 
     def subset(self, nodes: Indices) -> "Problem":
         """Of a problem that allows every pair."""
-        return self.like(self.costs.subset(nodes))
+        names = nodes.tolist() if isinstance(self.names, range) else [self.names[i] for i in nodes]
+        return self.like(self.costs.subset(nodes), names)
 
-    def like(self, costs: Costs) -> "Problem":
-        """A problem of other, unnamed nodes that is searched in the same way."""
-        problem = Problem(costs, range(costs.m), Recipe(), None, self.threads)
+    def like(self, costs: Costs, names: Labels) -> "Problem":
+        """A problem with other costs that is searched in the same way."""
+        problem = Problem(costs, names, Recipe(), None, self.threads)
         problem.search = self.search
         return problem
 

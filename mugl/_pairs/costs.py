@@ -78,6 +78,10 @@ class Costs(ABC):
         """z of every pair."""
         return self.listed(*every_pair(self.m))[0]
 
+    def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
+        """Of some pairs whose z is 0, those whose nodes are the same to all others."""
+        return head, tail
+
     def _in_unit(self, other: "_Kind") -> "_Kind":
         """`other` was made from values in this one's unit."""
         other.unit *= self.unit
@@ -204,6 +208,13 @@ class SharedSignalCosts(Costs):
 
         self._threads.run(task, len(head), max(4 * TASK_SIZE // self.n, 1), "computing costs")
         return z, b
+
+    def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
+        """Nodes with other gaps may agree on the signals they share by chance."""
+        gaps = np.packbits(np.isnan(self._values), axis=1)
+        pattern = np.unique(gaps, axis=0, return_inverse=True)[1].ravel()
+        same = pattern[head] == pattern[tail]
+        return head[same], tail[same]
 
     def subset(self, nodes: Indices) -> Costs:
         return self._in_unit(SharedSignalCosts(self._values[nodes], self._threads))

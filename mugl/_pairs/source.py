@@ -123,6 +123,6 @@ def require_room(n_pairs: float, candidates_each: float = 1.0) -> None:
     memory.require(
         n_bytes if countable else max(n_bytes, 2 * memory.available()),
         f"A graph with about {n_pairs:,.0f} edges",
-        "Ask for a sparser one with a smaller degree or rho2. Identical nodes are all linked to "
-        "each other, so remove large groups of duplicates.",
+        "Ask for a sparser one with a smaller degree or rho2, or fewer neighbours. Identical nodes "
+        "are all linked to each other, so remove large groups of duplicates.",
     )

@@ -92,7 +92,8 @@ class StoredPairs(PairSource):
     def first_twins(self) -> Indices | None:
         if np.count_nonzero(self._z) == self.size:
             return None
-        return twins.from_pairs(self.m, *self.take(np.flatnonzero(self._z == 0))[:2])
+        head, tail = self.take(np.flatnonzero(self._z == 0))[:2]
+        return twins.from_pairs(self.m, *self.costs.identical(head, tail))
 
     def lonely_node(self) -> int | None:
         if self._columns is None:

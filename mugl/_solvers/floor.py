@@ -53,10 +53,10 @@ class NeighborFloor:
             solution = work.solve(tol, tune or partial(self.count_edges, accuracy=accuracy))
             stalled = solution.gap > max(tol, _STALLED_GAP)
             met = not stalled and _fulfilment(work, self._count).min() >= 1 - _FINAL_BAND
+            if attempt == _ATTEMPTS or not work.monitor.steps_left:
+                break
             # A node that was short of edges for a while may have lost its candidates.
-            if not work.monitor.steps_left or (
-                not self._make_room(work, EVEN * self._count) and met
-            ):
+            if not self._make_room(work, EVEN * self._count) and met:
                 break
             if stalled or attempt == _QUICK_ATTEMPTS:
                 self._turn_cautious(work)

@@ -452,7 +452,7 @@ def test_sparse_arrays(tmp_path):
     scipy.sparse.save_npz(tmp_path / "a.npz", scipy.sparse.csr_matrix(VALUES))
     scipy.io.savemat(tmp_path / "a.mat", {"X": scipy.sparse.csc_matrix(VALUES)})
     for name in ("a.npz", "a.mat"):
-        assert_array_equal(read_signals(tmp_path / name, ReadOptions()).values, VALUES)
+        assert_array_equal(read_signals(tmp_path / name, ReadOptions()).values.toarray(), VALUES)
 
 
 @pytest.mark.parametrize(("dtype", "code"), [("float32", -999.9), ("int16", -200)])

@@ -41,6 +41,7 @@ def laptop(monkeypatch):
         (50_000, 50_000, {"rho1": 1, "rho2": 1, "alpha": 1}, "duplicates"),
         (60_000, 50_000, {}, "duplicates"),
         (60_000, 50_000, {"degree": 10, "alpha": 0}, "duplicates"),
+        (50_000, 0, {"min_neighbors": 20_000, "search": "approximate"}, "smaller degree or rho2"),
         (200_000, 0, {"solver": "ls-pgd"}, 'solver="newton"'),
     ],
 )
@@ -90,6 +91,7 @@ except KeyboardInterrupt:
     ("shape", "options"),
     [
         ((400_000, 40), {}),
+        ((400_000, 40), {"search": "approximate", "min_neighbors": 12, "rho2": 0}),
         ((100_000, 2), {"rho2": 0, "tol": 1e-20}),
         ((3000, 5), {"solver": "ls-pgd", "rho2": 0, "tol": 1e-20}),
         ((3000, 5), {"solver": "pgd", "rho2": 0, "tol": 1e-20}),

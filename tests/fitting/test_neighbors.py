@@ -189,3 +189,10 @@ def test_a_learned_metric_keeps_sparse_rows_sparse(metric):
     tracemalloc.stop()
     assert peak < 8 * m * n
     assert purity(graph, labels) > 0.98
+
+
+@pytest.mark.parametrize("far", [slice(3), slice(450)], ids=["outliers", "half"])
+def test_far_rows_do_not_blind_the_learned_metric(digits, far):
+    X, labels = digits.copy(), load_digits().target[:900]
+    X[far] += 1e7 * np.random.default_rng(0).normal(size=64)
+    assert purity(mugl.neighbors_graph(X, learn_metric=True), labels) > 0.93

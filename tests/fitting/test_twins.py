@@ -10,6 +10,7 @@ from sklearn.datasets import load_digits
 from sklearn.metrics import normalized_mutual_info_score
 
 import mugl
+from mugl._fitting import metric_learning
 from mugl._fitting.problem import Problem
 from mugl._support.threads import Threads
 
@@ -98,3 +99,20 @@ def test_twins_are_found_among_equally_remote_nodes(form):
             data, "euclidean", "rows", False, False, "raise", None, Threads()
         )
     assert problem.first_twins().tolist() == [*range(25), *range(24, -1, -1)]
+
+
+def test_nodes_that_only_agree_where_both_have_values_are_no_twins():
+    rng = np.random.default_rng(0)
+    X = np.where(rng.random((200, 30)) < 0.6, np.nan, rng.integers(3, size=(200, 30)))
+    X[1] = X[0]
+    problem = Problem.from_data(X, "euclidean", "rows", False, False, "pairwise", None, Threads())
+    assert np.count_nonzero(problem.stored().take().z == 0) > 500
+    assert problem.census.n_nodes == 199
+
+
+def test_rows_that_the_learned_metric_cannot_tell_apart_form_no_clique(monkeypatch):
+    monkeypatch.setattr(metric_learning, "_SAMPLE", 300)
+    own_words = sparse.block_diag([IMAGES[:600], sparse.identity(900)], "csr")
+    with route("sparse"):
+        graph = mugl.neighbors_graph(own_words, metric="cosine", learn_metric=True)
+    assert graph.adjacency.nnz < 60 * own_words.shape[0]

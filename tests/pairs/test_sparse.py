@@ -13,6 +13,7 @@ from scipy import sparse
 import mugl
 from mugl._input.sparse_signals import SparseValues
 from mugl._pairs.sparse.source import SparseCosts, SparsePairs
+from mugl._support import memory
 from mugl._support.threads import Threads
 
 
@@ -87,3 +88,14 @@ def test_a_gap_in_sparse_input_is_named():
     X.data[40] = np.nan
     with pytest.raises(ValueError, match="the first at node 1"):
         mugl.learn_graph(X, nodes="rows")
+
+
+def test_progress_threads_and_a_refusal(capsys, monkeypatch):
+    X = documents(1500, 3000)
+    with route("sparse"):
+        graph = mugl.learn_graph(X, nodes="rows", progress=True, n_threads=3)
+        assert "searching all pairs" in capsys.readouterr().err
+        oracle.assert_same_graph(graph, mugl.learn_graph(X, nodes="rows", n_threads=1), 0)
+        monkeypatch.setattr(memory, "available", lambda: 1e8)
+        with pytest.raises(MemoryError, match="sparser"):
+            mugl.learn_graph(X, nodes="rows", rho2=1e9)

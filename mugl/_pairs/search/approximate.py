@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mugl._pairs.node_search import Query
+from mugl._pairs.search.likely import MOST_COUNT
 from mugl._pairs.search.searched import SearchedPairs
 from mugl._support.records import Floats, Indices, PairList
 
@@ -29,7 +30,7 @@ class ApproximatePairs(SearchedPairs):
     def even_seeds(self, count: int, t: float) -> PairList:
         self._likely = self._descend(max(int(_SPARE * count), _LEAST_COUNT))
         self._listed = self._with_costs(self._likely.listed())
-        return self._listed
+        return self._listed if count <= MOST_COUNT else super().seeds(count, t)
 
     def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
         return []

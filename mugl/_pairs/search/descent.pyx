@@ -152,15 +152,16 @@ cdef class Descent:
         self, const int32_t[:, ::1] orders, const int32_t[:, :, ::1] spans, Py_ssize_t start,
         Py_ssize_t stop,
     ):
-        """Offer some nodes the others in their leaves."""
+        """Offer some nodes the others in their leaves, and the next ones if that is too few."""
         cdef Batch batch
-        cdef Py_ssize_t i, tree, k
+        cdef Py_ssize_t i, tree, k, first
         with nogil:
             memset(&batch, 0, sizeof(Batch))
             for i in range(start, stop):
                 self.begin(i, &batch)
                 for tree in range(orders.shape[0]):
-                    for k in range(spans[tree, i, 0], spans[tree, i, 1]):
+                    first = min(spans[tree, i, 0], self.m - self.count - 1)
+                    for k in range(first, max(spans[tree, i, 1], first + self.count + 1)):
                         propose(&batch, i, orders[tree, k])
                 self.take(i, &batch)
 

@@ -16,7 +16,7 @@ _MIXED = 32  # coordinates that `mix` takes together; it multiplies squared dist
 _BYTE_ERROR = 0.04  # of a near pair's distance. Bytes are four times faster, if they err no more
 _REST_SHARE = 0.25  # about the cosine between what neighbours' principal components leave out
 _TREES, _TREE_LEAF = 4, 128  # enough to start from. More trees cost more than the rounds they save
-_MOST_COUNT = 256  # partners per node: a quarter of the kernel's batch
+MOST_COUNT = 256  # partners per node: a quarter of the kernel's batch
 _REACH = 14  # a round looks at up to (2 x this)^2 pairs per node
 _SETTLED = 0.08  # of a node's best partners. Once fewer are new, another round finds next to none
 _MOST_ROUNDS = 12  # only data without structure needs more, and gains little from them
@@ -30,7 +30,7 @@ class LikelyPairs:
         self._threads, self._m, self._seed = costs.threads, costs.m, 0
         self._scale = _MIXED * tree.gain**2
         rows = self._rows(tree, costs.n)
-        count = min(count, _MOST_COUNT)
+        count = min(count, MOST_COUNT)
         self._descent = Descent(self._in_bytes_if_exact_enough(rows, near), count)
         self._reach = min(_REACH, count)
 

@@ -7,7 +7,7 @@ import numpy as np
 from mugl._pairs.costs import SignalCosts
 from mugl._pairs.node_search import LEAST_TASKS, NodeSearch, Query, Task
 from mugl._pairs.search.embedding import BOX_SIDES, embed
-from mugl._pairs.search.likely import LikelyPairs
+from mugl._pairs.search.likely import MOST_COUNT, LikelyPairs
 from mugl._pairs.search.tiles import Search, Searcher, lane_counts
 from mugl._pairs.search.tree import LEAF_SIZE, Tree
 from mugl._pairs.source import require_room
@@ -55,7 +55,8 @@ class SearchedPairs(NodeSearch):
         return task, group * max(min(most, len(query.nodes) // LEAST_TASKS) // group, 1)
 
     def even_seeds(self, count: int, t: float) -> PairList:
-        if self._depth <= BOX_SIDES:  # few dimensions have no hubs, and the tree finds the nearest
+        # Few dimensions have no hubs, and the tree finds the nearest.
+        if self._depth <= BOX_SIDES or count > MOST_COUNT:
             return self.seeds(count, t)
         return self._with_costs(self._descend(count).listed())
 
