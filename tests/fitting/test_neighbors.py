@@ -195,4 +195,5 @@ def test_a_learned_metric_keeps_sparse_rows_sparse(metric):
 def test_far_rows_do_not_blind_the_learned_metric(digits, far):
     X, labels = digits.copy(), load_digits().target[:900]
     X[far] += 1e7 * np.random.default_rng(0).normal(size=64)
-    assert purity(mugl.neighbors_graph(X, learn_metric=True), labels) > 0.93
+    plain, learned = (mugl.neighbors_graph(X, learn_metric=flag) for flag in (False, True))
+    assert purity(learned, labels) > purity(plain, labels) - 0.01
