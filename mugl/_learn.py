@@ -267,7 +267,7 @@ def learn_graph_from_moments(
         recipe, means = recipe._replace(scale=scale), means / scale
         matrix = matrix / scale / scale[:, None]
     with Threads(n_threads, progress) as threads:
-        problem = Problem(MomentCosts(means, matrix, n), names, recipe, mask, threads)
+        problem = Problem(MomentCosts(means, matrix, n, threads), names, recipe, mask, threads)
         return Fit(problem, checked).graph(checked)
 
 

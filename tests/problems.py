@@ -1,7 +1,7 @@
 """Random problems over shapes, scales, parameters and routes, and the verdict on a fit of one."""
 
 import warnings
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 from unittest import mock
 
@@ -14,19 +14,24 @@ import mugl
 from mugl._fitting import problem as routes
 from mugl._input import sparse_signals
 from mugl._input.signals import prepare
+from mugl._pairs import batches
 from mugl._support.threads import Threads
 
 
 @contextmanager
 def route(name):
-    """Force the "stored", the "searched" or, for sparse input, the "sparse" route at any size."""
-    if name == "sparse":
-        patch = mock.patch.multiple(sparse_signals, _SMALL=0, _DENSE_LEAD=0)
-    else:
-        patch = mock.patch.object(
-            routes, "MOST_STORED_NODES", {"stored": 10**9, "searched": 0}[name]
-        )
-    with patch:
+    """Force a route at any size: "stored", "searched" or, for sparse input, "sparse".
+
+    "blocks" is searched, and solved as the largest problems are.
+    """
+    with ExitStack() as stack:
+        patches = [(routes, "MOST_STORED_NODES", 10**9 if name == "stored" else 0)]
+        if name == "sparse":
+            patches = [(sparse_signals, "_SMALL", 0), (sparse_signals, "_DENSE_LEAD", 0)]
+        if name == "blocks":
+            patches.append((batches, "LEAST_NODES", 0))
+        for patch in patches:
+            stack.enter_context(mock.patch.object(*patch))
         yield
 
 
@@ -162,6 +167,8 @@ def with_extras(problem, seed):
     else:
         X = X * ((rng.random(X.shape) < rng.uniform(0.05, 0.6)) | (X.max() == X))
         way = extra = "sparse"
+    if way == "searched" and seed % 2:
+        way, extra = "blocks", f"{extra}, in blocks"
     return Problem(X, model, way, options, f"{description}, then {extra}")
 
 

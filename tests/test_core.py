@@ -10,6 +10,7 @@ from scipy.spatial.distance import squareform
 
 import mugl
 from mugl import _core, reference
+from mugl._pairs.batches import Batches
 from mugl._solvers.newton import solver
 from mugl._support.records import Model, Totals
 
@@ -81,7 +82,7 @@ def test_objective_gradient_and_gap(seed, m):
     assert Totals(*state.totals()).objective(model) == pytest.approx(twin.objective(w), rel=1e-11)
     np.testing.assert_allclose(state.gradient(), twin.gradient(w), atol=1e-10)
     assert state.gap() == pytest.approx(twin.gap(w), abs=1e-11)
-    listed = solver.Newton(m, pairs.take(), model, 1e-6, w)
+    listed = solver.Newton(Batches(m, *pairs.take()[:2]), pairs.take(), model, 1e-6, w)
     assert listed.gap == pytest.approx(twin.gap(w), abs=1e-11)
     np.testing.assert_allclose(Totals(*listed.totals()), Totals(*state.totals()), atol=1e-10)
 

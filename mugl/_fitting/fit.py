@@ -12,7 +12,8 @@ from mugl._fitting.shortfall import warn_if_short
 from mugl._fitting.warm_start import start_from
 from mugl._input.regularizers import CheckedRegularizer
 from mugl._input.steps import StepRule
-from mugl._pairs import lists
+from mugl._pairs.assembly import symmetric_rows
+from mugl._pairs.batches import Batches
 from mugl._result.graph import LearnedGraph
 from mugl._solvers import pgd
 from mugl._solvers.degree import GridSearch
@@ -158,6 +159,7 @@ class Fit:
         if options.min_neighbors is not None:
             gamma = np.zeros(problem.m) if gamma is None else pairs.in_data_order(gamma * squared)
             gamma.flags.writeable = False
+        batches = Batches(problem.m, solution.head, solution.tail, problem.threads)
         return {
             "node_names": problem.names,
             "rho1": model.rho1 * self._unit,
@@ -173,7 +175,7 @@ class Fit:
             "node_ridge": gamma,
             "exact": solution.missed_weight is None,
             "missed_weight": solution.missed_weight or 0.0,
-            "_rows": lists.symmetric_rows(problem.m, *solution[:3], pairs.order),
+            "_rows": symmetric_rows(batches, solution.weights, pairs.order),
             "_recipe": problem.recipe,
             "_prices": Prices(price, nu * squared, t, beta * squared),
         }

@@ -12,7 +12,8 @@ from mugl._fitting.options import Options, check_options
 from mugl._fitting.problem import Problem
 from mugl._fitting.shortfall import warn_if_short
 from mugl._input.signals import Recipe
-from mugl._pairs import lists
+from mugl._pairs.assembly import symmetric_rows, upper_edges
+from mugl._pairs.batches import Batches
 from mugl._pairs.costs import RowCosts, SignalCosts
 from mugl._result.graph import LearnedGraph
 from mugl._result.learned_metric import LearnedMetric
@@ -127,11 +128,11 @@ def _with_copies(fields: dict[str, Any], first: Indices, count: float) -> dict[s
     is_first = first == np.arange(m)
     nodes, copies = (np.flatnonzero(flags).astype(np.int32) for flags in (is_first, ~is_first))
     group = (np.cumsum(is_first) - 1)[first]
-    head, tail, weights = lists.upper_edges(*fields["_rows"])
-    degrees = lists.sum_by_node(len(nodes), head, tail, weights)
+    head, tail, weights = upper_edges(*fields["_rows"])
+    degrees = Batches(len(nodes), head, tail).sum_by_node(weights)
     share = (degrees if len(nodes) > 1 else 1.0) / np.maximum(np.bincount(group) - 1, count)
     head, tail = np.r_[nodes[head], nodes[group[copies]]], np.r_[nodes[tail], copies]
     gamma = fields["node_ridge"][group]
     gamma.flags.writeable = False
-    rows = lists.symmetric_rows(m, head, tail, np.r_[weights, share[group[copies]]])
+    rows = symmetric_rows(Batches(m, head, tail), np.r_[weights, share[group[copies]]])
     return {"_rows": rows, "node_ridge": gamma, "_prices": None}

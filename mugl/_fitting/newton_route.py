@@ -48,7 +48,7 @@ class NewtonRoute:
             options = options._replace(rho2=work.model.rho2)
         if floored and self._floor is None:
             scale = self._problem.quantiles.nearest or 1.0
-            self._floor = NeighborFloor(options.min_neighbors or 1, scale, self._problem.threads)
+            self._floor = NeighborFloor(options.min_neighbors or 1, scale)
         solution = self._solve_and_audit(options.tol, self._tune(options))
         if options.global_search:
             return global_search.search(work, solution, options.tol)

@@ -87,7 +87,7 @@ class Problem:
     def from_distances(
         cls, distances: Distances, recipe: Recipe, mask: Any, threads: Threads
     ) -> "Problem":
-        problem = cls(GivenCosts(distances), distances.names, recipe, mask, threads)
+        problem = cls(GivenCosts(distances, threads), distances.names, recipe, mask, threads)
         problem._allowed = problem._allowed or distances[:2]
         return problem
 

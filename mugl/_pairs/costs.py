@@ -48,6 +48,7 @@ class Costs(ABC):
     of two, which keeps the digits of close means that lie far from the others."""
     needs = ""
     """What two nodes must share to be compared, if some may not."""
+    threads: Threads
     _remoteness: Floats | None = None
     _by_remoteness: Indices | None = None
 
@@ -100,7 +101,6 @@ class RowCosts(Costs):
     mean: Floats
     rows: Any
     rows_per_task: int
-    threads: Threads
 
     @abstractmethod
     def row_keys(self, nodes: Indices) -> Any:
@@ -193,7 +193,7 @@ class SharedSignalCosts(Costs):
 
     def __init__(self, values: Floats, threads: Threads) -> None:
         self.m, self.n = values.shape
-        self.mean, self._threads = None, threads
+        self.mean, self.threads = None, threads
         with np.errstate(over="ignore"):
             spans = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
         self.unit = unit_for(float(np.fmax.reduce(spans)))
@@ -206,7 +206,7 @@ class SharedSignalCosts(Costs):
             part = slice(start, stop)
             shared_costs(self._values, head[part], tail[part], z[part], b[part])
 
-        self._threads.run(task, len(head), max(4 * TASK_SIZE // self.n, 1), "computing costs")
+        self.threads.run(task, len(head), max(4 * TASK_SIZE // self.n, 1), "computing costs")
         return z, b
 
     def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
@@ -217,7 +217,7 @@ class SharedSignalCosts(Costs):
         return head[same], tail[same]
 
     def subset(self, nodes: Indices) -> Costs:
-        return self._in_unit(SharedSignalCosts(self._values[nodes], self._threads))
+        return self._in_unit(SharedSignalCosts(self._values[nodes], self.threads))
 
     def _measure_remoteness(self) -> Floats:
         values = np.ma.masked_invalid(self._values)
@@ -227,8 +227,8 @@ class SharedSignalCosts(Costs):
 class MomentCosts(Costs):
     mean: Floats
 
-    def __init__(self, mean: Floats, covariance: Floats, n: int | None) -> None:
-        self.m, self.n = len(mean), n
+    def __init__(self, mean: Floats, covariance: Floats, n: int | None, threads: Threads) -> None:
+        self.m, self.n, self.threads = len(mean), n, threads
         spread = math.sqrt(covariance.diagonal().max())
         self.unit = unit_for(max(spread, float(mean.max()) - float(mean.min())))
         self.mean = np.stack([mean / self.unit, np.zeros(self.m)])
@@ -249,7 +249,7 @@ class MomentCosts(Costs):
 
     def subset(self, nodes: Indices) -> Costs:
         covariance = self._covariance[np.ix_(nodes, nodes)]
-        return self._in_unit(MomentCosts(self.mean[0, nodes], covariance, self.n))
+        return self._in_unit(MomentCosts(self.mean[0, nodes], covariance, self.n, self.threads))
 
     def _measure_remoteness(self) -> Floats:
         spread = self._covariance.diagonal() - 2 * self._covariance.mean(axis=1)
@@ -261,8 +261,8 @@ class GivenCosts(Costs):
 
     needs = "distance"
 
-    def __init__(self, distances: Distances) -> None:
-        self.m, self.n, self.mean = len(distances.names), None, None
+    def __init__(self, distances: Distances, threads: Threads) -> None:
+        self.m, self.n, self.mean, self.threads = len(distances.names), None, None, threads
         self.unit = unit_for(float(distances.values.max()))
         self._head, self._tail = distances.head, distances.tail
         self._z = np.square(distances.values / self.unit)
@@ -280,7 +280,7 @@ class GivenCosts(Costs):
         head, tail = number[self._head], number[self._tail]
         kept = (head >= 0) & (tail >= 0)
         distances = Distances(head[kept], tail[kept], np.sqrt(self._z[kept]), range(len(nodes)))
-        return self._in_unit(GivenCosts(distances))
+        return self._in_unit(GivenCosts(distances, self.threads))
 
     def _measure_remoteness(self) -> Floats:
         ends = self._head, self._tail

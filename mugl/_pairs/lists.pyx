@@ -1,4 +1,4 @@
-"""Lists of pairs: picking them from a table, merging them, and turning them into a matrix."""
+"""Picking lists of pairs from a table."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from mugl._core cimport PairTable, mean_gap
-from mugl._support.interrupts cimport poll, poll_at
+from mugl._support.interrupts cimport poll_at
 from mugl._support.heap cimport Entry, offer
 from mugl._support.select cimport ranked
 
@@ -165,127 +165,3 @@ def nearest(PairTable table, Py_ssize_t count, double t, bint distinct):
                 cost[i, k] = heaps[i * count + k].z if k < sizes[i] else INFINITY
                 position[i, k] = heaps[i * count + k].index if k < sizes[i] else -1
     return costs, positions
-
-
-def merge(Py_ssize_t m, parts, const double[::1] weights, const unsigned char[::1] keep):
-    """The union of lists of pairs with head < tail, grouped by head, and its weights.
-
-    `weights` and `keep`, the pairs to take, belong to the first list. Both may be None.
-    """
-    cdef int64_t[::1] cursor = np.zeros(m + 2, dtype=np.int64)
-    cdef int32_t[::1] seen_from = np.full(m, -1, dtype=np.int32)
-    cdef const int32_t[::1] head, tail
-    cdef const double[::1] z, b
-    cdef Py_ssize_t i, k, size = 0, number
-    cdef int64_t at
-    cdef bint weighted, choosy
-    for number, part in enumerate(parts):
-        head, choosy = part[0], number == 0 and keep is not None
-        for k in range(head.shape[0]):
-            cursor[head[k] + 2] += not choosy or keep[k]
-    for i in range(m):
-        cursor[i + 2] += cursor[i + 1]
-    ends, costs = np.empty((2, cursor[m + 1]), dtype=np.int32), np.empty((3, cursor[m + 1]))
-    cdef int32_t[:, ::1] end = ends
-    cdef double[:, ::1] cost = costs
-    for number, part in enumerate(parts):
-        poll()
-        head, tail, z, b = part
-        weighted, choosy = number == 0 and weights is not None, number == 0 and keep is not None
-        with nogil:
-            for k in range(head.shape[0]):
-                poll_at(k)
-                if not choosy or keep[k]:
-                    at = cursor[head[k] + 1]
-                    cursor[head[k] + 1] += 1
-                    end[1, at], cost[0, at], cost[1, at] = tail[k], z[k], b[k]
-                    cost[2, at] = weights[k] if weighted else 0
-    with nogil:
-        for i in range(m):
-            for at in range(cursor[i], cursor[i + 1]):
-                poll_at(at)
-                if seen_from[end[1, at]] != i:
-                    seen_from[end[1, at]] = <int32_t>i
-                    end[0, size], end[1, size] = <int32_t>i, end[1, at]
-                    for k in range(3):
-                        cost[k, size] = cost[k, at]
-                    size += 1
-    return (ends[0, :size], ends[1, :size], costs[0, :size], costs[1, :size]), costs[2, :size]
-
-
-def sum_by_node(
-    Py_ssize_t m, const int32_t[::1] head, const int32_t[::1] tail, const double[::1] values
-):
-    """Each node's sum over its pairs of `values`, or its number of pairs if they are None."""
-    sums = np.zeros(m)
-    cdef double[::1] out = sums
-    cdef bint counting = values is None
-    cdef Py_ssize_t k
-    with nogil:
-        for k in range(head.shape[0]):
-            out[head[k]] += 1 if counting else values[k]
-            out[tail[k]] += 1 if counting else values[k]
-    return sums
-
-
-def symmetric_rows(
-    Py_ssize_t m,
-    const int32_t[::1] head,
-    const int32_t[::1] tail,
-    const double[::1] weights,
-    const int32_t[::1] label=None,
-):
-    """(data, indices, indptr) of the adjacency matrix, sorted; node i becomes `label[i]`."""
-    cdef bint relabel = label is not None
-    cdef int64_t[:, ::1] marks = np.zeros((3, m + 2), dtype=np.int64)
-    cdef int64_t[::1] cursor = marks[0], place = marks[1], source = marks[2]
-    indptr = np.zeros(m + 1, dtype=np.int64)
-    cdef int64_t[::1] starts = indptr
-    cdef Py_ssize_t i, j, k
-    cdef int64_t at
-    with nogil:
-        for k in range(weights.shape[0]):
-            cursor[head[k] + 2] += weights[k] > 0
-            cursor[tail[k] + 2] += weights[k] > 0
-        for i in range(m):
-            j = label[i] if relabel else i
-            source[j], starts[j + 1] = i, cursor[i + 2]
-            cursor[i + 2] += cursor[i + 1]
-        for j in range(m):
-            place[source[j]] = starts[j]
-            starts[j + 1] += starts[j]
-    indices, data = np.empty(starts[m], dtype=np.int32), np.empty(starts[m])
-    cdef int32_t[::1] column = indices, rough_column = np.empty(starts[m], dtype=np.int32)
-    cdef double[::1] value = data, rough_value = np.empty(starts[m])
-    with nogil:
-        for k in range(weights.shape[0]):
-            poll_at(k)
-            if weights[k] > 0:
-                i, j = head[k], tail[k]
-                rough_column[cursor[i + 1]], rough_value[cursor[i + 1]] = <int32_t>j, weights[k]
-                rough_column[cursor[j + 1]], rough_value[cursor[j + 1]] = <int32_t>i, weights[k]
-                cursor[i + 1] += 1
-                cursor[j + 1] += 1
-        # Transposing a symmetric matrix sorts its rows.
-        for j in range(m):
-            for at in range(cursor[source[j]], cursor[source[j] + 1]):
-                poll_at(at)
-                i = rough_column[at]
-                column[place[i]], value[place[i]] = <int32_t>j, rough_value[at]
-                place[i] += 1
-    return data, indices, indptr
-
-
-def upper_edges(const double[::1] data, const int32_t[::1] indices, const int64_t[::1] indptr):
-    """(head, tail, weights) of what `symmetric_rows` made, sorted, with head < tail."""
-    ends, weights = np.empty((2, data.shape[0] // 2), dtype=np.int32), np.empty(data.shape[0] // 2)
-    cdef int32_t[:, ::1] end = ends
-    cdef double[::1] weight = weights
-    cdef Py_ssize_t i, size = 0
-    cdef int64_t at
-    for i in range(indptr.shape[0] - 1):
-        for at in range(indptr[i], indptr[i + 1]):
-            if indices[at] > i:
-                end[0, size], end[1, size], weight[size] = <int32_t>i, indices[at], data[at]
-                size += 1
-    return ends[0], ends[1], weights

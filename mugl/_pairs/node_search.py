@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mugl._pairs import lists, twins
+from mugl._pairs import twins
 from mugl._pairs.costs import RowCosts
+from mugl._pairs.merging import merge
 from mugl._pairs.source import LARGEST_T, PairSource, require_room
 from mugl._support.records import Floats, Indices, PairList, Prices, Start
 
@@ -86,7 +87,7 @@ class NodeSearch(PairSource):
         require_room(_DISTINCT_SEEDS * count * self.m)
         radius = np.zeros(self.m) if shunned is None else np.where(shunned, -np.inf, 0)
         parts = self._neighbours(Query(self._everyone, radius, t, seeds=count), count)
-        return PairList(*lists.merge(self.m, [found for found, _ in parts], None, None)[0])
+        return merge(self.m, [found for found, _ in parts], threads=self.costs.threads)[0]
 
     def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
         count = min(count, self.m - 1)
@@ -117,8 +118,7 @@ class NodeSearch(PairSource):
         first, second = self._number[head], self._number[tail]
         ends = np.minimum(first, second), np.maximum(first, second)
         known = PairList(*ends, *self.costs.listed(head, tail))
-        by_head, weights = lists.merge(self.m, [known], weights, None)
-        return PairList(*by_head), weights
+        return merge(self.m, [known], weights, threads=self.costs.threads)
 
     def first_twins(self) -> Indices | None:
         return twins.from_rows(self.costs)

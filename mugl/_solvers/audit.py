@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mugl._pairs import lists
+from mugl._pairs.batches import Batches
+from mugl._pairs.merging import merge
 from mugl._solvers.working_set import WorkingSet
 from mugl._support.records import Floats, Indices, Solution
 
@@ -58,9 +59,9 @@ class _Sample:
         chosen = row_of >= 0
         touched = (solution.weights > 0) & (chosen.take(solution.head) | chosen.take(solution.tail))
         edges = work.candidates.only(touched)
-        capacity = _CAPACITY + lists.sum_by_node(m, edges.head, edges.tail, None)
+        capacity = _CAPACITY + Batches(m, edges.head, edges.tail).sum_by_node()
         found = work.pairs.within_exactly(self._price, t, nodes, lambda: capacity)
-        merged, weights = lists.merge(m, [edges, *found], solution.weights[touched], None)
+        merged, weights = merge(m, [edges, *found], solution.weights[touched])
         head, tail, z, b = merged
         own = chosen[np.r_[head, tail]]
         self._rows, self.partners = row_of[np.r_[head, tail][own]], np.r_[tail, head][own]

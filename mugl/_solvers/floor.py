@@ -13,7 +13,6 @@ import numpy as np
 from mugl._solvers.node_ridge import BAND, EVEN, NodeSolver
 from mugl._solvers.working_set import Tune, WorkingSet
 from mugl._support.records import Floats, PairList, Prices, Solution
-from mugl._support.threads import Threads
 
 EDGES_PER_NEIGHBOR = 1.6
 """Weights fall off about linearly, so a node has this many edges per effective neighbour."""
@@ -39,9 +38,9 @@ _FIRST_STEP, _LEAST_STEP, _LONGEST_STEP, _FASTER, _SLOWER = 0.5, 0.02, 3.0, 1.4,
 
 
 class NeighborFloor:
-    def __init__(self, count: float, scale: float, threads: Threads) -> None:
+    def __init__(self, count: float, scale: float) -> None:
         """`scale` is the usual cost of a node's nearest pair."""
-        self._count, self._scale, self._threads = count, scale, threads
+        self._count, self._scale = count, scale
         self._search: _Sweeps | _CautiousSteps | None = None
 
     def solve(self, work: WorkingSet, tol: float, tune: Tune | None) -> Solution:
@@ -64,13 +63,13 @@ class NeighborFloor:
 
     def count_edges(self, work: WorkingSet, accuracy: float) -> int:
         """Solve on the candidates to a rough relative accuracy, with the floor met."""
-        self._search = self._search or _Sweeps(work, self._count, self._least(work), self._threads)
+        self._search = self._search or _Sweeps(work, self._count, self._least(work))
         while (n_edges := self._search.settle(work, accuracy)) is None:
             self._turn_cautious(work)
         return n_edges
 
     def _make_room(self, work: WorkingSet, least: float) -> bool:
-        if work.sum_by_node(None).min() >= least:
+        if work.batches.sum_by_node().min() >= least:
             return False
         return work.add_seeds(EDGES_PER_NEIGHBOR * self._count)
 
@@ -85,11 +84,11 @@ class NeighborFloor:
 class _Sweeps:
     """Sweeps of `NodeSolver` take turns with Newton's steps."""
 
-    def __init__(self, work: WorkingSet, count: float, least: float, threads: Threads) -> None:
-        self._count, self._least, self._threads = count, least, threads
+    def __init__(self, work: WorkingSet, count: float, least: float) -> None:
+        self._count, self._least = count, least
         self._nodes: tuple[PairList, NodeSolver] | None = None
         model, m, degree = work.model, work.pairs.m, _mean_degree(work)
-        self._node_solver(work).guess(count, work.guess.t, nodes := np.empty((m, 2)), threads)
+        self._node_solver(work).guess(count, work.guess.t, nodes := np.empty((m, 2)))
         price, self.guess = nodes.T.copy()
         norm = degree * math.sqrt(m * (1 + 1 / count))
         beta = model.ridge + model.trial_beta + model.rho2 / norm
@@ -118,16 +117,14 @@ class _Sweeps:
     def _node_solver(self, work: WorkingSet) -> NodeSolver:
         if self._nodes is None or self._nodes[0] is not work.candidates:
             self._nodes = None  # free the old one's memory first
-            solver = NodeSolver(work.pairs.m, work.candidates, work.model, self._least)
+            solver = NodeSolver(work.batches, work.candidates, work.model, self._least)
             self._nodes = work.candidates, solver
         return self._nodes[1]
 
     def _sweep(self, work: WorkingSet, prices: Prices, falls: bool = True) -> bool:
         """Returns whether any gamma changed, in which case the solver has been told."""
         nodes = np.column_stack([prices.nodes, self._gamma])
-        changes, nu = self._node_solver(work).sweep(
-            self._count, prices, nodes, _SWEEPS, falls, self._threads
-        )
+        changes, nu = self._node_solver(work).sweep(self._count, prices, nodes, _SWEEPS, falls)
         price, gamma = nodes.T.copy()
         self._prices = prices._replace(nodes=price, nu=nu)
         if changes:
@@ -180,9 +177,9 @@ class _CautiousSteps:
 
 def _fulfilment(work: WorkingSet, count: float) -> Floats:
     """Each node's effective neighbours at the certified weights, over those that it should have."""
-    weights = work.solver.weights
-    due = np.minimum(count, EVEN * work.sum_by_node(None))
-    return work.sum_by_node(weights) ** 2 / np.maximum(due * work.sum_by_node(weights**2), 1e-300)
+    weights, by_node = work.solver.weights, work.batches.sum_by_node
+    due = np.minimum(count, EVEN * by_node())
+    return by_node(weights) ** 2 / np.maximum(due * by_node(weights**2), 1e-300)
 
 
 def _mean_degree(work: WorkingSet) -> float:

@@ -8,7 +8,7 @@ For fixed degrees, gamma_i is the multiplier of the convex constraint sum_j w_ij
 solving one node at a time for its p_i and gamma_i is block coordinate ascent on a concave dual,
 and a node needs another visit only after a neighbour has moved.
 
-Threads take fixed runs of nodes, and see the other runs as they were before the sweep.
+Threads take blocks of nodes, and see the other blocks as they were before the sweep.
 """
 
 import numpy as np
@@ -17,11 +17,15 @@ from libc.math cimport INFINITY, fabs, pow
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from mugl._core cimport barrier_root, node_slope
+from mugl._pairs.batches cimport Batch, Batches, Pass
 from mugl._support.interrupts cimport poll
 from mugl._support.select cimport ranked
 
 
 cdef extern from "_solvers/node_ridge.h" nogil:
+    enum:
+        PADDING "MUGL_PADDING"
+
     ctypedef struct NodeSums "mugl_node_sums":
         double degree, squares, conductance, first, second
 
@@ -35,7 +39,6 @@ cdef enum:
     MAX_PRICE_STEPS = 40  # a guard: each step drops at least one edge, and two or three are usual
     MAX_GAMMA_STEPS = 12  # what is left then waits for the node's next visit
     SAMPLE = 5  # partners whose median curvature stands for a node's surroundings
-    TASK_NODES = 1 << 15  # a power of two. Long runs keep most of a node's partners in its own
 
 BAND = 0.03  # a count or degree that is off by less is left alone
 EVEN = 0.99  # of its pairs: the most that a node can be asked for, as all would take gamma = inf
@@ -68,168 +71,116 @@ cdef class NodeSolver:
     beta + gamma_i is kept at about `least_curvature` or more, so that tied pairs have weights.
     """
 
-    cdef Py_ssize_t m, most_pairs
+    cdef Batches batches
+    cdef Py_ssize_t m
     cdef const double[::1] z, b
-    cdef int64_t[::1] first
-    cdef int32_t[::1] partner, pair
+    cdef int64_t[::1] first, cursor
+    cdef int32_t[::1] partner
     cdef double[::1] cost
+    cdef double[:, :, ::1] scratch
     cdef double t, alpha, usual_degree, least_curvature
-    # Of the call of `sweep` that is under way.
+    # Of the call that is under way.
     cdef double count, nu, beta, least_gamma
-    cdef bint falls
+    cdef bint falls, all_due
     cdef Node* nodes
-    cdef const Node* before
-    cdef uint8_t[::1] due, moved
+    cdef Node* before
+    cdef uint8_t[::1] due, moved, had_moved
 
-    def __init__(self, Py_ssize_t m, pairs, model, double least_curvature):
-        cdef const int32_t[::1] head = pairs.head, tail = pairs.tail
-        cdef Py_ssize_t i, k
-        self.m, self.z, self.b, self.t = m, pairs.z, pairs.b, -1
-        self.alpha, self.usual_degree = model.alpha, 2 * model.total / m
+    def __init__(self, Batches batches, pairs, model, double least_curvature):
+        self.batches, self.m, self.z, self.b, self.t = batches, batches.m, pairs.z, pairs.b, -1
+        self.alpha, self.usual_degree = model.alpha, 2 * model.total / self.m
         self.least_curvature = least_curvature
-        self.first = np.zeros(m + 2, dtype=np.int64)
-        self.partner, self.pair = np.empty((2, 2 * head.shape[0]), dtype=np.int32)
-        self.cost = np.empty(2 * head.shape[0])
-        with nogil:
-            for k in range(head.shape[0]):
-                self.first[head[k] + 2] += 1
-                self.first[tail[k] + 2] += 1
-            for i in range(m):
-                self.most_pairs = max(self.most_pairs, self.first[i + 2])
-                self.first[i + 2] += self.first[i + 1]
-            for k in range(head.shape[0]):
-                self.enter(head[k], tail[k], <int32_t>k)
-                self.enter(tail[k], head[k], <int32_t>k)
-        poll()
+        counts = batches.sum_by_node().astype(np.int64)
+        self.first = np.concatenate([[0], np.cumsum(counts)])
+        self.scratch = np.empty((batches.n_blocks, 2, counts.max() + PADDING))
+        self.partner = np.empty(self.first[self.m], dtype=np.int32)
+        self.cost = np.empty(self.first[self.m])
 
-    cdef inline void enter(self, int32_t i, int32_t partner, int32_t pair) noexcept nogil:
-        cdef int64_t at = self.first[i + 1]
-        self.partner[at], self.pair[at], self.first[i + 1] = partner, pair, at + 1
-
-    cdef int set_t(self, double t, threads) except -1:
+    cdef int set_t(self, double t) except -1:
         if t != self.t:
-            self.t = t
-            threads.run(self.fill_costs, self.m, TASK_NODES)
-        return 0
+            self.t, self.cursor = t, self.first.copy()
+            with nogil:
+                self.batches.onto_nodes(<Pass>list_partners, <void*>self)
+        return poll()
 
-    def fill_costs(self, Py_ssize_t start, Py_ssize_t stop):
-        cdef int64_t at
-        with nogil:
-            for at in range(self.first[start], self.first[stop]):
-                self.cost[at] = self.z[self.pair[at]]
-                if self.t:
-                    self.cost[at] += self.t * self.b[self.pair[at]]
-
-    def guess(self, double count, double t, double[:, ::1] nodes, threads):
+    def guess(self, double count, double t, double[:, ::1] nodes):
         """Fill each row with a price and a gamma, as if a node's partners were like itself."""
-        cdef Py_ssize_t i
-        cdef int64_t at
-        cdef double mean, least
-        self.set_t(t, threads)
+        self.set_t(t)
+        self.count, self.nodes = count, <Node*>&nodes[0, 0]
         with nogil:
-            for i in range(self.m):
-                mean, least = 0, INFINITY
-                for at in range(self.first[i], self.first[i + 1]):
-                    mean += self.cost[at]
-                    least = min(least, self.cost[at])
-                mean /= self.first[i + 1] - self.first[i]
-                # Its edges' slacks then average a third of the largest.
-                nodes[i, 0] = mean / 2
-                nodes[i, 1] = count * (mean - least) / (12 * self.usual_degree)
+            self.batches.over_nodes(<Pass>guess_block, <void*>self)
 
-    def sweep(self, double count, prices, nodes, Py_ssize_t max_sweeps, bint falls, threads):
+    def sweep(self, double count, prices, double[:, ::1] nodes, Py_ssize_t max_sweeps, bint falls):
         """Improve each row's price and gamma, at the t and beta of `prices`.
 
         No gamma is lowered unless `falls`. Returns how often one was changed, and nu.
         """
-        cdef double[:, ::1] now = nodes, before
-        cdef Py_ssize_t i, changes = 0
+        cdef double[:, ::1] before = np.empty((self.m, 2))
+        cdef Py_ssize_t i, sweeps, changes = 0
         self.count, self.nu, self.beta, self.falls = count, prices.nu, prices.beta, falls
         self.least_gamma = max(self.least_curvature - self.beta, 0.0)
-        self.nodes = <Node*>&now[0, 0]
-        self.set_t(prices.t, threads)
+        self.nodes, self.before = <Node*>&nodes[0, 0], <Node*>&before[0, 0]
+        self.set_t(prices.t)
         for i in range(self.m):
             if self.nodes[i].gamma < self.least_gamma / 2:
                 self.nodes[i].gamma, changes = self.least_gamma, changes + 1
-        self.due = np.ones(self.m, dtype=np.uint8)
-        for _ in range(max_sweeps):
-            if self.level():
-                self.due[:] = True
-            before, self.moved = nodes.copy(), np.zeros(self.m, dtype=np.uint8)
-            self.before = <Node*>&before[0, 0]
-            changes += sum(threads.run(self.visit_run, self.m, TASK_NODES))
-            if not self.wake_other_runs():
+        self.due, self.moved, self.had_moved = np.zeros((3, self.m), dtype=np.uint8)
+        for sweeps in range(max_sweeps):
+            self.all_due = self.level() or sweeps == 0
+            self.moved, self.had_moved = self.had_moved, self.moved
+            with nogil:
+                self.batches.over_nodes(<Pass>remember, <void*>self)
+                self.batches.over_nodes(<Pass>visit_block, <void*>self)
+            changes += <Py_ssize_t>self.batches.total(0)
+            if not self.batches.total(1):
                 break
         return changes, self.nu
 
     cdef int level(self) except -1:
         """Move nu until the wanted degrees add up, unless they nearly do. Returns if it did."""
-        cdef double total, slope, degree, ceiling = INFINITY, goal = self.m * self.usual_degree
-        cdef double nu = self.nu
+        cdef double total, ceiling = INFINITY, goal = self.m * self.usual_degree, old = self.nu
         cdef Py_ssize_t i, steps
         for i in range(self.m):
             ceiling = min(ceiling, self.nodes[i].price)
         ceiling += node_slope(goal, self.beta, self.alpha)  # where one node wants it all
         for steps in range(MAX_PRICE_STEPS):
-            total, slope, nu = 0, 0, min(nu, ceiling)
-            for i in range(self.m):
-                degree = barrier_root(self.beta, self.alpha, nu - self.nodes[i].price)
-                total += degree
-                slope += degree * degree / (self.beta * degree * degree + self.alpha)
+            self.nu = min(self.nu, ceiling)
+            self.batches.over_nodes(<Pass>add_wanted, <void*>self)
+            total = self.batches.total(0)
             poll()
             if fabs(total - goal) <= (SOLVED if steps else WIDE) * goal:
                 break
             # Newton's method on 1 / total, which is nearly linear where the barrier rules.
-            nu -= (total - goal) / slope * max(total / goal, 1.0)
-        nu, self.nu = self.nu, min(nu, ceiling)
-        return nu != self.nu
+            self.nu -= (total - goal) / self.batches.total(1) * max(total / goal, 1.0)
+        self.nu = min(self.nu, ceiling)
+        return old != self.nu
 
-    def visit_run(self, Py_ssize_t start, Py_ssize_t stop):
-        """Visit the nodes that are due. Returns how many got another gamma."""
-        cdef double[:, ::1] scratch = np.empty((2, self.most_pairs))
-        cdef Visit visit
-        cdef Py_ssize_t i, j, changes = 0
-        cdef int64_t at
-        visit.slack, visit.curvature = &scratch[0, 0], &scratch[1, 0]
-        with nogil:
-            for i in range(start, stop):
-                if not self.due[i]:
-                    continue
-                self.due[i] = False
-                self.load(&visit, i)
-                if self.solve(&visit, &self.nodes[i]):
-                    self.moved[i] = True
-                    changes += self.nodes[i].gamma != self.before[i].gamma
-                    for at in range(self.first[i], self.first[i + 1]):
-                        j = self.partner[at]
-                        if start <= j < stop:
-                            self.due[j] = True
-        return changes
+    cdef bint is_due(self, Py_ssize_t i, const Batch* block) noexcept nogil:
+        """Whether a partner has moved. Those in other blocks are listed last."""
+        cdef int64_t at = self.first[i + 1] - 1
+        if self.all_due or self.due[i]:
+            return True
+        while at >= self.first[i] and not block.start <= self.partner[at] < block.stop:
+            if self.had_moved[self.partner[at]]:
+                return True
+            at -= 1
+        return False
 
-    cdef bint wake_other_runs(self) noexcept nogil:
-        """Make due the partners that a moved node has in other runs. Returns whether any moved."""
-        cdef Py_ssize_t i
-        cdef int64_t at
-        cdef bint any_moved = False
-        for i in range(self.m):
-            if self.moved[i]:
-                any_moved = True
-                for at in range(self.first[i], self.first[i + 1] if self.m > TASK_NODES else 0):
-                    self.due[self.partner[at]] |= (self.partner[at] ^ i) >= TASK_NODES
-        return any_moved
-
-    cdef void load(self, Visit* visit, Py_ssize_t i) noexcept nogil:
+    cdef void load(self, Visit* visit, Py_ssize_t i, const Batch* block) noexcept nogil:
         cdef const int32_t* partner = &self.partner[self.first[i]]
         cdef const double* cost = &self.cost[self.first[i]]
         cdef const Node* other
         cdef double price = self.nodes[i].price
+        cdef size_t size = block.stop - block.start
         cdef Py_ssize_t k
         visit.size, visit.shift = self.first[i + 1] - self.first[i], 0
         visit.multiplier = self.nu - price
         for k in range(visit.size):
-            other = self.before if (partner[k] ^ i) >= TASK_NODES else <const Node*>self.nodes
+            other = self.nodes if <size_t>(partner[k] - block.start) < size else self.before
             visit.slack[k] = price + other[partner[k]].price - cost[k]
             visit.curvature[k] = 2 * (self.beta + other[partner[k]].gamma)
+        for k in range(visit.size, visit.size + PADDING):
+            visit.slack[k], visit.curvature[k] = -1e300, 1
 
     cdef bint solve(self, Visit* visit, Node* node) noexcept nogil:
         """Solve the loaded node if it is outside the band. Returns whether it was."""
@@ -302,3 +253,70 @@ cdef class NodeSolver:
         cdef double power = curvature * (rate - 2 * self.softness(s.degree) * price_rate / s.degree)
         cdef double factor = pow(ratio, 1 / min(max(power, LEAST_POWER), MOST_POWER))
         return gamma + curvature * (min(max(factor, 1 / LONGEST_STEP), LONGEST_STEP) - 1)
+
+
+cdef void list_partners(NodeSolver solver, Batch* pairs) noexcept nogil:
+    cdef const int32_t* head = &solver.batches.head[0]
+    cdef const int32_t* tail = &solver.batches.tail[0]
+    cdef int64_t* cursor = &solver.cursor[0]
+    cdef Py_ssize_t k
+    cdef int32_t i, j
+    cdef double cost
+    for k in range(pairs.start, pairs.stop):
+        i, j, cost = head[k], tail[k], solver.z[k] + (solver.t * solver.b[k] if solver.t else 0)
+        solver.partner[cursor[i]], solver.cost[cursor[i]] = j, cost
+        solver.partner[cursor[j]], solver.cost[cursor[j]] = i, cost
+        cursor[i] += 1
+        cursor[j] += 1
+
+
+cdef void guess_block(NodeSolver solver, Batch* block) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int64_t at
+    cdef double mean, least
+    for i in range(block.start, block.stop):
+        mean, least = 0, INFINITY
+        for at in range(solver.first[i], solver.first[i + 1]):
+            mean += solver.cost[at]
+            least = min(least, solver.cost[at])
+        mean /= solver.first[i + 1] - solver.first[i]
+        # Its edges' slacks then average a third of the largest.
+        solver.nodes[i] = Node(mean / 2, solver.count * (mean - least) / (12 * solver.usual_degree))
+
+
+cdef void add_wanted(NodeSolver solver, Batch* block) noexcept nogil:
+    """Finds the sum of the wanted degrees, and its slope in nu."""
+    cdef double total = 0, slope = 0, degree
+    cdef Py_ssize_t i
+    for i in range(block.start, block.stop):
+        degree = barrier_root(solver.beta, solver.alpha, solver.nu - solver.nodes[i].price)
+        total += degree
+        slope += solver.softness(degree)
+    block.found[0], block.found[1] = total, slope
+
+
+cdef void remember(NodeSolver solver, Batch* block) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(block.start, block.stop):
+        solver.before[i], solver.moved[i] = solver.nodes[i], False
+
+
+cdef void visit_block(NodeSolver solver, Batch* block) noexcept nogil:
+    """Visit the nodes that are due. Finds how many got another gamma, and how many moved."""
+    cdef Visit visit
+    cdef Py_ssize_t i, changes = 0, moves = 0
+    cdef int64_t at
+    visit.slack = &solver.scratch[block.number, 0, 0]
+    visit.curvature = &solver.scratch[block.number, 1, 0]
+    for i in range(block.start, block.stop):
+        if not solver.is_due(i, block):
+            continue
+        solver.due[i] = False
+        solver.load(&visit, i, block)
+        if solver.solve(&visit, &solver.nodes[i]):
+            solver.moved[i], moves = True, moves + 1
+            changes += solver.nodes[i].gamma != solver.before[i].gamma
+            for at in range(solver.first[i], solver.first[i + 1]):
+                if block.start <= solver.partner[at] < block.stop:
+                    solver.due[solver.partner[at]] = True
+    block.found[0], block.found[1] = changes, moves

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mugl._pairs import lists
+from mugl._pairs.batches import Batches
+from mugl._pairs.merging import merge
 from mugl._pairs.source import BYTES_PER_CANDIDATE, CANDIDATES_PER_EDGE, PairSource, require_room
 from mugl._solvers.census import Census
 from mugl._solvers.monitor import Monitor
@@ -56,6 +57,7 @@ class Guess(NamedTuple):
 
 class WorkingSet:
     candidates: PairList
+    batches: Batches
     solver: Newton
     whole: bool
     """Whether the candidates are all the allowed pairs."""
@@ -183,7 +185,7 @@ class WorkingSet:
         """A node that uses up its seeds has far too high a price, and would flood the search."""
         if not (self.guess.even and self._can_step):
             return
-        used, counts = self.sum_by_node(self.solver.linked()), self.sum_by_node(None)
+        used, counts = self.batches.sum_by_node(self.solver.linked()), self.batches.sum_by_node()
         nodes = np.flatnonzero(used > _USED_UP * counts)
         if len(nodes) > (most := self.pairs.m // _DEEPER):  # which at most doubles the seeds
             nodes = np.sort(nodes[np.argsort(counts[nodes] / used[nodes])[:most]])
@@ -266,15 +268,14 @@ class WorkingSet:
     def _take(self, candidates: PairList, weights: Floats | None) -> None:
         vars(self).pop("solver", None)  # free the old one's memory first
         self.candidates, self.whole = candidates, len(candidates.z) == self.pairs.size
-        self.solver = Newton(self.pairs.m, candidates, self.model, self.monitor.tol, weights)
+        self.batches = Batches(self.pairs.m, *candidates[:2], self.pairs.costs.threads)
+        self.solver = Newton(self.batches, candidates, self.model, self.monitor.tol, weights)
 
     def _union(
         self, parts: list[PairList], weights: Floats | None, keep: Any = None
     ) -> tuple[PairList, Floats | None]:
         require_room(sum(len(part.z) for part in parts[1:]))
-        flags = None if keep is None else keep.view(np.uint8)
-        merged, kept = lists.merge(self.pairs.m, parts, weights, flags)
-        return PairList(*merged), None if weights is None else kept
+        return merge(self.pairs.m, parts, weights, keep, self.pairs.costs.threads)
 
     def _add(self, found: list[PairList], keep: Any = None) -> bool:
         """Add to the candidates, or to those flagged in `keep`. Returns whether they changed."""
@@ -297,7 +298,7 @@ class WorkingSet:
         radii.begin(request)
 
         def capacity() -> Floats:
-            return radii.capacity(self.sum_by_node(self.solver.weights > 0))
+            return radii.capacity(self.batches.sum_by_node(self.solver.weights > 0))
 
         found, radii.values = self.pairs.within(request.radius, radii.t, nodes, capacity)
         return found
@@ -321,13 +322,8 @@ class WorkingSet:
         weights, depth = self.solver.weights, np.zeros(self.pairs.m)
         if not self._fixed_size and self.monitor.steps_left:
             curvature = self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
-            depth += curvature * self.sum_by_node(weights)
+            depth += curvature * self.batches.sum_by_node(weights)
         require_room(self.pairs.forecast(prices, depth), CANDIDATES_PER_EDGE)
-
-    def sum_by_node(self, values: Any) -> Floats:
-        """Over each node's candidates, the sum of `values`, or their number if that is None."""
-        values = None if values is None else np.asarray(values, dtype=np.float64)
-        return lists.sum_by_node(self.pairs.m, *self.candidates[:2], values)
 
 
 def _cheapest(parts: list[PairList], count: int, radii: Radii, prices: Prices) -> list[PairList]:

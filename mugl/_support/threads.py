@@ -1,9 +1,11 @@
 """Running `nogil` kernels from Python threads, which unlike OpenMP's survive a fork."""
 
+import itertools
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 from mugl._support import checks
 from mugl._support.progress import Progress
@@ -12,25 +14,38 @@ T = TypeVar("T")
 
 
 class Threads:
-    """The threads of one fit, and where they report to."""
+    """The threads of one fit, and where they report to.
+
+    The caller's thread works too. Its helpers wait between jobs, as the solver has thousands.
+    """
+
+    _helpers = 0
 
     def __init__(self, n_threads: int | None = None, progress: bool = False) -> None:
         self._size = None if n_threads is None else checks.count(n_threads, "n_threads", 1)
         self.progress = Progress(checks.flag(progress, "progress"))
+        self._calls: SimpleQueue[tuple[_Job, Any] | None] = SimpleQueue()
 
     def __enter__(self) -> "Threads":
         return self
 
     def __exit__(self, *error: object) -> None:
         self.progress.close()
+        self._dismiss()
+
+    def _dismiss(self) -> None:
+        for _ in range(self._helpers):
+            self._calls.put(None)
+        self._helpers = 0
+
+    __del__ = _dismiss
 
     @property
     def size(self) -> int:
-        if self._size is not None:
-            return self._size
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        if self._size is None:
+            known = hasattr(os, "sched_getaffinity")
+            self._size = len(os.sched_getaffinity(0)) if known else os.cpu_count() or 1
+        return self._size
 
     def run(
         self,
@@ -49,15 +64,60 @@ class Threads:
             return [task(0, total)]
         if phase:
             self.progress.phase(phase)
-        starts = range(0, total, step)
-        results = []
-        pool = ThreadPoolExecutor(min(self.size, len(starts)), "mugl")
+        job = _Job(task, total, step)
+        seats = [threading.Lock() for _ in range(self._hire(min(self.size, job.size) - 1))]
         try:
-            each = pool.map if self.size > 1 else map
-            for result in each(lambda start: task(start, min(start + step, total)), starts):
-                results.append(result)
+            for seat in seats:
+                self._calls.put((job, seat))
+            while done := job.take_one():
                 if phase:
-                    self.progress.report(share(len(results) / len(starts)))
+                    self.progress.report(share(done / job.size))
         finally:
-            pool.shutdown(cancel_futures=True)
+            job.task = None
+            for seat in seats:  # a helper that has not sat down yet will find nothing to do
+                with seat:
+                    pass
+        return job.collect()
+
+    def _hire(self, count: int) -> int:
+        """Returns how many helpers there are, up to `count`."""
+        while self._helpers < count:
+            try:
+                threading.Thread(target=_help, args=[self._calls], name="mugl", daemon=True).start()
+            except RuntimeError:  # the system has no more, or the interpreter is shutting down
+                return self._helpers
+            self._helpers += 1
+        return count
+
+
+class _Job:
+    def __init__(self, task: Callable[[int, int], Any], total: int, step: int) -> None:
+        self.task: Callable[[int, int], Any] | None = task
+        self.errors: list[BaseException] = []
+        self._total, self._step, self.size = total, step, -(-total // step)
+        self._numbers, self._results = itertools.count(), list[Any]([None] * self.size)
+
+    def take_one(self) -> int:
+        """Run the next task. Returns how many have been begun, or 0 if none is left."""
+        task, number = self.task, next(self._numbers)
+        if task is None or self.errors or number >= self.size:
+            return 0
+        start = number * self._step
+        self._results[number] = task(start, min(start + self._step, self._total))
+        return number + 1
+
+    def collect(self) -> list[Any]:
+        results, self._results = self._results, []
+        if self.errors:
+            raise self.errors.pop()
         return results
+
+
+def _help(calls: "SimpleQueue[tuple[_Job, Any] | None]") -> None:
+    for job, seat in iter(calls.get, None):
+        with seat:
+            try:
+                while job.take_one():
+                    pass
+            except BaseException as error:  # the caller raises it
+                job.errors.append(error)

@@ -15,6 +15,7 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mugl
+from mugl._pairs.batches import Batches
 from mugl._pairs.costs import every_pair
 from mugl._solvers.newton.solver import Newton
 from mugl._support import memory
@@ -122,7 +123,7 @@ def test_ctrl_c_during_a_cold_start_is_not_swallowed():
 
     usual = signal.signal(signal.SIGALRM, interrupt)
     try:
-        solver = Newton(2500, pairs, model, 1e-6)
+        solver = Newton(Batches(2500, head, tail), pairs, model, 1e-6)
         with pytest.raises(Interrupt):
             signal.setitimer(signal.ITIMER_REAL, 0.001)
             solver.solve(1e-6, 100)

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from problems import pairs_of
-from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from mugl._pairs import distances, lists
@@ -80,27 +79,6 @@ def test_picking_from_a_table(seed, m, masked):
     dense = np.full((m, m + 3), np.inf)
     dense[head, tail] = dense[tail, head] = z
     np.testing.assert_array_equal(np.sort(pairs.nearest(None, 3)), np.sort(dense)[:, :3])
-
-
-@given(seeds, st.integers(2, 30))
-def test_merging_and_the_sparse_matrix(seed, m):
-    rng = np.random.default_rng(seed)
-    pairs = pairs_of(rng.normal(size=(m, 2)))
-    parts = [pairs.take(np.flatnonzero(rng.random(pairs.size) < 0.5)) for _ in range(3)]
-    weights = rng.random(len(parts[0].z)).round(1)
-    (head, tail, _, _), kept = lists.merge(m, parts, weights, None)
-    assert len(head) == len(_as_set(parts))
-    assert _as_set([(head, tail)]) == _as_set(parts)
-    sums = np.bincount(head, kept, m) + np.bincount(tail, kept, m)
-    np.testing.assert_allclose(lists.sum_by_node(m, head, tail, kept), sums)
-    assert lists.sum_by_node(m, head, tail, None).sum() == 2 * len(head)
-    label = rng.permutation(m).astype(np.int32)
-    matrix = sparse.csr_array(lists.symmetric_rows(m, head, tail, kept, label), (m, m))
-    dense = np.zeros((m, m))
-    dense[label[parts[0].head], label[parts[0].tail]] = weights
-    np.testing.assert_array_equal(matrix.toarray(), dense + dense.T)
-    assert matrix.has_sorted_indices
-    assert matrix.nnz == 2 * np.count_nonzero(weights)
 
 
 @pytest.mark.parametrize("lanes", tiles.lane_counts())

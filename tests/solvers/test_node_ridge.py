@@ -4,10 +4,11 @@ import numpy as np
 import oracle
 from hypothesis import given
 from hypothesis import strategies as st
-from problems import pairs_of
+from problems import pairs_of, route
 from scipy.spatial.distance import squareform
 
-import mugl
+from mugl._pairs.batches import Batches
+from mugl._pairs.merging import merge
 from mugl._solvers.node_ridge import BAND, NodeSolver
 from mugl._support.records import Model, Prices
 from mugl._support.threads import Threads
@@ -16,11 +17,14 @@ from mugl._support.threads import Threads
 @given(st.integers(0, 2**32), st.integers(30, 90), st.floats(3, 10), st.sampled_from([0, 0.05]))
 def test_settled_nodes_have_their_degree_and_their_neighbours(seed, m, count, beta):
     pairs = pairs_of(np.random.default_rng(seed).normal(size=(m, 8))).take()
-    t, alpha, nodes, threads = 0.3, 20.0, np.empty((m, 2)), Threads(1)
-    solver = NodeSolver(m, pairs, Model(0.0, 0.0, alpha, float(m)), 1e-6)
-    solver.guess(count, t, nodes, threads)
+    t, alpha, nodes, threads = 0.3, 20.0, np.empty((m, 2)), Threads(1) if seed % 2 else None
+    with route("blocks"):
+        listed = merge(m, [pairs], threads=threads)[0]
+        batches = Batches(m, *listed[:2], threads)
+    solver = NodeSolver(batches, listed, Model(0.0, 0.0, alpha, float(m)), 1e-6)
+    solver.guess(count, t, nodes)
     prices = Prices(nodes[:, 0], -alpha / 2, t, beta)
-    changes, nu = solver.sweep(count, prices, nodes, 500, True, threads)
+    changes, nu = solver.sweep(count, prices, nodes, 500, True)
 
     price, gamma = nodes.T
     slack = np.add.outer(price, price) - squareform(pairs.z + t * pairs.b)
@@ -32,11 +36,3 @@ def test_settled_nodes_have_their_degree_and_their_neighbours(seed, m, count, be
     np.testing.assert_allclose(wanted.sum(), 2 * m, rtol=BAND)
     assert counts.min() >= (1 - BAND) * count
     assert counts[gamma > 0.11 * (beta + gamma.max())].max(initial=0) <= (1 + BAND) * count
-
-
-def test_runs_of_nodes_do_not_depend_on_the_threads():
-    X = np.random.default_rng(0).normal(size=(70_000, 2))
-    first, second = (mugl.neighbors_graph(X, 5, n_threads=count) for count in (1, 3))
-    oracle.assert_same_graph(first, second, 0)
-    assert first.converged
-    assert oracle.effective_neighbours(first).min() >= 0.95 * 5

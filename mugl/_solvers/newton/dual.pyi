@@ -1,4 +1,7 @@
+from mugl._pairs.batches import Batches
 from mugl._support.records import PairList
 
 class Dual:
-    def __init__(self, m: int, edges: PairList, alpha: float, total: float | None) -> None: ...
+    def __init__(
+        self, batches: Batches, pairs: PairList, alpha: float, total: float | None
+    ) -> None: ...

@@ -1,1 +1,1 @@
-# Only other compiled modules call this one: see _mend.pxd.
+# Only other compiled modules call this one: see patches.pxd.

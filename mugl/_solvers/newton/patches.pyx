@@ -9,6 +9,8 @@ import numpy as np
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
+from mugl._pairs.batches cimport Batches
+
 from mugl._support.records import PairList
 
 
@@ -79,7 +81,8 @@ cdef int solve_patch(Dual dual, double bar) except -1:
                 count += 1
 
     unused = np.zeros(count)  # the slacks carry the costs
-    cdef Dual part = Dual(size, PairList(*lists[:2, :count], unused, unused), dual.alpha, None)
+    pairs = PairList(*lists[:2, :count], unused, unused)
+    cdef Dual part = Dual(Batches(size, pairs.head, pairs.tail), pairs, dual.alpha, None)
     part.copy_from(dual, patch, source)
     for _ in range(MAX_STEPS):
         if not part.step() or part.worst_error < bar / OVERSHOOT:

@@ -1,6 +1,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from mugl._pairs.batches import Batches
 from mugl._solvers.newton.dual import Dual
 from mugl._support.records import Floats, Model, PairList, Prices
 
@@ -12,7 +13,12 @@ class Newton(Dual):
     gap_size: float
     steps: int
     def __init__(
-        self, m: int, pairs: PairList, model: Model, tol: float, weights: Floats | None = None
+        self,
+        batches: Batches,
+        pairs: PairList,
+        model: Model,
+        tol: float,
+        weights: Floats | None = None,
     ) -> None: ...
     def pose(self, model: Model) -> None: ...
     @property

@@ -15,6 +15,7 @@ from libc.string cimport memset
 
 from mugl._solvers.newton.broyden cimport Broyden, accelerate, restart
 from mugl._core cimport ALLOWANCE, Sums, node_slope, positive, prices_from, relative_gap, t_at
+from mugl._pairs.batches cimport Batch, Batches, Pass
 from mugl._support.interrupts cimport poll
 from mugl._solvers.newton.dual cimport Dual
 from mugl._solvers.newton.patches cimport solve_patch
@@ -100,17 +101,19 @@ cdef class Newton(Dual):
     cdef double[::1] w, primal_degree, node_term
     cdef Sums primal
     cdef double squared_norm, primal_beta, gamma_ww, lowest, dot, total_weight
+    cdef double primal_t, rescale
+    cdef double[:, ::1] log_slacks  # per node, their sum and their number
     cdef readonly object weights
     cdef readonly double gap, gap_size
     cdef readonly long steps
 
-    def __init__(self, Py_ssize_t m, pairs, model, double tol, weights=None):
+    def __init__(self, Batches batches, pairs, model, double tol, weights=None):
         self.barrier, self.damping = model.alpha, FIRST_DAMPING
         bias = min(BARRIER_BIAS * tol, MOST_BARRIER_BIAS)
-        Dual.__init__(self, m, pairs, model.alpha * (1 + bias), model.total)
+        Dual.__init__(self, batches, pairs, model.alpha * (1 + bias), model.total)
         self.weights = np.zeros(self.size) if weights is None else weights
         self.w = self.weights
-        cdef double[:, ::1] nodes = np.empty((2, m))
+        cdef double[:, ::1] nodes = np.empty((2, self.m))
         self.primal_degree, self.node_term = nodes[0], nodes[1]
         cdef Py_ssize_t k
         self.least_cost = INFINITY
@@ -174,18 +177,10 @@ cdef class Newton(Dual):
 
     cdef slack_by_node(self):
         """A geometric mean, as a near-duplicate's slack says nothing of the next pairs'."""
-        cdef double[:, ::1] sums = np.zeros((self.m, 2))
-        cdef double value
-        cdef Py_ssize_t k
+        self.log_slacks = sums = np.zeros((self.m, 2))
         with nogil:
-            for k in range(self.size):
-                if self.slack[k] > 0:
-                    value = log(self.slack[k])
-                    sums[self.head[k], 0] += value
-                    sums[self.tail[k], 0] += value
-                    sums[self.head[k], 1] += 1
-                    sums[self.tail[k], 1] += 1
-        total, count = np.asarray(sums).T
+            self.batches.onto_nodes(<Pass>add_log_slacks, <void*>self)
+        self.log_slacks, (total, count) = None, sums.T
         return np.exp(total / np.maximum(count, 1)) * (count > 0)
 
     @property
@@ -247,35 +242,19 @@ cdef class Newton(Dual):
 
     cdef int assess(self) except -1:
         """The sums and the gap of `w`, from w alone."""
-        cdef const int32_t[::1] head = self.head, tail = self.tail
-        cdef const double[::1] z = self.z, b = self.b, w = self.w
-        cdef double[::1] degree = self.primal_degree, term = self.node_term
-        cdef double zw = 0, bw = 0, ww = 0, total = 0, dot = 0, lowest = INFINITY
-        cdef double beta, t, slope, gamma, gamma_ww = 0
-        cdef bint has_gamma = self.has_gamma
-        cdef Py_ssize_t i, k
+        cdef double zw, bw, total, dot, lowest, beta, gamma_ww
         with nogil:
-            degree[:] = 0
-            for k in range(self.size):
-                degree[head[k]] += w[k]
-                degree[tail[k]] += w[k]
-                total += w[k]
-                zw += z[k] * w[k]
-                bw += b[k] * w[k]
-                ww += w[k] * w[k]
-            self.primal, self.squared_norm = Sums(zw, bw, ww), self.norm_of(degree, ww)
+            self.primal_degree[:] = 0
+            self.batches.onto_nodes(<Pass>add_weights, <void*>self)
+            total, zw, bw = self.batches.total(0), self.batches.total(1), self.batches.total(2)
+            self.primal = Sums(zw, bw, self.batches.total(3))
+            self.squared_norm = self.norm_of(self.primal_degree, self.primal.ww)
             beta = self.primal_beta = self.ridge + self.rho2 / sqrt(self.squared_norm)
-            t = self.fixed_t + t_at(self.rho1, bw)
-            for i in range(self.m):
-                term[i] = node_slope(degree[i], beta * self.simplex, self.barrier)
-            for k in range(self.size):
-                slope = z[k] + t * b[k] + 2 * beta * w[k] + (term[head[k]] + term[tail[k]])
-                if has_gamma:
-                    gamma = self.gamma[head[k]] + self.gamma[tail[k]]
-                    slope += 2 * gamma * w[k]
-                    gamma_ww += gamma * w[k] * w[k]
-                lowest = min(lowest, slope + ALLOWANCE * z[k])
-                dot += slope * w[k]
+            self.primal_t = self.fixed_t + t_at(self.rho1, bw)
+            self.batches.over_nodes(<Pass>set_node_terms, <void*>self)
+            self.batches.over_pairs(<Pass>measure_slopes, <void*>self)
+        lowest, dot = -self.batches.largest(0), self.batches.total(1)
+        gamma_ww = self.batches.total(2)
         self.lowest, self.dot, self.total_weight, self.assessed = lowest, dot, total, True
         self.gamma_ww = gamma_ww
         self.gap_size = (
@@ -290,31 +269,27 @@ cdef class Newton(Dual):
 
     def certify(self):
         """Turn the prices into a feasible `weights`, and work out its gap on the listed pairs."""
-        cdef double[::1] w = self.w
-        cdef double total = self.total, factor
-        cdef Py_ssize_t i, k, best
+        cdef double total = self.total
+        cdef Py_ssize_t i, best
         cdef int64_t e
         if not self.priced:
             self.assess()
             return
-        with nogil:
-            for k in range(self.size):
-                w[k] = self.conductance[k] * positive(self.slack[k])
         # Far from the optimum a node may have no edge yet, where the barrier is infinite.
-        for i in range(self.m if self.alpha > 0 else 0):
-            if self.degree[i] == 0:
-                if not self.has_incidence:
-                    self.index_incidence()
-                best = self.incident[self.first[i]]
-                for e in range(self.first[i], self.first[i + 1]):
-                    if self.slack[self.incident[e]] > self.slack[best]:
-                        best = self.incident[e]
-                w[best] += self.wanted[i]
-                total += self.wanted[i]
-        if self.simplex:
-            factor = self.s / total
-            for k in range(self.size):
-                w[k] *= factor
+        lonely = [i for i in range(self.m if self.alpha > 0 else 0) if self.degree[i] == 0]
+        for i in lonely:
+            total += self.wanted[i]
+        self.rescale = self.s / total if self.simplex else 1
+        with nogil:
+            self.batches.over_pairs(<Pass>set_weights, <void*>self)
+        if lonely and not self.has_incidence:
+            self.index_incidence()
+        for i in lonely:
+            best = self.incident[self.first[i]]
+            for e in range(self.first[i], self.first[i + 1]):
+                if self.slack[self.incident[e]] > self.slack[best]:
+                    best = self.incident[e]
+            self.w[best] += self.wanted[i] * self.rescale
         self.assess()
 
     cdef int begin(self) except -1:
@@ -480,3 +455,67 @@ cdef class Newton(Dual):
         run.effort += 1
         self.steps += 1
         return poll()
+
+
+cdef void set_weights(Newton solver, Batch* pairs) noexcept nogil:
+    cdef const double* conductance = &solver.conductance[0]
+    cdef const double* slack = &solver.slack[0]
+    cdef double* w = &solver.w[0]
+    cdef double factor = solver.rescale
+    cdef Py_ssize_t k
+    for k in range(pairs.start, pairs.stop):
+        w[k] = conductance[k] * positive(slack[k]) * factor
+
+
+cdef void add_weights(Newton solver, Batch* pairs) noexcept nogil:
+    """Finds the total weight, z.w, b.w and w.w."""
+    cdef double* degree = &solver.primal_degree[0]
+    cdef double total = 0, zw = 0, bw = 0, ww = 0, w
+    cdef Py_ssize_t k
+    for k in range(pairs.start, pairs.stop):
+        w = solver.w[k]
+        degree[solver.head[k]] += w
+        degree[solver.tail[k]] += w
+        total += w
+        zw += solver.z[k] * w
+        bw += solver.b[k] * w
+        ww += w * w
+    pairs.found[0], pairs.found[1], pairs.found[2], pairs.found[3] = total, zw, bw, ww
+
+
+cdef void set_node_terms(Newton solver, Batch* nodes) noexcept nogil:
+    cdef double beta = solver.primal_beta * solver.simplex
+    cdef Py_ssize_t i
+    for i in range(nodes.start, nodes.stop):
+        solver.node_term[i] = node_slope(solver.primal_degree[i], beta, solver.barrier)
+
+
+cdef void measure_slopes(Newton solver, Batch* pairs) noexcept nogil:
+    """Finds minus the lowest entry of the gradient, its product with w, and the gammas' term."""
+    cdef const double* term = &solver.node_term[0]
+    cdef double lowest = INFINITY, dot = 0, gamma_ww = 0, slope, gamma, w
+    cdef double t = solver.primal_t, beta = solver.primal_beta
+    cdef Py_ssize_t k
+    cdef int32_t i, j
+    for k in range(pairs.start, pairs.stop):
+        i, j, w = solver.head[k], solver.tail[k], solver.w[k]
+        slope = solver.z[k] + t * solver.b[k] + 2 * beta * w + (term[i] + term[j])
+        if solver.has_gamma:
+            gamma = solver.gamma[i] + solver.gamma[j]
+            slope += 2 * gamma * w
+            gamma_ww += gamma * w * w
+        lowest = min(lowest, slope + ALLOWANCE * solver.z[k])
+        dot += slope * w
+    pairs.found[0], pairs.found[1], pairs.found[2] = -lowest, dot, gamma_ww
+
+
+cdef void add_log_slacks(Newton solver, Batch* pairs) noexcept nogil:
+    cdef double value
+    cdef Py_ssize_t k
+    for k in range(pairs.start, pairs.stop):
+        if solver.slack[k] > 0:
+            value = log(solver.slack[k])
+            solver.log_slacks[solver.head[k], 0] += value
+            solver.log_slacks[solver.tail[k], 0] += value
+            solver.log_slacks[solver.head[k], 1] += 1
+            solver.log_slacks[solver.tail[k], 1] += 1

@@ -15,6 +15,18 @@ static MUGL_CLONES double mugl_soften(ptrdiff_t n, const double *softness, const
     return sum;
 }
 
+/* search <- smoothed + turn search. Returns its product with softness. */
+static MUGL_CLONES double mugl_turn(ptrdiff_t n, double turn, const double *smoothed,
+                                    const double *softness, double *search) {
+    double sum = 0;
+    MUGL_SIMD(reduction(+ : sum))
+    for (ptrdiff_t k = 0; k < n; k++) {
+        search[k] = smoothed[k] + turn * search[k];
+        sum += softness[k] * search[k];
+    }
+    return sum;
+}
+
 /* One step of conjugate gradients. Returns how many residuals still exceed accuracy x unit. */
 static MUGL_CLONES int64_t mugl_advance(ptrdiff_t n, double length, const double *search,
                                         const double *product, double *solution, double *residual,

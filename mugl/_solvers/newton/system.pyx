@@ -14,16 +14,16 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
+from mugl._pairs.batches cimport Pass, size_of
 from mugl._support.interrupts cimport poll
-
-
-cdef extern from "_support/dot.h" nogil:
-    double mugl_dot(Py_ssize_t n, const double* x, const double* y)
 
 
 cdef extern from "_solvers/newton/system.h" nogil:
     double mugl_soften(
         Py_ssize_t n, const double* softness, const double* x, double centre, double* out
+    )
+    double mugl_turn(
+        Py_ssize_t n, double turn, const double* smoothed, const double* softness, double* search
     )
     int64_t mugl_advance(
         Py_ssize_t n, double length, const double* search, const double* product,
@@ -39,36 +39,37 @@ cdef double LEAF_UNIT = 0.1  # a leaf's error unit is at least this share of its
 
 
 cdef class System:
-    """The caller fills `edges`, `softness`, `residual` and each node's error `unit`.
+    """The caller fills each batch's edges, `softness`, `residual` and each node's error `unit`.
 
     Edges may end at node m, whose price is fixed.
     """
 
-    def __init__(self, Py_ssize_t m, Py_ssize_t most_edges, bint coupled):
-        self.m, self.coupled = m, coupled
-        cdef double[::1] memory = np.empty(2 * (most_edges + 1) + 3 * m + 1)
+    def __init__(self, Batches batches, bint coupled):
+        cdef Py_ssize_t m = batches.m
+        self.batches, self.m, self.coupled = batches, m, coupled
+        cdef double[::1] memory = np.empty(2 * (batches.head.shape[0] + BATCHES) + 4 * m + 1)
         self.memory = memory
-        self.peeled, self.remaining = <Peeled*>&memory[0], <Remaining*>&memory[2 * m]
-        self.edges = <Edge*>&memory[3 * m + 1]
+        self.peeled, self.remaining = <Peeled*>&memory[0], <Remaining*>&memory[3 * m]
+        self.edges = <Edge*>&memory[4 * m + 1]
         cdef double[:, ::1] nodes = np.zeros((8, m + 1))
         self.softness, self.residual, self.unit = nodes[0], nodes[1], nodes[2]
         self.solution, self.inverse, self.search = nodes[3], nodes[4], nodes[5]
         self.product, self.smoothed = nodes[6], nodes[7]
 
+    cdef void count_edges(self) noexcept nogil:
+        cdef Py_ssize_t k
+        self.n_edges = 0
+        for k in range(self.batches.n_batches):
+            self.n_edges += self.edges_in[k]
+
     cdef void peel(self) noexcept nogil:
         """Eliminate leaves until none is left. `inverse` gathers the pivots."""
         cdef Remaining* remaining = self.remaining
         cdef double* pivot = &self.inverse[0]
-        cdef Py_ssize_t first, k
+        cdef Py_ssize_t first
         cdef int32_t node, parent, number
         cdef double share
         cdef Edge edge
-        for k in range(self.n_edges):
-            edge = self.edges[k]
-            remaining[edge.i].count += 1
-            remaining[edge.i].edges ^= <int32_t>k
-            remaining[edge.j].count += 1
-            remaining[edge.j].edges ^= <int32_t>k
         remaining[self.m].count = 1 << 30  # never a leaf
         for first in range(self.m):
             node = <int32_t>first
@@ -79,7 +80,7 @@ cdef class System:
                 share = edge.conductance / (edge.conductance + pivot[node])
                 pivot[parent] += share * pivot[node]
                 pivot[node] += edge.conductance
-                self.peeled[self.n_peeled] = Peeled(node, parent, share)
+                self.peeled[self.n_peeled] = Peeled(node, parent, share, 0)
                 self.n_peeled += 1
                 # A node on a far heavier one is balanced afterwards, so may be rough here.
                 self.unit[node] = max(self.unit[node], LEAF_UNIT * self.unit[parent])
@@ -88,84 +89,141 @@ cdef class System:
                 remaining[parent].edges ^= number
                 node = parent
 
-    cdef void factor(self, bint peeling) noexcept nogil:
-        cdef double* pivot = &self.inverse[0]
-        cdef const Remaining* remaining = self.remaining
-        cdef Py_ssize_t i, k
-        cdef double kept
-        cdef Edge edge
-        memcpy(pivot, &self.softness[0], self.m * sizeof(double))
-        memset(self.remaining, 0, (self.m + 1) * sizeof(Remaining))
-        self.n_peeled = 0
+    cdef int factor(self, bint peeling) except -1 nogil:
+        self.n_peeled, self.remaining[self.m] = 0, Remaining(0, 0)
+        self.batches.over_nodes(<Pass>clear, <void*>self)
         if peeling:
+            self.batches.onto_nodes(<Pass>count_remaining, <void*>self)
             self.peel()
-        for k in range(self.n_edges):
-            edge = self.edges[k]
-            kept = edge.conductance * ((remaining[edge.i].count | remaining[edge.j].count) >= 0)
-            pivot[edge.i] += kept
-            pivot[edge.j] += kept
-        for i in range(self.m):
-            pivot[i] = 1 / pivot[i]
+        self.batches.onto_nodes(<Pass>add_to_pivots, <void*>self)
+        return self.batches.over_nodes(<Pass>invert, <void*>self)
 
-    cdef double precondition(self) noexcept nogil:
-        """smoothed <- preconditioner^-1 residual. Returns their product."""
+    cdef int precondition(self, double* size) except -1 nogil:
+        """smoothed <- preconditioner^-1 residual, and size <- their product."""
+        cdef double* residual = &self.residual[0]
         cdef double* y = &self.smoothed[0]
-        cdef const Peeled* peeled = self.peeled
+        cdef Peeled* peeled = self.peeled
         cdef Py_ssize_t k
-        cdef double size
-        memcpy(y, &self.residual[0], self.m * sizeof(double))
         for k in range(self.n_peeled):
-            y[peeled[k].parent] -= peeled[k].share * y[peeled[k].node]
-        size = mugl_soften(self.m, &self.inverse[0], y, 0, &self.product[0])
-        self.smoothed, self.product = self.product, self.smoothed
-        y = &self.smoothed[0]
-        y[self.m] = 0
+            peeled[k].before = residual[peeled[k].parent]
+            residual[peeled[k].parent] -= peeled[k].share * residual[peeled[k].node]
+        self.batches.over_nodes(<Pass>scale, <void*>self)
         for k in range(self.n_peeled - 1, -1, -1):
             y[peeled[k].node] -= peeled[k].share * y[peeled[k].parent]
-        return size
+            residual[peeled[k].parent] = peeled[k].before
+        size[0] = self.batches.total(0)
+        return 0
 
-    cdef double multiply(self) noexcept nogil:
-        """product <- matrix search. Returns search . product, as a sum of squares."""
-        cdef const double* x = &self.search[0]
-        cdef const Edge* edges = self.edges
-        cdef double* out = &self.product[0]
-        cdef double centre = 0, energy, flow, drop
-        cdef Py_ssize_t k
-        if self.coupled:
-            centre = mugl_dot(self.m, &self.softness[0], x) / self.all_softness
-        energy = mugl_soften(self.m, &self.softness[0], x, centre, out)
-        for k in range(self.n_edges):
-            drop = x[edges[k].i] + x[edges[k].j]
-            flow = edges[k].conductance * drop
-            out[edges[k].i] += flow
-            out[edges[k].j] += flow
-            energy += flow * drop
-        return energy
+    cdef int multiply(self, double* energy) except -1 nogil:
+        """product <- matrix search, and energy <- search . product, as a sum of squares."""
+        self.batches.over_nodes(<Pass>multiply_nodes, <void*>self)
+        energy[0] = self.batches.total(0)
+        self.batches.onto_nodes(<Pass>multiply_edges, <void*>self)
+        energy[0] += self.batches.total(0)
+        return 0
 
     cdef int solve(self, double accuracy, bint peeling) except -1 nogil:
         """solution <- matrix^-1 residual, until no residual exceeds accuracy x unit."""
-        cdef double* search = &self.search[0]
-        cdef const double* smoothed
         cdef double size = 1, previous, energy
-        cdef Py_ssize_t i, work = 0
+        cdef Py_ssize_t work = 0
+        self.accuracy = accuracy
         self.factor(peeling)
-        memset(&self.solution[0], 0, self.m * sizeof(double))
-        memset(search, 0, self.m * sizeof(double))
         for _ in range(MAX_STEPS):
-            previous, size = size, self.precondition()
-            smoothed, previous = &self.smoothed[0], size / previous
-            for i in range(self.m):
-                search[i] = smoothed[i] + previous * search[i]
-            energy = self.multiply()
+            previous = size
+            self.precondition(&size)
+            self.turn = size / previous
+            self.batches.over_nodes(<Pass>turn_search, <void*>self)
+            self.centre = self.batches.total(0) / self.all_softness if self.coupled else 0
+            self.multiply(&energy)
             if not (0 < energy < INFINITY and 0 < size < INFINITY):
                 break
-            if not mugl_advance(
-                self.m, size / energy, search, &self.product[0], &self.solution[0],
-                &self.residual[0], accuracy, &self.unit[0],
-            ):
+            self.length = size / energy
+            self.batches.over_nodes(<Pass>advance, <void*>self)
+            if not self.batches.total(0):
                 break
             work += self.n_edges + self.m
             if work > POLL_WORK:
                 work = 0
                 poll()
         return 0
+
+
+cdef void clear(System system, Batch* nodes) noexcept nogil:
+    cdef Py_ssize_t i = nodes.start, n_bytes = size_of(nodes) * sizeof(double)
+    memcpy(&system.inverse[i], &system.softness[i], n_bytes)
+    memset(system.remaining + i, 0, size_of(nodes) * sizeof(Remaining))
+    memset(&system.solution[i], 0, n_bytes)
+    memset(&system.search[i], 0, n_bytes)
+
+
+cdef void count_remaining(System system, Batch* pairs) noexcept nogil:
+    cdef Remaining* remaining = system.remaining
+    cdef Py_ssize_t first = system.edges_of(pairs) - system.edges, k
+    cdef Edge edge
+    for k in range(first, first + system.edges_in[pairs.number]):
+        edge = system.edges[k]
+        remaining[edge.i].count += 1
+        remaining[edge.i].edges ^= <int32_t>k
+        remaining[edge.j].count += 1
+        remaining[edge.j].edges ^= <int32_t>k
+
+
+cdef void add_to_pivots(System system, Batch* pairs) noexcept nogil:
+    cdef double* pivot = &system.inverse[0]
+    cdef const Remaining* remaining = system.remaining
+    cdef Edge edge
+    cdef double kept
+    for edge in system.edges_of(pairs)[:system.edges_in[pairs.number]]:
+        kept = edge.conductance * ((remaining[edge.i].count | remaining[edge.j].count) >= 0)
+        pivot[edge.i] += kept
+        pivot[edge.j] += kept
+
+
+cdef void invert(System system, Batch* nodes) noexcept nogil:
+    cdef double* pivot = &system.inverse[0]
+    cdef Py_ssize_t i
+    for i in range(nodes.start, nodes.stop):
+        pivot[i] = 1 / pivot[i]
+
+
+cdef void scale(System system, Batch* nodes) noexcept nogil:
+    cdef Py_ssize_t i = nodes.start
+    nodes.found[0] = mugl_soften(
+        size_of(nodes), &system.inverse[i], &system.residual[i], 0, &system.smoothed[i]
+    )
+
+
+cdef void turn_search(System system, Batch* nodes) noexcept nogil:
+    cdef Py_ssize_t i = nodes.start
+    nodes.found[0] = mugl_turn(
+        size_of(nodes), system.turn, &system.smoothed[i], &system.softness[i], &system.search[i]
+    )
+
+
+cdef void multiply_nodes(System system, Batch* nodes) noexcept nogil:
+    cdef Py_ssize_t i = nodes.start
+    nodes.found[0] = mugl_soften(
+        size_of(nodes), &system.softness[i], &system.search[i], system.centre, &system.product[i]
+    )
+
+
+cdef void multiply_edges(System system, Batch* pairs) noexcept nogil:
+    cdef const double* x = &system.search[0]
+    cdef double* out = &system.product[0]
+    cdef double energy = 0, flow, drop
+    cdef Edge edge
+    for edge in system.edges_of(pairs)[:system.edges_in[pairs.number]]:
+        drop = x[edge.i] + x[edge.j]
+        flow = edge.conductance * drop
+        out[edge.i] += flow
+        out[edge.j] += flow
+        energy += flow * drop
+    pairs.found[0] = energy
+
+
+cdef void advance(System system, Batch* nodes) noexcept nogil:
+    cdef Py_ssize_t i = nodes.start
+    nodes.found[0] = mugl_advance(
+        size_of(nodes), system.length, &system.search[i], &system.product[i], &system.solution[i],
+        &system.residual[i], system.accuracy, &system.unit[i],
+    )
