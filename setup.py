@@ -1,6 +1,7 @@
 """Build the Cython kernels. MUGL_CHECKED=1 turns on bounds checks."""
 
 import os
+import subprocess
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -24,6 +25,7 @@ UNIX_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-m
 UNIX_FLAGS += ["-Wno-unused-function"]  # each module uses only part of a shared header
 # Cython's inlined shortcuts for integers and lists are slow to compile, and gain nothing here.
 UNIX_FLAGS += ["-DCYTHON_USE_PYLONG_INTERNALS=0", "-DCYTHON_USE_PYLIST_INTERNALS=0"]
+GCC_FLAGS = ["-fno-loop-unroll-and-jam"]  # it turns a vector loop inside another into scalar code
 # Cython's memoryview code is compiled once, into this module, and not into every kernel.
 RUNTIME = "mugl._support.cython_runtime"
 
@@ -33,8 +35,14 @@ class BuildKernels(build_ext):
 
     def build_extensions(self) -> None:
         self.parallel = self.parallel or min(os.cpu_count() or 1, len(self.extensions))
+        self.flags = [] if self.compiler.compiler_type == "msvc" else self.unix_flags()
         with ProcessPoolExecutor(self.parallel, get_context("spawn")) as self.translators:
             super().build_extensions()
+
+    def unix_flags(self) -> list[str]:
+        command = [*self.compiler.compiler_so, *GCC_FLAGS, "-Werror", "-E", "-xc", os.devnull]
+        known = subprocess.run(command, capture_output=True).returncode == 0
+        return UNIX_FLAGS + GCC_FLAGS * known
 
     def build_extension(self, extension: Extension) -> None:
         from Cython.Build import cythonize  # only now: pip reads this file several times
@@ -48,8 +56,8 @@ class BuildKernels(build_ext):
             build_dir="build/checked" if CHECKED else "build/plain",
         ).result()
         extension.sources = translated.sources
-        if self.compiler.compiler_type != "msvc":
-            extension.extra_compile_args = UNIX_FLAGS + ["-O1"] * (extension.name == RUNTIME)
+        if self.flags:
+            extension.extra_compile_args = self.flags + ["-O1"] * (extension.name == RUNTIME)
         super().build_extension(extension)
 
 

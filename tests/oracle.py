@@ -1,6 +1,7 @@
 """Checks of a graph that share no code with mugl: SciPy's distances, in blocks, in float64."""
 
 import math
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -51,19 +52,48 @@ def _slopes(X, b, weights, t, curvature, node, mask, step=64):
     return dot, lowest
 
 
+def shared_costs(X):
+    """z and b of the rows over the signals that each pair shares, condensed; NaN if none."""
+    z, b = [], []
+    for i in range(len(X) - 1):
+        differences = X[i + 1 :] - X[i]
+        counts = np.where((known := ~np.isnan(differences)).any(axis=1), known.sum(axis=1), np.nan)
+        z.append(np.nansum(differences**2, axis=1) / counts)
+        b.append((np.nansum(differences, axis=1) / counts) ** 2)
+    return np.concatenate(z), np.concatenate(b)
+
+
+def _passes(X, weights, mask):
+    """The unit, z.w, b.w and w.w, and a function like `_slopes`."""
+    if not np.isnan(X).any():
+        X, unit, b = _scaled(X)
+        return unit, _edge_sums(X, b, weights), partial(_slopes, X, b, weights, mask=mask)
+    unit = 2.0 ** np.frexp(np.fmax.reduce(np.fmax.reduce(X) - np.fmin.reduce(X)))[1]
+    (z, b), (i, j) = shared_costs(X / unit), np.triu_indices(len(X), 1)
+    allowed, w = ~np.isnan(z) & (True if mask is None else mask[i, j]), weights.toarray()[i, j]
+    assert not w[~allowed].any()
+    z, b, w, i, j = (values[allowed] for values in (z, b, w, i, j))
+
+    def slopes(t, curvature, node):
+        slope = z + t * b + node[i] + node[j] + (curvature[i] + curvature[j]) * w
+        return slope @ w, (slope + 1e-9 * z).min()
+
+    return unit, (z @ w, b @ w, w @ w), slopes
+
+
 def gap(X, graph, *, gamma=0.0, mask=None):
     """The gap of a MUGL graph, with h = gamma |L|_F^2. The rows of X are the nodes."""
-    weights, (X, unit, b) = graph.adjacency, _scaled(X)
+    weights = graph.adjacency
+    unit, (zw, bw, ww), slopes = _passes(np.asarray(X, dtype=np.float64), weights, mask)
     rho1 = graph.rho1 / unit
     rho2, alpha, gamma = (value / unit / unit for value in (graph.rho2, graph.alpha, gamma))
     degrees = weights.sum(axis=1)
-    zw, bw, ww = _edge_sums(X, b, weights)
     norm = np.sqrt(degrees @ degrees + 2 * ww)
     beta = rho2 / norm + 2 * gamma
     t = 0.0 if rho1 == 0 else rho1 / np.sqrt(bw) if bw > 0 else 1e200
     node = beta * degrees - (alpha / degrees if alpha else 0)
     own = np.zeros(len(X)) if graph.node_ridge is None else graph.node_ridge / unit / unit
-    dot, lowest = _slopes(X, b, weights, t, beta + 2 * own, node, mask)
+    dot, lowest = slopes(t, beta + 2 * own, node)
     excess = dot - degrees.sum() / 2 * lowest
     size = zw + 2 * rho1 * np.sqrt(bw) + beta * norm**2 + alpha * len(degrees)
     size += 2 * own @ weights.power(2).sum(axis=1)

@@ -15,6 +15,7 @@ from mugl._fitting import problem as routes
 from mugl._input import sparse_signals
 from mugl._input.signals import prepare
 from mugl._pairs import batches
+from mugl._pairs.gaps import source as gaps_source
 from mugl._support.threads import Threads
 
 
@@ -26,6 +27,7 @@ def route(name):
     """
     with ExitStack() as stack:
         patches = [(routes, "MOST_STORED_NODES", 10**9 if name == "stored" else 0)]
+        patches.append((gaps_source, "LEAST_COMPLETE", 20))
         if name == "sparse":
             patches = [(sparse_signals, "_SMALL", 0), (sparse_signals, "_DENSE_LEAD", 0)]
         if name == "blocks":
@@ -153,7 +155,7 @@ def random_problem(seed, most_nodes=400):
 
 
 def with_extras(problem, seed):
-    """The problem with a floor on the neighbours, as a sparse matrix, or by `neighbors_graph`."""
+    """The problem with a floor on the neighbours or gaps, sparse, or by `neighbors_graph`."""
     rng, (X, model, way, options, description) = np.random.default_rng([seed, 1]), problem
     m, options = len(X), dict(options)
     count = float(min(rng.choice([1, 1.5, 2, 5, 12, 30]), m - 1))
@@ -164,6 +166,15 @@ def with_extras(problem, seed):
         if "degree" in options:
             options["degree"] = max(options["degree"], 1)
         extra = f"min_neighbors={count}"
+    elif rng.random() < 0.4 and X.shape[1] > 1:
+        gaps = (rng.random(X.shape) < 0.2) & (rng.random((m, 1)) < rng.choice([0.1, 1]))
+        gaps[:, 0] = False
+        X, options["missing"], way, extra = (
+            np.where(gaps, np.nan, X),
+            "pairwise",
+            "searched",
+            "gaps",
+        )
     else:
         X = X * ((rng.random(X.shape) < rng.uniform(0.05, 0.6)) | (X.max() == X))
         way = extra = "sparse"
@@ -203,7 +214,7 @@ def verdict(problem):
                 sparse.csr_array(X) if problem.route == "sparse" else X, nodes="rows", **options
             )
         except ValueError as error:
-            same = pdist(X, "chebyshev") == 0
+            same = pdist(X, lambda x, y: np.nanmax(abs(x - y))) == 0
             if "mask" in options:
                 same |= ~options["mask"][np.triu_indices(len(X), 1)]
             if "the same signals" in str(error) and same.all():

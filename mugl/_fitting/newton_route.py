@@ -16,7 +16,7 @@ from mugl._solvers.tuning import BoundedRho2, DegreeTarget
 from mugl._solvers.working_set import Guess, Tune, WorkingSet
 from mugl._support.records import Model, Solution, Start
 
-_ACCEPTED_MISS = 0.025  # of the weight: about what approximate neighbours miss at their defaults
+_ACCEPTED_MISS = 0.05  # of the weight: about what approximate neighbours miss at their defaults
 _USABLE_RATIO = 1e9  # a warm start's rho2 that is further off belongs to data in another unit
 _SIMILAR = 0.3  # a warm start whose edges are within this share of the target hints at its beta
 

@@ -10,7 +10,9 @@ from mugl._input.metric import METRICS, prepare_for
 from mugl._input.signals import Recipe, Signals, node_label
 from mugl._input.sparse_signals import SparseValues
 from mugl._pairs import twins
-from mugl._pairs.costs import Costs, GivenCosts, RowCosts, SharedSignalCosts, SignalCosts
+from mugl._pairs.costs import Costs, GivenCosts, RowCosts, SignalCosts
+from mugl._pairs.gaps.costs import SharedSignalCosts
+from mugl._pairs.gaps.source import GappyPairs
 from mugl._pairs.search.approximate import ApproximatePairs
 from mugl._pairs.search.embedding import FULL_ROTATION
 from mugl._pairs.search.searched import SearchedPairs
@@ -28,7 +30,7 @@ signals that finding their principal axes takes time."""
 # Products per node. Below the first, an exact search takes no longer than an approximate one. Up
 # to the second, which is some minutes for a million nodes, it is the remedy if that one fails.
 _CHEAP_WORK, _BEARABLE_WORK = 3e6, 3e7
-_FEW_PARTNERS = 15_000  # per node: tiles test so many in the time that descent takes
+_FEW_PARTNERS = 15_000  # per node: tiles test so many in the time that the routes take
 _FEW_COPIES = 0.01  # of the nodes. So few move no quantile, and are not worth a second fit
 
 
@@ -91,7 +93,7 @@ class Problem:
         problem._allowed = problem._allowed or distances[:2]
         return problem
 
-    def stored(self, remedy: str = "Pass a sparse mask, or complete signals.") -> StoredPairs:
+    def stored(self, remedy: str = "Pass a sparse mask, or the signals themselves.") -> StoredPairs:
         """Every allowed pair, in memory. `remedy` is for when they do not fit."""
         if self._stored is None:
             self._pairs = self._stored = StoredPairs(self.costs, self._allowed, remedy)
@@ -113,12 +115,16 @@ class Problem:
         costs = self.costs
         if isinstance(costs, SparseCosts):
             return SparsePairs(costs)
-        if not isinstance(costs, SignalCosts):
+        if not isinstance(costs, SignalCosts | SharedSignalCosts):
             return None
         most = MOST_STORED_NODES * (2 if costs.n > FULL_ROTATION else 1)
         if self.m <= most:
             return None
+        if isinstance(costs, SharedSignalCosts):
+            return gappy if (gappy := GappyPairs(costs)).size else None
         pairs = SearchedPairs(costs)
+        if self.search == "exact" or not pairs.clustered:  # in few dimensions, exact is fastest
+            return pairs
         if self.search == "auto" and self.m > _FEW_PARTNERS:
             partners, work = pairs.exact_work()
             if partners > _FEW_PARTNERS and work > _CHEAP_WORK:

@@ -42,7 +42,7 @@ def symmetric_rows(Batches batches, const double[::1] weights, const int32_t[::1
         batches.onto_nodes(<Pass>list_edges, <void*>rows)
     if batches.n_blocks > 1 and squares <= SHORT_ROWS * m:
         with nogil:
-            batches.over_nodes(<Pass>sort_rows, <void*>rows)
+            batches.over_rows(<Pass>sort_rows, <void*>rows)
     else:
         rows.transpose()
     return data, indices, indptr

@@ -21,6 +21,8 @@ cdef class Blocks:
     cdef int64_t scale
     cdef Batch of_nodes[BLOCKS]
     cdef readonly object threads
+    # Of the pass under way.
+    cdef bint heavy
     cdef Pass work
     cdef void* owner
     cdef Batch* due[BATCHES]
@@ -40,6 +42,7 @@ cdef class Blocks:
         heads[0], tails[0] = self.of_nodes[first], self.of_nodes[number - batch_number(first, 0)]
 
     cdef int over_nodes(self, Pass work, void* owner) except -1 nogil
+    cdef int over_rows(self, Pass work, void* owner) except -1 nogil
     cdef int over(self, Batch* batches, Py_ssize_t count, Pass work, void* owner) except -1 nogil
     cdef int run_due(self, Py_ssize_t count) except -1 nogil
     cdef double total(self, int slot) noexcept nogil

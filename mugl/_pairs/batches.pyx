@@ -9,9 +9,9 @@ import numpy as np
 
 from libc.math cimport INFINITY
 
-LEAST_NODES = 1 << 14  # from which there are several blocks. Waking a thread takes some 50 us
+LEAST_NODES = 1 << 15  # from which there are several blocks
 
-cdef Py_ssize_t LEAST_SHARED = 1 << 14  # pairs or nodes that are worth that wait
+cdef Py_ssize_t LEAST_SHARED = 1 << 16  # pairs or nodes that are worth waking a thread for
 
 
 cdef class Blocks:
@@ -24,6 +24,11 @@ cdef class Blocks:
     cdef int over_nodes(self, Pass work, void* owner) except -1 nogil:
         return self.over(self.of_nodes, self.n_blocks, work, owner)
 
+    cdef int over_rows(self, Pass work, void* owner) except -1 nogil:
+        """A pass over the nodes that reads all their pairs, and so is always worth sharing."""
+        self.heavy = True
+        return self.over_nodes(work, owner)
+
     cdef int over(self, Batch* batches, Py_ssize_t count, Pass work, void* owner) except -1 nogil:
         """A pass whose batches write nothing in common."""
         cdef Py_ssize_t k
@@ -33,7 +38,8 @@ cdef class Blocks:
         return self.run_due(count)
 
     cdef int run_due(self, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t k, size = 0
+        cdef Py_ssize_t k, size = self.heavy * LEAST_SHARED
+        self.heavy = False
         for k in range(count):
             size += size_of(self.due[k])
         if count == 1 or size < LEAST_SHARED:

@@ -1,4 +1,4 @@
-"""The pair costs z and b: from complete signals, from signals with gaps, moments or distances.
+"""The pair costs z and b: from complete signals, moments or distances.
 
 Costs are in units of `unit` squared. `unit` is 1 unless the data is so large or small that the
 solver's products could leave the range of float64; then it is a power of two.
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mugl._input.distances import Distances
-from mugl._pairs.distances import Rows, shared_costs
+from mugl._pairs.distances import Rows
 from mugl._support import memory
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
@@ -113,15 +113,19 @@ class RowCosts(Costs):
     @abstractmethod
     def subset(self, nodes: Indices) -> "RowCosts": ...
 
-    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
-        z = np.empty(len(head))
-        self.threads.run(
-            lambda start, stop: self.rows.costs(head[start:stop], tail[start:stop], z[start:stop]),
-            len(head),
-            self.rows_per_task,
-            "computing costs",
-        )
-        return z, self._mean_gaps(head, tail)
+    def listed(
+        self, head: Indices, tail: Indices, order: Indices | None = None
+    ) -> tuple[Floats, Floats]:
+        """With an `order`, node i of the pairs is node `order[i]` of the data."""
+        z, b = np.empty((2, len(head)))
+
+        def task(start: int, stop: int) -> None:
+            part = slice(start, stop)
+            ends = [end[part] if order is None else order.take(end[part]) for end in (head, tail)]
+            self.rows.costs(*ends, self.mean, z[part], b[part])
+
+        self.threads.run(task, len(head), self.rows_per_task, "computing costs")
+        return z, b
 
 
 class SignalCosts(RowCosts):
@@ -183,45 +187,6 @@ class SignalCosts(RowCosts):
             self.rows_per_task,
         )
         return out
-
-
-class SharedSignalCosts(Costs):
-    """Each pair is averaged over the signals that both its nodes have."""
-
-    n: int
-    needs = "signal"
-
-    def __init__(self, values: Floats, threads: Threads) -> None:
-        self.m, self.n = values.shape
-        self.mean, self.threads = None, threads
-        with np.errstate(over="ignore"):
-            spans = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
-        self.unit = unit_for(float(np.fmax.reduce(spans)))
-        self._values = values if self.unit == 1 else values / self.unit
-
-    def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
-        z, b = np.empty((2, len(head)))
-
-        def task(start: int, stop: int) -> None:
-            part = slice(start, stop)
-            shared_costs(self._values, head[part], tail[part], z[part], b[part])
-
-        self.threads.run(task, len(head), max(4 * TASK_SIZE // self.n, 1), "computing costs")
-        return z, b
-
-    def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
-        """Nodes with other gaps may agree on the signals they share by chance."""
-        gaps = np.packbits(np.isnan(self._values), axis=1)
-        pattern = np.unique(gaps, axis=0, return_inverse=True)[1].ravel()
-        same = pattern[head] == pattern[tail]
-        return head[same], tail[same]
-
-    def subset(self, nodes: Indices) -> Costs:
-        return self._in_unit(SharedSignalCosts(self._values[nodes], self.threads))
-
-    def _measure_remoteness(self) -> Floats:
-        values = np.ma.masked_invalid(self._values)
-        return np.asarray(((values - values.mean(axis=0)) ** 2).mean(axis=1))
 
 
 class MomentCosts(Costs):

@@ -57,6 +57,21 @@ static MUGL_CLONES double mugl_distance_u8(ptrdiff_t n, const void *a, const voi
     return sum;
 }
 
+/* codes <- x / step, to the nearest byte. Returns the length of the error, rounded up by more than
+   float64 can have lost here or in x. */
+static MUGL_CLONES double mugl_round(ptrdiff_t n, const double *x, double step, uint8_t *codes) {
+    const double inverse = 1 / step;
+    double squares = 0;
+    MUGL_SIMD(reduction(+ : squares))
+    for (ptrdiff_t k = 0; k < n; k++) {
+        const double near = x[k] * inverse + 0.5;
+        const int32_t code = (int32_t)(near < 0 ? 0 : near < 255 ? near : 255);
+        codes[k] = (uint8_t)code;
+        squares += (x[k] - code * step) * (x[k] - code * step);
+    }
+    return sqrt(squares) * (1 + 1e-6) + 1e-9 * step * sqrt((double)n);
+}
+
 /* `kind` is NumPy's type character. */
 static inline double mugl_distance(char kind, ptrdiff_t n, const void *x, const void *y) {
     switch (kind) {
@@ -78,16 +93,25 @@ static inline void mugl_load(char kind, ptrdiff_t n, const void *x, const double
 }
 
 /* Count, sum and sum of squares of the differences that are not NaN. */
-static MUGL_CLONES void mugl_shared(ptrdiff_t n, const double *x, const double *y, double *out) {
-    double count = 0, sum = 0, squares = 0;
-    MUGL_SIMD(reduction(+ : count, sum, squares))
-    for (ptrdiff_t k = 0; k < n; k++) {
-        double gap = x[k] - y[k];
-        count += gap == gap ? 1.0 : 0.0;
-        gap = gap == gap ? gap : 0.0;
-        sum += gap, squares += gap * gap;
+#define MUGL_SHARED(name, T)                                                                  \
+    static MUGL_CLONES void mugl_shared_##name(ptrdiff_t n, const T *x, const T *y, double *out) { \
+        double count = 0, sum = 0, squares = 0;                                               \
+        MUGL_SIMD(reduction(+ : count, sum, squares))                                         \
+        for (ptrdiff_t k = 0; k < n; k++) {                                                   \
+            double gap = (double)x[k] - (double)y[k];                                         \
+            count += gap == gap ? 1.0 : 0.0;                                                  \
+            gap = gap == gap ? gap : 0.0;                                                     \
+            sum += gap, squares += gap * gap;                                                 \
+        }                                                                                     \
+        out[0] = count, out[1] = sum, out[2] = squares;                                       \
     }
-    out[0] = count, out[1] = sum, out[2] = squares;
+
+MUGL_SHARED(f64, double)
+MUGL_SHARED(f32, float)
+
+static inline void mugl_shared(char kind, ptrdiff_t n, const void *x, const void *y, double *out) {
+    if (kind == 'd') mugl_shared_f64(n, (const double *)x, (const double *)y, out);
+    else mugl_shared_f32(n, (const float *)x, (const float *)y, out);
 }
 
 /* Adds `value` to the sum high + low, keeping the rounding error in low (Knuth's two-sum). */

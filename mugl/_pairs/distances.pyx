@@ -5,13 +5,15 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
+from mugl._core cimport mean_gap
 from mugl._support.interrupts cimport poll
 
 
 cdef extern from "_pairs/distances.h" nogil:
+    void prefetch "mugl_prefetch"(const void* address)
     double mugl_distance(char kind, Py_ssize_t n, const void* x, const void* y)
     void mugl_load(char kind, Py_ssize_t n, const void* x, const double* origin, double* out)
-    void mugl_shared(Py_ssize_t n, const double* x, const double* y, double* out)
+    void mugl_shared(char kind, Py_ssize_t n, const void* x, const void* y, double* out)
     void mugl_scan(
         Py_ssize_t n, const double* x, const double* origin, double* totals, double* extent,
         double* out,
@@ -24,6 +26,8 @@ cdef enum:
     PANEL = 16  # nodes side by side in `all_pairs`
     CHUNK = 128  # signals at a time, so that a panel stays in the first-level cache
     LONG_CHUNK = 1024
+    AHEAD = 4  # pairs: about as many rows as can be on their way from memory at once
+    FETCHED = 512  # bytes of such a row, after which the processor fetches ahead by itself
 
 cdef double zeros[LONG_CHUNK]
 
@@ -118,12 +122,35 @@ cdef class Rows:
             for i in range(out.shape[0]):
                 self.load(start + i, &origin[0], &out[i, 0])
 
-    def costs(self, const int32_t[::1] head, const int32_t[::1] tail, double[::1] out):
-        """out <- z of the listed pairs."""
+    def costs(
+        self, const int32_t[::1] head, const int32_t[::1] tail, const double[:, ::1] mean,
+        double[::1] z, double[::1] b,
+    ):
+        """Fill in z and b of the listed pairs."""
+        cdef Py_ssize_t k, size = z.shape[0], ahead, line, width = min(self.raw.shape[1], FETCHED)
+        with nogil:
+            for k in range(size):
+                ahead = tail[min(k + AHEAD, size - 1)]
+                for line in range(width // 64 + 1):
+                    prefetch(&self.raw[ahead, 0] + 64 * line)
+                z[k] = self.cost(head[k], tail[k])
+            for k in range(size):
+                b[k] = mean_gap(mean, head[k], tail[k])
+
+    cdef void shared_cost(self, Py_ssize_t i, Py_ssize_t j, double* z, double* b) noexcept nogil:
+        """Over the signals that both nodes have; NaN if they share none. For floats only."""
+        cdef double sums[3]
+        mugl_shared(self.kind, self.n, &self.raw[i, 0], &self.raw[j, 0], sums)
+        z[0] = sums[2] / sums[0]
+        b[0] = min((sums[1] / sums[0]) ** 2, z[0])
+
+    def shared_costs(
+        self, const int32_t[::1] head, const int32_t[::1] tail, double[::1] z, double[::1] b
+    ):
         cdef Py_ssize_t k
         with nogil:
-            for k in range(out.shape[0]):
-                out[k] = self.cost(head[k], tail[k])
+            for k in range(z.shape[0]):
+                self.shared_cost(head[k], tail[k], &z[k], &b[k])
 
     def all_pairs(self, double[::1] out, Py_ssize_t start, Py_ssize_t stop):
         """Fill the rows `start:stop` of the condensed vector z."""
@@ -162,17 +189,3 @@ cdef class Rows:
                     poll()
             for offset in range(low, high):
                 out[offset] /= self.n
-
-
-def shared_costs(
-    const double[:, ::1] values, const int32_t[::1] head, const int32_t[::1] tail,
-    double[::1] z, double[::1] b,
-):
-    """z and b of the listed pairs, over the signals both nodes have; NaN if they share none."""
-    cdef double sums[3]
-    cdef Py_ssize_t k
-    with nogil:
-        for k in range(z.shape[0]):
-            mugl_shared(values.shape[1], &values[head[k], 0], &values[tail[k], 0], sums)
-            z[k] = sums[2] / sums[0]
-            b[k] = min((sums[1] / sums[0]) ** 2, z[k])

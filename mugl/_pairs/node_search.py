@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mugl._pairs import twins
-from mugl._pairs.costs import RowCosts
+from mugl._pairs.costs import Costs, RowCosts
 from mugl._pairs.merging import merge
 from mugl._pairs.source import LARGEST_T, PairSource, require_room
 from mugl._support.records import Floats, Indices, PairList, Prices, Start
@@ -39,9 +39,7 @@ class Query(NamedTuple):
 
 
 class NodeSearch(PairSource):
-    costs: RowCosts
-
-    def __init__(self, costs: RowCosts, order: Indices | None = None) -> None:
+    def __init__(self, costs: Costs, order: Indices | None = None) -> None:
         super().__init__(costs, costs.m * (costs.m - 1) // 2)
         self._number = self._everyone = np.arange(self.m, dtype=np.int32)
         if order is not None:
@@ -121,7 +119,7 @@ class NodeSearch(PairSource):
         return merge(self.m, [known], weights, threads=self.costs.threads)
 
     def first_twins(self) -> Indices | None:
-        return twins.from_rows(self.costs)
+        return twins.from_rows(self.costs) if isinstance(self.costs, RowCosts) else None
 
     def forecast(self, prices: Prices, depth: Floats) -> float:
         """Each of a few nodes' depth is poured over a sample of its costs.
@@ -134,7 +132,7 @@ class NodeSearch(PairSource):
         z, b = self.costs.listed(
             *(self.in_data_numbering(end.astype(np.int32)) for end in (head, tail))
         )
-        cost = np.where(head == tail, np.inf, z + t * b).reshape(len(rows), -1)
+        cost = np.where((head == tail) | np.isnan(z), np.inf, z + t * b).reshape(len(rows), -1)
         affordable = np.count_nonzero(cost <= price[rows, None] + price[columns], axis=1)
         cost = np.minimum(np.sort(cost, axis=1), 1e300)
         poured = np.cumsum(np.diff(cost, axis=1) * np.arange(1, len(columns)), axis=1)

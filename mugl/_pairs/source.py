@@ -27,6 +27,8 @@ class PairSource(ABC):
     order: Indices | None = None
     exact = True
     """If not, `within` may miss pairs, and the source needs `within_exactly` and `try_harder`."""
+    exhausted = False
+    """Whether an inexact source's seeds are all that it has to offer, until it tries harder."""
 
     def __init__(self, costs: Costs, size: int) -> None:
         self.costs, self.m, self.size = costs, costs.m, size

@@ -2,11 +2,14 @@
 which is itself if there is no earlier one, or returns None if all nodes differ.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from mugl._pairs.costs import RowCosts
-from mugl._support.records import Indices
+from mugl._support.records import Floats, Indices
 
 
 def from_pairs(m: int, head: Indices, tail: Indices) -> Indices | None:
@@ -36,3 +39,13 @@ def from_rows(costs: RowCosts) -> Indices | None:
         _, earliest, group = np.unique(keys, return_index=True, return_inverse=True)
         first[others] = others[earliest][group]
     return None if (first == nodes).all() else first
+
+
+def from_keys(remoteness: Floats, keys_of: Callable[[Indices], Any]) -> Indices | None:
+    """As `from_rows`, where a cost of 0 does not prove two nodes identical."""
+    _, group, counts = np.unique(remoteness, return_inverse=True, return_counts=True)
+    first = np.arange(len(remoteness), dtype=np.int32)
+    if len(nodes := np.flatnonzero(counts[group] > 1)):
+        _, earliest, group = np.unique(keys_of(nodes), return_index=True, return_inverse=True)
+        first[nodes] = nodes[earliest][group]
+    return None if (first[nodes] == nodes).all() else first

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from mugl._input.signals import Recipe, node_label, prepare_like
 from mugl._pairs.assembly import upper_edges
-from mugl._pairs.costs import SharedSignalCosts, SignalCosts
+from mugl._pairs.costs import SignalCosts
+from mugl._pairs.gaps.costs import SharedSignalCosts
 from mugl._support.extras import require
 from mugl._support.pickles import pickled_by_name
 from mugl._support.records import Floats, Indices, Prices

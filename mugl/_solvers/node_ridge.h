@@ -11,14 +11,19 @@ typedef struct {
 /* One node's weights are w = c max(slack + shift, 0), with c = 1 / (curvature + own). */
 static MUGL_CLONES void mugl_sum_node(ptrdiff_t n, const double *slack, const double *curvature,
                                       double shift, double own, mugl_node_sums *out) {
-    double degree = 0, squares = 0, conductance = 0, first = 0, second = 0;
-    n = (n + MUGL_PADDING - 1) & -(ptrdiff_t)MUGL_PADDING;
-    MUGL_SIMD(reduction(+ : degree, squares, conductance, first, second))
-    for (ptrdiff_t k = 0; k < n; k++) {
-        const double s = slack[k] + shift, c = (s > 0 ? 1.0 : 0.0) / (curvature[k] + own);
-        const double w = c * s;
-        degree += w, squares += w * w;
-        conductance += c, first += c * w, second += c * w * w;
+    double sum[5][MUGL_PADDING] = {{0}}, total[5];
+    for (ptrdiff_t start = 0; start < n; start += MUGL_PADDING) {
+        MUGL_SIMD()
+        for (int k = 0; k < MUGL_PADDING; k++) {
+            const double s = slack[start + k] + shift;
+            const double c = (s > 0 ? 1.0 : 0.0) / (curvature[start + k] + own), w = c * s;
+            sum[0][k] += w, sum[1][k] += w * w;
+            sum[2][k] += c, sum[3][k] += c * w, sum[4][k] += c * w * w;
+        }
     }
-    *out = (mugl_node_sums){degree, squares, conductance, first, second};
+    for (int k = 0; k < 5; k++) {
+        const double *x = sum[k];
+        total[k] = ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
+    }
+    *out = (mugl_node_sums){total[0], total[1], total[2], total[3], total[4]};
 }

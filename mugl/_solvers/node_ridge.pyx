@@ -130,7 +130,7 @@ cdef class NodeSolver:
             self.moved, self.had_moved = self.had_moved, self.moved
             with nogil:
                 self.batches.over_nodes(<Pass>remember, <void*>self)
-                self.batches.over_nodes(<Pass>visit_block, <void*>self)
+                self.batches.over_rows(<Pass>visit_block, <void*>self)
             changes += <Py_ssize_t>self.batches.total(0)
             if not self.batches.total(1):
                 break

@@ -81,7 +81,7 @@ class WorkingSet:
         self._fixed_size = tune is not None and not self.model.ridge
         if self._radii is not None:
             self._radii.restart()
-        if self.whole or not self._warm:
+        if self._closed or not self._warm:
             self._solve_roughly(tol, tune)  # 1
         if not self.near_answer:
             self._deepen_seeds(tol, tune)
@@ -104,7 +104,7 @@ class WorkingSet:
     @property
     def near_answer(self) -> bool:
         """Whether the candidates are worth an accurate solve."""
-        return self.whole or self._searched
+        return self._closed or self._searched
 
     def pose(self, model: Model) -> None:
         self.model = model
@@ -156,6 +156,11 @@ class WorkingSet:
 
     # The four steps.
 
+    @property
+    def _closed(self) -> bool:
+        """Whether no search could add to the candidates."""
+        return self.whole or self.pairs.exhausted
+
     def _first_candidates(self, start: Start | None) -> tuple[PairList, Floats | None]:
         pairs, degree = self.pairs, self.guess.degree
         if pairs.size <= _FEW_PAIRS * degree * pairs.m and (everything := pairs.all_at_hand(start)):
@@ -178,7 +183,7 @@ class WorkingSet:
     def _solve_roughly(self, tol: float, tune: Tune | None) -> None:
         if tune is not None:
             tune(self)
-        elif not self.whole and self.solver.gap > tol and self.monitor.steps_left:
+        elif not self._closed and self.solver.gap > tol and self.monitor.steps_left:
             self.count_edges(_NEAR if self.near_answer else _ROUGH)
 
     def _deepen_seeds(self, tol: float, tune: Tune | None) -> None:
@@ -215,9 +220,9 @@ class WorkingSet:
     def _search_again(self, tol: float) -> bool:
         """Returns whether there are new candidates. If not, the weights are the answer."""
         # The rough prices come first: an accurate solve is wasted if they call for more pairs.
-        if not self.whole and self._can_step and self._cover(self.solver.prices()):
+        if not self._closed and self._can_step and self._cover(self.solver.prices()):
             return True
-        if self.whole:
+        if self._closed:
             self._iterate(tol, rough=False)
             return False
         return self._cover(self._finish(tol))

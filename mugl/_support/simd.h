@@ -22,7 +22,13 @@
 #define MUGL_PRAGMA(text) _Pragma(#text)
 #define MUGL_SIMD(clauses) MUGL_PRAGMA(omp simd clauses)
 #define mugl_prefetch(address) __builtin_prefetch(address)
+#define MUGL_LOWEST_BIT(mask) __builtin_ctz(mask)
 #else
+static int MUGL_LOWEST_BIT(uint32_t mask) {
+    int bit = 0;
+    while (!(mask >> bit & 1)) bit++;
+    return bit;
+}
 #define MUGL_SIMD(clauses)
 #define mugl_prefetch(address) ((void)(address))
 #endif

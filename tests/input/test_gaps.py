@@ -39,19 +39,9 @@ CONTAINERS = {
 }
 
 
-def shared_costs(X):
-    """z and b over the signals that each pair shares, in condensed order."""
-    z, b = [], []
-    for i in range(X.shape[1] - 1):
-        differences = X[:, i + 1 :] - X[:, [i]]
-        z.append(np.nanmean(differences**2, axis=0))
-        b.append(np.nanmean(differences, axis=0) ** 2)
-    return np.concatenate(z), np.concatenate(b)
-
-
 def assert_pairwise_optimal(X, graph):
     problem = reference.Problem(np.eye(X.shape[1], 2), graph.rho1, graph.rho2, graph.alpha)
-    problem.z, problem.b = shared_costs(X)
+    problem.z, problem.b = oracle.shared_costs(X.T)
     w = squareform(graph.adjacency.toarray())
     oracle.assert_valid(graph)
     assert graph.converged
@@ -107,7 +97,7 @@ def test_pairwise_is_optimal_for_the_shared_signals(m, options):
     graph = mugl.learn_graph(X, missing="pairwise", **options)
     assert_pairwise_optimal(X, graph)
     w = squareform(graph.adjacency.toarray())
-    assert graph.smoothness(X) == pytest.approx(shared_costs(X)[0] @ w)
+    assert graph.smoothness(X) == pytest.approx(oracle.shared_costs(X.T)[0] @ w)
     np.testing.assert_array_equal(X, before)
 
 

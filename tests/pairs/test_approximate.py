@@ -5,17 +5,12 @@ import pickle
 import numpy as np
 import oracle
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from problems import random_problem, route
-from scipy.linalg import hadamard
-from scipy.spatial.distance import cdist
 
 import mugl
 from mugl._cli import main
 from mugl._fitting import newton_route, problem
-from mugl._pairs.search import likely
-from mugl._pairs.search.descent import Descent, mix
+from mugl._pairs.search import approximate
 
 pytestmark = pytest.mark.filterwarnings("ignore:The approximate search missed")
 
@@ -34,47 +29,7 @@ def truly_missed(graph, exact):
     return 1 - weights.multiply(graph.adjacency > 0).sum() / weights.sum()
 
 
-@given(st.integers(0, 2**32), st.integers(1, 5))
-def test_mixing_is_a_hadamard_transform(seed, blocks):
-    rows = np.random.default_rng(seed).normal(size=(3, 32 * blocks)).astype(np.float32)
-    expected = rows @ np.kron(hadamard(32), np.eye(blocks))
-    mix(rows)
-    np.testing.assert_allclose(rows, expected, atol=1e-4)
-
-
-@given(st.integers(0, 2**32), st.integers(10, 120), st.sampled_from([np.uint8, np.float32]))
-def test_the_kernel_against_numpy(seed, m, kind):
-    """With one leaf, the lists are the best by distance less price. `within` takes two steps."""
-    rng = np.random.default_rng(seed)
-    rows, price = rng.integers(256, size=(m, 64)).astype(kind), 1e5 * rng.random(m, np.float32)
-    descent, z = Descent(rows, 4), cdist(rows, rows, "sqeuclidean") + np.diag(np.full(m, np.inf))
-    descent.price = price
-    order, spans = descent.plant(seed, 8)
-    assert sorted(order) == list(range(m))
-    assert all(
-        i in order[start:stop] and stop - start <= 8 for i, (start, stop) in enumerate(spans)
-    )
-    descent.visit_leaves(*(part[None] for part in descent.plant(seed, m)), 0, m)
-
-    best = np.zeros((m, m), dtype=bool)
-    np.put_along_axis(best, np.argsort(z - price, axis=1)[:, :4], True, axis=1)
-    listed = best | best.T
-    assert sorted(zip(*descent.listed(0, m), strict=True)) == list(
-        map(tuple, np.argwhere(np.triu(listed)))
-    )
-    descent.fill_pools(4)
-    radius = np.full(m, np.median(z) / 2)
-    everyone, capacity = np.arange(m, dtype=np.int32), np.full(m, m, dtype=np.int32)
-    found = np.zeros((m, m), dtype=bool)
-    found[tuple(descent.within(everyone, radius.copy(), capacity, radius.astype("f"), False))] = (
-        True
-    )
-    allowed = np.triu(~listed & (z < 2 * radius[0]))
-    assert (found <= allowed & (listed @ listed)).all()
-    assert (found >= allowed & (best @ best)).all()
-
-
-@pytest.mark.parametrize("n", [3, 40, 300])
+@pytest.mark.parametrize("n", [12, 40, 300])
 @pytest.mark.parametrize("options", [{}, {"degree": 8}, {"min_neighbors": 10, "rho2": 0}])
 def test_easy_data_loses_little_and_claims_no_more(options, n):
     X = curved(3000, n)
@@ -90,9 +45,9 @@ def test_easy_data_loses_little_and_claims_no_more(options, n):
     oracle.assert_optimal(X, graph, mask=graph.adjacency.toarray() > 0)
 
 
-@pytest.mark.parametrize("reach", [4, 7, 14])
-def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, reach):
-    monkeypatch.setattr(likely, "_REACH", reach)
+@pytest.mark.parametrize("leaves", [18, 40, 90])
+def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, leaves):
+    monkeypatch.setattr(approximate, "_MOST_LEAVES", leaves)
     monkeypatch.setattr(newton_route, "_ACCEPTED_MISS", 1)
     X = noise(8000, 60)
     with pytest.warns(UserWarning, match=r'missed about \d+% .* search="exact"'):
@@ -115,9 +70,9 @@ def test_auto_is_exact_where_that_is_cheap_or_needed(monkeypatch):
     monkeypatch.setattr(problem, "_FEW_PARTNERS", 100)
     monkeypatch.setattr(problem, "_CHEAP_WORK", 100)
     assert not mugl.neighbors_graph(curved(3000)).exact
-    assert mugl.neighbors_graph(curved(3000, 3)).exact
+    assert mugl.neighbors_graph(curved(3000, 3), search="approximate").exact
     assert mugl.learn_graph(curved(3000), nodes="rows", search="auto", global_search=True).exact
-    monkeypatch.setattr(likely, "_REACH", 2)
+    monkeypatch.setattr(approximate, "_MOST_LEAVES", 6)
     graph = mugl.neighbors_graph(X := noise(3000))
     assert graph.exact
     oracle.assert_optimal(X, graph)

@@ -65,7 +65,7 @@ def test_sums_incidence_and_the_sparse_matrix(seed, m, threads, merged):
 
 @pytest.mark.parametrize("options", [{"degree": 6}, {"min_neighbors": 5, "rho2": 0}])
 def test_a_fit_in_blocks_does_not_depend_on_the_threads(options):
-    X = np.random.default_rng(0).normal(size=(20_000, 3))
+    X = np.random.default_rng(0).normal(size=(40_000, 3))
     first, *others = (mugl.learn_graph(X, nodes="rows", n_threads=k, **options) for k in (1, 2, 5))
     assert first.converged
     for other in others:

@@ -43,7 +43,7 @@ def test_shared_costs(seed, m, n):
     X = np.where(rng.random((m, n)) < 0.4, np.nan, rng.normal(size=(m, n)))
     head, tail = every_pair(m)
     z, b = np.empty((2, len(head)))
-    distances.shared_costs(X, head, tail, z, b)
+    distances.Rows(X).shared_costs(head, tail, z, b)
     gaps = np.ma.masked_invalid(X[head] - X[tail])
     np.testing.assert_allclose(z, (gaps**2).mean(axis=1).filled(np.nan))
     known = ~np.isnan(z)

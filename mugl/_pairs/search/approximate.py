@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from mugl._pairs.node_search import Query
-from mugl._pairs.search.likely import MOST_COUNT
 from mugl._pairs.search.searched import SearchedPairs
 from mugl._support.records import Floats, Indices, PairList
 
+_MOST_LEAVES = 486  # that a node visits at first. This bound keeps the work linear
+_USUAL_COUNT = 24  # partners, where the lists only serve to tell how far each node must look
 _EFFORTS = 2, 4  # times the first search's. After these, an exact search is the better buy
-# Lists are longer than an exact search's seeds, as what they lack is seldom found later. Short
-# ones would also leave the descent too few paths.
-_SPARE, _LEAST_COUNT = 1.15, 24
 _HOPELESS = 0.2  # of the weight. More effort cuts what is missed by a factor, not to nothing
 
 
@@ -24,13 +22,16 @@ class ApproximatePairs(SearchedPairs):
         vars(self).update(vars(exact))
         self.exact, self._fall_back, self._efforts = False, fall_back, iter(_EFFORTS)
 
-    def seeds(self, count: int, t: float, shunned: Any = None) -> PairList:
-        return self.even_seeds(count, t) if shunned is None else super().seeds(count, t, shunned)
+    def _most_leaves(self) -> int:
+        return _MOST_LEAVES
 
     def even_seeds(self, count: int, t: float) -> PairList:
-        self._likely = self._descend(max(int(_SPARE * count), _LEAST_COUNT))
-        self._listed = self._with_costs(self._likely.listed())
-        return self._listed if count <= MOST_COUNT else super().seeds(count, t)
+        self.exhausted = not hasattr(self, "_likely")  # not once it has had to look further
+        return super().even_seeds(count, t)
+
+    def _lists(self, count: int, priced: bool) -> Any:
+        self._likely = super()._lists(count, priced)
+        return self._likely
 
     def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
         return []
@@ -41,13 +42,12 @@ class ApproximatePairs(SearchedPairs):
         if self.exact:
             return super().within(radius, t, nodes, capacity)
         if not hasattr(self, "_likely"):  # a warm start took no seeds
-            self.even_seeds(0, t)
-        queries, most, upper = self._queries(nodes, capacity)
-        found, own = self._likely.within(queries, radius, most, upper)
+            self._lists(_USUAL_COUNT, True)
+        queries, most, _ = self._queries(nodes, capacity)
+        found, own = self._likely.within(queries, radius, most)
         radius = radius.copy()
         radius[queries] = own
-        parts = [self._with_costs(np.hstack(found)), self._listed]
-        return [_inside(part, radius, t) for part in parts], radius
+        return [self._with_costs(found)], radius
 
     def within_exactly(
         self, radius: Floats, t: float, nodes: Indices, capacity: Callable[[], Floats]
@@ -58,14 +58,9 @@ class ApproximatePairs(SearchedPairs):
         return [found for found, _ in parts]
 
     def try_harder(self, missed: float) -> bool:
+        self.exhausted = False
         if missed < _HOPELESS and (effort := next(self._efforts, None)):
-            self._likely.improve(effort)
-            self._listed = self._with_costs(self._likely.listed())
+            self._likely.improve(effort * _MOST_LEAVES, effort)
             return True
         self.exact = self._fall_back
         return self.exact
-
-
-def _inside(pairs: PairList, radius: Floats, t: float) -> PairList:
-    head, tail, z, b = pairs
-    return pairs.only(z + t * b < radius.take(head) + radius.take(tail))

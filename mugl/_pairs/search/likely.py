@@ -1,118 +1,142 @@
-"""Pairs that are likely to be edges, in time near-linear in the nodes: `descent` and its input."""
+"""Each node's likeliest partners, from the clusters nearest to it, in near-linear time.
+
+Partners are ranked by distance less their price. That finds the model's edges, where a list of the
+nearest would fill with hubs. Distances are float32 estimates, in the units of the tree.
+"""
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from mugl._pairs.costs import SignalCosts
-from mugl._pairs.search.descent import Descent, mix
+from mugl._pairs.search.clusters import SIZE, Clusters
+from mugl._pairs.search.probes import Probe, Targets, water_levels
 from mugl._pairs.search.tree import LEAF_SIZE, LONGEST, Tree
-from mugl._support import memory
-from mugl._support.records import Floats, Indices
+from mugl._support.records import Floats, Indices, Singles
 
-_MIXED = 32  # coordinates that `mix` takes together; it multiplies squared distances by as much
-_BYTE_ERROR = 0.04  # of a near pair's distance. Bytes are four times faster, if they err no more
-_REST_SHARE = 0.25  # about the cosine between what neighbours' principal components leave out
-_TREES, _TREE_LEAF = 4, 128  # enough to start from. More trees cost more than the rounds they save
-MOST_COUNT = 256  # partners per node: a quarter of the kernel's batch
-_REACH = 14  # a round looks at up to (2 x this)^2 pairs per node
-_SETTLED = 0.08  # of a node's best partners. Once fewer are new, another round finds next to none
-_MOST_ROUNDS = 12  # only data without structure needs more, and gains little from them
-_TASK_NODES = 2048
+_REST_SHARE = 0.35  # about the cosine between what neighbours' principal components leave out
+_REPEATS = 3, 6  # leaves that are visited, and then again by the prices that this gave
+_USUAL = 18  # leaves that every node visits
+_GROWTH = 3  # of a node's leaves, while it still finds better partners
+_LONGER = 1.95  # lists, than the usual node needs: one with a near twin has far more edges
+# Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
+_AT_PRICE, _HANDED_OUT = 0.42, 0.62
+_UNSETTLED = 0.14  # of its weight. A node whose last leaves gave it less looks no further
+_ROUTES_PER_LEAF = LEAF_SIZE / SIZE
+_TASK_NODES = 4096
 
 
 class LikelyPairs:
-    """Nodes are in the tree's order. `near` is a low value of z between nearest nodes."""
+    """Nodes are in the tree's order. Unless `priced`, the lists are of the nearest."""
 
-    def __init__(self, tree: Tree, costs: SignalCosts, count: int, near: float) -> None:
-        self._threads, self._m, self._seed = costs.threads, costs.m, 0
-        self._scale = _MIXED * tree.gain**2
-        rows = self._rows(tree, costs.n)
-        count = min(count, MOST_COUNT)
-        self._descent = Descent(self._in_bytes_if_exact_enough(rows, near), count)
-        self._reach = min(_REACH, count)
+    def __init__(self, tree: Tree, clusters: Clusters, count: int, priced: bool) -> None:
+        self._tree, self._clusters, self._priced = tree, clusters, priced
+        self._lengths = np.minimum(np.asarray(tree.lengths) * tree.gain**2, LONGEST)
+        self._rest = math.sqrt(_REST_SHARE) * np.asarray(tree.rest)[:, -1].ravel()[: tree.m]
+        shape = tree.m, min(int(_LONGER * count) if priced else count, tree.m - 1)
+        self._partners, self._products = np.empty(shape, np.int32), np.empty(shape, np.float32)
+        self._budget, self._gain = np.zeros(tree.m, dtype=np.int32), np.ones(tree.m)
+        self._price, self._count = np.zeros(tree.m), count
+        self._everyone = np.arange(tree.m, dtype=np.int32)
+        self._stretch = shape[1] // (2 * LEAF_SIZE) + 1  # so that the first round fills long lists
+        for budget in _REPEATS if priced else _REPEATS[:1]:
+            self._extend(self._everyone, 0, budget * self._stretch)
 
-    def _rows(self, tree: Tree, n: int) -> Any:
-        packed, lengths = np.asarray(tree.coordinates), np.asarray(tree.lengths) * tree.gain**2
-        depth = packed.shape[1]
-        width = _MIXED * math.ceil(depth / _MIXED)
-        memory.require(5.0 * self._m * width, "The search's coordinates", "Use fewer signals.")
-        rows = np.zeros((len(packed) * LEAF_SIZE, width), dtype=np.float32)
-        self._offset = np.where(lengths > LONGEST, LONGEST, 0)  # such a node has no coordinates
+    def improve(self, most: int, effort: int = 1) -> None:
+        """Search until the lists settle, or a node would visit over `most` leaves."""
+        most, usual = min(most, self._tree.n_leaves), _USUAL * self._stretch
+        known = int(self._budget.min())
+        while known < most:
+            due = self._budget == known
+            if known >= usual:
+                due &= self._gain > _UNSETTLED / effort**2
+            if due.any():
+                budget = min(max(usual, _GROWTH * known), most)
+                self._extend(self._everyone[due], known, budget)
+            known = int(self._budget.min(where=self._budget > known, initial=most))
 
-        def fill(first: int, last: int) -> None:
-            part = slice(first * LEAF_SIZE, min(last * LEAF_SIZE, self._m))
-            by_node = packed[first:last].swapaxes(1, 2).reshape(-1, depth)
-            rows[part.start : last * LEAF_SIZE, :depth] = by_node
-            block = rows[part]
-            if depth < n:  # the length of the rest takes the last coordinate's place
-                kept = np.einsum("ij,ij->i", block[:, : depth - 1], block[:, : depth - 1])
-                rest = np.clip(lengths[part] - kept, 0, LONGEST)
-                block[:, depth - 1] = np.sqrt(_REST_SHARE * rest)
-                # Half of what is then left unsaid, so that the estimates err low.
-                self._offset[part] += _MIXED * (1 - _REST_SHARE) / 2 * rest
-            mix(block)
+    def _extend(self, nodes: Indices, known: int, budget: int) -> None:
+        """Visit each node's leaves from number `known` on. If that is 0, its list starts anew."""
+        self._budget[nodes], bar = budget, self._bar(self._price)
+        task = partial(self._extend_some, self._targets(bar), bar, nodes, known)
+        step = self._clusters.task_size(budget)
+        self._clusters.threads.run(task, len(nodes), step, "finding neighbours")
 
-        self._threads.run(fill, len(packed), _TASK_NODES // LEAF_SIZE)
-        return rows[: self._m]
+    def _extend_some(
+        self, targets: Targets, bar: Singles, nodes: Indices, known: int, start: int, stop: int
+    ) -> None:
+        nodes, length = nodes[start:stop], self._partners.shape[1]
+        floor, before = np.full(len(nodes), -np.inf, dtype=np.float32), None
+        if known:
+            partners, before = self._scored(nodes, bar)
+            floor = before.min(axis=1)
+        probe = self._probe(targets, nodes, floor, np.full_like(nodes, length))
+        if before is not None:
+            probe.begin_with(partners, before)
+        self._visit(probe, nodes, known)
+        found, scores, _ = probe.results()
+        partners, scores = found.reshape(-1, length), scores.reshape(-1, length)
+        self._partners[nodes], self._products[nodes] = partners, scores + bar.take(partners)
+        level = water_levels(scores, _AT_PRICE * self._count)
+        if before is not None:
+            old, new = (np.maximum(x - level[:, None], 0).sum(axis=1) for x in (before, scores))
+            self._gain[nodes] = 1 - old / np.maximum(new, 1e-30)
+        if self._priced:  # both ends of a pair move, so each goes half way
+            self._price[nodes] = (self._price[nodes] + self._lengths[nodes] - 2 * level) / 2
 
-    def _in_bytes_if_exact_enough(self, rows: Any, near: float) -> Any:
-        parts = self._threads.run(
-            lambda a, b: (rows[a:b].min(0), rows[a:b].max(0)), self._m, _TASK_NODES
-        )
-        low, high = np.min(parts, axis=(0, 1)), np.max(parts, axis=(0, 1))
-        step = float((high - low).max()) / 255
-        # Rounding adds step^2 / 6 to each squared difference, and errs by step sqrt(2/3 z).
-        if not 0 < step * math.sqrt(2 / 3) < _BYTE_ERROR * math.sqrt(near * self._scale):
-            return rows
-        self._scale /= step**2
-        self._offset = self._offset / step**2 - rows.shape[1] / 12
-        out = np.empty(rows.shape, dtype=np.uint8)
+    def _scored(self, nodes: Indices, bar: Singles) -> tuple[Indices, Singles]:
+        partners = self._partners.take(nodes, axis=0)
+        return partners, self._products.take(nodes, axis=0) - bar.take(partners)
 
-        def convert(start: int, stop: int) -> None:
-            out[start:stop] = np.rint((rows[start:stop] - low) / np.float32(step))
+    def _probe(self, targets: Targets, nodes: Indices, floor: Singles, capacity: Indices) -> Probe:
+        rows, chosen = self._clusters.rows, self._clusters.order[nodes]
+        return Probe(targets, rows, chosen, self._rest[nodes], floor, capacity, nodes)
 
-        self._threads.run(convert, self._m, _TASK_NODES)
-        return out
+    def _visit(self, probe: Probe, nodes: Indices, known: int) -> None:
+        budget = self._budget[nodes]
+        routes = self._clusters.routes(nodes, int(_ROUTES_PER_LEAF * budget.max()))
+        probe.visit(routes, budget, known)
 
-    def improve(self, effort: int = 1) -> None:
-        """Plant more trees, and descend until the lists settle."""
-        descent, run, m = self._descent, self._threads.run, self._m
-        for _ in range(effort):
-            self._plant()
-        reach = round(self._reach * math.sqrt(effort))
-        for _ in range(_MOST_ROUNDS):
-            # Both ends of a pair move, so each goes half way.
-            descent.price = (np.asarray(descent.price) + descent.next_price) / 2
-            descent.fill_pools(reach)
-            entered = sum(run(descent.join, m, _TASK_NODES, "finding neighbours"))
-            if entered < _SETTLED / effort * reach * m:
-                break
-        descent.fill_pools(reach)
+    def _bar(self, price: Floats) -> Singles:
+        """Distance less price is then a query's own length less twice its score."""
+        return (np.clip(self._lengths - price, -LONGEST, LONGEST) / 2).astype(np.float32)
 
-    def _plant(self) -> None:
-        descent, first, run = self._descent, self._seed, self._threads.run
-        self._seed += _TREES
-        trees = run(lambda k, _: descent.plant(first + k, _TREE_LEAF), _TREES, 1)
-        orders, spans = (np.stack(part) for part in zip(*trees, strict=True))
-        run(partial(descent.visit_leaves, orders, spans), self._m, _TASK_NODES)
+    def _targets(self, bar: Singles) -> Targets:
+        clusters = self._clusters
+        return Targets(self._tree.coordinates, self._rest, bar, clusters.spans, clusters.lanes)
 
-    def listed(self) -> Indices:
-        """(head, tail) of all the lists, with no pair twice."""
-        return np.hstack(self._threads.run(self._descent.listed, self._m, _TASK_NODES))
+    def listed(self) -> list[tuple[Indices, Indices]]:
+        """(head, tail) of the lists."""
+        bar = self._bar(self._price)
+
+        def task(start: int, stop: int) -> tuple[Indices, Indices]:
+            nodes = self._everyone[start:stop]
+            partners, scores = self._scored(nodes, bar)
+            level = water_levels(scores, _HANDED_OUT * self._count if self._priced else math.inf)
+            chosen = scores >= level[:, None]
+            return _ends(np.repeat(nodes, np.count_nonzero(chosen, axis=1)), partners[chosen])
+
+        return self._clusters.threads.run(task, self._tree.m, _TASK_NODES)
 
     def within(
-        self, nodes: Indices, radius: Floats, capacity: Indices, upper: bool
-    ) -> tuple[list[Indices], Floats]:
+        self, nodes: Indices, radius: Floats, capacity: Indices
+    ) -> tuple[list[tuple[Indices, Indices]], Floats]:
         """Pairs that seem to be within the radii, and the nodes' own radii, which may be lower."""
-        scaled = np.clip(radius * self._scale - self._offset, -LONGEST, LONGEST)
-        own, narrow = scaled[nodes], scaled.astype(np.float32)
+        scale = self._tree.gain**2
+        bar = self._bar(radius * scale)
+        targets, floor = self._targets(bar), bar[nodes]
 
-        def task(start: int, stop: int) -> Indices:
+        def task(start: int, stop: int) -> tuple[Indices, Indices]:
             part = slice(start, stop)
-            return self._descent.within(nodes[part], own[part], capacity[part], narrow, upper)
+            probe = self._probe(targets, nodes[part], floor[part], capacity[part])
+            self._visit(probe, nodes[part], 0)
+            partners, _, counts = probe.results()
+            return _ends(np.repeat(nodes[part], counts), partners)
 
-        found = self._threads.run(task, len(nodes), _TASK_NODES, "searching likely pairs")
-        return found, radius[nodes] - (scaled[nodes] - own) / self._scale
+        step = self._clusters.task_size(int(self._budget[nodes].max()))
+        found = self._clusters.threads.run(task, len(nodes), step, "searching likely pairs")
+        return found, radius[nodes] - 2 * (floor.astype(float) - bar[nodes]) / scale
+
+
+def _ends(nodes: Indices, partners: Indices) -> tuple[Indices, Indices]:
+    return np.minimum(nodes, partners), np.maximum(nodes, partners)

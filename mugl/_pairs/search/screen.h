@@ -24,19 +24,25 @@ typedef struct {
 
 typedef int (*mugl_screen)(const mugl_leaf *, const mugl_leaf *, const int32_t *, int, mugl_hit *);
 
+/* The plain kernel: a few loose rows against one leaf, with a single stage. */
+#define MUGL_QUERIES 8
+
+typedef struct {
+    const float *row[MUGL_QUERIES];
+    float rest[MUGL_QUERIES], floor[MUGL_QUERIES];
+    float score[MUGL_QUERIES][MUGL_LEAF]; /* x_i . x_j + rest_i rest_j - bar_j */
+    uint32_t passed[MUGL_QUERIES];        /* one bit for each score that reaches the floor */
+} mugl_queries;
+
+typedef void (*mugl_score)(mugl_queries *, const mugl_leaf *, int);
+
 #if defined(__GNUC__)
-#define MUGL_LOWEST_BIT(mask) __builtin_ctz(mask)
 #define EACH_ROW _Pragma("GCC unroll 8") for (int r = 0; r < ROWS; r++)
 #else
-static int MUGL_LOWEST_BIT(uint32_t mask) {
-    int bit = 0;
-    while (!(mask >> bit & 1)) bit++;
-    return bit;
-}
 #define EACH_ROW for (int r = 0; r < ROWS; r++)
 #endif
 
-#define NAME mugl_screen_scalar
+#define NAME(kernel) kernel##_scalar
 #define TARGET
 #define VECTOR float
 #define LANES 1
@@ -57,7 +63,7 @@ static inline uint32_t mugl_not_negative_four(mugl_four v) {
     const mugl_flags bits = (v >= (mugl_four){0, 0, 0, 0}) & (mugl_flags){1, 2, 4, 8};
     return (uint32_t)(bits[0] | bits[1] | bits[2] | bits[3]);
 }
-#define NAME mugl_screen_four
+#define NAME(kernel) kernel##_four
 #define TARGET
 #define VECTOR mugl_four
 #define LANES 4
@@ -70,7 +76,7 @@ static inline uint32_t mugl_not_negative_four(mugl_four v) {
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <immintrin.h>
-#define NAME mugl_screen_avx2
+#define NAME(kernel) kernel##_avx2
 #define TARGET __attribute__((target("avx2,fma")))
 #define VECTOR __m256
 #define LANES 8
@@ -81,7 +87,7 @@ static inline uint32_t mugl_not_negative_four(mugl_four v) {
     (uint32_t) _mm256_movemask_ps(_mm256_cmp_ps(v, _mm256_setzero_ps(), _CMP_GE_OQ))
 #include "_pairs/search/screen_body.h"
 
-#define NAME mugl_screen_avx512
+#define NAME(kernel) kernel##_avx512
 #define TARGET __attribute__((target("avx512f")))
 #define VECTOR __m512
 #define LANES 16
@@ -94,15 +100,21 @@ static inline uint32_t mugl_not_negative_four(mugl_four v) {
 
 #undef EACH_ROW
 
-/* The kernel with that many lanes, or NULL if this processor or compiler has none. */
-static mugl_screen mugl_pick_screen(int lanes) {
+typedef struct {
+    mugl_screen screen;
+    mugl_score score;
+} mugl_kernels;
+
+/* The kernels with that many lanes, or NULLs if this processor or compiler has none. */
+static mugl_kernels mugl_pick_kernels(int lanes) {
 #if defined(__GNUC__) && defined(__x86_64__)
-    if (lanes == 16 && __builtin_cpu_supports("avx512f")) return mugl_screen_avx512;
+    if (lanes == 16 && __builtin_cpu_supports("avx512f"))
+        return (mugl_kernels){mugl_screen_avx512, mugl_score_avx512};
     if (lanes == 8 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        return mugl_screen_avx2;
+        return (mugl_kernels){mugl_screen_avx2, mugl_score_avx2};
 #endif
 #if defined(__GNUC__)
-    if (lanes == 4) return mugl_screen_four;
+    if (lanes == 4) return (mugl_kernels){mugl_screen_four, mugl_score_four};
 #endif
-    return lanes == 1 ? mugl_screen_scalar : NULL;
+    return lanes == 1 ? (mugl_kernels){mugl_screen_scalar, mugl_score_scalar} : (mugl_kernels){0};
 }

@@ -1,7 +1,7 @@
-/* One instruction set's copy of the screening kernel; screen.h defines the macros. */
+/* One instruction set's copy of the kernels; screen.h defines the macros. */
 
-static TARGET int NAME(const mugl_leaf *a, const mugl_leaf *b, const int32_t *stages, int n_stages,
-                       mugl_hit *hits) {
+static TARGET int NAME(mugl_screen)(const mugl_leaf *a, const mugl_leaf *b, const int32_t *stages,
+                                    int n_stages, mugl_hit *hits) {
     int found = 0;
     for (int col = 0; col < MUGL_LEAF; col += 2 * LANES) {
         for (int row = 0; row < a->size; row += ROWS) {
@@ -55,6 +55,36 @@ static TARGET int NAME(const mugl_leaf *a, const mugl_leaf *b, const int32_t *st
         }
     }
     return found;
+}
+
+static TARGET void NAME(mugl_score)(mugl_queries *a, const mugl_leaf *b, int depth) {
+    memset(a->passed, 0, sizeof a->passed);
+    for (int col = 0; col < MUGL_LEAF; col += 2 * LANES) {
+        for (int row = 0; row < MUGL_QUERIES; row += ROWS) {
+            VECTOR sum[ROWS][2], left = LOAD(b->rest + col), right = LOAD(b->rest + col + LANES);
+            const float *x[ROWS], *y = b->coordinates + col;
+            EACH_ROW {
+                x[r] = a->row[row + r];
+                sum[r][0] = a->rest[row + r] * left - LOAD(b->bar + col);
+                sum[r][1] = a->rest[row + r] * right - LOAD(b->bar + col + LANES);
+            }
+            for (ptrdiff_t k = 0; k < depth; k++, y += MUGL_LEAF) {
+                left = LOAD(y), right = LOAD(y + LANES);
+                EACH_ROW {
+                    sum[r][0] += x[r][k] * left;
+                    sum[r][1] += x[r][k] * right;
+                }
+            }
+            EACH_ROW {
+                left = sum[r][0], right = sum[r][1];
+                const uint32_t low = NOT_NEGATIVE(left - a->floor[row + r]);
+                const uint32_t high = NOT_NEGATIVE(right - a->floor[row + r]);
+                memcpy(a->score[row + r] + col, &left, sizeof left);
+                memcpy(a->score[row + r] + col + LANES, &right, sizeof right);
+                a->passed[row + r] |= (low | high << LANES) << col;
+            }
+        }
+    }
 }
 
 #undef NAME

@@ -1,7 +1,8 @@
 """Find the pairs with z + t b < radius_i + radius_j, without forming all of them.
 
 Three filters of rising cost, each of which can only pass too much: distances between the tree's
-boxes, the float32 screening kernel, and the exact cost from float64 differences.
+boxes, the float32 screening kernel, and the exact cost from float64 differences. Where the kernel
+reads only some of the coordinates, the rows rounded to bytes come before the last.
 
 With x the float32 coordinates, lift = sqrt(t) mean and N = |x|^2 + lift^2, the test reads
 x_i . x_j + lift_i lift_j > bar_i + bar_j for bar = (N - radius) / 2. A sum of K products is off by
@@ -15,32 +16,16 @@ its radius falls to match. So the radii that come back always describe a complet
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int16_t, int32_t
+from libc.stdint cimport int32_t
 
 from mugl._core cimport mean_gap, positive
 from mugl._pairs.distances cimport Rows
 from mugl._support.heap cimport Entry, offer
+from mugl._pairs.search.rounded cimport RoundedRows
+from mugl._pairs.search.screen cimport Hit, Leaf, Screen, kernels_with, mugl_pick_kernels
 from mugl._pairs.search.tree cimport LEAF, Tree
 
 from mugl._pairs.search.tree import LONGEST, aligned_floats
-
-
-cdef extern from "_pairs/search/screen.h" nogil:
-    ctypedef struct Leaf "mugl_leaf":
-        const float* coordinates
-        const float* rest
-        const float* lift
-        const float* bar
-        int size
-
-    ctypedef struct Hit "mugl_hit":
-        int16_t row, col
-        float score
-
-    ctypedef int (*Screen "mugl_screen")(
-        const Leaf*, const Leaf*, const int32_t*, int, Hit*
-    ) noexcept
-    Screen mugl_pick_screen(int lanes)
 
 
 cdef double longest = LONGEST
@@ -49,7 +34,7 @@ cdef float ALWAYS = -1e36, NEVER = 1e37
 
 def lane_counts():
     """The vector widths of the kernels that this processor runs, widest first."""
-    return [lanes for lanes in (16, 8, 4, 1) if mugl_pick_screen(lanes) != NULL]
+    return [lanes for lanes in (16, 8, 4, 1) if mugl_pick_kernels(lanes).screen != NULL]
 
 
 cdef class Search:
@@ -57,6 +42,7 @@ cdef class Search:
 
     cdef Tree tree
     cdef Rows rows
+    cdef public RoundedRows rounded  # may be None
     cdef Screen screen
     cdef const double[::1] radius
     cdef double[::1] cell_radius, lengths
@@ -65,9 +51,7 @@ cdef class Search:
 
     def __init__(self, Tree tree, Rows rows, const double[::1] radius, double t, int lanes):
         self.tree, self.rows, self.radius, self.t = tree, rows, radius, t
-        self.screen = mugl_pick_screen(lanes)
-        if self.screen == NULL:
-            raise ValueError(f"This processor has no kernel with {lanes} lanes.")
+        self.screen = kernels_with(lanes).screen
         self.slack = (tree.coordinates.shape[1] + 12) * 2.0 ** -24
         self.scale = tree.gain * tree.gain
         self.lift = aligned_floats(tree.n_leaves, 1).ravel()
@@ -290,6 +274,8 @@ cdef class Searcher:
                 return Entry(key / self.search.scale, -1, j)
         key = self.search.t * mean_gap(self.tree.mean, i, j) - self.search.radius[j]
         if key >= radius:
+            return Entry(INFINITY, 0, j)
+        if self.search.rounded is not None and key + self.search.rounded.least_cost(i, j) >= radius:
             return Entry(INFINITY, 0, j)
         z = self.rows.cost(self.tree.rows[i], self.tree.rows[j])
         return Entry(INFINITY if self.distinct and z == 0 else key + z, z, j)

@@ -17,7 +17,7 @@ cdef class Tree:
     cdef readonly const double[::1] lengths
     cdef const int32_t[::1] stages
     cdef readonly float[:, :, ::1] coordinates
-    cdef float[:, :, ::1] rest
+    cdef readonly float[:, :, ::1] rest
     cdef readonly double gain
 
     cdef void clear_box(self, double* box) noexcept nogil

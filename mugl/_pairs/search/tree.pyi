@@ -3,6 +3,7 @@ from numpy.typing import NDArray
 
 from mugl._pairs.search.embedding import Embedding
 from mugl._support.records import Floats, Indices
+from mugl._support.threads import Threads
 
 LONGEST: float
 LEAF_SIZE: int
@@ -13,8 +14,10 @@ class Tree:
     order: Indices
     lengths: Floats
     coordinates: NDArray[np.float32]
+    rest: NDArray[np.float32]
     gain: float
-    def __init__(self, embedding: Embedding, mean: Floats) -> None: ...
+    def __init__(self, embedding: Embedding, mean: Floats, order: Indices) -> None: ...
     def pack(self, coordinates: NDArray[np.float32], start: int, stop: int) -> None: ...
 
+def kd_order(points: Floats, threads: Threads) -> Indices: ...
 def aligned_floats(n_leaves: int, depth: int) -> NDArray[np.float32]: ...

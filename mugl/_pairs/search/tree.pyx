@@ -1,14 +1,13 @@
-"""A k-d tree over the nodes, whose leaves are laid out for the screening kernel.
+"""A tree of boxes over the nodes, whose leaves are laid out for the screening kernel.
 
 The tree is complete and implicit: cell 1 is the root, cell k has children 2k and 2k + 1, and leaf
-l is cell `first_leaf` + l. It renumbers the nodes so that each leaf is a run of `LEAF`.
+l is cell `first_leaf` + l. The nodes are renumbered, and each leaf is a run of `LEAF`.
 """
 
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from mugl._support.interrupts cimport poll
 from mugl._support.select cimport Keyed, split_at
 
 # Squared float32 lengths beyond this could overflow; the search lets such a node pass always.
@@ -16,7 +15,40 @@ LONGEST = 1e30
 LEAF_SIZE = LEAF
 
 
-cdef int arrange(const double[:, ::1] points, Keyed* items, Py_ssize_t size) except -1 nogil:
+cdef Py_ssize_t TASK_NODES = 1 << 16
+
+
+def kd_order(const double[:, ::1] points, threads):
+    """The order of a k-d tree's leaves."""
+    items = np.empty(points.shape[0], dtype=np.dtype([("key", "f8"), ("row", "i4")], align=True))
+    items["row"] = np.arange(len(items), dtype=np.int32)
+    cells, spread = [items], Spread(points)
+    while cells:
+        spread.cells = cells
+        cells = [cell for parts in threads.run(spread.divide, len(cells), 1) for cell in parts]
+    return items["row"].copy()
+
+
+cdef class Spread:
+    cdef const double[:, ::1] points
+    cdef public list cells
+
+    def __init__(self, points):
+        self.points = points
+
+    def divide(self, Py_ssize_t number, _stop):
+        """Halve a large cell and return its parts, or sort a small one all the way."""
+        cell = self.cells[number]
+        cdef unsigned char[::1] memory = cell.view(np.uint8)
+        cdef Py_ssize_t size = len(cell), half
+        with nogil:
+            half = arrange(self.points, <Keyed*>&memory[0], size, size <= TASK_NODES)
+        return [] if size <= TASK_NODES else [cell[:half], cell[half:]]
+
+
+cdef Py_ssize_t arrange(
+    const double[:, ::1] points, Keyed* items, Py_ssize_t size, bint fully
+) noexcept nogil:
     cdef Py_ssize_t half = LEAF, side, widest = 0, k, stride = 1 + size // 64, count
     cdef double total, squares, value, spread = -1
     if size <= LEAF:
@@ -35,37 +67,25 @@ cdef int arrange(const double[:, ::1] points, Keyed* items, Py_ssize_t size) exc
     for k in range(size):
         items[k].key = points[items[k].row, widest]
     split_at(items, size, half)
-    if size > 1 << 17:
-        poll()
-    arrange(points, items, half)
-    return arrange(points, items + half, size - half)
+    if fully:
+        arrange(points, items, half, True)
+        arrange(points, items + half, size - half, True)
+    return half
 
 
 cdef class Tree:
-    """Built from an `Embedding` and the node means, both in the data's order."""
+    """Built from an `Embedding` and the node means, both in the data's order, and its own."""
 
-    def __init__(self, embedding, mean):
-        cdef const double[:, ::1] leading = embedding.leading
+    def __init__(self, embedding, mean, order):
+        leading = embedding.leading
         cdef Py_ssize_t m = leading.shape[0], i, k, cell
         self.m, self.n_leaves, self.n_sides = m, (m + LEAF - 1) // LEAF, leading.shape[1] + 1
         self.first_leaf = 1 << int(self.n_leaves - 1).bit_length()
         self.stages, self.gain = embedding.stages, embedding.gain
 
-        cdef unsigned char[::1] memory = np.empty(m * sizeof(Keyed), dtype=np.uint8)
-        cdef Keyed* items = <Keyed*>&memory[0]
-        self.order = np.empty(m, dtype=np.int32)
-        cdef int32_t[::1] rows = self.order
-        self.points = np.empty((m, self.n_sides - 1))
-        with nogil:
-            for i in range(m):
-                items[i].row = <int32_t>i
-            arrange(leading, items, m)
-            for i in range(m):
-                rows[i] = items[i].row
-                for k in range(self.n_sides - 1):
-                    self.points[i, k] = leading[rows[i], k]
-        self.rows, self.mean = rows, mean.take(self.order, axis=1)
-        lengths = embedding.lengths[self.order]
+        self.order = self.rows = order
+        self.points, self.mean = leading.take(order, axis=0), mean.take(order, axis=1)
+        lengths = embedding.lengths.take(order)
         self.lengths = lengths
         self.blur = embedding.rounding * np.sqrt(lengths)
 

@@ -2,13 +2,14 @@
 
 With N the rows' mean squares, z_ij = N_i + N_j - 2 x_i . x_j / n. One row's products with all
 others cost only the entries that share a column with it. Less an allowance for rounding they bound
-the costs from below, and the pairs that pass get their exact costs from differences.
+the costs from below. Where that allowance is not negligible, the cost comes from differences.
 """
 
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.string cimport memset
 
 from mugl._core cimport mean_gap
 from mugl._support.heap cimport Entry, offer
@@ -24,10 +25,15 @@ cdef extern from "_pairs/sparse/products.h" nogil:
         double* product
         double query_mean, t
 
-    Py_ssize_t mugl_next_run(Py_ssize_t start, Py_ssize_t n, const Bounds* b, double bar)
+    void mugl_scatter(Py_ssize_t n, const int32_t* row, const double* x, double factor, double* out)
+    Py_ssize_t mugl_next_run(
+        Py_ssize_t start, Py_ssize_t n, const Bounds* b, double bar, uint64_t* flags
+    )
+    int lowest_bit "MUGL_LOWEST_BIT"(uint32_t mask)
 
 
 cdef double LARGEST_T = 1e4  # in the bounds. A smaller t only passes more pairs, and blurs less
+cdef double TRUSTED = 1e-11  # of a cost: a smaller error leaves it more digits than the gap uses
 
 
 cdef class Compressed:
@@ -72,12 +78,15 @@ cdef class SparseRows:
             total += value[b] * value[b]
         return max(total / self.n - (mean_gap(self.mean, i, j) if self.centred else 0), 0.0)
 
-    def costs(self, const int32_t[::1] head, const int32_t[::1] tail, double[::1] out):
-        """out <- z of the listed pairs."""
+    def costs(
+        self, const int32_t[::1] head, const int32_t[::1] tail, const double[:, ::1] mean,
+        double[::1] z, double[::1] b,
+    ):
+        """Fill in z and b of the listed pairs."""
         cdef Py_ssize_t k
         with nogil:
-            for k in range(out.shape[0]):
-                out[k] = self.cost(head[k], tail[k])
+            for k in range(z.shape[0]):
+                z[k], b[k] = self.cost(head[k], tail[k]), mean_gap(mean, head[k], tail[k])
 
 
 cdef class SparseSearch:
@@ -85,7 +94,7 @@ cdef class SparseSearch:
 
     cdef SparseRows data
     cdef Compressed columns
-    cdef const double[::1] radius, floor, own, mean
+    cdef const double[::1] radius, squares, floor, own, mean
     cdef double t, bound_t
 
     def __init__(self, SparseRows data, Compressed columns, squares, radius, double t):
@@ -95,7 +104,7 @@ cdef class SparseSearch:
         terms = np.diff(data.rows.starts) + 8 * (2 + abs(self.bound_t))
         floor, padding = squares * (1 - terms * 2.0 ** -51), (0, RUN - len(squares) % RUN)
         self.floor, self.own = floor, np.pad(floor - radius, padding, constant_values=INFINITY)
-        self.mean = np.pad(data.mean[0], padding)
+        self.squares, self.mean = squares, np.pad(data.mean[0], padding)
 
     def run(
         self, const int32_t[::1] queries, double[::1] radius, const int32_t[::1] capacity,
@@ -122,7 +131,7 @@ cdef class SparseSearch:
                 for k in range(count[r]):
                     j = heap[k].index
                     end[0, found], end[1, found] = <int32_t>min(i, j), <int32_t>max(i, j)
-                    cost[0, found] = self.data.cost(min(i, j), max(i, j))
+                    cost[0, found] = self.cost(i, j, heap[k].z)
                     cost[1, found] = 0 if self.data.centred else mean_gap(self.data.mean, i, j)
                     found += 1
         return (*ends[:, :found].copy(), *costs[:, :found].copy()), counts
@@ -140,8 +149,7 @@ cdef class SparseSearch:
                 middle = (low + high) // 2
                 low, high = (middle + 1, high) if row[middle] < first else (low, middle)
             factor = -2 * self.data.rows.values[at] / self.data.n
-            for low in range(low, stop):
-                product[row[low]] += factor * value[low]
+            mugl_scatter(stop - low, row + low, value + low, factor, product)
 
     cdef Py_ssize_t select(
         self, Py_ssize_t i, Py_ssize_t first, double* product, Entry* heap, Py_ssize_t capacity,
@@ -153,21 +161,30 @@ cdef class SparseSearch:
         )
         cdef Py_ssize_t start = first - first % RUN, n = self.own.shape[0], size = 0, j
         cdef double key, gap
+        cdef uint64_t flags
         while True:
-            start = mugl_next_run(start, n, &bounds, radius[0] - self.floor[i])
+            start = mugl_next_run(start, n, &bounds, radius[0] - self.floor[i], &flags)
             if start == n:
                 return size
-            for j in range(start, start + RUN):
+            while flags:
+                j, flags = start + lowest_bit(<uint32_t>flags), flags & (flags - 1)
                 gap = self.mean[i] - self.mean[j]
                 key = self.floor[i] + self.own[j] + product[j] + self.bound_t * gap * gap
-                product[j] = 0
                 if key >= radius[0] or j == i or j < first:
                     continue
                 if distinct or self.blurred(key + self.radius[j], i, j):
                     key = self.exact_key(i, j, distinct)
-                if key < radius[0] and offer(heap, &size, capacity, Entry(key, 0, j)):
+                if key < radius[0] and offer(heap, &size, capacity, Entry(key, product[j], j)):
                     radius[0] = heap[0].key
+            memset(product + start, 0, RUN * sizeof(double))
             start += RUN
+
+    cdef inline double cost(self, Py_ssize_t i, Py_ssize_t j, double product) noexcept nogil:
+        cdef double lengths = self.squares[i] + self.squares[j], z = lengths + product
+        z -= mean_gap(self.data.mean, i, j) if self.data.centred else 0
+        if lengths - (self.floor[i] + self.floor[j]) < TRUSTED * z:
+            return z
+        return self.data.cost(min(i, j), max(i, j))
 
     cdef inline bint blurred(self, double bound, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """Whether a bound may be too far below the cost to rank the pair by."""

@@ -245,12 +245,13 @@ cdef class Dual:
     cdef int find_direction(self) except -1 nogil:
         """Newton's direction: the system's solution for p, and `nu_step` for nu."""
         cdef double forcing = min(max(self.worst_error, LEAST_FORCING), MOST_FORCING)
+        cdef bint peeling = self.alpha > 0 and not self.well_linked
         self.batches.over_nodes(<Pass>passes.set_softness, <void*>self)
         self.system.all_softness = self.batches.total(0)
         self.unspent = 2 * self.s - self.batches.total(1) if self.simplex else 0
         self.nu_step = self.unspent / self.system.all_softness
         self.batches.over_nodes(<Pass>passes.set_residuals, <void*>self)
-        self.system.solve(forcing * min(self.worst_error, 1.0), self.alpha > 0)
+        self.system.solve(forcing * min(self.worst_error, 1.0), peeling)
         self.batches.over_nodes(<Pass>passes.measure_direction, <void*>self)
         if self.simplex:
             self.nu_step = (self.unspent + self.batches.total(0)) / self.system.all_softness

@@ -298,6 +298,8 @@ cdef inline void tally(Dual dual, Batch* pairs) noexcept nogil:
         count = 0
         stop = min(start + CHUNK, pairs.stop)
         while start < stop:
+            prefetch(slack + start + CHUNK)
+            prefetch(trial + start + CHUNK)
             prefetch(conductance + start)
             prefetch(z + start)
             prefetch(b + start)

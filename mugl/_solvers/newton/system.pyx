@@ -19,6 +19,7 @@ from mugl._support.interrupts cimport poll
 
 
 cdef extern from "_solvers/newton/system.h" nogil:
+    void prefetch "mugl_prefetch"(const void* address)
     double mugl_soften(
         Py_ssize_t n, const double* softness, const double* x, double centre, double* out
     )
@@ -33,6 +34,7 @@ cdef extern from "_solvers/newton/system.h" nogil:
 
 cdef enum:
     MAX_STEPS = 1000  # an unfinished solve still gives a direction of ascent
+    AHEAD = 64  # edges. The processor's own fetching ahead stops at each page
     POLL_WORK = 1 << 24  # edges visited between looks for Ctrl-C: some tens of milliseconds
 
 cdef double LEAF_UNIT = 0.1  # a leaf's error unit is at least this share of its parent's
@@ -211,8 +213,12 @@ cdef void multiply_edges(System system, Batch* pairs) noexcept nogil:
     cdef const double* x = &system.search[0]
     cdef double* out = &system.product[0]
     cdef double energy = 0, flow, drop
+    cdef const Edge* edges = system.edges_of(pairs)
     cdef Edge edge
-    for edge in system.edges_of(pairs)[:system.edges_in[pairs.number]]:
+    cdef Py_ssize_t k
+    for k in range(system.edges_in[pairs.number]):
+        edge = edges[k]
+        prefetch(edges + k + AHEAD)
         drop = x[edge.i] + x[edge.j]
         flow = edge.conductance * drop
         out[edge.i] += flow

@@ -1,0 +1,239 @@
+"""Costs over shared signals, and the search for cheap pairs among nodes with gaps.
+
+With 0 in the gaps, a pair's sum of squares is |x_i|^2 + |x_j|^2 - 2 x_i . x_j, less what each node
+has in the other's gaps. That takes one dense float32 product and two short sums. Lowered by more
+than their rounding, they bound the cost, and the pairs that pass get it exactly, from differences.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from mugl._pairs.distances cimport Rows
+from mugl._pairs.search.screen cimport QUERIES, Leaf, Queries, Score, kernels_with, lowest_bit
+from mugl._pairs.search.tree cimport LEAF
+from mugl._support.heap cimport Entry, offer
+
+from mugl._pairs.search.tree import LONGEST, aligned_floats
+
+
+cdef extern from "_pairs/gaps/shared.h" nogil:
+    ctypedef struct LeftOut "mugl_left_out":
+        pass
+
+    ctypedef struct Partners "mugl_partners":
+        const float* length
+        const float* known
+        const float* radius
+        const LeftOut* by_leaf
+
+    void mugl_leave_out(const float* leaf, const int32_t* signals, Py_ssize_t n, LeftOut* out)
+    uint32_t mugl_bound_shared(
+        const Partners* b, int row, const float* product, const LeftOut* own, float length,
+        float n_gaps, float radius, float* bound,
+    )
+
+
+cdef double longest = LONGEST
+cdef double SMALLEST = 1e-15  # stands for a known 0. Its square is still a normal float32
+cdef double FAINT = 1e-12  # per signal: more than that can move a sum, beyond its relative error
+cdef double ESTIMATE = 100  # times its error: a bound that is good enough to rank seeds by
+
+
+def strangers(
+    const uint64_t[:, ::1] known, const int64_t[::1] counts, const int64_t[::1] chosen
+):
+    """For some patterns of `known` signals, the total count of those that they share none with."""
+    totals = np.zeros(chosen.shape[0], dtype=np.int64)
+    cdef int64_t[::1] total = totals
+    cdef Py_ssize_t r, j, k
+    with nogil:
+        for r in range(chosen.shape[0]):
+            for j in range(known.shape[0]):
+                k = 0
+                while k < known.shape[1] and not known[chosen[r], k] & known[j, k]:
+                    k += 1
+                total[r] += counts[j] * (k == known.shape[1])
+    return totals
+
+
+cdef class Leaves:
+    """The rows in `order`, less `origin` and times `gain`, with each one's list of gaps."""
+
+    cdef Rows rows
+    cdef const int32_t[::1] order
+    cdef const double[::1] origin
+    cdef const int64_t[::1] first_gap
+    cdef int32_t[::1] gaps
+    cdef float[:, :, ::1] values
+    cdef float[::1] length, known
+    cdef double gain, slack
+    cdef Score score
+
+    def __init__(self, Rows rows, order, n_gaps, origin, double gain, int lanes):
+        self.rows, self.order, self.origin, self.gain = rows, order, origin, gain
+        self.score, self.slack = kernels_with(lanes).score, (rows.n + 16) * 2.0 ** -22
+        self.values = aligned_floats((rows.m + LEAF - 1) // LEAF, rows.n)
+        padded = np.pad(n_gaps, (0, self.values.shape[0] * LEAF - rows.m))
+        self.first_gap = np.concatenate([[0], np.cumsum(padded, dtype=np.int64)])
+        self.gaps = np.empty(n_gaps.sum() + 1, dtype=np.int32)
+        self.length = np.zeros(len(padded), dtype=np.float32)
+        self.known = np.full(len(padded), -INFINITY, dtype=np.float32)
+
+    def fill(self, Py_ssize_t start, Py_ssize_t stop):
+        cdef double[::1] row = np.empty(self.rows.n)
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(start, stop):
+                self.rows.load(self.order[i], &self.origin[0], &row[0])
+                self.fill_one(i, &row[0])
+
+    cdef void fill_one(self, Py_ssize_t i, const double* row) noexcept nogil:
+        cdef Py_ssize_t n = self.rows.n, k
+        cdef int64_t at = self.first_gap[i]
+        cdef float* out = &self.values[i // LEAF, 0, i % LEAF]
+        cdef double length = 0, value
+        for k in range(n):
+            value = row[k] * self.gain
+            if value != value:
+                self.gaps[at], at = <int32_t>k, at + 1
+            else:
+                length += value * value
+                value = value if SMALLEST < fabs(value) < 1 / SMALLEST else SMALLEST
+                out[k * LEAF] = <float>value
+        self.known[i] = n - (at - self.first_gap[i])
+        # A node whose products could overflow passes always.
+        self.length[i] = <float>(length * (1 - self.slack) - FAINT * n)
+        if not length < longest:
+            self.length[i] = -INFINITY
+            for k in range(n):
+                out[k * LEAF] = <float>(SMALLEST * (out[k * LEAF] != 0))
+
+    cdef inline void leave_out(self, const float* leaf, Py_ssize_t i, LeftOut* out) noexcept nogil:
+        cdef int64_t at = self.first_gap[i]
+        mugl_leave_out(leaf, &self.gaps[at], self.first_gap[i + 1] - at, out)
+
+    cdef inline float rounded_up(self, double radius) noexcept nogil:
+        radius = max(radius * self.gain * self.gain, -longest)
+        return <float>(radius + 1e-6 * fabs(radius)) if radius < longest else INFINITY
+
+    def scaled(self, const double[::1] radius):
+        out = np.zeros(self.length.shape[0], dtype=np.float32)
+        cdef float[::1] narrow = out
+        cdef Py_ssize_t i
+        for i in range(radius.shape[0]):
+            narrow[i] = self.rounded_up(radius[i])
+        return out
+
+
+cdef class Sweep:
+    """One thread's search of the first `n_partners` nodes, as `Searcher` does it for complete ones.
+
+    If it is `rough`, pairs are ranked by their bounds.
+    """
+
+    cdef Leaves leaves
+    cdef const double[::1] partner_radius
+    cdef const float[::1] narrow_radius
+    cdef double t
+    cdef Py_ssize_t n_partners, count
+    cdef bint upper, distinct, rough
+    cdef float[:, ::1] rows, own_leaf
+    cdef const int32_t* queries
+    cdef const int32_t* capacity
+    cdef double* radius
+    cdef Entry* heaps[LEAF]
+    cdef Py_ssize_t heap_size[LEAF]
+
+    def __init__(self, Leaves leaves, query, narrow_radius, Py_ssize_t n_partners):
+        self.leaves, self.n_partners, self.narrow_radius = leaves, n_partners, narrow_radius
+        self.partner_radius, self.t, self.upper = query.radius, query.t, query.upper
+        self.distinct, self.rough = query.distinct, query.seeds > 0
+        self.rows = np.zeros((LEAF, leaves.rows.n), dtype=np.float32)
+        self.own_leaf = aligned_floats(1, leaves.rows.n)[0]
+
+    def run(self, const int32_t[::1] queries, double[::1] radius, const int32_t[::1] capacity):
+        cdef Py_ssize_t size = queries.shape[0], total = np.sum(capacity, dtype=np.int64), r, k
+        cdef Py_ssize_t start = 0, found = 0
+        cdef uint8_t[::1] memory = np.empty(total * sizeof(Entry), dtype=np.uint8)
+        ends, costs = np.empty((2, total), dtype=np.int32), np.empty((2, total))
+        counts = np.empty(size, dtype=np.intp)
+        cdef int32_t[:, ::1] end = ends
+        cdef double[:, ::1] cost = costs
+        cdef Py_ssize_t[::1] count = counts
+        cdef int32_t i, j
+        with nogil:
+            while start < size:
+                self.count, self.queries = min(size - start, <Py_ssize_t>LEAF), &queries[start]
+                self.radius, self.capacity = &radius[start], &capacity[start]
+                self.search(<Entry*>&memory[0])
+                for r in range(self.count):
+                    count[start + r], i = self.heap_size[r], queries[start + r]
+                    for k in range(self.heap_size[r]):
+                        j = <int32_t>self.heaps[r][k].index
+                        end[0, found], end[1, found] = min(i, j), max(i, j)
+                        self.exact(i, j, &cost[0, found], &cost[1, found])
+                        found += 1
+                start += LEAF
+        return (*ends[:, :found].copy(), *costs[:, :found].copy()), counts
+
+    cdef void search(self, Entry* memory) noexcept nogil:
+        cdef Py_ssize_t r, k, i
+        for r in range(self.count):
+            i, self.heaps[r], self.heap_size[r] = self.queries[r], memory, 0
+            memory += self.capacity[r]
+            for k in range(self.rows.shape[1]):
+                self.rows[r, k] = self.own_leaf[k, r] = self.leaves.values[i // LEAF, k, i % LEAF]
+        i = self.queries[0] // LEAF if self.upper else 0
+        for k in range(i, (self.n_partners + LEAF - 1) // LEAF):
+            self.meet(k)
+
+    cdef void meet(self, Py_ssize_t number) noexcept nogil:
+        cdef Py_ssize_t first = number * LEAF, r, i
+        cdef LeftOut by_leaf[LEAF]
+        cdef LeftOut own
+        cdef float bound[LEAF]
+        cdef float zeros[LEAF]
+        cdef Queries queries
+        cdef uint32_t flags
+        cdef Leaf leaf = Leaf(&self.leaves.values[number, 0, 0], &zeros[0], NULL, &zeros[0], LEAF)
+        cdef Partners partners = Partners(
+            &self.leaves.length[first], &self.leaves.known[first], &self.narrow_radius[first],
+            &by_leaf[0],
+        )
+        memset(zeros, 0, sizeof(zeros))
+        for r in range(LEAF):
+            self.leaves.leave_out(&self.own_leaf[0, 0], first + r, &by_leaf[r])
+        for r in range(self.count):
+            if r % QUERIES == 0:
+                for i in range(QUERIES):
+                    queries.row[i], queries.rest[i], queries.floor[i] = &self.rows[r + i, 0], 0, 0
+                self.leaves.score(&queries, &leaf, <int>self.rows.shape[1])
+            i = self.queries[r]
+            self.leaves.leave_out(leaf.coordinates, i, &own)
+            flags = mugl_bound_shared(
+                &partners, <int>r, queries.score[r % QUERIES], &own, self.leaves.length[i],
+                self.rows.shape[1] - self.leaves.known[i], self.leaves.rounded_up(self.radius[r]),
+                bound,
+            )
+            while flags:
+                self.enter(r, first + lowest_bit(flags), bound[lowest_bit(flags)])
+                flags &= flags - 1
+
+    cdef inline void enter(self, Py_ssize_t r, Py_ssize_t j, double bound) noexcept nogil:
+        cdef Py_ssize_t i = self.queries[r]
+        cdef double z = bound / (self.leaves.gain * self.leaves.gain), b = 0, key
+        cdef double error = self.leaves.slack * (self.leaves.length[i] + self.leaves.length[j])
+        if j == i or j >= self.n_partners or (self.upper and j < i):
+            return
+        if not (self.rough and bound * self.rows.shape[1] > ESTIMATE * fabs(error)):
+            self.exact(i, j, &z, &b)
+        key = z + self.t * b - self.partner_radius[j]
+        if key < self.radius[r] and not (self.distinct and z == 0):
+            if offer(self.heaps[r], &self.heap_size[r], self.capacity[r], Entry(key, z, j)):
+                self.radius[r] = self.heaps[r][0].key
+
+    cdef inline void exact(self, Py_ssize_t i, Py_ssize_t j, double* z, double* b) noexcept nogil:
+        self.leaves.rows.shared_cost(self.leaves.order[i], self.leaves.order[j], z, b)

@@ -1,0 +1,9 @@
+from mugl._support.records import Indices, Singles
+
+def add_up(rows: Singles, chosen: Indices, label: Indices, count: int) -> Singles: ...
+
+class Splitter:
+    def __init__(
+        self, rows: Singles, nodes: Indices, begins: Indices, usual: int, lanes: int
+    ) -> None: ...
+    def run(self) -> bool: ...
