@@ -1,14 +1,15 @@
 """Measuring time and memory."""
 
 import multiprocessing
+import pickle
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import mugl
@@ -29,36 +30,49 @@ def best_times(calls: dict[str, Callable[[], object]], budget: float = 6.0) -> d
     return {name: min(values) for name, values in times.items()}
 
 
-def _apart(function: Callable[[Path, int], float], X: Any, threads: int) -> float:
+def apart(function: Callable[[Path, int], Any], X: Any, threads: int) -> Any:
     """Run in a fresh process, which loads X from a file."""
     with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder) / "X.npy", X)
+        with open(path := Path(folder) / "X.pickle", "wb") as file:
+            pickle.dump(X, file, protocol=5)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             return pool.submit(function, path, threads).result()
 
 
+def load(path: Path) -> Any:
+    with open(path, "rb") as file:
+        return pickle.load(file)
+
+
 def faiss_time(X: Any, threads: int) -> float:
     """Timed apart, because importing FAISS can leave scikit-learn with one thread."""
-    return _apart(_time_faiss, X, threads)
+    return apart(_time_faiss, X, threads)
 
 
 def _time_faiss(path: Path, threads: int) -> float:
-    X = np.load(path)
+    X = load(path)
     peers.faiss_exact(X[:100], threads)
     with threadpool_limits(threads):
         return best_times({"faiss": lambda: peers.faiss_exact(X, threads)})["faiss"]
 
 
 def peak_memory(X: Any, threads: int) -> float:
-    """Resident bytes that a degree=10 fit adds to a fresh process holding X. Linux only."""
-    return _apart(_fit_and_measure, X, threads) if Path("/proc/self").exists() else float("nan")
+    """Resident bytes that a degree=10 fit adds to a fresh process holding X."""
+    return time_and_memory(partial(mugl.learn_graph, nodes="rows", degree=10), X, threads)[1]
 
 
-def _fit_and_measure(path: Path, threads: int) -> float:
+def time_and_memory(fit: Callable[..., Any], X: Any, threads: int) -> tuple[float, float, float]:
+    """In a fresh process: seconds, resident bytes beyond X (Linux only), and `missed_weight`."""
+    return apart(partial(_fit_and_measure, fit), X, threads)
+
+
+def _fit_and_measure(fit: Callable[..., Any], path: Path, threads: int) -> tuple[float, ...]:
     def status(field: str) -> float:
-        return 1024.0 * int(Path("/proc/self/status").read_text().split(field)[1].split()[0])
+        if not (file := Path("/proc/self/status")).exists():
+            return float("nan")
+        return 1024.0 * int(file.read_text().split(field)[1].split()[0])
 
-    X = np.load(path)
-    before = status("VmRSS:")
-    mugl.learn_graph(X, nodes="rows", degree=10, n_threads=threads)
-    return status("VmHWM:") - before
+    X = load(path)
+    before, start = status("VmRSS:"), time.perf_counter()
+    graph = fit(X, n_threads=threads)
+    return time.perf_counter() - start, status("VmHWM:") - before, graph.missed_weight

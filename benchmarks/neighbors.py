@@ -4,10 +4,12 @@ python -m benchmarks.neighbors [--threads 2] [--only WORD]
 """
 
 import argparse
+import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,8 @@ from threadpoolctl import threadpool_limits
 
 import mugl
 
-from . import inputs
+from . import inputs, peers
+from .measure import apart, load, time_and_memory
 from .suite import header, row
 
 DENSE: dict[str, Callable[[], Any]] = {
@@ -25,10 +28,20 @@ DENSE: dict[str, Callable[[], Any]] = {
     "Title embeddings": inputs.titles,
     "A million cells": partial(inputs.cells, 1_000_000),
 }
-OTHERS: dict[str, tuple[Callable[[], Any], str]] = {
-    "USPS": (inputs.usps, "euclidean"),
-    "20 Newsgroups, sparse tf-idf": (partial(inputs.tfidf, "news20"), "cosine"),
-    "Gaussian cloud": (partial(inputs.noise, 1_000_000, 3), "euclidean"),
+CLOUD = partial(inputs.noise, 1_000_000, 3)
+EXACT: dict[str, tuple[Callable[[], Any], int, "partial[Any]"]] = {
+    "USPS": (inputs.usps, 15, partial(mugl.neighbors_graph)),
+    "20 Newsgroups, sparse tf-idf, cosine": (
+        partial(inputs.tfidf, "news20"),
+        15,
+        partial(mugl.neighbors_graph, metric="cosine"),
+    ),
+    "Gaussian cloud": (CLOUD, 15, partial(mugl.neighbors_graph)),
+    "The same, `learn_graph(degree=10)`": (
+        CLOUD,
+        10,
+        partial(mugl.learn_graph, nodes="rows", degree=10),
+    ),
 }
 MOST_EXACT = 200_000  # nodes. Beyond that an exact search of these takes many minutes
 RECALL_SAMPLE, WARM_UP = 500, 12_000
@@ -40,6 +53,12 @@ def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
     return time.perf_counter() - start, result
 
 
+def recall(X: Any, found: Any) -> float:
+    sample = np.random.default_rng(0).choice(len(X), RECALL_SAMPLE, replace=False)
+    true = NearestNeighbors(n_neighbors=16).fit(X).kneighbors(X[sample], return_distance=False)
+    return float((true[:, :, None] == found[sample, None]).any(axis=2).mean())
+
+
 def pynndescent(X: Any, threads: int) -> tuple[float, float]:
     """Its time, without its compilation, and its recall on a sample."""
     from pynndescent import NNDescent
@@ -47,51 +66,93 @@ def pynndescent(X: Any, threads: int) -> tuple[float, float]:
     build = partial(NNDescent, n_neighbors=16, n_jobs=threads, random_state=0)
     build(X[:WARM_UP])
     seconds, index = timed(build, X)
-    sample = np.random.default_rng(0).choice(len(X), RECALL_SAMPLE, replace=False)
-    true = NearestNeighbors(n_neighbors=16).fit(X).kneighbors(X[sample], return_distance=False)
-    found = index.neighbor_graph[0][sample]
-    return seconds, float((true[:, :, None] == found[:, None]).any(axis=2).mean())
+    return seconds, recall(X, index.neighbor_graph[0])
+
+
+def yardstick(build: Callable[..., Any], path: Path, threads: int) -> tuple[float, Any]:
+    return timed(build, load(path), threads)
 
 
 def dense_row(name: str, threads: int) -> str:
     X, fit = DENSE[name](), partial(mugl.neighbors_graph, n_threads=threads)
-    theirs, recall = pynndescent(X, threads)
+    theirs, their_recall = pynndescent(X, threads)
+    start = name, f"{len(X):,} x {X.shape[1]}", f"{theirs:.1f} s ({their_recall:.3f})"
+    if len(X) > MOST_EXACT:
+        return row(*start, *million_cells(X, theirs, threads), *["not run"] * 3)
     seconds, graph = timed(fit, X, search="approximate")
-    cells = [f"**{seconds / theirs:.2f}x**", "", f"{1 - graph.missed_weight:.3f}", "not run"]
-    if len(X) <= MOST_EXACT:
-        seconds, exact = timed(fit, X, search="exact")
-        weights = exact.adjacency
-        cells[1] = f"{weights.multiply(graph.adjacency > 0).sum() / weights.sum():.3f}"
-        cells[3] = f"{seconds / theirs:.2f}x"
-    return row(name, f"{len(X):,} x {X.shape[1]}", f"{theirs:.1f} s", f"{recall:.3f}", *cells)
+    exact_seconds, exact = timed(fit, X, search="exact")
+    share = (weights := exact.adjacency).multiply(graph.adjacency > 0).sum() / weights.sum()
+    cells = [f"**{seconds / theirs:.2f}x** ({share:.3f})", f"{1 - graph.missed_weight:.3f}"]
+    cells.append(f"{exact_seconds / theirs:.2f}x")
+    for build in (peers.hnsw, peers.faiss_ivf):
+        seconds, found = apart(partial(yardstick, build), X, threads)
+        cells.append(f"{seconds / theirs:.1f}x ({recall(X, found):.3f})")
+    return row(*start, *cells)
 
 
-def other_row(name: str, threads: int) -> str:
-    load, metric = OTHERS[name]
-    X = load()
-    theirs = timed(kneighbors_graph, X, 15, metric=metric, n_jobs=threads)[0]
-    fit = partial(timed, mugl.neighbors_graph, X, metric=metric, n_threads=threads)
-    seconds, graph = fit()
-    assert graph.exact
-    ratios = f"**{seconds / theirs:.2f}x**", f"{fit(learn_metric=True)[0] / seconds:.1f}x"
-    return row(name, "{:,} x {:,}".format(*X.shape), f"{theirs:.1f} s", *ratios)
+def million_cells(X: Any, theirs: float, threads: int) -> tuple[str, str]:
+    fit = partial(mugl.neighbors_graph, search="approximate")
+    seconds, memory, missed = time_and_memory(fit, X, threads)
+    small = time_and_memory(fit, inputs.cells(len(X) // 10), threads)
+    growth = f"{seconds / small[0]:.1f}x the time and {memory / small[1]:.1f}x the memory"
+    print(f"(A million cells take {memory / 1e9:.1f} GB: {growth} of a tenth.)", file=sys.stderr)
+    return f"**{seconds / theirs:.2f}x**", f"{1 - missed:.3f}"
+
+
+def exact_row(name: str, threads: int) -> str:
+    make, count, fit = EXACT[name]
+    X, metric = make(), fit.keywords.get("metric", "euclidean")
+    theirs = timed(kneighbors_graph, X, count, metric=metric, n_jobs=threads)[0]
+    seconds, memory, _ = time_and_memory(fit, X, threads)
+    cells = f"{theirs:.1f} s", f"**{seconds / theirs:.2f}x**", f"{memory / 1e9:.2f} GB"
+    return row(name, "{:,} x {:,}".format(*X.shape), count, *cells)
+
+
+def with_gaps(X: Any, count: int) -> Any:
+    X = X.copy()
+    X.ravel()[np.random.default_rng(0).choice(X.size, count, replace=False)] = np.nan
+    return X
+
+
+def variant_rows(only: str, threads: int) -> Iterator[str]:
+    """Each variant's time over the plain call's."""
+    samples = partial(mugl.neighbors_graph, n_threads=threads)
+    sensors = partial(mugl.learn_graph, nodes="rows", n_threads=threads)
+
+    def compare(name: str, fit: Any, X: Any, variant: Any, **options: Any) -> Iterator[str]:
+        if only in name:
+            plain = timed(fit, X)[0]
+            yield row(name, f"{plain:.1f} s", f"{timed(fit, variant, **options)[0] / plain:.1f}x")
+
+    for name, X in ("Fashion-MNIST", inputs.fashion(70_000)), ("USPS", inputs.usps()):
+        yield from compare(f"`learn_metric=True`, {name}", samples, X, X, learn_metric=True)
+    X, fit = inputs.tfidf("news20"), partial(samples, metric="cosine")
+    yield from compare("`learn_metric=True`, 20 Newsgroups", fit, X, X, learn_metric=True)
+    X, fit = inputs.fashion(10_000), partial(samples, missing="pairwise")
+    yield from compare("One NaN in 10,000 images", fit, X, with_gaps(X, 1))
+    yield from compare("5% of their values missing", fit, X, with_gaps(X, X.size // 20))
+    X = inputs.noise(20_000, 50)
+    uneven = X * np.random.default_rng(1).lognormal(size=(len(X), 1))
+    yield from compare("Log-normal amplitudes on 20,000 x 50 noise", samples, X, uneven)
+    yield from compare("The same amplitudes, `learn_graph`", sensors, X, uneven)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--only", default="", help="run the inputs whose name has this word")
+    parser.add_argument("--only", default="", help="run the rows whose name has this word")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # of blank rows, and of what the table shows
-    tables = [
-        (DENSE, dense_row, ["pynndescent", "Recall", "Approximate", "Share", "Audit", "Exact"]),
-        (OTHERS, other_row, ["k-NN", "Exact", "With a learned metric"]),
-    ]
+    rivals = "pynndescent (recall)", "Approximate (share)", "Audit", "Exact", "hnswlib", "FAISS"
+    tables = [(DENSE, dense_row, rivals), (EXACT, exact_row, ["k", "k-NN", "mugl", "Memory"])]
     with threadpool_limits(arguments.threads):
         for names, make_row, columns in tables:
             print(header("Input", "Size", *columns))
             for name in filter(lambda name: arguments.only in name, names):
                 print(make_row(name, arguments.threads), flush=True)
+        print(header("Variant", "Plain call", "Variant's time"))
+        for line in variant_rows(arguments.only, arguments.threads):
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,29 @@ def faiss_exact(X: Any, threads: int) -> None:
     index.search(points, 11)
 
 
+def faiss_ivf(X: Any, threads: int) -> Any:
+    """Each row's 16 nearest, itself among them, from 16 of 4 sqrt(m) inverted lists."""
+    import faiss
+
+    faiss.omp_set_num_threads(threads)
+    index = faiss.index_factory(X.shape[1], f"IVF{int(4 * len(X) ** 0.5)},Flat")
+    index.train(X)
+    index.add(X)
+    index.nprobe = 16
+    return index.search(X, 16)[1]
+
+
+def hnsw(X: Any, threads: int) -> Any:
+    """The same by hnswlib, with half its default effort in building."""
+    import hnswlib
+
+    index = hnswlib.Index("l2", X.shape[1])
+    index.init_index(len(X), M=16, ef_construction=100)
+    index.add_items(X, num_threads=threads)
+    index.set_ef(32)
+    return index.knn_query(X, 16, num_threads=threads)[0]
+
+
 def bare_pass(X: Any, threads: int) -> None:
     """Float32 products over the upper triangle, thrown away: the floor of brute force."""
     points, out = np.ascontiguousarray(X, dtype=np.float32), np.empty((1024, 1024), np.float32)

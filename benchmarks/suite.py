@@ -19,18 +19,16 @@ import mugl
 from . import inputs, peers
 from .measure import best_times, faiss_time, peak_memory
 
-LARGE: dict[str, tuple[Callable[[], Any], float]] = {
-    "USPS": (inputs.usps, 1.0),
-    "Fashion-MNIST, part": (partial(inputs.fashion, 20_000), 0.6),
-    "Fashion-MNIST": (partial(inputs.fashion, 70_000), 0.6),
-    "Smooth functions": (partial(inputs.manifold, 100_000), 0.6),
-    "Gaussian noise": (partial(inputs.noise, 20_000, 100), 1.25),
-    "Gaussian cloud": (partial(inputs.noise, 1_000_000, 3), 4.0),
+LARGE: dict[str, Callable[[], Any]] = {
+    "USPS": inputs.usps,
+    "Fashion-MNIST, part": partial(inputs.fashion, 20_000),
+    "Fashion-MNIST": partial(inputs.fashion, 70_000),
+    "Smooth functions": partial(inputs.manifold, 100_000),
+    "Gaussian noise": partial(inputs.noise, 20_000, 100),
 }
 GROWING: dict[str, tuple[Callable[[int], Any], list[int]]] = {
     "Fashion-MNIST, 784 signals": (inputs.fashion, [700, 2_000, 7_000, 20_000, 70_000]),
     "Smooth functions, 64 signals": (inputs.manifold, [1_000, 3_000, 10_000, 30_000, 100_000]),
-    "Gaussian cloud, 3 signals": (partial(inputs.noise, n=3), [1_000, 10_000, 100_000, 1_000_000]),
 }
 
 
@@ -50,43 +48,39 @@ def header(*cells: str) -> str:
 
 def large_rows(threads: int, out: Path) -> Iterator[str]:
     yield header(
-        *("Input", "Size", "mugl", "k-NN", "Ratio", "Target", "Default call"),
+        *("Input", "Size", "mugl", "k-NN", "Ratio", "Default call"),
         *("Memory", "FAISS", "Bare pass"),
     )
-    for name, (load, target) in LARGE.items():
+    for name, load in LARGE.items():
         try:
             X = load()
         except FileNotFoundError as error:
-            yield row(name, error, *[""] * 8)
+            yield row(name, error, *[""] * 7)
             continue
         calls: dict[str, Callable[[], object]] = {
             "mugl": partial(fit, X, threads),
             "default": partial(fit, X, threads, None),
             "knn": partial(peers.nearest_neighbours, X, threads),
+            "bare": partial(peers.bare_pass, X, threads),
         }
-        if len(X) <= 100_000:  # beyond that, brute force takes many minutes
-            calls["bare"] = partial(peers.bare_pass, X, threads)
-        t = best_times(calls, 6.0 if len(X) <= 100_000 else 25.0)
-        if "bare" in t:
-            t["faiss"] = faiss_time(X, threads)
+        t = best_times(calls) | {"faiss": faiss_time(X, threads)}
         yield row(
             *(name, f"{len(X):,} x {X.shape[1]}", f"{t['mugl']:.2f} s", f"{t['knn']:.2f} s"),
             *(
                 f"**{t['mugl'] / t['knn']:.2f}x**",
-                f"{target:g}x",
                 f"{t['default'] / t['mugl']:.2f}x",
             ),
             f"{peak_memory(X, threads) / 1e9:.2f} GB",
-            *(f"{t[key] / t['knn']:.2f}x" if key in t else "not run" for key in ("faiss", "bare")),
+            *(f"{t[key] / t['knn']:.2f}x" for key in ("faiss", "bare")),
         )
 
 
 def peer_rows(threads: int, out: Path) -> Iterator[str]:
-    def line(what: str, rival: str, ours: float, theirs: float, target: float) -> str:
+    def line(what: str, rival: str, ours: float, theirs: float) -> str:
         ratio = f"{theirs / ours:,.0f}" if theirs > 10 * ours else f"{theirs / ours:.2f}"
-        return row(what, rival, f"{ours:.3g} s", f"{theirs:.3g} s", f"**{ratio}x**", f"{target:g}x")
+        return row(what, rival, f"{ours:.3g} s", f"{theirs:.3g} s", f"**{ratio}x**")
 
-    yield header("Fit", "Against", "mugl", "Rival", "Faster by", "Target")
+    yield header("Fit", "Against", "mugl", "Rival", "Faster by")
     X = inputs.usps(1000)
     t = best_times(
         {
@@ -96,8 +90,8 @@ def peer_rows(threads: int, out: Path) -> Iterator[str]:
         }
     )
     package = "`LogModel(avg_degree=10)`"
-    yield line("1,000 USPS images", package, t["mugl"], t["rival"], 200)
-    yield line("The same, `baselines.log_model`", package, t["log"], t["rival"], 200)
+    yield line("1,000 USPS images", package, t["mugl"], t["rival"])
+    yield line("The same, `baselines.log_model`", package, t["log"], t["rival"])
 
     X, optima = inputs.usps(300), []
     graph = fit(X, threads, rho1=0)
@@ -108,14 +102,14 @@ def peer_rows(threads: int, out: Path) -> Iterator[str]:
         }
     )
     assert abs(optima[0] - graph.objective) <= 1e-6 * abs(graph.objective)
-    yield line("300 USPS images, rho1 = 0", "CVXPY with Clarabel", t["mugl"], t["rival"], 500)
+    yield line("300 USPS images, rho1 = 0", "CVXPY with Clarabel", t["mugl"], t["rival"])
     # A call this short is slowed by the caches that the rival and the pause have left cold.
     again = min(timeit.repeat(partial(fit, X, threads, rho1=0), number=1, repeat=20))
-    yield line("The same, called back to back", "CVXPY with Clarabel", again, t["rival"], 500)
+    yield line("The same, called back to back", "CVXPY with Clarabel", again, t["rival"])
 
     X = inputs.fashion(20_000)
     t = best_times({"two": partial(fit, X, 2), "one": partial(fit, X, 1)})
-    yield line("20,000 x 784 on two threads", "Itself on one", t["two"], t["one"], 1.6)
+    yield line("20,000 x 784 on two threads", "Itself on one", t["two"], t["one"])
 
 
 def growth_rows(threads: int, out: Path) -> Iterator[str]:

@@ -32,7 +32,7 @@ class NewtonRoute:
 
     def solve(self, model: Model, options: Options, monitor: Monitor) -> Solution:
         self._check(options)
-        if options.rho2 is None:
+        if options.rho2 is None and self._start_rho2:
             model = model._replace(rho2=self._usable_start_rho2())
         if not hasattr(self, "_work"):
             guess = self._guess(model, options)
@@ -109,7 +109,8 @@ class NewtonRoute:
         if problem.distinct is not problem:
             return self._target(self._degree_without_copies(options) * census.n_nodes / 2)
         m, size = census.n_nodes, problem.pairs.size
-        low, high = (min(degree * m / 2, size) for degree in degree_range(m))
+        fewest, most = degree_range(m)
+        low, high = min(fewest * m / 2, size), min(most * m / 2, size)
         expected = 0 if self._start is None else len(self._start[2])
         return BoundedRho2(problem.quantiles.rho2(), low, high, self._target, expected)
 

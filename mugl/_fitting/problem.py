@@ -113,15 +113,14 @@ class Problem:
 
     def _search(self) -> PairSource | None:
         costs = self.costs
-        if isinstance(costs, SparseCosts):
+        if type(costs) is SparseCosts:
             return SparsePairs(costs)
-        if not isinstance(costs, SignalCosts | SharedSignalCosts):
-            return None
-        most = MOST_STORED_NODES * (2 if costs.n > FULL_ROTATION else 1)
-        if self.m <= most:
+        if self.m <= MOST_STORED_NODES * (2 if (costs.n or 0) > FULL_ROTATION else 1):
             return None
         if isinstance(costs, SharedSignalCosts):
             return gappy if (gappy := GappyPairs(costs)).size else None
+        if not isinstance(costs, SignalCosts):
+            return None
         pairs = SearchedPairs(costs)
         if self.search == "exact" or not pairs.clustered:  # in few dimensions, exact is fastest
             return pairs

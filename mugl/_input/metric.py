@@ -30,11 +30,12 @@ def prepare_for(
 ) -> Signals:
     """Signals whose mean squared differences measure `metric`."""
     center = checks.flag(center, "center") or metric == "correlation"
-    signals = _prepare_sparse(metric, X, nodes, center, standardize, missing)
-    if signals is None:
-        signals = prepare(X, nodes, center, standardize, missing, warn_if_distances)
-        return signals if metric == "euclidean" else _at_unit_length(signals, metric)
-    return signals
+    if type(X) is not np.ndarray and (
+        signals := _prepare_sparse(metric, X, nodes, center, standardize, missing)
+    ):
+        return signals
+    signals = prepare(X, nodes, center, standardize, missing, warn_if_distances)
+    return signals if metric == "euclidean" else _at_unit_length(signals, metric)
 
 
 def _prepare_sparse(

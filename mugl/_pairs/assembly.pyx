@@ -21,98 +21,100 @@ cdef double SHORT_ROWS = 64 * 64
 
 def symmetric_rows(Batches batches, const double[::1] weights, const int32_t[::1] label=None):
     """(data, indices, indptr) of the adjacency matrix, sorted; node i becomes `label[i]`."""
-    cdef Assembly rows = Assembly(batches, weights, label)
     cdef Py_ssize_t m = batches.m, i
     cdef double squares = 0
+    # Small fits feel each array that is made, so the scratch space comes in two pieces.
+    cdef int64_t[:, ::1] by_node = np.zeros((4, m + 2), dtype=np.int64)
     indptr = np.zeros(m + 1, dtype=np.int64)
-    rows.starts = indptr
+    cdef int64_t[::1] starts = indptr
+    cdef Assembly rows
+    rows.head, rows.tail, rows.weights = NULL, NULL, NULL
+    if weights.shape[0]:
+        rows.head, rows.tail, rows.weights = &batches.head[0], &batches.tail[0], &weights[0]
+    rows.cursor, rows.label, rows.starts = &by_node[0, 0], &by_node[1, 0], &starts[0]
+    batches.onto_nodes(<Pass>count_edges, &rows)
+    for i in range(m):
+        rows.label[i] = i if label is None else label[i]
+        starts[rows.label[i] + 1] = rows.cursor[i + 2]
+        squares += <double>rows.cursor[i + 2] * rows.cursor[i + 2]
+        rows.cursor[i + 2] += rows.cursor[i + 1]
+    for i in range(m):
+        starts[i + 1] += starts[i]
+    indices, data = np.empty(starts[m], dtype=np.int32), np.empty(starts[m])
+    if starts[m] == 0:
+        return data, indices, indptr
+    cdef int32_t[::1] column = indices
+    cdef double[::1] value = data, rough = np.empty(starts[m] * 3 // 2)
+    rows.column, rows.value = &column[0], &value[0]
+    rows.rough_value, rows.rough_column = &rough[0], <int32_t*>&rough[starts[m]]
     with nogil:
-        batches.onto_nodes(<Pass>count_edges, <void*>rows)
-        for i in range(m):
-            rows.starts[rows.label[i] + 1] = rows.cursor[i + 2]
-            squares += <double>rows.cursor[i + 2] * rows.cursor[i + 2]
-            rows.cursor[i + 2] += rows.cursor[i + 1]
-        for i in range(m):
-            rows.starts[i + 1] += rows.starts[i]
-    cdef Py_ssize_t size = rows.starts[m]
-    indices, data = np.empty(size, dtype=np.int32), np.empty(size)
-    rows.column, rows.value = indices, data
-    rows.rough_column, rows.rough_value = np.empty(size + 1, dtype=np.int32), np.empty(size + 1)
-    with nogil:
-        batches.onto_nodes(<Pass>list_edges, <void*>rows)
-    if batches.n_blocks > 1 and squares <= SHORT_ROWS * m:
-        with nogil:
-            batches.over_rows(<Pass>sort_rows, <void*>rows)
-    else:
-        rows.transpose()
+        batches.onto_nodes(<Pass>list_edges, &rows)
+        if batches.n_blocks > 1 and squares <= SHORT_ROWS * m:
+            batches.over_rows(<Pass>sort_rows, &rows)
+        else:
+            transpose(rows, m, &by_node[2, 0], &by_node[3, 0])
     return data, indices, indptr
 
 
-cdef class Assembly:
-    """The rough rows are unsorted, and in the order of the nodes. Their columns are labels."""
-
-    cdef const int32_t[::1] head, tail, label
-    cdef const double[::1] weights
-    cdef int64_t[::1] cursor, starts
-    cdef int32_t[::1] column, rough_column
-    cdef double[::1] value, rough_value
-
-    def __init__(self, Batches batches, const double[::1] weights, const int32_t[::1] label):
-        self.head, self.tail, self.weights, self.label = batches.head, batches.tail, weights, label
-        if label is None:
-            self.label = np.arange(batches.m, dtype=np.int32)
-        self.cursor = np.zeros(batches.m + 2, dtype=np.int64)
-
-    cdef int transpose(self) except -1:
-        """Which sorts the rows of a symmetric matrix."""
-        cdef Py_ssize_t m = self.label.shape[0], i, j
-        cdef int64_t[::1] place = self.starts.copy()
-        cdef int32_t[::1] node = np.empty(m, dtype=np.int32)
-        cdef int64_t at
-        with nogil:
-            for i in range(m):
-                node[self.label[i]] = <int32_t>i
-            for j in range(m):
-                for at in range(self.cursor[node[j]], self.cursor[node[j] + 1]):
-                    poll_at(at)
-                    i = self.rough_column[at]
-                    self.column[place[i]], self.value[place[i]] = <int32_t>j, self.rough_value[at]
-                    place[i] += 1
-        return 0
+cdef struct Assembly:
+    const int32_t* head
+    const int32_t* tail
+    const double* weights
+    int64_t* label
+    int64_t* starts
+    int32_t* column
+    double* value
+    # The rough rows are unsorted, and in the order of the nodes. Their columns are labels.
+    int64_t* cursor
+    int32_t* rough_column
+    double* rough_value
 
 
-cdef void count_edges(Assembly rows, Batch* pairs) noexcept nogil:
-    cdef int64_t* count = &rows.cursor[2]
+cdef int transpose(Assembly rows, Py_ssize_t m, int64_t* place, int64_t* node) except -1 nogil:
+    """Which sorts the rows of a symmetric matrix."""
+    cdef Py_ssize_t i, j
+    cdef int64_t at
+    for i in range(m):
+        node[rows.label[i]], place[i] = i, rows.starts[i]
+    for j in range(m):
+        for at in range(rows.cursor[node[j]], rows.cursor[node[j] + 1]):
+            poll_at(at)
+            i = rows.rough_column[at]
+            rows.column[place[i]], rows.value[place[i]] = <int32_t>j, rows.rough_value[at]
+            place[i] += 1
+    return 0
+
+
+cdef void count_edges(const Assembly* rows, Batch* pairs) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(pairs.start, pairs.stop):
-        count[rows.head[k]] += rows.weights[k] > 0
-        count[rows.tail[k]] += rows.weights[k] > 0
+        rows.cursor[rows.head[k] + 2] += rows.weights[k] > 0
+        rows.cursor[rows.tail[k] + 2] += rows.weights[k] > 0
 
 
-cdef void list_edges(Assembly rows, Batch* pairs) noexcept nogil:
-    cdef int64_t* cursor = &rows.cursor[1]
-    cdef int32_t* column = &rows.rough_column[0]
-    cdef double* value = &rows.rough_value[0]
+cdef void list_edges(const Assembly* rows, Batch* pairs) noexcept nogil:
+    cdef int64_t* cursor = rows.cursor + 1
+    cdef int32_t* column = rows.rough_column
+    cdef double* value = rows.rough_value
     cdef Py_ssize_t i, j, k
     for k in range(pairs.start, pairs.stop):
         if rows.weights[k] > 0:
             i, j = rows.head[k], rows.tail[k]
-            column[cursor[i]], value[cursor[i]] = rows.label[j], rows.weights[k]
-            column[cursor[j]], value[cursor[j]] = rows.label[i], rows.weights[k]
+            column[cursor[i]], value[cursor[i]] = <int32_t>rows.label[j], rows.weights[k]
+            column[cursor[j]], value[cursor[j]] = <int32_t>rows.label[i], rows.weights[k]
             cursor[i] += 1
             cursor[j] += 1
 
 
-cdef void sort_rows(Assembly rows, Batch* nodes) noexcept nogil:
+cdef void sort_rows(const Assembly* rows, Batch* nodes) noexcept nogil:
     cdef int64_t start, place
     cdef Py_ssize_t i
     for i in range(nodes.start, nodes.stop):
         start, place = rows.cursor[i], rows.starts[rows.label[i]]
-        if rows.cursor[i + 1] > start:
-            mugl_sort_row(
-                <int>(rows.cursor[i + 1] - start), &rows.rough_column[start],
-                &rows.rough_value[start], &rows.column[place], &rows.value[place],
-            )
+        mugl_sort_row(
+            <int>(rows.cursor[i + 1] - start), rows.rough_column + start, rows.rough_value + start,
+            rows.column + place, rows.value + place,
+        )
 
 
 def upper_edges(const double[::1] data, const int32_t[::1] indices, const int64_t[::1] indptr):

@@ -52,7 +52,11 @@ cdef class Blocks:
 cdef class Batches(Blocks):
     cdef Batch of_pairs[BATCHES]
     cdef const int32_t[::1] head, tail
+    cdef int64_t[::1] memory
+    cdef int64_t* first  # where each node's pairs begin in `incident`, once they are indexed
+    cdef int32_t* incident
 
+    cdef int index_incidence(self) except -1
     cdef bint find_batches(self) except -1
     cdef int over_pairs(self, Pass work, void* owner) except -1 nogil
     cdef int onto_nodes(self, Pass work, void* owner) except -1 nogil

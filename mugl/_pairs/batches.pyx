@@ -18,8 +18,7 @@ cdef class Blocks:
     """Without `threads` there is one block. `n_blocks` does not depend on how many they are."""
 
     def __init__(self, Py_ssize_t m, threads=None):
-        self.m, self.threads = m, threads
-        cut(self, 1 if threads is None or m < max(LEAST_NODES, BLOCKS) else BLOCKS)
+        set_up(self, m, threads)
 
     cdef int over_nodes(self, Pass work, void* owner) except -1 nogil:
         return self.over(self.of_nodes, self.n_blocks, work, owner)
@@ -73,6 +72,12 @@ cdef class Blocks:
         return top
 
 
+cdef int set_up(Blocks blocks, Py_ssize_t m, threads) except -1:
+    blocks.m, blocks.threads = m, threads
+    cut(blocks, 1 if threads is None or m < BLOCKS or m < <Py_ssize_t>LEAST_NODES else BLOCKS)
+    return 0
+
+
 cdef void cut(Blocks blocks, Py_ssize_t count) noexcept:
     cdef Py_ssize_t k, start = 0, stop
     blocks.n_blocks, blocks.n_batches = count, count * (count + 1) // 2
@@ -99,7 +104,7 @@ cdef class Batches(Blocks):
     """Pairs that are not batch by batch, as `merge` leaves them, count as one batch."""
 
     def __init__(self, Py_ssize_t m, head, tail, threads=None):
-        Blocks.__init__(self, m, threads)
+        set_up(self, m, threads)
         self.head, self.tail = head, tail
         if self.n_blocks == 1 or not self.find_batches():
             cut(self, 1)
@@ -159,20 +164,22 @@ cdef class Batches(Blocks):
             self.onto_nodes(<Pass>add_to_ends, &adding)
         return sums[:self.m]
 
-    def incidence(self):
-        """Where each node's pairs begin, and their numbers. Those within its block come first."""
-        first = np.zeros(self.m + 3, dtype=np.int64)  # pairs may end at node m
-        incident = np.empty(2 * self.head.shape[0], dtype=np.int32)
-        cdef int64_t[::1] cursor = first
-        cdef int32_t[::1] numbers = incident
-        cdef Listing listing = Listing(&self.head[0], &self.tail[0], &cursor[1], &numbers[0])
-        cdef Py_ssize_t i
+    cdef int index_incidence(self) except -1:
+        """List each node's pairs: those within its block first."""
+        cdef Py_ssize_t i, size = self.head.shape[0]
+        self.memory = np.zeros(self.m + 4 + size, dtype=np.int64)  # pairs may end at node m
+        self.first, self.incident = &self.memory[0], <int32_t*>&self.memory[self.m + 3]
+        cdef Listing listing = Listing(&self.head[0], &self.tail[0], self.first + 1, self.incident)
         with nogil:
             self.onto_nodes(<Pass>count_ends, &listing)
             for i in range(self.m + 1):
-                cursor[i + 2] += cursor[i + 1]
-            self.onto_nodes(<Pass>list_ends, &listing)
-        return first, incident
+                self.first[i + 2] += self.first[i + 1]
+            return self.onto_nodes(<Pass>list_ends, &listing)
+
+    def pairs_of(self, Py_ssize_t i):
+        if self.first == NULL:
+            self.index_incidence()
+        return [k for k in self.incident[self.first[i]:self.first[i + 1]]]
 
 
 cdef struct Adding:

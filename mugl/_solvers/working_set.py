@@ -61,6 +61,8 @@ class WorkingSet:
     solver: Newton
     whole: bool
     """Whether the candidates are all the allowed pairs."""
+    _closed: bool
+    """Whether no search could add to them."""
 
     def __init__(
         self, pairs: PairSource, model: Model, monitor: Monitor, guess: Guess, start: Start | None
@@ -134,7 +136,7 @@ class WorkingSet:
 
     def forget_searches(self) -> None:
         """For when the source may now find more."""
-        self._radii, self._searched = None, False
+        self._radii, self._searched, self._closed = None, False, self.whole
 
     def forget_start(self) -> None:
         """Keep a warm start's pairs, but do not search by its prices."""
@@ -155,11 +157,6 @@ class WorkingSet:
         return self.census.count(head, tail, self.pairs.order)
 
     # The four steps.
-
-    @property
-    def _closed(self) -> bool:
-        """Whether no search could add to the candidates."""
-        return self.whole or self.pairs.exhausted
 
     def _first_candidates(self, start: Start | None) -> tuple[PairList, Floats | None]:
         pairs, degree = self.pairs, self.guess.degree
@@ -271,9 +268,11 @@ class WorkingSet:
     # The candidates.
 
     def _take(self, candidates: PairList, weights: Floats | None) -> None:
-        vars(self).pop("solver", None)  # free the old one's memory first
+        if hasattr(self, "solver"):
+            del self.solver, self.batches  # free their memory first
         self.candidates, self.whole = candidates, len(candidates.z) == self.pairs.size
-        self.batches = Batches(self.pairs.m, *candidates[:2], self.pairs.costs.threads)
+        threads, self._closed = self.pairs.costs.threads, self.whole or self.pairs.exhausted
+        self.batches = Batches(self.pairs.m, candidates.head, candidates.tail, threads)
         self.solver = Newton(self.batches, candidates, self.model, self.monitor.tol, weights)
 
     def _union(

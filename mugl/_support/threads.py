@@ -3,6 +3,7 @@
 import itertools
 import os
 import threading
+import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -24,21 +25,15 @@ class Threads:
     def __init__(self, n_threads: int | None = None, progress: bool = False) -> None:
         self._size = None if n_threads is None else checks.count(n_threads, "n_threads", 1)
         self.progress = Progress(checks.flag(progress, "progress"))
-        self._calls: SimpleQueue[tuple[_Job, Any] | None] = SimpleQueue()
 
     def __enter__(self) -> "Threads":
         return self
 
     def __exit__(self, *error: object) -> None:
         self.progress.close()
-        self._dismiss()
-
-    def _dismiss(self) -> None:
-        for _ in range(self._helpers):
-            self._calls.put(None)
-        self._helpers = 0
-
-    __del__ = _dismiss
+        if self._helpers:
+            self._helpers = 0
+            self._dismiss()
 
     @property
     def size(self) -> int:
@@ -81,6 +76,9 @@ class Threads:
 
     def _hire(self, count: int) -> int:
         """Returns how many helpers there are, up to `count`."""
+        if count and not self._helpers:
+            self._calls: SimpleQueue[tuple[_Job, Any] | None] = SimpleQueue()
+            self._dismiss = weakref.finalize(self, self._calls.put, None)
         while self._helpers < count:
             try:
                 threading.Thread(target=_help, args=[self._calls], name="mugl", daemon=True).start()
@@ -121,3 +119,4 @@ def _help(calls: "SimpleQueue[tuple[_Job, Any] | None]") -> None:
                     pass
             except BaseException as error:  # the caller raises it
                 job.errors.append(error)
+    calls.put(None)  # for the next helper

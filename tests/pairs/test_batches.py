@@ -49,10 +49,9 @@ def test_sums_incidence_and_the_sparse_matrix(seed, m, threads, merged):
     for values in (weights, weights > 0.5, None):
         expected = np.bincount(ends, None if values is None else np.tile(values, 2), m)
         np.testing.assert_allclose(batches.sum_by_node(values), expected)
-    first, incident = batches.incidence()
     for i in range(m):
         expected = np.flatnonzero((head == i) | (tail == i))
-        np.testing.assert_array_equal(np.sort(incident[first[i] : first[i + 1]]), expected)
+        np.testing.assert_array_equal(np.sort(batches.pairs_of(i)), expected)
 
     label = rng.permutation(m).astype(np.int32)
     rows, dense = symmetric_rows(batches, weights, label), np.zeros((m, m))

@@ -15,7 +15,7 @@ from mugl._pairs.search.tree import LEAF_SIZE, LONGEST, Tree
 from mugl._support.records import Floats, Indices, Singles
 
 _REST_SHARE = 0.35  # about the cosine between what neighbours' principal components leave out
-_REPEATS = 3, 6  # leaves that are visited, and then again by the prices that this gave
+_FIRST = 3, 6  # leaves visited in the first rounds, which mainly serve to set the prices
 _USUAL = 18  # leaves that every node visits
 _GROWTH = 3  # of a node's leaves, while it still finds better partners
 _LONGER = 1.95  # lists, than the usual node needs: one with a near twin has far more edges
@@ -39,8 +39,8 @@ class LikelyPairs:
         self._price, self._count = np.zeros(tree.m), count
         self._everyone = np.arange(tree.m, dtype=np.int32)
         self._stretch = shape[1] // (2 * LEAF_SIZE) + 1  # so that the first round fills long lists
-        for budget in _REPEATS if priced else _REPEATS[:1]:
-            self._extend(self._everyone, 0, budget * self._stretch)
+        for budget in _FIRST if priced else _FIRST[:1]:
+            self._extend(self._everyone, int(self._budget[0]), budget * self._stretch)
 
     def improve(self, most: int, effort: int = 1) -> None:
         """Search until the lists settle, or a node would visit over `most` leaves."""
@@ -56,7 +56,7 @@ class LikelyPairs:
             known = int(self._budget.min(where=self._budget > known, initial=most))
 
     def _extend(self, nodes: Indices, known: int, budget: int) -> None:
-        """Visit each node's leaves from number `known` on. If that is 0, its list starts anew."""
+        """Visit each node's leaves from number `known` on."""
         self._budget[nodes], bar = budget, self._bar(self._price)
         task = partial(self._extend_some, self._targets(bar), bar, nodes, known)
         step = self._clusters.task_size(budget)

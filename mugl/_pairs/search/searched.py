@@ -1,6 +1,5 @@
 """All pairs of many dense rows, never stored: they are searched when a solver asks."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,6 +35,7 @@ _TRIAL_LEAVES, _TRIAL_NEIGHBOURS = 4, 16  # a trial search only has to tell a te
 class SearchedPairs(NodeSearch):
     costs: SignalCosts
     order: Indices
+    _rounded: RoundedRows | None = None
 
     def __init__(self, costs: SignalCosts) -> None:
         embedding = embed(costs)
@@ -56,7 +56,9 @@ class SearchedPairs(NodeSearch):
 
     def _task(self, query: Query) -> tuple[Task, int]:
         search = Search(self._tree, self.costs.rows, query.radius, query.t, LANES)
-        search.rounded = self._rounded if len(query.nodes) > self.m // _WORTH_ROUNDING else None
+        if self._rounded is None and len(query.nodes) > self.m // _WORTH_ROUNDING:
+            self._rounded = self._round()
+        search.rounded = self._rounded
         width = GROUP_LEAVES if query.upper and self._depth >= _LARGE_DEPTH else 1
         least = max(_LEAST_SEED_LEAVES, _SEED_CHOICE * query.seeds // LEAF_SIZE)
         budget = max(self._tree.n_leaves // _SEED_SHARE, least) if query.seeds else 0
@@ -68,8 +70,7 @@ class SearchedPairs(NodeSearch):
         group = LEAF_SIZE * width
         return task, group * max(min(most, len(query.nodes) // LEAST_TASKS) // group, 1)
 
-    @cached_property
-    def _rounded(self) -> RoundedRows | None:
+    def _round(self) -> RoundedRows | None:
         """Only where the tree lacks some coordinates, and the data is not in bytes already."""
         costs = self.costs
         useless = self._depth == costs.n or costs.values.itemsize == 1

@@ -10,9 +10,9 @@ cdef class Dual:
     cdef Py_ssize_t m, size
     cdef const int32_t[::1] head, tail
     cdef const double[::1] z, b
-    cdef int64_t[::1] first
-    cdef int32_t[::1] incident
-    cdef unsigned char[::1] at_border  # nodes to balance, which have a pair in another block
+    cdef const int64_t* first
+    cdef const int32_t* incident
+    cdef unsigned char* at_border  # nodes to balance, which have a pair in another block
     cdef Batches batches
     cdef System system
 

@@ -56,7 +56,7 @@ cdef class Dual:
     def __init__(self, Batches batches, pairs, double alpha, total):
         cdef Py_ssize_t m = batches.m
         self.m, self.batches = m, batches
-        self.head, self.tail, self.z, self.b = pairs.head, pairs.tail, pairs.z, pairs.b
+        self.head, self.tail, self.z, self.b = batches.head, batches.tail, pairs.z, pairs.b
         self.size = self.z.shape[0]
         self.alpha = alpha
         self.simplex = total is not None
@@ -65,17 +65,20 @@ cdef class Dual:
 
         cdef double[:, ::1] by_pair = np.zeros((3, self.size))
         self.slack, self.trial_slack, self.conductance = by_pair[0], by_pair[1], by_pair[2]
-        cdef double[:, ::1] nodes = np.zeros((9, m + 1))  # pairs may end at a fixed node m
+        cdef double[:, ::1] nodes = np.zeros((10, m + 1))  # pairs may end at a fixed node m
         self.multiplier, self.trial_multiplier = nodes[0], nodes[1]
         self.wanted, self.trial_wanted = nodes[2], nodes[3]
         self.degree, self.trial_degree = nodes[4], nodes[5]
         self.shift, self.price, self.stiffness = nodes[6], nodes[7], nodes[8]
+        self.at_border = <unsigned char*>&nodes[9, 0]
         self.system = System(batches, self.simplex)
 
     cdef int index_incidence(self) except -1:
         """List each node's pairs, which only the balancing of single nodes needs."""
-        self.first, self.incident = self.batches.incidence()
-        self.has_incidence, self.at_border = True, np.zeros(self.m, dtype=np.uint8)
+        if self.batches.first == NULL:
+            self.batches.index_incidence()
+        self.first, self.incident = self.batches.first, self.batches.incident
+        self.has_incidence = True
         return poll()
 
     cdef void set_curvature(self, double beta) noexcept nogil:

@@ -146,7 +146,7 @@ cdef inline void tally_old_edges(Dual dual, Batch* pairs) noexcept nogil:
 cdef inline void balance_node(Dual dual, Py_ssize_t i) noexcept nogil:
     """Move the trial p_i until node i has the degree it wants."""
     cdef int64_t start = dual.first[i], stop = dual.first[i + 1], e
-    cdef const int32_t* incident = &dual.incident[0]
+    cdef const int32_t* incident = dual.incident
     cdef const double* conductance = &dual.conductance[0]
     cdef double* slack = &dual.trial_slack[0]
     cdef double multiplier = dual.trial_multiplier[i], degree = dual.trial_wanted[i], moved = 0
