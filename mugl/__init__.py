@@ -12,7 +12,7 @@ except ImportError as error:
 
 from mugl import _moved, baselines, datasets, metrics, reference, single_cell
 from mugl._confidence import confidence_radii
-from mugl._input.regularizers import SquaredFrobenius
+from mugl._input.regularizers import LogDet, SquaredFrobenius
 from mugl._input.steps import StepRule
 from mugl._kernels import adjoint_map, laplacian_map, project_simplex
 from mugl._learn import learn_graph, learn_graph_from_moments, learn_graph_path
@@ -21,12 +21,14 @@ from mugl._result.graph import LearnedGraph
 from mugl._support.pickles import _restore
 from mugl._support.records import ConvergenceWarning
 from mugl._tools.clustering import spectral_clustering
+from mugl._windows import learn_graph_windows
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
     "LearnedGraph",
+    "LogDet",
     "SquaredFrobenius",
     "StepRule",
     "adjoint_map",
@@ -37,6 +39,7 @@ __all__ = [
     "learn_graph",
     "learn_graph_from_moments",
     "learn_graph_path",
+    "learn_graph_windows",
     "metrics",
     "neighbors_graph",
     "project_simplex",

@@ -1,6 +1,5 @@
 """The public ways to learn a MUGL graph."""
 
-import difflib
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mugl._fitting.fit import Fit
-from mugl._fitting.options import check_options
+from mugl._fitting.options import check_keywords, check_options
 from mugl._fitting.problem import Problem
 from mugl._input.arrays import Labels, as_labelled, finite_array, in_node_order, naming, positions
 from mugl._input.metric import METRICS
@@ -43,6 +42,8 @@ def learn_graph(
     step: StepRule | None = None,
     global_search: bool = False,
     init: LearnedGraph | None = None,
+    prior: Any = None,
+    prior_strength: float = 1.0,
     tol: float = 1e-6,
     max_iter: int | None = None,
     n_threads: int | None = None,
@@ -72,7 +73,8 @@ def learn_graph(
     alpha : float or "auto"
         The weight of the barrier that gives every node an edge; 0 allows isolated nodes.
     degree : float, optional
-        The mean number of neighbours to aim for, met within 5% where ties allow. It sets rho2.
+        The mean number of neighbours to aim for, met within 5% where ties allow. It sets rho2;
+        with `LogDet` it prunes the weakest edges instead, and fits again on the rest.
     min_neighbors : float, optional
         Give every node at least so many effective neighbours, d_i^2 / sum_j w_ij^2, within 5%, so
         that near-duplicates cannot close off. It adds sum_i gamma_i sum_j w_ij^2 to the objective,
@@ -90,8 +92,8 @@ def learn_graph(
         Only pairs with a non-zero entry, at (i, j) or (j, i), may be edges. A frame is matched
         by label.
     regularizer : object, optional
-        The paper's h: `SquaredFrobenius`, or anything with ``value(L)`` and ``gradient(L)`` of
-        the dense Laplacian. With one, ``alpha="auto"`` means 0.
+        The paper's h: `LogDet`, `SquaredFrobenius`, or anything with ``value(L)`` and
+        ``gradient(L)`` of the dense Laplacian. With one, ``alpha="auto"`` means 0.
     solver : "auto", "newton", "pgd" or "ls-pgd"
         The last two are the paper's methods, which hold all pairs. "auto" is "newton", or
         "ls-pgd" if `step` or a regularizer of your own is given. Gradient steps cannot resolve
@@ -107,6 +109,11 @@ def learn_graph(
         stationary point, which rarely differs. `degree` and "auto" are settled before the search.
     init : LearnedGraph, optional
         A graph of the same nodes to start from.
+    prior : LearnedGraph, data frame, or dense or sparse m x m matrix, optional
+        A graph to pull the weights towards, by a squared penalty. It is matched by label, and
+        scaled to `total_weight`. "auto" is settled without it.
+    prior_strength : float
+        Free of units: 0 changes nothing, and 1 weighs the prior about as much as the data.
     tol : float
         The gap to reach.
     max_iter : int, optional
@@ -153,6 +160,8 @@ def learn_graph(
         step=step,
         global_search=global_search,
         init=init,
+        prior=prior,
+        prior_strength=prior_strength,
         tol=tol,
         max_iter=max_iter,
         callback=callback,
@@ -194,7 +203,7 @@ def learn_graph_path(
     >>> [round(graph.adjacency.nnz / 100) for graph in learn_graph_path(X, degrees=[4, 8])]
     [4, 8]
     """
-    _check_keywords(learn_graph_path, options)
+    check_keywords(learn_graph_path, options)
     if (degrees is None) == (rho2s is None) or "degree" in options or "rho2" in options:
         raise ValueError("Give either degrees or rho2s, and neither degree nor rho2.")
     name, values = ("degree", degrees) if rho2s is None else ("rho2", rho2s)
@@ -247,7 +256,7 @@ def learn_graph_from_moments(
     >>> bool(np.allclose(graph.adjacency.toarray(), learn_graph(X).adjacency.toarray(), atol=1e-5))
     True
     """
-    _check_keywords(learn_graph_from_moments, options)
+    check_keywords(learn_graph_from_moments, options)
     checked = check_options(**options)
     n = None if n_signals is None else checks.count(n_signals, "n_signals", 1)
     center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
@@ -269,18 +278,6 @@ def learn_graph_from_moments(
     with Threads(n_threads, progress) as threads:
         problem = Problem(MomentCosts(means, matrix, n, threads), names, recipe, mask, threads)
         return Fit(problem, checked).graph(checked)
-
-
-def _check_keywords(function: Callable[..., object], options: dict[str, Any]) -> None:
-    """Python's own error would name the private function that `options` are passed on to."""
-    known = {**(check_options.__kwdefaults__ or {}), **(function.__kwdefaults__ or {})}
-    for keyword in options:
-        if keyword not in known:
-            close = difflib.get_close_matches(keyword, known, 1)
-            raise TypeError(
-                f"{function.__name__}() got an unexpected keyword argument {keyword!r}."
-                + (f" Did you mean {close[0]!r}?" if close else "")
-            )
 
 
 def _check_moments(mean: Any, covariance: Any) -> tuple[Any, Any, Labels]:

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 
@@ -81,8 +82,10 @@ def _passes(X, weights, mask):
     return unit, (z @ w, b @ w, w @ w), slopes
 
 
-def gap(X, graph, *, gamma=0.0, mask=None):
+def gap(X, graph, *, gamma=0.0, mask=None, prior=None):
     """The gap of a MUGL graph, with h = gamma |L|_F^2. The rows of X are the nodes."""
+    if prior is not None:
+        return dense_gap(X, graph, mask=mask, prior=prior)
     weights = graph.adjacency
     unit, (zw, bw, ww), slopes = _passes(np.asarray(X, dtype=np.float64), weights, mask)
     rho1 = graph.rho1 / unit
@@ -98,6 +101,32 @@ def gap(X, graph, *, gamma=0.0, mask=None):
     size = zw + 2 * rho1 * np.sqrt(bw) + beta * norm**2 + alpha * len(degrees)
     size += 2 * own @ weights.power(2).sum(axis=1)
     return excess / size if excess > 0 else 0.0
+
+
+def dense_gap(X, graph, *, mask=None, prior=None):
+    """The gap with any log-determinant and prior, from dense matrices."""
+    L, (i, j), (z, b) = graph.laplacian.toarray(), np.triu_indices(len(X), 1), shared_costs(X)
+    w, degrees, norm = -L[i, j], L.diagonal(), np.linalg.norm(L)
+    allowed = ~np.isnan(z) & (True if mask is None else mask[i, j])
+    z, b = np.nan_to_num(z), np.nan_to_num(b)
+    node = graph.rho2 / norm * degrees - (graph.alpha / degrees if graph.alpha else 0)
+    slope = z + node[i] + node[j] + 2 * graph.rho2 / norm * w
+    slope += graph.rho1 / np.sqrt(b @ w) * b if graph.rho1 else 0
+    size = z @ w + 2 * graph.rho1 * np.sqrt(b @ w) + graph.rho2 * norm + graph.alpha * len(X)
+    terms = (
+        [] if graph.node_ridge is None else [2 * (graph.node_ridge[i] + graph.node_ridge[j]) * w]
+    )
+    if graph.regularizer is not None:
+        label = connected_components(graph.adjacency)[1]
+        same = np.equal.outer(label, label)
+        G = np.linalg.inv(L + same / same.sum(axis=1))
+        terms.append(-graph.regularizer.gamma * (G[i, i] + G[j, j] - 2 * G[i, j]))
+    if prior is not None:
+        v = sparse.csr_array(getattr(prior, "adjacency", prior)).toarray()[i, j]
+        terms.append(2 * graph.prior_pull * (w - v * w.sum() / v.sum()))
+    slope, size = slope + sum(terms), size + sum(abs(term @ w) for term in terms)
+    assert not w[~allowed].any()
+    return max(slope @ w - w.sum() * (slope + 1e-9 * z)[allowed].min(), 0) / size
 
 
 def log_model_gap(X, graph, *, mask=None):

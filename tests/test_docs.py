@@ -76,6 +76,12 @@ def test_the_image_example(run_example):
     assert neighbours > 0.78
 
 
+def test_the_changing_example(run_example, tmp_path):
+    apart, together = numbers(r"F-measure ([\d.]+)", run_example("changing_graph")[1])
+    assert together > apart + 0.01
+    assert matplotlib.image.imread(tmp_path / "changing_graph.png").std() > 0.05
+
+
 def test_the_large_example(run_example):
     names, printed = run_example("large_graph")
     assert names["graph"].converged

@@ -19,6 +19,10 @@ MODEL_OPTIONS = {
         *("degree", "rho1", "rho2", "alpha", "total_weight", "mask", "solver", "global_search"),
         *("metric", "min_neighbors", "search"),
     ),
+    "likelihood": (
+        *_ITERATIVE,
+        *("degree", "rho1", "rho2", "alpha", "gamma", "total_weight", "mask", "metric"),
+    ),
     "neighbors": (
         *("n_neighbors", "metric", "learn_metric", "search"),
         *("missing", "tol", "max_iter", "n_threads"),
@@ -141,7 +145,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         "--model",
         choices=MODEL_OPTIONS,
         default="mugl",
-        help="default: mugl; neighbors for samples",
+        help="default: mugl; likelihood for direct links; neighbors for samples",
     )
     add("--degree", type=float, metavar="K", help="mean number of neighbours to aim for")
     add("--min-neighbors", type=float, metavar="K", help="least effective neighbours of a node")
@@ -154,7 +158,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--alpha", **parameter, help="barrier against isolated nodes (default: auto)")
     add("--beta", **parameter, help="parameter of the log and sigrep models")
-    add("--gamma", type=float, metavar="X", help="parameter of the log and sigrep models")
+    add("--gamma", type=float, metavar="X", help="of the likelihood, log and sigrep models")
     add("--total-weight", type=float, metavar="S", help="sum of the weights (default: nodes)")
     add("--mask", type=Path, metavar="FILE", help="matrix of allowed pairs: .mtx, .npy or .npz")
 

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     args.nodes = args.nodes or ("rows" if args.model == "neighbors" else None)
     options = ReadOptions(**_given(args, [option.name for option in fields(ReadOptions)]))
     signals = read_signals(args.file, options)
-    if args.model in ("mugl", "neighbors", "log"):
+    if args.model in ("mugl", "likelihood", "neighbors", "log"):
         settings["progress"] = not args.quiet and sys.stderr is not None and sys.stderr.isatty()
     if args.metric == "precomputed":
         _name_both_sides(signals, options.nodes)
@@ -103,10 +103,15 @@ def _neighbors_graph(table: Any, nodes: str, **settings: Any) -> mugl.LearnedGra
     return mugl.neighbors_graph(table if nodes == "rows" else table.T, **settings)
 
 
+def _likeliest_graph(table: Any, gamma: Any = "auto", **settings: Any) -> mugl.LearnedGraph:
+    return mugl.learn_graph(table, regularizer=mugl.LogDet(gamma), **settings)
+
+
 def _fit(model: str, table: Any, **settings: Any) -> mugl.LearnedGraph:
     """Call the library, rewording its errors and warnings in terms of flags."""
     functions: dict[str, Callable[..., mugl.LearnedGraph]] = {
         "mugl": mugl.learn_graph,
+        "likelihood": _likeliest_graph,
         "neighbors": _neighbors_graph,
         "log": mugl.baselines.log_model,
         "sigrep": mugl.baselines.sigrep,
@@ -145,7 +150,8 @@ def _describe_input(
 
 
 def _describe_graph(model: str, graph: mugl.LearnedGraph, seconds: float) -> list[str]:
-    used = {name: getattr(graph, name) for name in _PARAMETERS if name in MODEL_OPTIONS[model]}
+    known = vars(graph) | (vars(graph.regularizer) if graph.regularizer else {})
+    used = {name: known[name] for name in _PARAMETERS if name in MODEL_OPTIONS[model]}
     parameters = [f"{name} {value:.6g}" for name, value in used.items() if value is not None]
     degrees = np.diff(graph.adjacency.indptr)
     components = connected_components(graph.adjacency, directed=False, return_labels=False)
@@ -157,7 +163,9 @@ def _describe_graph(model: str, graph: mugl.LearnedGraph, seconds: float) -> lis
     if isolated := int(np.sum(degrees == 0)):
         shape.append(count(isolated, "isolated node"))
     fit = [f"gap {graph.gap:.1e}", "converged" if graph.converged else "not converged"]
-    if not graph.exact:
+    if not graph.exact and graph.regularizer:
+        fit[-1] += f" on the pairs kept, without {graph.missed_weight:.1%} of the weight"
+    elif not graph.exact:
         fit[-1] += " on the pairs found"
         fit.append(f"approximate, missing about {graph.missed_weight:.1%} of the weight")
     if graph.lower_bound is not None:

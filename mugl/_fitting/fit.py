@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mugl._fitting.newton_route import NewtonRoute
+from mugl._fitting.logdet_route import LogDetRoute
+from mugl._fitting.newton_route import NewtonRoute, check_degree
 from mugl._fitting.options import MAX_ITER, TRIAL_TOL, Options
 from mugl._fitting.problem import Problem
 from mugl._fitting.shortfall import warn_if_short
-from mugl._fitting.warm_start import start_from
-from mugl._input.regularizers import CheckedRegularizer
+from mugl._fitting.warm_start import prior_from, start_from
+from mugl._input.regularizers import CheckedRegularizer, LogDet
 from mugl._input.steps import StepRule
 from mugl._pairs.assembly import symmetric_rows
 from mugl._pairs.batches import Batches
@@ -38,7 +39,12 @@ class Fit:
         problem.search = options.search
         self._start = None if options.init is None else start_from(options.init, problem.names)
         self._start_rho2 = 0.0 if options.init is None else options.init.rho2 / self._unit**2
-        self._newton = NewtonRoute(problem, self._start, self._start_rho2)
+        prior = None if options.prior is None else prior_from(options.prior, problem.names)
+        prior = prior if options.prior_strength else None
+        self._newton = NewtonRoute(problem, self._start, self._start_rho2, prior)
+        if options.log_det is not None:
+            self._log_det = LogDetRoute(problem, self._start, prior)
+            options = options._replace(rho1=options.rho1 or 0.0)  # which keeps it convex
         total = options.total or float(problem.m)
         if options.regularizer is not None:
             remedy = "Use SquaredFrobenius, or fewer nodes."
@@ -89,6 +95,8 @@ class Fit:
         """`options` may differ from the first ones in rho2 and degree."""
         monitor = self._monitor(options)
         model = self._model._replace(rho2=self._scaled(options.rho2 or 0.0, "rho2", 2))
+        if options.log_det is not None:
+            return self._solve_log_det(model, options.log_det.gamma, options, monitor), monitor
         if options.solver == "newton":
             return self._newton.solve(model, options, monitor), monitor
         plain = options._replace(solver="newton", tol=TRIAL_TOL, max_iter=None, callback=None)
@@ -105,6 +113,15 @@ class Fit:
             model, options._replace(rho2=model.rho2, degree=None), monitor
         )
         return finished._replace(solver=f"{options.solver}+newton"), monitor
+
+    def _solve_log_det(
+        self, model: Model, gamma: Any, options: Options, monitor: Monitor
+    ) -> Solution:
+        check_degree(self._problem, options.degree)
+        if options.rho2 is None:
+            model = model._replace(rho2=self._log_det.auto_rho2())
+        gamma = None if gamma == "auto" else self._scaled(gamma, "gamma", 2)
+        return self._log_det.solve(model, gamma, options, monitor)
 
     def _descend(self, model: Model, options: Options, monitor: Monitor) -> Solution:
         pairs = self._problem.stored()
@@ -153,9 +170,11 @@ class Fit:
         stiffest = 0.0 if model.node_ridge is None else float(model.node_ridge.max()) * squared
         if not math.isfinite(objective + risk + stiffest):
             raise ValueError("The objective is beyond the range of float64. Scale the data down.")
-        pairs, (price, nu, t, beta) = problem.pairs, solution.prices
-        price = pairs.in_data_order(price if squared == 1 else price * squared)
-        gamma = model.node_ridge
+        pairs, prices, gamma = problem.pairs, solution.prices, model.node_ridge
+        if prices is not None:
+            price, nu, t, beta = prices
+            price = pairs.in_data_order(price if squared == 1 else price * squared)
+            prices = Prices(price, nu * squared, t, beta * squared)
         if options.min_neighbors is not None:
             gamma = np.zeros(problem.m) if gamma is None else pairs.in_data_order(gamma * squared)
             gamma.flags.writeable = False
@@ -175,9 +194,12 @@ class Fit:
             "node_ridge": gamma,
             "exact": solution.missed_weight is None,
             "missed_weight": solution.missed_weight or 0.0,
+            "regularizer": None if solution.log_det is None else LogDet(solution.log_det * squared),
+            "prior_pull": model.pull * squared,
             "_rows": symmetric_rows(batches, solution.weights, pairs.order),
             "_recipe": problem.recipe,
-            "_prices": Prices(price, nu * squared, t, beta * squared),
+            "_prices": prices,
+            "_means": problem.costs.node_means() if problem.recipe.offset is None else None,
         }
 
     def graph(self, options: Options) -> LearnedGraph:

@@ -34,7 +34,7 @@ def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -
     """`relearn_for` is the metric to improve on, if one is to be learned."""
     problem.search = options.search
     fields = _fit_groups(problem, options, relearn_for)
-    fields.update(node_names=problem.names, _recipe=problem.recipe)
+    fields.update(node_names=problem.names, _recipe=problem.recipe, _means=None)
     return LearnedGraph(**fields)
 
 

@@ -12,6 +12,7 @@ from mugl._solvers import audit, global_search
 from mugl._solvers.degree import GridSearch
 from mugl._solvers.floor import EDGES_PER_NEIGHBOR, NeighborFloor
 from mugl._solvers.monitor import Monitor
+from mugl._solvers.prior import Prior
 from mugl._solvers.tuning import BoundedRho2, DegreeTarget
 from mugl._solvers.working_set import Guess, Tune, WorkingSet
 from mugl._support.records import Model, Solution, Start
@@ -26,7 +27,10 @@ class NewtonRoute:
 
     _work: WorkingSet
 
-    def __init__(self, problem: Problem, start: Start | None, start_rho2: float) -> None:
+    def __init__(
+        self, problem: Problem, start: Start | None, start_rho2: float, prior: Start | None = None
+    ) -> None:
+        self._prior = prior
         self._problem, self._start, self._start_rho2 = problem, start, start_rho2
         self._floor: NeighborFloor | None = None
 
@@ -41,6 +45,8 @@ class NewtonRoute:
         if model.total is None and options.rho2 is not None:
             _require_minimum(model, work)
         work.monitor = monitor
+        if self._prior is not None:
+            work.set_prior(None, 0.0)
         work.pose(model)
         floored = (options.min_neighbors or 1) > 1  # the barrier sees to one neighbour
         if floored and options.rho2 is None and options.degree is None:
@@ -50,9 +56,26 @@ class NewtonRoute:
             scale = self._problem.quantiles.nearest or 1.0
             self._floor = NeighborFloor(options.min_neighbors or 1, scale)
         solution = self._solve_and_audit(options.tol, self._tune(options))
+        if self._prior is not None:
+            solution = self._with_prior(solution, options)
         if options.global_search:
             return global_search.search(work, solution, options.tol)
         return solution
+
+    def _with_prior(self, plain: Solution, options: Options) -> Solution:
+        """The fit without it has settled "auto", and shows how firmly the data holds a weight."""
+        work, model, m = self._work, plain.model, self._problem.m
+        assert self._prior is not None and model.total is not None
+        degree = 2 * model.total / m
+        curvature = plain.prices.beta
+        curvature += 0 if model.node_ridge is None else 2 * float(np.median(model.node_ridge))
+        curvature = curvature or (model.alpha / degree or self._problem.quantiles.scale) / degree
+        if options.degree is None:
+            options = options._replace(rho2=model.rho2)
+            work.pose(model)
+        prior = Prior(work.pairs, self._prior, model.total)
+        work.set_prior(prior, options.prior_strength * curvature)
+        return self._solve_and_audit(options.tol, self._tune(options))
 
     def _solve_and_audit(self, tol: float, tune: Tune | None) -> Solution:
         work = self._work
@@ -70,12 +93,7 @@ class NewtonRoute:
     def _check(self, options: Options) -> None:
         m, size = self._problem.m, self._problem.pairs.size
         if options.degree is not None:
-            if options.degree > (limit := 2 * size / m):
-                raise ValueError(
-                    f"degree={options.degree:g} is more than these {m:,} nodes can have: with "
-                    f"every allowed pair linked, the mean degree is {limit:.6g}. Lower it, or "
-                    "check `nodes`."
-                )
+            check_degree(self._problem, options.degree)
             require_room(options.degree * m / 2, CANDIDATES_PER_EDGE)
         if options.min_neighbors is not None:
             if options.min_neighbors > m - 1:
@@ -142,6 +160,14 @@ class NewtonRoute:
         )
         solve = self._floor.count_edges if self._floor else WorkingSet.count_edges
         return DegreeTarget(n_edges, GridSearch(anchor, guess or usual), usual, solve)
+
+
+def check_degree(problem: Problem, degree: float | None) -> None:
+    if degree is not None and degree > (limit := 2 * problem.pairs.size / problem.m):
+        raise ValueError(
+            f"degree={degree:g} is more than these {problem.m:,} nodes can have: with every "
+            f"allowed pair linked, the mean degree is {limit:.6g}. Lower it, or check `nodes`."
+        )
 
 
 def _require_minimum(model: Model, work: WorkingSet) -> None:

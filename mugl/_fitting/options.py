@@ -1,9 +1,10 @@
 """The options of a fit, checked before any work is done."""
 
+import difflib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from mugl._input.regularizers import Regularizer, SquaredFrobenius
+from mugl._input.regularizers import LogDet, Regularizer, SquaredFrobenius
 from mugl._input.steps import StepRule
 from mugl._result.graph import LearnedGraph
 from mugl._support import checks
@@ -12,6 +13,7 @@ from mugl._support.records import Iteration
 MAX_ITER = 10_000
 TRIAL_TOL = 1e-6
 """For fits that only serve to find rho2."""
+_STRONGEST_PRIOR = 1e6
 
 
 class Options(NamedTuple):
@@ -34,6 +36,9 @@ class Options(NamedTuple):
     tol: float
     max_iter: int | None
     callback: Callable[[Iteration], object] | None
+    log_det: LogDet | None
+    prior: Any
+    prior_strength: float
 
 
 def check_options(
@@ -50,6 +55,8 @@ def check_options(
     step: Any = None,
     global_search: Any = False,
     init: Any = None,
+    prior: Any = None,
+    prior_strength: Any = 1.0,
     tol: Any = 1e-6,
     max_iter: Any = None,
     callback: Any = None,
@@ -59,7 +66,7 @@ def check_options(
     alpha = checks.number_or_auto(alpha, "alpha")
     if degree is not None:
         degree = checks.number(degree, "degree", positive=True)
-        if rho2 is not None:
+        if rho2 is not None and type(regularizer) is not LogDet:
             raise ValueError("degree sets rho2, so give only one of them.")
     if total_weight is not None:
         total_weight = checks.number(total_weight, "total_weight", positive=True)
@@ -69,7 +76,7 @@ def check_options(
                 "Rescale the weights after the fit instead."
             )
 
-    ridge = 0.0
+    ridge, log_det = 0.0, None
     if regularizer is not None:
         if not all(callable(getattr(regularizer, name, None)) for name in ("value", "gradient")):
             raise TypeError(
@@ -79,6 +86,9 @@ def check_options(
         alpha = alpha or 0.0  # h takes the barrier's place, unless both are asked for
         if type(regularizer) is SquaredFrobenius:
             ridge, regularizer = 2 * regularizer.gamma, None
+        elif type(regularizer) is LogDet:
+            log_det = _check_log_det(regularizer, solver, step, min_neighbors, global_search)
+            regularizer = None if log_det else regularizer
 
     if step is not None and not isinstance(step, StepRule):
         raise TypeError(f"step must be a mugl.StepRule, such as StepRule(eta=0.01); got {step!r}.")
@@ -107,6 +117,9 @@ def check_options(
         )
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
+    strength = checks.number(prior_strength, "prior_strength")
+    if prior is not None:
+        _check_prior(strength, solver)
     tol = checks.number(tol, "tol", positive=True)
     limit = None if max_iter is None else checks.count(max_iter, "max_iter", 0)
     return Options(
@@ -126,7 +139,49 @@ def check_options(
         tol,
         limit,
         callback,
+        log_det,
+        prior,
+        strength,
     )
+
+
+def check_keywords(function: Callable[..., object], options: dict[str, Any]) -> None:
+    """Python's own error would name the private function that `options` are passed on to."""
+    known = {**(check_options.__kwdefaults__ or {}), **(function.__kwdefaults__ or {})}
+    for keyword in options:
+        if keyword not in known:
+            close = difflib.get_close_matches(keyword, known, 1)
+            raise TypeError(
+                f"{function.__name__}() got an unexpected keyword argument {keyword!r}."
+                + (f" Did you mean {close[0]!r}?" if close else "")
+            )
+
+
+def _check_log_det(h: LogDet, solver: Any, step: Any, floor: Any, search: Any) -> LogDet | None:
+    """None if it is to be one more regulariser for the paper's solvers."""
+    if floor is not None or search:
+        name = "global_search" if search else "min_neighbors"
+        raise ValueError(
+            f"LogDet does not take {name}, so leave that out. Its graph is always connected, and "
+            "with rho1=0, as by default, its optimum is global."
+        )
+    if step is None and solver not in ("pgd", "ls-pgd"):
+        return h
+    if h.gamma == "auto":
+        raise ValueError('LogDet(gamma="auto") needs its own solver. Leave out solver and step.')
+    return None
+
+
+def _check_prior(strength: float, solver: str) -> None:
+    if strength > _STRONGEST_PRIOR:
+        raise ValueError(
+            f"prior_strength is {strength:g}, at which the data is lost in rounding. 1 weighs the "
+            f"prior about as much as the data; use at most {_STRONGEST_PRIOR:g}."
+        )
+    if strength and solver != "newton":
+        raise ValueError(
+            'prior needs solver="newton", which takes no step and no regularizer of your own.'
+        )
 
 
 def _check_floor(value: Any, degree: float | None, alpha: float | None, solver: str) -> float:

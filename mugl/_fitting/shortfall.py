@@ -27,14 +27,15 @@ def warn_if_short(
             ConvergenceWarning,
         )
         return
-    if graph.missed_weight > _NOTABLE_MISS:
+    if graph.missed_weight > _NOTABLE_MISS and options.log_det is None:
         checks.warn(
             f"The approximate search missed about {graph.missed_weight:.0%} of the exact graph's "
             'weight, as the data has little structure. Use search="exact", or fewer dimensions.',
             UserWarning,
         )
     if options.degree is not None and problem is not None:
-        _check_degree(graph, options, options.degree, problem.census)
+        census = Census(problem.m) if options.log_det else problem.census
+        _check_degree(graph, options, options.degree, census)
     if options.min_neighbors is not None:
         _check_floor(graph, options.min_neighbors)
 
@@ -82,6 +83,12 @@ def _why_stopped(graph: LearnedGraph, options: Options, monitor: Monitor) -> str
 
 
 def _why_missed(options: Options, degree: float) -> str:
+    if options.log_det is not None:
+        if degree > (options.degree or 0):
+            return "LogDet's graph is connected, which takes a tree at least."
+        return "The likelihood asks for no more edges; a larger rho2 gives more."
+    if options.prior is not None and degree > (options.degree or 0):
+        return "The prior alone keeps that many edges: lower prior_strength."
     if options.min_neighbors is not None and degree > (options.degree or 0):
         return "min_neighbors alone needs that many edges: lower it, or leave out degree."
     if options.ridge or options.regularizer is not None:

@@ -29,9 +29,15 @@ def is_sparse(value: Any) -> bool:
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
 
 
+def is_labelled(value: Any) -> bool:
+    return any(is_instance(value, module, "DataFrame") for module in ("pandas", "polars"))
+
+
 def as_labelled(data: Any, name: str) -> Labelled:
     if type(data) is np.ndarray:
         return Labelled(_real(data, name))
+    if type(data) is Labelled:
+        return data
     if is_instance(data, "pandas", "DataFrame"):
         return _from_pandas(data, name)
     if is_instance(data, "polars", "DataFrame"):

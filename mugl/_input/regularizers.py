@@ -50,6 +50,49 @@ class SquaredFrobenius:
         return 2 * self.gamma * np.asarray(laplacian, dtype=np.float64)
 
 
+@pickled_by_name
+@dataclass(frozen=True)
+class LogDet:
+    """The regulariser h(L) = -gamma log pdet(L), which keeps direct links and drops the others.
+
+    pdet is the product of the eigenvalues above 0. With it the graph is that of the likeliest
+    Gaussian field, as with the graphical lasso, but its links are all positive. It takes up to
+    5,000 nodes.
+
+    Parameters
+    ----------
+    gamma : float or "auto"
+        Its weight, above 0. "auto" gives the maximum of the likelihood, scaled to `total_weight`.
+
+    Examples
+    --------
+    >>> round(LogDet(1.0).value([[1.0, -1.0], [-1.0, 1.0]]), 3)
+    -0.693
+    """
+
+    gamma: float | str = "auto"
+
+    def __post_init__(self) -> None:
+        gamma = checks.number_or_auto(self.gamma, "gamma", positive=True)
+        object.__setattr__(self, "gamma", "auto" if gamma is None else gamma)
+
+    def value(self, laplacian: Any) -> float:
+        """h(L), which is inf unless the graph is connected."""
+        values = np.linalg.eigvalsh(laplacian)
+        if values[1] <= len(values) * 2.0**-52 * values[-1]:
+            return math.inf
+        return -self._number() * float(np.log(values[1:]).sum())
+
+    def gradient(self, laplacian: Any) -> Floats:
+        """The m x m gradient of h at L."""
+        return np.asarray(-self._number() * np.linalg.pinv(laplacian, 1e-13, hermitian=True))
+
+    def _number(self) -> float:
+        if isinstance(self.gamma, str):
+            raise ValueError('gamma="auto" is set by a fit. Use the result\'s `regularizer`.')
+        return self.gamma
+
+
 class CheckedRegularizer:
     """A user's regulariser as a function of the weights of listed pairs, in the solver's units."""
 

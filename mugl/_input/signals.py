@@ -59,7 +59,7 @@ def prepare(
     """The signals of a fit. `inspect` sees them before any centring."""
     check_layout(nodes, missing)
     center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
-    table = _by_node(as_labelled(X, "X"), nodes, "X")
+    table = by_node(as_labelled(X, "X"), nodes, "X")
     m = len(table.values)
     if m < 2:
         other = "rows" if nodes == "columns" else "columns"
@@ -79,23 +79,29 @@ def prepare(
     return Signals(values, names, Recipe(nodes, missing, offset, scale), has_gaps)
 
 
-def prepare_like(X: Any, names: Labels, recipe: Recipe, name: str) -> Signals:
-    """Later signals, in the node order and preprocessing of a fit."""
-    if recipe.nodes == "columns" and not isinstance(names, range):
+def match_nodes(X: Any, names: Labels, nodes: str, name: str) -> tuple[Labelled, list[int] | None]:
+    """Later signals with one row per node, and where a fit's nodes stand, unless they agree."""
+    if nodes == "columns" and not isinstance(names, range):
         X = only_columns(X, names)
-    table = as_labelled(X, name)
+    table, order = as_labelled(X, name), None
     if table.values.ndim == 1:
         table = Labelled(table.values[:, None], table.rows)
     else:
-        table = _by_node(table, recipe.nodes, name)
+        table = by_node(table, nodes, name)
     if table.rows is not None and not isinstance(names, range):
         order = positions(names, plain_labels(table.rows), name)
-        table = table if order is None else table._replace(values=table.values[order])
-    if len(table.values) != len(names):
+    if order is None and len(table.values) != len(names):
         raise ValueError(
-            f"{name} has {len(table.values)} nodes in its {recipe.nodes}, but the graph has "
+            f"{name} has {len(table.values)} nodes in its {nodes}, but the graph has "
             f"{len(names)}. Pass it in the layout of the fit."
         )
+    return table, order
+
+
+def prepare_like(X: Any, names: Labels, recipe: Recipe, name: str) -> Signals:
+    """Later signals, in the node order and preprocessing of a fit."""
+    table, order = match_nodes(X, names, recipe.nodes, name)
+    table = table if order is None else table._replace(values=table.values[order])
     values, has_gaps = _without_gaps(table, names, recipe.missing, name)
     if recipe.offset is not None:
         values = values - recipe.offset[:, None]
@@ -108,7 +114,7 @@ def plain_labels(labels: Any) -> tuple[Hashable, ...]:
     return tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
 
 
-def _by_node(table: Labelled, nodes: str, name: str) -> Labelled:
+def by_node(table: Labelled, nodes: str, name: str) -> Labelled:
     shape = table.values.shape
     if 0 in shape:
         raise ValueError(f"{name} is empty: its shape is {shape}.")

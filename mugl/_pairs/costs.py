@@ -79,6 +79,10 @@ class Costs(ABC):
         """z of every pair."""
         return self.listed(*every_pair(self.m))[0]
 
+    def node_means(self) -> Floats | None:
+        """In the data's unit, if they are known."""
+        return None
+
     def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
         """Of some pairs whose z is 0, those whose nodes are the same to all others."""
         return head, tail
@@ -152,6 +156,10 @@ class SignalCosts(RowCosts):
             )
         )
 
+    def node_means(self) -> Floats:
+        means = self.mean[0] + np.add.reduce(self._origin) / self.n
+        return means if self.unit == 1 else means * self.unit
+
     def as_matrix(self) -> tuple[Any, None]:
         return self.values, None
 
@@ -211,6 +219,9 @@ class MomentCosts(Costs):
         # What is left of the variances' last digits is rounding, between twins.
         variance[variance < 1e-15 * (first + second)] = 0
         return variance + b, b
+
+    def node_means(self) -> Floats:
+        return np.asarray(self.mean[0] * self.unit)
 
     def subset(self, nodes: Indices) -> Costs:
         covariance = self._covariance[np.ix_(nodes, nodes)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from mugl._input.regularizers import LogDet
 from mugl._input.signals import Recipe, node_label, prepare_like
 from mugl._pairs.assembly import upper_edges
 from mugl._pairs.costs import SignalCosts
@@ -19,7 +20,14 @@ from mugl._support.threads import Threads
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LATER_FIELDS = {"node_ridge": None, "exact": True, "missed_weight": 0.0}
+_LATER_FIELDS = {
+    "node_ridge": None,
+    "exact": True,
+    "missed_weight": 0.0,
+    "regularizer": None,
+    "prior_pull": 0.0,
+    "_means": None,
+}
 
 
 @pickled_by_name
@@ -52,10 +60,15 @@ class LearnedGraph:
     node_ridge : array or None
         With `min_neighbors`, each node's gamma_i in the added term sum_i gamma_i sum_j w_ij^2.
     exact : bool
-        Whether `gap` covers all allowed pairs. If not, it covers those that the search found.
+        Whether `gap` covers all allowed pairs. If not, it covers those that the approximate search
+        found, or that `degree` kept of `LogDet`'s edges.
     missed_weight : float
-        If not `exact`, the share of the exact graph's weight that is on edges this one lacks, as
-        estimated from a few hundred nodes. Otherwise 0.
+        If not `exact`, the share of the exact graph's weight that is on edges this one lacks. An
+        approximate search estimates it from a few hundred nodes. Otherwise 0.
+    regularizer : LogDet or None
+        If the fit had one, the `LogDet` with the gamma used.
+    prior_pull : float
+        With a `prior` v, scaled to the total weight, the factor in the added term |w - v|^2.
     """
 
     node_names: Sequence[Hashable]
@@ -72,17 +85,19 @@ class LearnedGraph:
     node_ridge: Floats | None = None
     exact: bool = True
     missed_weight: float = 0.0
+    regularizer: LogDet | None = None
+    prior_pull: float = 0.0
     _rows: tuple[Floats, Indices, Indices]
     _recipe: Recipe
     _prices: Prices | None = None
+    _means: Floats | None = None
 
     def __repr__(self) -> str:
         m, entries = len(self.node_names), len(self._rows[0])
         state = "converged" if self.converged else "NOT converged"
         if not self.exact:
-            state += (
-                f" on the pairs found; approximate, missing {self.missed_weight:.1%} of the weight"
-            )
+            how = "kept; pruned" if self.regularizer else "found; approximate"
+            state += f" on the pairs {how}, missing {self.missed_weight:.1%} of the weight"
         return (
             f"<{type(self).__name__}: {m:,} nodes, {entries // 2:,} edge{'s' * (entries != 2)}, "
             f"mean degree {entries / m:.3g}, gap {self.gap:.1e}, {state}>"
@@ -143,6 +158,33 @@ class LearnedGraph:
                 "scored. Add a signal that has both."
             )
         return float((z * weights).sum()) * costs.unit**2
+
+    def impute(self, X: Any) -> Any:
+        """A copy of X in which each signal's gaps take the smoothest values given the rest.
+
+        A gap then holds the weighted mean of its neighbours, after the fit's centring and scaling.
+        A node with no path to any observed one gets its own mean, with a warning.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            In the layout of the fit, with NaN for gaps. A 1-D array is one signal. A frame is
+            matched by label if the fit had labels, and its other nodes stay as they are.
+
+        Returns
+        -------
+        Like X, with its labels; a list gives an array. Observed values do not change.
+
+        Examples
+        --------
+        >>> import mugl
+        >>> graph = mugl.learn_graph([[0, 1, 2], [1, 2, 3]], degree=4 / 3)
+        >>> graph.impute([4, np.nan, 6]).round(3).tolist()
+        [4.0, 5.0, 6.0]
+        """
+        from mugl._result.impute import impute
+
+        return impute(X, self.laplacian, self.node_names, self._recipe, self._means)
 
     def worst_case_moments(self, X: Any) -> tuple[Floats, Floats]:
         """The mean and the dense covariance at which the risk is `worst_case_risk`.

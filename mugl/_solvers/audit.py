@@ -54,11 +54,12 @@ class _Sample:
 
     def __init__(self, work: WorkingSet, solution: Solution, nodes: Indices) -> None:
         m, (self._price, _, t, self._beta) = work.pairs.m, solution.prices
+        self._beta += solution.model.pull
         self._nodes, row_of = nodes, np.full(m, -1)
         row_of[nodes] = np.arange(len(nodes))
         chosen = row_of >= 0
         touched = (solution.weights > 0) & (chosen.take(solution.head) | chosen.take(solution.tail))
-        edges = work.candidates.only(touched)
+        edges = work.posed.only(touched)
         capacity = _CAPACITY + Batches(m, edges.head, edges.tail).sum_by_node()
         found = work.pairs.within_exactly(self._price, t, nodes, lambda: capacity)
         merged, weights = merge(m, [edges, *found], solution.weights[touched])

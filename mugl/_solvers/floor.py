@@ -59,6 +59,8 @@ class NeighborFloor:
                 break
             if stalled or attempt == _QUICK_ATTEMPTS:
                 self._turn_cautious(work)
+        if isinstance(self._search, _Sweeps):
+            self._search.free_memory()
         return solution
 
     def count_edges(self, work: WorkingSet, accuracy: float) -> int:
@@ -114,11 +116,14 @@ class _Sweeps:
                 return n_edges
         return None
 
+    def free_memory(self) -> None:
+        self._nodes = None
+
     def _node_solver(self, work: WorkingSet) -> NodeSolver:
-        if self._nodes is None or self._nodes[0] is not work.candidates:
-            self._nodes = None  # free the old one's memory first
-            solver = NodeSolver(work.batches, work.candidates, work.model, self._least)
-            self._nodes = work.candidates, solver
+        if self._nodes is None or self._nodes[0] is not work.posed:
+            self.free_memory()
+            solver = NodeSolver(work.batches, work.posed, work.model, self._least)
+            self._nodes = work.posed, solver
         return self._nodes[1]
 
     def _sweep(self, work: WorkingSet, prices: Prices, falls: bool = True) -> bool:
@@ -159,7 +164,10 @@ class _CautiousSteps:
 
     def _move(self, work: WorkingSet, rounds: int) -> bool:
         """Returns whether any node was outside its band."""
-        fulfilment, beta = _fulfilment(work, self._count), work.solver.prices().beta
+        fulfilment, beta = (
+            _fulfilment(work, self._count),
+            work.solver.prices().beta + work.model.pull,
+        )
         least, falls = max(self._least - beta, 0), self._rounds < _RISE_ONLY
         too_many = falls & (fulfilment > 1 + BAND) & (self._gamma > 2 * least)
         direction = (fulfilment < 1 - BAND) - 1.0 * too_many

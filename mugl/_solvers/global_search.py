@@ -33,7 +33,7 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
     def size() -> float:
         """The denominator of the best graph's gap."""
         totals = best.totals
-        ridges = model.ridge * totals.norm**2 + 2 * totals.node_ridge
+        ridges = model.ridge * totals.norm**2 + 2 * totals.penalties
         return totals.risk(model) + ridges + model.alpha * work.pairs.m
 
     def slack() -> float:

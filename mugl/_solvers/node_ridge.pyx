@@ -78,7 +78,7 @@ cdef class NodeSolver:
     cdef int32_t[::1] partner
     cdef double[::1] cost
     cdef double[:, :, ::1] scratch
-    cdef double t, alpha, usual_degree, least_curvature
+    cdef double t, alpha, pull, usual_degree, least_curvature
     # Of the call that is under way.
     cdef double count, nu, beta, least_gamma
     cdef bint falls, all_due
@@ -89,7 +89,7 @@ cdef class NodeSolver:
     def __init__(self, Batches batches, pairs, model, double least_curvature):
         self.batches, self.m, self.z, self.b, self.t = batches, batches.m, pairs.z, pairs.b, -1
         self.alpha, self.usual_degree = model.alpha, 2 * model.total / self.m
-        self.least_curvature = least_curvature
+        self.least_curvature, self.pull = least_curvature, model.pull
         counts = batches.sum_by_node().astype(np.int64)
         self.first = np.concatenate([[0], np.cumsum(counts)])
         self.scratch = np.empty((batches.n_blocks, 2, counts.max() + PADDING))
@@ -118,7 +118,7 @@ cdef class NodeSolver:
         cdef double[:, ::1] before = np.empty((self.m, 2))
         cdef Py_ssize_t i, sweeps, changes = 0
         self.count, self.nu, self.beta, self.falls = count, prices.nu, prices.beta, falls
-        self.least_gamma = max(self.least_curvature - self.beta, 0.0)
+        self.least_gamma = max(self.least_curvature - self.beta - self.pull, 0.0)
         self.nodes, self.before = <Node*>&nodes[0, 0], <Node*>&before[0, 0]
         self.set_t(prices.t)
         for i in range(self.m):
@@ -178,7 +178,7 @@ cdef class NodeSolver:
         for k in range(visit.size):
             other = self.nodes if <size_t>(partner[k] - block.start) < size else self.before
             visit.slack[k] = price + other[partner[k]].price - cost[k]
-            visit.curvature[k] = 2 * (self.beta + other[partner[k]].gamma)
+            visit.curvature[k] = 2 * (self.beta + self.pull + other[partner[k]].gamma)
         for k in range(visit.size, visit.size + PADDING):
             visit.slack[k], visit.curvature[k] = -1e300, 1
 
@@ -214,7 +214,7 @@ cdef class NodeSolver:
         for k in range(size):
             sample[k] = visit.curvature[k] / 2
         cdef double usual = ranked(sample, size, (size - 1) // 2)
-        return max(self.least_gamma, LOCAL_SHARE * usual - self.beta)
+        return max(self.least_gamma, LOCAL_SHARE * usual - self.beta - self.pull)
 
     cdef bint balance(self, Visit* visit, double gamma, double band) noexcept nogil:
         """Move the price until the node has the degree it wants. Returns whether it had to."""

@@ -18,6 +18,7 @@ from mugl._pairs.source import BYTES_PER_CANDIDATE, CANDIDATES_PER_EDGE, PairSou
 from mugl._solvers.census import Census
 from mugl._solvers.monitor import Monitor
 from mugl._solvers.newton.solver import Newton
+from mugl._solvers.prior import Prior
 from mugl._solvers.radii import Radii, Request
 from mugl._support import memory
 from mugl._support.records import Floats, Indices, Model, PairList, Prices, Solution, Start, Totals
@@ -57,10 +58,13 @@ class Guess(NamedTuple):
 
 class WorkingSet:
     candidates: PairList
+    posed: PairList
+    """The candidates as the solver sees them: a prior lowers the costs of its pairs."""
     batches: Batches
     solver: Newton
     whole: bool
     """Whether the candidates are all the allowed pairs."""
+    _prior: Prior | None = None
     _closed: bool
     """Whether no search could add to them."""
 
@@ -111,6 +115,12 @@ class WorkingSet:
     def pose(self, model: Model) -> None:
         self.model = model
         self.solver.pose(model)
+
+    def set_prior(self, prior: Prior | None, pull: float) -> None:
+        """After a solve, whose weights are the next one's start."""
+        if prior is not self._prior:
+            self._prior, self.model = prior, self.model._replace(pull=pull)
+            self._take(*self._union([self.candidates], self.solver.weights))
 
     def make_room(self, n_edges: float) -> None:
         """See to it that the candidates could hold a graph of that size."""
@@ -273,11 +283,16 @@ class WorkingSet:
         self.candidates, self.whole = candidates, len(candidates.z) == self.pairs.size
         threads, self._closed = self.pairs.costs.threads, self.whole or self.pairs.exhausted
         self.batches = Batches(self.pairs.m, candidates.head, candidates.tail, threads)
-        self.solver = Newton(self.batches, candidates, self.model, self.monitor.tol, weights)
+        self.posed, prior = candidates, None
+        if self._prior is not None:
+            prior = self._prior.weights_on(candidates)
+            self.posed = candidates._replace(z=candidates.z - 2 * self.model.pull * prior)
+        self.solver = Newton(self.batches, self.posed, self.model, self.monitor.tol, weights, prior)
 
     def _union(
         self, parts: list[PairList], weights: Floats | None, keep: Any = None
     ) -> tuple[PairList, Floats | None]:
+        parts = parts if self._prior is None else [*parts, self._prior.pairs]
         require_room(sum(len(part.z) for part in parts[1:]))
         return merge(self.pairs.m, parts, weights, keep, self.pairs.costs.threads)
 

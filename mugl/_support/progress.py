@@ -14,6 +14,12 @@ class Progress:
         self._started = self._shown = self._share = 0.0
         self._first_error: float | None = None
 
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
     def phase(self, name: str) -> None:
         if self.enabled and name != self._name:
             self._name, self._started, self._shown = name, time.monotonic(), -math.inf

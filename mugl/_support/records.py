@@ -43,15 +43,16 @@ class Model(NamedTuple):
     """Acts as more ridge, and stands in for rho2 while a degree is sought."""
     node_ridge: Floats | None = None
     """Each node's gamma. Adds (gamma_i + gamma_j) w_ij^2 for each pair."""
+    pull: float = 0.0
+    """Adds pull |w - prior|^2, if the solver has a prior."""
 
     def settled(self, totals: "Totals") -> "Model":
         """The same problem without `trial_beta`, given the sums of its optimum."""
         if not self.trial_beta:
             return self
-        rho1, rho2, alpha, total, ridge, t, beta, gamma = self
-        if total is None:
-            return Model(rho1, rho2, alpha, total, ridge + beta, t, 0.0, gamma)
-        return Model(rho1, beta * totals.norm, alpha, total, ridge, t, 0.0, gamma)
+        if self.total is None:
+            return self._replace(ridge=self.ridge + self.trial_beta, trial_beta=0.0)
+        return self._replace(rho2=self.trial_beta * totals.norm, trial_beta=0.0)
 
 
 class Totals(NamedTuple):
@@ -61,15 +62,15 @@ class Totals(NamedTuple):
     bw: float
     norm: float
     log_degrees: float
-    node_ridge: float = 0.0
-    """The sum of (gamma_i + gamma_j) w_ij^2."""
+    penalties: float = 0.0
+    """The terms of the nodes' gammas and of the prior."""
 
     def risk(self, model: Model) -> float:
         """The first three terms of g."""
         return self.zw + 2 * model.rho1 * self.bw**0.5 + model.rho2 * self.norm
 
     def objective(self, model: Model) -> float:
-        extras = model.t * self.bw + model.ridge * self.norm**2 / 2 + self.node_ridge
+        extras = model.t * self.bw + model.ridge * self.norm**2 / 2 + self.penalties
         return self.risk(model) + extras - model.alpha * self.log_degrees
 
 
@@ -91,7 +92,8 @@ class Solution(NamedTuple):
     weights: Floats
     model: Model
     totals: Totals
-    prices: Prices
+    prices: Any
+    """`Prices`, or None under the log-determinant."""
     gap: float
     n_iter: int
     penalty: float = 0.0
@@ -99,7 +101,9 @@ class Solution(NamedTuple):
     lower_bound: float | None = None
     solver: str = "newton"
     missed_weight: float | None = None
-    """The audit's estimate, if the gap does not cover all pairs."""
+    """The share of the optimum's weight that is missing, if the gap does not cover all pairs."""
+    log_det: float | None = None
+    """The gamma of `LogDet`."""
 
     @property
     def objective(self) -> float:

@@ -46,8 +46,6 @@ def test_a_probe_keeps_the_best_of_its_leaves(lanes, seed, m, depth, least):
         np.testing.assert_array_equal(np.sort(scores[mine])[::-1], best)
         np.testing.assert_array_equal(scores[mine], exact[i, found[mine]])
         assert len(set(found[mine])) == counts[i]
-    padded = np.pad(rows @ rows.T - bar, ((0, 0), (0, -m % 32)), constant_values=-np.inf)
-    np.testing.assert_array_equal(targets.best_in_leaves(rows), padded.reshape(m, -1, 32).max(2))
 
 
 @given(seeds, st.integers(1, 70), st.floats(1.5, 30))

@@ -38,6 +38,10 @@ class SharedSignalCosts(Costs):
         self.threads.run(task, len(head), self.rows_per_task, "computing costs")
         return z, b
 
+    def node_means(self) -> Floats:
+        totals = np.add.reduce(self.values, 1, float, where=~self.missing)
+        return np.asarray(self.unit * totals / np.maximum(self.n - self.missing.sum(axis=1), 1))
+
     def patterns(self) -> tuple[Any, Indices]:
         """The distinct sets of known signals, as rows of 64-bit words, and each node's."""
         bits = np.packbits(~self.missing, axis=1)

@@ -23,7 +23,7 @@ class ApproximatePairs(SearchedPairs):
         self.exact, self._fall_back, self._efforts = False, fall_back, iter(_EFFORTS)
 
     def _most_leaves(self) -> int:
-        return _MOST_LEAVES
+        return self._effort * _MOST_LEAVES
 
     def even_seeds(self, count: int, t: float) -> PairList:
         self.exhausted = not hasattr(self, "_likely")  # not once it has had to look further
@@ -60,7 +60,8 @@ class ApproximatePairs(SearchedPairs):
     def try_harder(self, missed: float) -> bool:
         self.exhausted = False
         if missed < _HOPELESS and (effort := next(self._efforts, None)):
-            self._likely.improve(effort * _MOST_LEAVES, effort)
+            self._effort = effort
+            self._lists(_USUAL_COUNT, True)
             return True
         self.exact = self._fall_back
         return self.exact

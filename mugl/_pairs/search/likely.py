@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from mugl._pairs.search.clusters import SIZE, Clusters
+from mugl._pairs.search.clusters import Clusters
 from mugl._pairs.search.probes import Probe, Targets, water_levels
 from mugl._pairs.search.tree import LEAF_SIZE, LONGEST, Tree
 from mugl._support.records import Floats, Indices, Singles
@@ -21,8 +21,9 @@ _GROWTH = 3  # of a node's leaves, while it still finds better partners
 _LONGER = 1.95  # lists, than the usual node needs: one with a near twin has far more edges
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.62
-_UNSETTLED = 0.14  # of its weight. A node whose last leaves gave it less looks no further
-_ROUTES_PER_LEAF = LEAF_SIZE / SIZE
+_UNSETTLED = 0.12  # of its weight. A node whose last leaves gave it less looks no further
+_ENOUGH = 0.03  # of all weight. If those nodes gained less between them, none looks further
+_LEAVES_PER_ROUTE = 2  # about what a cluster adds to those before it
 _TASK_NODES = 4096
 
 
@@ -45,15 +46,14 @@ class LikelyPairs:
     def improve(self, most: int, effort: int = 1) -> None:
         """Search until the lists settle, or a node would visit over `most` leaves."""
         most, usual = min(most, self._tree.n_leaves), _USUAL * self._stretch
-        known = int(self._budget.min())
+        nodes, known = self._everyone, int(self._budget[0])
         while known < most:
-            due = self._budget == known
             if known >= usual:
-                due &= self._gain > _UNSETTLED / effort**2
-            if due.any():
-                budget = min(max(usual, _GROWTH * known), most)
-                self._extend(self._everyone[due], known, budget)
-            known = int(self._budget.min(where=self._budget > known, initial=most))
+                nodes = nodes[self._gain[nodes] > _UNSETTLED / effort**2]
+                if self._gain[nodes].sum() <= _ENOUGH / effort**2 * self._tree.m:
+                    return
+            self._extend(nodes, known, budget := min(max(usual, _GROWTH * known), most))
+            known = budget
 
     def _extend(self, nodes: Indices, known: int, budget: int) -> None:
         """Visit each node's leaves from number `known` on."""
@@ -94,7 +94,7 @@ class LikelyPairs:
 
     def _visit(self, probe: Probe, nodes: Indices, known: int) -> None:
         budget = self._budget[nodes]
-        routes = self._clusters.routes(nodes, int(_ROUTES_PER_LEAF * budget.max()))
+        routes = self._clusters.routes(nodes, int(budget.max()) // _LEAVES_PER_ROUTE)
         probe.visit(routes, budget, known)
 
     def _bar(self, price: Floats) -> Singles:
@@ -106,7 +106,7 @@ class LikelyPairs:
         return Targets(self._tree.coordinates, self._rest, bar, clusters.spans, clusters.lanes)
 
     def listed(self) -> list[tuple[Indices, Indices]]:
-        """(head, tail) of the lists."""
+        """(head, tail) of the lists, which are then let go."""
         bar = self._bar(self._price)
 
         def task(start: int, stop: int) -> tuple[Indices, Indices]:
@@ -116,7 +116,9 @@ class LikelyPairs:
             chosen = scores >= level[:, None]
             return _ends(np.repeat(nodes, np.count_nonzero(chosen, axis=1)), partners[chosen])
 
-        return self._clusters.threads.run(task, self._tree.m, _TASK_NODES)
+        ends = self._clusters.threads.run(task, self._tree.m, _TASK_NODES)
+        del self._partners, self._products
+        return ends
 
     def within(
         self, nodes: Indices, radius: Floats, capacity: Indices

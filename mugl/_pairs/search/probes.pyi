@@ -6,7 +6,6 @@ class Targets:
     def __init__(
         self, coordinates: Singles, rest: Singles, bar: Singles, spans: Indices, lanes: int
     ) -> None: ...
-    def best_in_leaves(self, rows: Singles) -> Singles: ...
 
 class Probe:
     def __init__(

@@ -57,30 +57,6 @@ cdef class Targets:
         cdef Py_ssize_t first = number * LEAF
         return Leaf(&self.coordinates[number, 0, 0], &self.rest[first], NULL, &self.bar[first], 0)
 
-    def best_in_leaves(self, const float[:, ::1] rows):
-        """Each row's best score in each leaf."""
-        best = np.empty((rows.shape[0], self.coordinates.shape[0]), dtype=np.float32)
-        cdef float[:, ::1] out = best
-        cdef Py_ssize_t start = 0, size = rows.shape[0], number, r, c
-        cdef Queries queries
-        cdef Leaf leaf
-        cdef float top
-        with nogil:
-            while start < size:
-                for r in range(QUERIES):
-                    queries.row[r] = &rows[min(start + r, size - 1), 0]
-                    queries.rest[r] = queries.floor[r] = 0
-                for number in range(self.coordinates.shape[0]):
-                    leaf = self.leaf(number)
-                    self.score(&queries, &leaf, <int>rows.shape[1])
-                    for r in range(min(size - start, <Py_ssize_t>QUERIES)):
-                        top = -NEVER
-                        for c in range(LEAF):
-                            top = max(top, queries.score[r][c])
-                        out[start + r, number] = top
-                start += QUERIES
-        return best
-
 
 cdef class Probe:
     """Query k is `rows[chosen[k]]`, and keeps up to `capacity[k]` targets that reach `floor[k]`.

@@ -35,6 +35,7 @@ _TRIAL_LEAVES, _TRIAL_NEIGHBOURS = 4, 16  # a trial search only has to tell a te
 class SearchedPairs(NodeSearch):
     costs: SignalCosts
     order: Indices
+    _effort = 1
     _rounded: RoundedRows | None = None
 
     def __init__(self, costs: SignalCosts) -> None:
@@ -111,7 +112,7 @@ class SearchedPairs(NodeSearch):
         count = min(count, self.m - 1)
         require_room(count * self.m)
         likely = LikelyPairs(self._tree, self._clusters, count, priced)
-        likely.improve(self._most_leaves())
+        likely.improve(self._most_leaves(), self._effort)
         return likely
 
     def _most_leaves(self) -> int:

@@ -30,6 +30,9 @@ class SparseCosts(RowCosts):
         self.squares = row_sums(matrix, np.square(self.matrix.data)) / self.n
         self.rows = SparseRows(self.matrix, self.n, self._row_means, self.centred)
 
+    def node_means(self) -> Floats:
+        return np.asarray(self._row_means[0] * self.unit)
+
     def as_matrix(self) -> tuple[Any, Floats | None]:
         return self.matrix, self._row_means[0] if self.centred else None
 

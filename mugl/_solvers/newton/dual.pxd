@@ -19,7 +19,7 @@ cdef class Dual:
     cdef bint simplex, has_incidence, has_gamma
     cdef bint well_linked  # every node has several edges, so that none is near a kink
     cdef const double[::1] gamma
-    cdef double s, usual_degree, alpha, beta, node_beta, t, nu
+    cdef double s, usual_degree, alpha, beta, node_beta, pull, t, nu
     cdef double unspent, nu_step, slope, damped
     cdef double[::1] slack, trial_slack, conductance
     cdef double[::1] multiplier, trial_multiplier, wanted, trial_wanted, degree, trial_degree
@@ -31,7 +31,7 @@ cdef class Dual:
     cdef double shortfall  # the edges' share of the amount by which the dual is below its tangent
     # What the pass under way is to do.
     cdef const double* anchor
-    cdef double pull, length
+    cdef double damping_now, length
     cdef bint everyone
 
     cdef inline double wanted_degree(self, double multiplier) noexcept nogil:
@@ -49,8 +49,8 @@ cdef class Dual:
 
     cdef inline double curvature_of(self, Py_ssize_t k) noexcept nogil:
         if self.has_gamma:
-            return self.beta + (self.gamma[self.head[k]] + self.gamma[self.tail[k]])
-        return self.beta
+            return self.beta + self.pull + (self.gamma[self.head[k]] + self.gamma[self.tail[k]])
+        return self.beta + self.pull
 
     cdef int index_incidence(self) except -1
     cdef int start_cold(self) except -1

@@ -28,6 +28,8 @@ Three things keep far nodes, whose degree alpha / c is tiny, from breaking this:
 
 With a `gamma` per node the conductance is 1 / (2 (beta + gamma_i + gamma_j)). If the caller knows
 that every node has several edges (`well_linked`), no node needs balancing or damping.
+
+A prior v adds `pull` |w - v|^2. So `pull` joins the pairs' beta, and z comes lowered by 2 pull v.
 """
 
 import numpy as np
@@ -47,6 +49,7 @@ cdef enum:
 cdef double ARMIJO_FRACTION = 1e-4  # the textbook value
 cdef double COLD_EXCESS = 1.05  # a cold start's degrees may sum to this much more than they should
 cdef double WILD = 4  # a total weight that is off by this factor is beyond Newton's linear model
+cdef double FAINT = 1e-8  # of the pull: a beta that no gap can see, and no Newton step resolve
 cdef double LIGHTER = 100  # nodes are balanced again in classes of degrees this far apart
 # The inexact Newton method's forcing term: any looser costs steps, any tighter only CG work.
 cdef double LEAST_FORCING = 0.003, MOST_FORCING = 0.03
@@ -129,11 +132,13 @@ cdef class Dual:
         The proximal term is centred on `anchor`, or on the current weights if that is None.
         """
         cdef double damped
+        cdef Py_ssize_t i
         with nogil:
             self.batches.over_nodes(<Pass>passes.reprice_nodes, <void*>self)
-            if self.well_linked or damping * self.batches.largest(0) <= 2 * self.beta:
+            damped = damping * self.batches.largest(0)
+            if self.well_linked or damped <= 2 * (self.beta + self.pull):
                 damping = 0
-            self.pull, self.anchor = damping, NULL
+            self.damping_now, self.anchor = damping, NULL
             if anchor is not None:
                 self.anchor = &anchor[0]
             self.batches.over_pairs(<Pass>passes.reprice_pairs, <void*>self)
@@ -144,7 +149,12 @@ cdef class Dual:
             self.balance_nodes(False)
             with nogil:
                 self.tally()
-        if self.alpha == 0 and not self.s / WILD < self.total < WILD * self.s:
+        if self.alpha == 0 and self.beta < FAINT * self.pull:
+            self.refill()  # the degrees cost nothing, so that projection is the answer
+            for i in range(self.m):
+                self.trial_wanted[i] = self.trial_degree[i]
+                self.trial_multiplier[i] = self.node_beta * self.trial_degree[i]
+        elif self.alpha == 0 and not self.s / WILD < self.total < WILD * self.s:
             self.refill()
         elif self.system.n_edges == 0:
             self.balance_nodes(True)
@@ -184,10 +194,9 @@ cdef class Dual:
         """Move nu so that the weights sum to s: with equal conductances, a projection."""
         cdef Py_ssize_t k
         cdef Level level
+        cdef double goal = 2 * (self.beta + self.pull) * self.s
         with nogil:
-            simplex_level(
-                &self.trial_slack[0], self.size, 2 * self.beta * self.s, &self.slack[0], &level
-            )
+            simplex_level(&self.trial_slack[0], self.size, goal, &self.slack[0], &level)
             for k in range(self.size):
                 self.trial_slack[k] = (self.trial_slack[k] - level.coarse) - level.fine
             self.nu -= (level.coarse + level.fine) / 2

@@ -81,12 +81,12 @@ cdef inline void reprice_pairs(Dual dual, Batch* pairs) noexcept nogil:
     cdef const double* price = &dual.price[0]
     cdef double* trial = &dual.trial_slack[0]
     cdef double* conductance = &dual.conductance[0]
-    cdef double t = dual.t, plain = 1 / (2 * dual.beta)
+    cdef double t = dual.t, plain = 1 / (2 * (dual.beta + dual.pull))
     cdef Py_ssize_t k
     for k in range(pairs.start, pairs.stop):
         trial[k] = price[head[k]] + price[tail[k]] - z[k] - t * b[k]
     pairs.found[0] = 0
-    if dual.pull:
+    if dual.damping_now:
         pairs.found[0] = damp(dual, pairs)
     elif dual.has_gamma:
         for k in range(pairs.start, pairs.stop):
@@ -101,7 +101,7 @@ cdef inline Py_ssize_t damp(Dual dual, const Batch* pairs) noexcept nogil:
     cdef double* slack = &dual.slack[0]
     cdef double* trial = &dual.trial_slack[0]
     cdef double* conductance = &dual.conductance[0]
-    cdef double one, other, pull, curvature, damping = dual.pull
+    cdef double one, other, pull, curvature, damping = dual.damping_now
     cdef Py_ssize_t k, damped = 0
     for k in range(pairs.start, pairs.stop):
         one, other = dual.stiffness[dual.head[k]], dual.stiffness[dual.tail[k]]

@@ -19,6 +19,7 @@ class Newton(Dual):
         model: Model,
         tol: float,
         weights: Floats | None = None,
+        prior: Floats | None = None,
     ) -> None: ...
     def pose(self, model: Model) -> None: ...
     @property

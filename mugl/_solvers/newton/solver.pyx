@@ -100,14 +100,17 @@ cdef class Newton(Dual):
     cdef object node_ridge
     cdef double[::1] w, primal_degree, node_term
     cdef Sums primal
-    cdef double squared_norm, primal_beta, gamma_ww, lowest, dot, total_weight
+    cdef double squared_norm, primal_beta, penalties, lowest, dot, total_weight
+    cdef const double[::1] prior
     cdef double primal_t, rescale
     cdef double[:, ::1] log_slacks  # per node, their sum and their number
     cdef readonly object weights
     cdef readonly double gap, gap_size
     cdef readonly long steps
 
-    def __init__(self, Batches batches, pairs, model, double tol, weights=None):
+    def __init__(self, Batches batches, pairs, model, double tol, weights=None, prior=None):
+        """`prior` is each pair's weight in it, if the model has a pull. Then z is lowered."""
+        self.prior, self.pull = prior, 0 if prior is None else model.pull
         self.barrier, self.damping = model.alpha, FIRST_DAMPING
         bias = min(BARRIER_BIAS * tol, MOST_BARRIER_BIAS)
         Dual.__init__(self, batches, pairs, model.alpha * (1 + bias), model.total)
@@ -172,7 +175,7 @@ cdef class Newton(Dual):
         if self.priced and self.has_gamma:
             return self.slack_by_node()
         if self.priced:
-            return 2 * self.beta * self.total / self.system.n_edges
+            return 2 * (self.beta + self.pull) * self.total / self.system.n_edges
         return 2 * self.beta_for(self.squared_norm) * self.total_weight / self.size
 
     cdef slack_by_node(self):
@@ -194,7 +197,7 @@ cdef class Newton(Dual):
         cdef Py_ssize_t i
         for i in range(self.m if self.alpha > 0 else 0):
             logs += log(self.primal_degree[i])
-        return self.primal.zw, self.primal.bw, sqrt(self.squared_norm), logs, self.gamma_ww
+        return self.primal.zw, self.primal.bw, sqrt(self.squared_norm), logs, self.penalties
 
     def prices(self):
         """The dual's own prices, or before its first step those that the weights imply."""
@@ -256,10 +259,12 @@ cdef class Newton(Dual):
         lowest, dot = -self.batches.largest(0), self.batches.total(1)
         gamma_ww = self.batches.total(2)
         self.lowest, self.dot, self.total_weight, self.assessed = lowest, dot, total, True
-        self.gamma_ww = gamma_ww
+        self.penalties = gamma_ww + self.pull * self.batches.total(3)
+        if self.pull:
+            zw = self.primal.zw = self.batches.total(4)
         self.gap_size = (
             zw + self.fixed_t * bw + 2 * self.rho1 * sqrt(bw) + beta * self.squared_norm
-            + self.barrier * self.m + 2 * gamma_ww
+            + self.barrier * self.m + 2 * gamma_ww + fabs(2 * self.pull * self.batches.total(5))
         )
         if self.simplex:
             self.gap = relative_gap(dot - total * lowest, self.gap_size)
@@ -491,22 +496,32 @@ cdef void set_node_terms(Newton solver, Batch* nodes) noexcept nogil:
 
 
 cdef void measure_slopes(Newton solver, Batch* pairs) noexcept nogil:
-    """Finds minus the lowest entry of the gradient, its product with w, and the gammas' term."""
+    """Finds minus the lowest entry of the gradient, its product with w, and the gammas' term.
+
+    With a prior v, it also finds |w - v|^2, the true z.w and (w - v).w.
+    """
     cdef const double* term = &solver.node_term[0]
-    cdef double lowest = INFINITY, dot = 0, gamma_ww = 0, slope, gamma, w
+    cdef double lowest = INFINITY, dot = 0, gamma_ww = 0, slope, gamma, w, z, apart
+    cdef double squares = 0, zw = 0, along = 0
     cdef double t = solver.primal_t, beta = solver.primal_beta
     cdef Py_ssize_t k
     cdef int32_t i, j
     for k in range(pairs.start, pairs.stop):
         i, j, w = solver.head[k], solver.tail[k], solver.w[k]
-        slope = solver.z[k] + t * solver.b[k] + 2 * beta * w + (term[i] + term[j])
+        z = solver.z[k]
+        slope = z + t * solver.b[k] + 2 * beta * w + (term[i] + term[j])
+        if solver.pull:
+            z, apart = z + 2 * solver.pull * solver.prior[k], w - solver.prior[k]
+            slope += 2 * solver.pull * w
+            squares, zw, along = squares + apart * apart, zw + z * w, along + apart * w
         if solver.has_gamma:
             gamma = solver.gamma[i] + solver.gamma[j]
             slope += 2 * gamma * w
             gamma_ww += gamma * w * w
-        lowest = min(lowest, slope + ALLOWANCE * solver.z[k])
+        lowest = min(lowest, slope + ALLOWANCE * z)
         dot += slope * w
     pairs.found[0], pairs.found[1], pairs.found[2] = -lowest, dot, gamma_ww
+    pairs.found[3], pairs.found[4], pairs.found[5] = squares, zw, along
 
 
 cdef void add_log_slacks(Newton solver, Batch* pairs) noexcept nogil:
