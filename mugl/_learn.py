@@ -12,7 +12,7 @@ from mugl._fitting.problem import Problem
 from mugl._input.arrays import Labels, as_labelled, finite_array, in_node_order, naming, positions
 from mugl._input.metric import METRICS
 from mugl._input.regularizers import Regularizer
-from mugl._input.signals import Recipe
+from mugl._input.signals import Recipe, warn_of_repeats
 from mugl._input.steps import StepRule
 from mugl._pairs.costs import MomentCosts
 from mugl._result.graph import LearnedGraph
@@ -119,7 +119,7 @@ def learn_graph(
     max_iter : int, optional
         The most steps to take: by default 10,000.
     n_threads : int, optional
-        By default, the cores this process may use.
+        By default, or with -1: OMP_NUM_THREADS, or else the cores this process may use.
     progress : bool
         Show the phase, the share done and the time left on standard error.
     callback : function, optional
@@ -261,6 +261,7 @@ def learn_graph_from_moments(
     n = None if n_signals is None else checks.count(n_signals, "n_signals", 1)
     center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
     means, matrix, names = _check_moments(mean, covariance)
+    warn_of_repeats(names)
     recipe = Recipe()
     if checks.choice(metric, "metric", METRICS[:3]) == "correlation" or center or standardize:
         recipe, means = Recipe(offset=means.copy()), np.zeros_like(means)

@@ -14,6 +14,7 @@ from scipy import sparse
 
 import mugl
 from mugl._fitting.neighbors import NEEDS_SIGNALS, metric_for
+from mugl._input.arrays import is_labelled
 from mugl._input.metric import METRICS
 from mugl._result.out_of_sample import Extension
 from mugl._result.sample_space import GivenSpace, RowSpace
@@ -197,7 +198,7 @@ class MUGL(_GraphEstimator):
         # mugl deals with gaps itself, and names their place and the remedy.
         values = self._validated(X, ensure_all_finite=False, **rules)
         # Conversion would lose a frame's labels and a masked array's gaps.
-        return X if hasattr(X, "columns") or np.ma.isMaskedArray(X) else values
+        return X if hasattr(X, "columns") or is_labelled(X) or np.ma.isMaskedArray(X) else values
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mugl._input.adjacency import as_adjacency
+from mugl._input.arrays import Labels, as_labelled, in_node_order, is_labelled, naming, positions
+from mugl._input.signals import plain_labels
 from mugl._support import checks
 
 __all__ = ["ClusterScores", "EdgeScores", "cluster_scores", "edge_scores"]
@@ -61,8 +63,8 @@ def edge_scores(truth: Any, learned: Any, *, threshold: float = 1e-4) -> EdgeSco
     Parameters
     ----------
     truth, learned : LearnedGraph, array-like or sparse matrix of shape (m, m)
-        Symmetric non-negative weights on the same nodes in the same order. The diagonal is
-        ignored.
+        Symmetric non-negative weights on the same nodes. They are matched by name if both have
+        names, as a data frame does, and otherwise by order. The diagonal is ignored.
     threshold : float, default 1e-4
         In both graphs, an edge is a weight above this.
 
@@ -82,13 +84,18 @@ def edge_scores(truth: Any, learned: Any, *, threshold: float = 1e-4) -> EdgeSco
     (1.0, 0.5)
     """
     threshold = checks.number(threshold, "threshold")
-    true_weights, weights = as_adjacency(truth, "truth"), as_adjacency(learned, "learned")
+    true_weights, true_names = _with_names(truth, "truth")
+    weights, names = _with_names(learned, "learned")
     n_nodes = weights.shape[0]
     if true_weights.shape != weights.shape:
         raise ValueError(
             f"truth has {true_weights.shape[0]} nodes and learned has {n_nodes}. Both must be "
             "graphs on the same nodes; check the nodes= argument of the fit."
         )
+    # Graphs that share no name are compared in order.
+    if true_names and names and not set(true_names).isdisjoint(names):
+        order = positions(true_names, names, "learned") or slice(None)
+        weights = weights[order][:, order]
     true_edges, edges = _edge_codes(true_weights, threshold), _edge_codes(weights, threshold)
     n_true, n_learned = len(true_edges), len(edges)
     hits = len(np.intersect1d(true_edges, edges, assume_unique=True))
@@ -139,6 +146,17 @@ def cluster_scores(truth: ArrayLike, labels: ArrayLike) -> ClusterScores:
         fowlkes_mallows=math.sqrt(_share(in_both**2, in_truth * in_labels)),
         rand=1 - _share(in_either - in_both, n_items * (n_items - 1) // 2),
     )
+
+
+def _with_names(graph: Any, name: str) -> tuple[sparse.csr_array, Labels]:
+    """The names are empty where the nodes are only numbered."""
+    names = getattr(graph, "node_names", ())
+    if is_labelled(graph) and (table := as_labelled(graph, name)).values.ndim == 2:
+        axes = [plain_labels(axis) for axis in (table.columns, table.rows) if axis is not None]
+        names, graph = next((a for a in axes if naming(a, ()) is not None), ()), table.values
+        if len(axes) == 2 and set(axes[0]) == set(axes[1]) and names:
+            graph = in_node_order(table, names, name)
+    return as_adjacency(graph, name), () if isinstance(names, range) else names
 
 
 def _share(part: int, whole: int) -> float:

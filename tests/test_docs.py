@@ -82,6 +82,14 @@ def test_the_changing_example(run_example, tmp_path):
     assert matplotlib.image.imread(tmp_path / "changing_graph.png").std() > 0.05
 
 
+def test_the_dask_example_gives_the_local_graphs(monkeypatch):
+    monkeypatch.setattr("sys.argv", [""])
+    names = runpy.run_path(str(ROOT / "examples" / "many_subjects.py"), run_name="__main__")
+    assert len(names["graphs"]) == 12
+    for subject, graph in enumerate(names["graphs"]):
+        assert (graph.adjacency != names["learn"](subject).adjacency).nnz == 0
+
+
 def test_the_large_example(run_example):
     names, printed = run_example("large_graph")
     assert names["graph"].converged

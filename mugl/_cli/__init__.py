@@ -1,7 +1,8 @@
 """The `mugl` command.
 
-A file goes through `text` or `spreadsheets` (cells), `layout` (rows), `columns` and `tables`, or
-through `arrays`. `readers` chooses the route, `learn` fits the model and `writers` saves it.
+After `unpacking`, a file goes through `text` or `spreadsheets` (cells), `layout` and `body` (rows),
+`columns` and `tables`; or through `columnar` or `arrays`. `readers` chooses the route, `learn` fits
+the model and `writers` saves it.
 """
 
 import errno

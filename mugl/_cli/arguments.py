@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -52,10 +53,13 @@ def _number_or_auto(text: str) -> float | str:
 
 
 def _row_span(text: str) -> range:
-    match = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
-    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a row such as 3 or a span such as 1-15")
-    return range(int(match[1]), int(match[2] or match[1]) + 1)
+    match = re.fullmatch(r"(\d+)(-)?(?(2)(\d*))", text)
+    last = match and int(match[3] or (sys.maxsize - 1 if match[2] else match[1]))
+    if not (match and last and 1 <= int(match[1]) <= last):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a row such as 3 or a span such as 1-15 or 40-"
+        )
+    return range(int(match[1]), last + 1)
 
 
 def _delimiter(text: str) -> str:
@@ -93,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Learn a graph from FILE. A summary goes to standard error.",
     )
     add = learn.add_argument
-    add("file", type=Path, metavar="FILE", help="a text table, .xlsx, .npy, .npz, .mat or .mtx")
+    add("file", type=Path, metavar="FILE", help="a table or an array, or - for standard input")
     add(
         "-o",
         "--output",
@@ -172,7 +176,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add("--global-search", **switch, help="find the global optimum and a lower bound")
     add("--tol", type=float, metavar="X", help="gap at which to stop (default: 1e-6)")
     add("--max-iter", type=int, metavar="N", help="most iterations to take")
-    add("--n-threads", type=int, metavar="N", help="most threads to use")
+    add("--n-threads", type=int, metavar="N", help="most threads to use; -1 for all")
 
 
 def _add_file_flags(parser: argparse.ArgumentParser) -> None:
@@ -182,9 +186,10 @@ def _add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
     add("--labels", **several, metavar="COLUMN", help="all the label columns, or none")
     add("--skip-columns", **several, metavar="COLUMN", help="names, or numbers from 1")
-    add("--skip-rows", **several, type=_row_span, metavar="ROWS", help="such as 1-15 17")
+    add("--skip-rows", **several, type=_row_span, metavar="ROWS", help="such as 1-15 17 40-")
     add("--delimiter", type=_delimiter, metavar="MARK", help=f"{', '.join(DELIMITERS)} or a mark")
     add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
     add("--encoding", type=_encoding, metavar="NAME", help="such as cp1251")
     add("--sheet", metavar="NAME", help="sheet of a workbook")
-    add("--variable", metavar="NAME", help="variable of a .npz or .mat file")
+    add("--variable", metavar="NAME", help="variable of a .npz, .mat, .h5 or .h5ad file")
+    add("--max-size", type=float, metavar="MB", help="of an expanded file (default: 1000)")

@@ -1,4 +1,4 @@
-"""NumPy, SciPy and MATLAB files. These need no optional package."""
+"""Files of arrays. Only HDF5, and with it MATLAB's v7.3, needs an optional package."""
 
 import io
 from pathlib import Path
@@ -8,9 +8,13 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+from mugl._cli import hdf5
 from mugl._cli.messages import flag, listing, quote
 from mugl._cli.signals import Signals
 from mugl._cli.unreadable import reading_as
+
+_HDF5 = ".h5", ".hdf5", ".hdf"
+SUFFIXES = ".npy", ".npz", ".mat", ".mtx", *_HDF5
 
 
 def read_array(path: Path, variable: str | None) -> Signals:
@@ -41,6 +45,7 @@ def read_array(path: Path, variable: str | None) -> Signals:
         raise ValueError(
             f"{quote(variable)} is {_describe(values)}. Give --variable a matrix of real numbers."
         )
+    values = values.read() if isinstance(values, hdf5.Unread) else values
     notes = [f"Variable: {quote(variable)} of {contents}"] if len(variables) > 1 else []
     return Signals(
         scipy.sparse.csr_array(values) if scipy.sparse.issparse(values) else values, notes=notes
@@ -60,14 +65,17 @@ def read_mask(path: Path) -> Any:
 def _load(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == ".mtx":
         with reading_as("a Matrix Market file"):
-            # SciPy's reader can crash on a last line that does not end.
-            return {path.stem: scipy.io.mmread(io.BytesIO(path.read_bytes() + b"\n"))}
+            # SciPy's reader can crash on a NUL, or on a last line that does not end.
+            if b"\0" in (text := path.read_bytes()):
+                raise ValueError("it is not plain text")
+            return {path.stem: scipy.io.mmread(io.BytesIO(text + b"\n"))}
     if path.suffix.lower() == ".mat":
         with reading_as("a MATLAB file"), path.open("rb") as stream:
             if scipy.io.matlab.matfile_version(stream)[0] < 2:
                 found = scipy.io.loadmat(stream)
                 return {name: value for name, value in found.items() if not name.startswith("__")}
-        raise ValueError("MATLAB's v7.3 format is not supported. Save it with save(..., '-v7').")
+    if path.suffix.lower() in (".mat", *_HDF5):
+        return hdf5.load(path)
     with reading_as("a NumPy file"), path.open("rb") as stream:
         if not stream.read(6).startswith((b"\x93NUMPY", b"PK")):
             raise ValueError("it does not begin like one")
@@ -76,7 +84,10 @@ def _load(path: Path) -> dict[str, Any]:
         if isinstance(loaded, np.ndarray):
             return {path.stem: loaded}
         if {"format", "shape", "data"} <= set(loaded.files):
-            return {path.stem: scipy.sparse.load_npz(path)}
+            matrix = scipy.sparse.load_npz(path)
+            if hasattr(matrix, "check_format"):  # indices out of range would crash its kernels
+                matrix.check_format()
+            return {path.stem: matrix}
         return {name: _member(loaded, name) for name in loaded.files}
 
 

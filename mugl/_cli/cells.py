@@ -10,7 +10,7 @@ import numpy as np
 from mugl._cli.messages import quote
 from mugl._cli.signals import Row
 
-_GAPS = frozenset(
+GAPS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing"}
     | {"-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?"}
 )
@@ -65,7 +65,7 @@ def any_number(cell: str) -> float | None:
 
 def kind_of(cell: str, na_values: Sequence[str] = ()) -> Kind:
     text = cell.strip()
-    if text.lower() in _GAPS:
+    if text.lower() in GAPS:
         return Kind.GAP
     if any_number(cell) is not None:
         return Kind.NUMBER
@@ -88,7 +88,7 @@ def read_column(
     for position, cell in enumerate(cells):
         if (number := to_number(cell, decimal)) is not None:
             values[position] = number
-        elif cell.strip().lower() not in _GAPS and cell.strip() not in na_values:
+        elif cell.strip().lower() not in GAPS and cell.strip() not in na_values:
             texts.append(position)
     return values, texts
 

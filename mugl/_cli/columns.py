@@ -1,20 +1,32 @@
 """Which columns are measurements, which are labels, and which hold a mistake."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mugl._cli.cells import any_number
 from mugl._cli.messages import flag, listing, quote
-from mugl._cli.names import is_counter, is_identifier, is_label, may_be_counter
+from mugl._cli.names import (
+    is_counter,
+    is_identifier,
+    is_label,
+    may_be_counter,
+    may_be_date_part,
+    mentions_counter,
+)
+from mugl._cli.patterns import is_code, is_sawtooth, is_timestamp, is_whole
 
 # 12 kg, 45%, $3, <0.1, (2.5) or #REF!: measurements that must not be mistaken for labels.
 _DRESSED_NUMBER = re.compile(
-    r"[<>~≈≤≥$€£¥(]*\s*[-+]?(?P<number>\d[\d.,]*)\s*[^\d]{0,6}|#[A-Z/0]+[!?]"
+    r"[<>~≈≤≥$€£¥(]*\s*[-+]?(?P<number>\d[\d.,]*)\s*(?P<unit>[^\d_]{0,6})|#[A-Z/0]+[!?]"
 )
+_LEAST_CYCLE = 9  # of a counter among the measurements. A shorter cycle may be a state
+_MOST_CODES, _MOST_ROWS = 8, 12  # that an error lists. A longer list is no remedy
 
 
 class Role(Enum):
@@ -24,13 +36,15 @@ class Role(Enum):
     EMPTY = "empty"
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     position: int  # from 0
     name: str | None  # None without a header
     values: np.ndarray = field(default_factory=lambda: np.empty(0))  # NaN for gaps and text
+    is_index: bool = False  # the file says that it is labels
     n_texts: int = 0
     texts: list[tuple[int, str]] = field(default_factory=list)  # the first few, with their rows
+    words: set[str] = field(default_factory=set)  # the distinct texts, until there are many
 
     @property
     def key(self) -> str:
@@ -58,62 +72,91 @@ def select(columns: Sequence[Column], keys: Sequence[str], option: str) -> list[
     return positions
 
 
-def assign_roles(columns: Sequence[Column], labels: Sequence[int] | None) -> list[Role]:
+def assign_roles(
+    columns: Sequence[Column], labels: Sequence[int] | None, nodes: str = "columns"
+) -> list[Role]:
     """Give each column a role. With `labels` given, no other column of numbers is labels."""
     roles: list[Role] = []
-    doubtful = []
+    doubtful, flawed = [], []
     first, leading = True, True  # nothing so far; no measurements so far
     for i, column in enumerate(columns):
-        numbers = column.values[~np.isnan(column.values)]
-        if labels is not None and column.position in labels:
+        numbers, role = column.values[~np.isnan(column.values)], Role.DATA
+        if column.is_index or column.position in (labels or ()):
             role = Role.LABELS
+        elif column.n_texts and _is_flawed(column, len(numbers), first and labels is None):
+            flawed.append(column)
         elif column.n_texts:
-            _check_text(column, len(numbers), first and labels is None)
             role = Role.LABELS if leading and labels is None else Role.TEXT
         elif not len(numbers):
             role = Role.EMPTY
-        elif labels is not None or not (leading or is_label(column.name or "")):
-            role = Role.DATA
-        elif (guess := _numbers_role(column, numbers, columns[i + 1 :], first, leading)) is None:
-            doubtful.append(column)
-            role = Role.DATA
-        else:
-            role = guess
+        elif labels is None:
+            place = _Place(first, leading, nodes, columns[i + 1 :], columns[max(i - 1, 0) : i])
+            if (guess := _numbers_role(column, numbers, place)) is None:
+                doubtful.append(column)
+            role = guess or Role.DATA
         roles.append(role)
         first &= role is Role.EMPTY
-        leading &= role is not Role.DATA
+        leading &= role is not Role.DATA or doubtful[-1:] == [column]
+    if flawed:
+        raise ValueError(_about_text(flawed, flawed[0] is columns[0] and labels is None))
     if doubtful:
         # --labels replaces the guesses, so the advice has to repeat them.
         known = [c.key for c, role in zip(columns, roles, strict=True) if role is Role.LABELS]
+        several = len(doubtful) > 1
         raise ValueError(
-            f"column {doubtful[0]} could be labels or measurements. Add "
-            f"{flag('labels', *known, *(column.key for column in doubtful))} if it is labels, or "
-            f"{flag('labels', *known or ['none'])} to keep it."
+            f"column{'s' * several} {listing([str(column) for column in doubtful])} could be "
+            f"labels or measurements. Add {flag('labels', *known, *(c.key for c in doubtful))} "
+            f"if {'they are' if several else 'it is'} labels, or "
+            f"{flag('labels', *known or ['none'])} to keep {'them' if several else 'it'}."
         )
     return roles
 
 
-def _check_text(column: Column, n_numbers: int, first: bool) -> None:
-    """Raise unless the column is text throughout, and not numbers with a flaw."""
-    row, text = column.texts[0]
+def _is_flawed(column: Column, n_numbers: int, first: bool) -> bool:
+    """Whether the column is numbers with a flaw, and not text throughout."""
     if first and (column.name == "" or is_identifier(column.name or "")):
-        return
+        return False
+    texts = [text for _, text in column.texts]
+    dressed = [_DRESSED_NUMBER.fullmatch(text) for text in texts if _is_dressed_number(text)]
+    distinct = len(set(texts)) == len(texts)
+    if first and distinct and len({match["unit"] for match in dressed if match}) > 2:
+        return False  # 1a, 2b and 3c are names: measurements would share their unit
     if n_numbers:
-        names = len({text for _, text in column.texts}) == len(column.texts) > 2 * n_numbers
-        if first and names and not any(_is_dressed_number(text) for _, text in column.texts):
-            return
-    elif (first and is_counter(column.name or "")) or not any(
-        _is_dressed_number(text) for _, text in column.texts[:1] + column.texts[-1:]
-    ):
-        return
+        return not (first and distinct and len(texts) > 2 * n_numbers and not dressed)
+    if first and is_counter(column.name or ""):
+        return False
+    return any(map(_is_dressed_number, texts[:1] + texts[-1:]))
+
+
+def _about_text(flawed: Sequence[Column], may_be_labels: bool) -> str:
+    """Each remedy deals with all the flaws at once, or is not offered."""
+    row, text = (column := flawed[0]).texts[0]
+    words = sorted({word for each in flawed for word in each.words})
+    rows = sorted({number for each in flawed for number, _ in each.texts})
+    few = all(each.n_texts < np.count_nonzero(~np.isnan(each.values)) * 10 for each in flawed)
+    remedy, ways = "Correct it", [flag("skip_columns", *(each.key for each in flawed))]
     if any_number(text) is not None:
         remedy = "Use one decimal mark throughout, check --decimal"
-    else:
-        remedy = f"Correct it, mark it as a gap with {flag('na_values', text[:40])}"
-    raise ValueError(
+    elif few and len(words) <= _MOST_CODES:
+        remedy += f", mark it as a gap with {flag('na_values', *words)}"
+    elif may_be_labels and len(flawed) == 1:
+        remedy += f", take it as labels with {flag('labels', column.key)}"
+    if few and len(rows) <= _MOST_ROWS:
+        ways.insert(0, flag("skip_rows", *map(str, rows)))
+    return (
         f"row {row}, column {column} holds {quote(text)}, which is not a number. {remedy}, or "
-        f"leave it out with --skip-rows {row} or {flag('skip_columns', column.key)}."
+        f"leave it out with {' or '.join(ways)}."
     )
+
+
+class _Place(NamedTuple):
+    """Where a column stands."""
+
+    first: bool
+    leading: bool
+    nodes: str
+    later: Sequence[Column]
+    before: Sequence[Column]
 
 
 def _is_dressed_number(text: str) -> bool:
@@ -123,17 +166,50 @@ def _is_dressed_number(text: str) -> bool:
     )
 
 
-def _numbers_role(
-    column: Column, numbers: np.ndarray, later: Sequence[Column], first: bool, leading: bool
-) -> Role | None:
+def _numbers_role(column: Column, numbers: np.ndarray, place: _Place) -> Role | None:
     """Tell an index from a measurement; None if name and values do not settle it."""
+    name = column.name or ""
+    role: Role | None = Role.DATA
+    with np.errstate(all="ignore"):
+        if place.leading or is_label(name):
+            role = _role_by_name(column, numbers, place)
+        if role is Role.LABELS or is_label(name):
+            return role
+        if place.leading and is_whole(numbers) and may_be_date_part(name, *_extremes(numbers)):
+            ordered = np.count_nonzero(np.diff(numbers) < 0) <= 1 or is_sawtooth(numbers, 1)
+            if ordered or not place.first:
+                return Role.LABELS
+        if not _looks_like_labels(numbers, place):
+            return role
+    return Role.LABELS if mentions_counter(name) or may_be_counter(name) else None
+
+
+def _extremes(numbers: np.ndarray) -> tuple[float, float]:
+    return float(numbers.min()), float(numbers.max())
+
+
+def _looks_like_labels(numbers: np.ndarray, place: _Place) -> bool:
+    """By its values alone. Among measurements, only if the columns beside it are unlike it."""
+    tests: list[Callable[[np.ndarray], bool]] = [is_timestamp]
+    if place.nodes == "columns":  # a constant signal, such as a blank pixel, does no harm
+        tests.append(partial(is_code, leading=place.leading))
+    if place.leading and not place.first:  # the month and the day after a year
+        tests.append(partial(is_sawtooth, least=1))
+    elif place.leading or (place.nodes == "columns" and np.ptp(numbers) >= _LEAST_CYCLE):
+        tests.append(is_sawtooth)
+    beside = [other.values for other in (*place.before, *place.later[:1])]
+    return any(test(numbers) and (place.leading or not any(map(test, beside))) for test in tests)
+
+
+def _role_by_name(column: Column, numbers: np.ndarray, place: _Place) -> Role | None:
+    first, leading, _, later, _ = place
     name = column.name or ""
     if first and column.name == "" and all(c.name or np.isnan(c.values).all() for c in later):
         return Role.LABELS  # the index that pandas and R write
     with np.errstate(all="ignore"):
         steps = np.diff(numbers)
         even = len(steps) >= 3 and steps[0] != 0 and np.allclose(steps, steps[0], 1e-3, 0)
-    whole = bool(np.all(numbers == np.round(numbers)))
+    whole = is_whole(numbers)
     if is_label(name):
         ordered = np.all(steps >= 0) or np.all(steps <= 0)
         if ordered and (leading or whole):

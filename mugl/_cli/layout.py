@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -17,9 +17,6 @@ from mugl._cli.signals import Grid, ReadOptions, Row
 SAMPLE_ROWS = 300
 SAMPLE_COLUMNS = 100
 
-_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
-_UNSPLIT_NUMBERS = re.compile(r"\d[,;|\t ]+-?\d+[,.;|\t ]+-?\d|\d[;|\t]\s*-?\d")
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -27,6 +24,7 @@ class Layout:
     first_row: int
     width: int
     titles: list[int]
+    name_rows: Sequence[int]
 
 
 def find_layout(grid: Grid, options: ReadOptions) -> Layout:
@@ -40,6 +38,7 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     header = None
     if options.header is not False:
         header = sample.names_above(top)
+        header = header and sample.with_groups(header)
     elif top > 0 and sample.may_be_names(top - 1) and len(rows[top - 1].cells) == sample.width:
         number = rows[top - 1].number
         raise ValueError(
@@ -51,42 +50,14 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
             header, top = rows[top], top + 1
     if top == len(rows):
         raise ValueError("there are no rows of numbers below the column names.")
-    titles = [row.number for row in rows[:top] if header is None or row.number != header.number]
+    named = range(header.number, header.number + header.height) if header else ()
+    titles = [row.number for row in rows[:top] if row.number not in named]
     if header is not None:
         header = sample.aligned(header, rows[top:])
-    return Layout(header, rows[top].number, sample.width, titles)
+    return Layout(header, rows[top].number, sample.width, titles, named)
 
 
-def body_rows(grid: Grid, layout: Layout, skipped: list[int]) -> Iterator[Row]:
-    """Yield the table's rows at one width, adding comments, footnotes and totals to `skipped`."""
-    held: list[Row] = []  # footnotes, unless more of the table follows
-    for row in grid.rows():
-        if row.number < layout.first_row:
-            continue
-        if row.cells[0].startswith("#") and len(row.cells) < layout.width and _is_prose(row):
-            skipped.append(row.number)
-        elif _may_be_footnote(row, layout.width):
-            held.append(row)
-        else:
-            yield from (_fitted(earlier, layout.width) for earlier in held)
-            held.clear()
-            yield _fitted(row, layout.width)
-    skipped.extend(row.number for row in held)
-
-
-def _is_prose(row: Row) -> bool:
-    numbers = any(kind_of(cell) is Kind.NUMBER for cell in row.cells)
-    return not numbers and not any(_UNSPLIT_NUMBERS.search(cell) for cell in row.cells)
-
-
-def _may_be_footnote(row: Row, width: int) -> bool:
-    filled = filter(None, map(str.strip, row.cells))
-    if _TOTAL.fullmatch(next(filled)):
-        return True
-    return (len(row.cells) < width or next(filled, None) is None) and _is_prose(row)
-
-
-def _fitted(row: Row, width: int) -> Row:
+def fitted(row: Row, width: int) -> Row:
     if len(row.cells) == width:
         return row
     if len(row.cells) < width or any(map(str.strip, row.cells[width:])):
@@ -180,13 +151,15 @@ class _Sample:
             and all(cells[1:])
             and not all(cell.startswith(("(", "[")) for cell in cells[1:] or cells)
         ]
-        if len(distinct) != 1:
-            lower, upper = (row.number for row in (distinct or found)[:2])
-            raise ValueError(
-                f"rows {upper} and {lower} could both be the column names. Leave one out with "
-                f"--skip-rows {upper} or --skip-rows {lower}."
-            )
-        return distinct[0]
+        return distinct[0] if len(distinct) == 1 else _joined(found[::-1])
+
+    def with_groups(self, header: Row) -> Row:
+        """Names that repeat are told apart by the row above, whose cells may be merged."""
+        names = self._cells(header)
+        above = next((row for row in self.rows if row.number == header.number - 1), None)
+        if len(set(names)) == len(names) or above is None or len(above.cells) != len(header.cells):
+            return header
+        return _joined([above, header]) if sum(map(bool, self._cells(above))) > 1 else header
 
     def numbers_are_names(self, top: int) -> bool:
         """Whether the first row, which holds numbers, names the columns (station numbers, say)."""
@@ -233,7 +206,20 @@ class _Sample:
             names += [""] * (self.width - len(names))
         elif len(names) == self.width - 1 and _are_row_names([cells[0] for cells in full]):
             names.insert(0, "")  # R writes no name above its row names
-        return _fitted(Row(header.number, names), self.width)
+        return fitted(Row(header.number, names), self.width)
+
+
+def _joined(rows: list[Row]) -> Row:
+    """Several rows of names as one. A blank above a name is a cell merged with the one before."""
+    *groups, names = ([cell.strip() for cell in row.cells] for row in rows)
+    for above in groups:
+        for j in range(1, len(above)):
+            above[j] = above[j] or above[j - 1]
+    cells = [
+        " ".join(filter(None, parts)) if parts[-1] or j else ""
+        for j, parts in enumerate(zip(*groups, names, strict=True))
+    ]
+    return Row(rows[0].number, cells, rows[-1].number - rows[0].number + 1)
 
 
 def _are_row_names(cells: list[str]) -> bool:

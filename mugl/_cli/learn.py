@@ -5,10 +5,11 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 import mugl
@@ -49,6 +50,10 @@ def run(args: argparse.Namespace) -> None:
     start = time.perf_counter()
     graph = _fit(args.model, table, nodes=options.nodes, **settings)
     seconds = time.perf_counter() - start
+
+    if signals.column_names is not None and sparse.issparse(table):
+        given = signals.row_names if options.nodes == "rows" else signals.column_names
+        graph = replace(graph, node_names=tuple(given or ()))
 
     # The summary waits for the fit, so that an error is the only line.
     names = [str(name) for name in graph.node_names]
@@ -93,7 +98,7 @@ def _name_both_sides(signals: Signals, nodes: str) -> None:
 
 def _labelled(signals: Signals) -> Any:
     """Hand names to the library as a data frame, so that its messages and plots use them."""
-    if signals.column_names is None:
+    if signals.column_names is None or sparse.issparse(signals.values):
         return signals.values
     pandas = require("pandas", "io")
     return pandas.DataFrame(signals.values, signals.row_names, signals.column_names, copy=False)

@@ -12,7 +12,15 @@ _COUNTERS = frozenset(
     | {"zeit", "datum", "jahr", "monat", "temps", "année", "mois", "fecha", "año", "anno"}
 )
 # T is also a temperature and NO a gas, so these count only over values that keep rising.
-_ABBREVIATIONS = frozenset({"t", "n", "no", "nr", "yr", "min", "sec", "second", "ms"})
+_ABBREVIATIONS = frozenset({"t", "n", "no", "nr", "yr", "min", "sec", "second", "ms", "ts"})
+# The parts of a split date, and what they may hold. Mo is also a metal, and HR a heart rate.
+_DATE_PARTS = {
+    ("yr", "yy", "yyyy"): (0, 2200),
+    ("mo", "mon", "mm", "mnth"): (1, 12),
+    ("dy", "dd"): (1, 31),
+    ("hr", "hh"): (0, 24),
+    ("mn", "mi", "min", "mm", "ss", "sec"): (0, 60),
+}
 
 
 def _words(name: str) -> list[str]:
@@ -22,7 +30,7 @@ def _words(name: str) -> list[str]:
 
 def is_identifier(name: str) -> bool:
     words = _words(name)
-    return " ".join(words) in _IDENTIFIERS or words[-1:] == ["id"]
+    return " ".join(words) in _IDENTIFIERS or words[-1:] == ["id"] or words == ["id", "ref"]
 
 
 def is_counter(name: str) -> bool:
@@ -38,3 +46,12 @@ def is_label(name: str) -> bool:
 
 def may_be_counter(name: str) -> bool:
     return " ".join(_words(name)) in _ABBREVIATIONS
+
+
+def mentions_counter(name: str) -> bool:
+    return not _COUNTERS.isdisjoint(_words(name)) or "counter" in _words(name)
+
+
+def may_be_date_part(name: str, least: float, most: float) -> bool:
+    spans = (span for names, span in _DATE_PARTS.items() if " ".join(_words(name)) in names)
+    return any(low <= least and most <= high for low, high in spans)

@@ -9,17 +9,20 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from mugl._cli.arrays import read_array
+from mugl._cli import arrays, columnar
 from mugl._cli.cells import any_number
+from mugl._cli.hdf5 import read_h5ad
 from mugl._cli.messages import count, flag
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.spreadsheets import SheetGrid
 from mugl._cli.tables import read_table
 from mugl._cli.text import TextGrid
+from mugl._cli.unpacking import STANDARD_INPUT, unpacked
 
-_ANY_FILE = {"nodes", "na_values"}
+_ANY_FILE = {"nodes", "na_values", "max_size"}
 _ANY_TABLE = _ANY_FILE | {"header", "labels", "skip_rows", "skip_columns", "decimal"}
-_UNSUPPORTED = {".xls", ".xlsb", ".ods", ".parquet", ".h5", ".json", ".gz", ".zip"}
+_WORKBOOKS = ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"
+_UNSUPPORTED = ".json", ".nc", ".zst", ".7z", ".rar", ".tgz", ".tar"
 _USUAL_CODES = {-99, -99.9, -99.99, -200, -999, -999.9, -9999, -99999, -32768, 999.9, 9999, 99999}
 
 
@@ -27,31 +30,21 @@ _USUAL_CODES = {-99, -99.9, -99.99, -200, -999, -999.9, -9999, -99999, -32768, 9
 def naming(path: Path) -> Iterator[None]:
     """Check that there is something to read, and put the file's name before any complaint."""
     try:
-        if path.is_dir():
+        if path.is_dir() and path != STANDARD_INPUT:
             raise ValueError("this is a folder. Name a file in it.")
-        if not path.exists():
+        if not path.exists() and path != STANDARD_INPUT:
             raise ValueError("there is no such file. Check its name and folder.")
         if path.is_file() and not path.stat().st_size:
             raise ValueError("it is empty. Save it again.")
         yield
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
+        name = "standard input" if path == STANDARD_INPUT else path
+        raise ValueError(f"{name}: {error}") from error
 
 
 def read_signals(path: Path, options: ReadOptions) -> Signals:
-    suffix = path.suffix.lower()
-    with naming(path):
-        if suffix in _UNSUPPORTED:
-            raise ValueError(f"{suffix} files cannot be read. Save it as CSV, .xlsx or .npy.")
-        if suffix in (".npy", ".npz", ".mat", ".mtx"):
-            _check_flags(options, _ANY_FILE | {"variable"}, "arrays")
-            signals = read_array(path, options.variable)
-        elif suffix in (".xlsx", ".xlsm"):
-            _check_flags(options, _ANY_TABLE | {"sheet"}, "workbooks")
-            signals = read_table(SheetGrid(path, options), options)
-        else:
-            _check_flags(options, _ANY_TABLE | {"delimiter", "encoding"}, "text tables")
-            signals = read_table(TextGrid(path, options), options)
+    with naming(path), unpacked(path, options.max_size) as plain:
+        signals = _read(plain, options)
     if sparse.issparse(signals.values) and not options.na_values:
         _warn_of_codes(signals.values.data)
         return signals
@@ -59,6 +52,22 @@ def read_signals(path: Path, options: ReadOptions) -> Signals:
     _warn_of_codes(signals.values)
     _warn_of_totals(signals.values)
     return signals
+
+
+def _read(path: Path, options: ReadOptions) -> Signals:
+    if (suffix := path.suffix.lower()) in _UNSUPPORTED:
+        raise ValueError(f"{suffix} files cannot be read. Save it as CSV, Parquet or .npy.")
+    if suffix in (*arrays.SUFFIXES, ".h5ad"):
+        _check_flags(options, _ANY_FILE | {"variable"}, "arrays")
+        return (read_h5ad if suffix == ".h5ad" else arrays.read_array)(path, options.variable)
+    if suffix in columnar.SUFFIXES:
+        _check_flags(options, _ANY_FILE | {"labels", "skip_columns"}, "Parquet and Feather")
+        return columnar.read_columnar(path, options)
+    if suffix in _WORKBOOKS:
+        _check_flags(options, _ANY_TABLE | {"sheet"}, "workbooks")
+        return read_table(SheetGrid(path, options), options)
+    _check_flags(options, _ANY_TABLE | {"delimiter", "encoding"}, "text tables")
+    return read_table(TextGrid(path, options), options)
 
 
 def _check_flags(options: ReadOptions, allowed: set[str], kind: str) -> None:

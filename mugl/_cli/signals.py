@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+from mugl._cli.unpacking import USUAL_LIMIT
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -20,6 +22,7 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     variable: str | None = None
+    max_size: float = USUAL_LIMIT
 
     def skips(self, row: int) -> bool:
         return any(row in span for span in self.skip_rows)
@@ -38,6 +41,14 @@ class Signals:
 class Row(NamedTuple):
     number: int  # from 1, as an editor or a spreadsheet shows it
     cells: list[str]
+    height: int = 1  # of a header that was joined from several rows
+
+
+class Bulk(NamedTuple):
+    """A run of rows that a compiled reader has taken. Columns are numbers, or else their cells."""
+
+    numbers: range
+    columns: list[Any]
 
 
 class Grid(Protocol):
@@ -48,3 +59,9 @@ class Grid(Protocol):
 
     def rows(self) -> Iterator[Row]:
         """Start again at the top, leaving out blank rows and those of --skip-rows."""
+
+    def parts(self, first_row: int, width: int, decimal: str) -> Iterator[Row | Bulk]:
+        """The same, but plain rows from `first_row` on may come in bulk."""
+
+    def has_decimals(self) -> bool:
+        """False only if no cell can hold a decimal mark."""

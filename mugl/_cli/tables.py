@@ -1,93 +1,141 @@
 """Turn the rows of a text table or a sheet into named signals."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby, islice
+from typing import Any
 
 import numpy as np
 
+from mugl._cli.body import body_parts, body_rows
 from mugl._cli.cells import find_decimal, read_column
 from mugl._cli.columns import Column, Role, assign_roles, select
-from mugl._cli.layout import Layout, body_rows, find_layout
+from mugl._cli.layout import find_layout
 from mugl._cli.messages import count, flag, listing, one_line, quote, row_listing
-from mugl._cli.signals import Grid, ReadOptions, Row, Signals
+from mugl._cli.signals import Bulk, Grid, ReadOptions, Row, Signals
 
 _CELLS_AT_ONCE = 200_000  # as strings, cells take eight times the memory of their numbers
 _TEXTS_KEPT = 50
 
 
+CellsOf = Callable[[Sequence[Column]], dict[int, list[str]]]
+"""From some columns to their cells as text, by the number of the row."""
+
+
 def read_table(grid: Grid, options: ReadOptions) -> Signals:
     layout = find_layout(grid, options)
-    names = layout.header.cells if layout.header else [None] * layout.width
+    columns, labels = wanted_columns(
+        layout.header.cells if layout.header else [None] * layout.width, options
+    )
+    undecided = [column.position for column in columns if column.position not in (labels or ())]
+    decimal = options.decimal or "."
+    if not options.decimal and grid.has_decimals():
+        decimal = find_decimal(body_rows(grid, layout, []), undecided, grid.delimiter)
+    footnotes: list[int] = []
+    parts = body_parts(grid, grid.parts(layout.first_row, layout.width, decimal), layout, footnotes)
+    rows = _fill(columns, parts, decimal, options.na_values)
+
+    def cells_of(sources: Sequence[Column]) -> dict[int, list[str]]:
+        body = body_rows(grid, layout, [])
+        return {row.number: [row.cells[each.position].strip() for each in sources] for row in body}
+
+    notes = [grid.notes[0] + ", decimal commas" * (decimal == ","), *grid.notes[1:]]
+    notes.append(f"Column names: {row_listing(layout.name_rows) if layout.header else 'none'}")
+    omissions = {"above the table": layout.titles, "notes or totals": footnotes}
+    signals = as_signals(columns, labels, rows, options.nodes, cells_of, omissions)
+    signals.notes[:0] = notes
+    return signals
+
+
+def wanted_columns(
+    names: Sequence[str | None], options: ReadOptions
+) -> tuple[list[Column], list[int] | None]:
+    """The columns that are not skipped, and the positions of any given as labels."""
     everything = [Column(position, name) for position, name in enumerate(names)]
     labels = None
     if options.labels is not None:
         keys = [] if list(options.labels) == ["none"] else options.labels
         labels = select(everything, keys, "labels")
     unwanted = set(select(everything, options.skip_columns, "skip_columns"))
-    columns = [column for column in everything if column.position not in unwanted]
+    return [column for column in everything if column.position not in unwanted], labels
 
-    undecided = [column.position for column in columns if column.position not in (labels or ())]
-    decimal = options.decimal or find_decimal(
-        body_rows(grid, layout, []), undecided, grid.delimiter
-    )
-    footnotes: list[int] = []
-    rows = _fill(columns, body_rows(grid, layout, footnotes), decimal, options.na_values)
+
+def as_signals(
+    columns: Sequence[Column],
+    labels: list[int] | None,
+    rows: np.ndarray,
+    nodes: str,
+    cells_of: CellsOf,
+    rows_left_out: dict[str, list[int]],
+) -> Signals:
+    """From filled columns and the numbers of their rows."""
     by_role: dict[Role, list[Column]] = {role: [] for role in Role}
-    for column, role in zip(columns, assign_roles(columns, labels), strict=True):
+    for column, role in zip(columns, assign_roles(columns, labels, nodes), strict=True):
         by_role[role].append(column)
     data = by_role[Role.DATA]
     if not data:
         raise ValueError("no column of measurements is left. Check --labels and --skip-columns.")
-    values = np.column_stack([column.values for column in data])
+    values = np.array([column.values for column in data]).T
     filled = ~np.isnan(values).all(axis=1)
-    kept = [int(number) for number in rows[filled]]
+    kept = rows[filled].tolist()
 
-    notes = list(grid.notes)
-    if decimal == ",":
-        notes[0] += ", decimal commas"
-    notes.append(f"Column names: {f'row {layout.header.number}' if layout.header else 'none'}")
-    if by_role[Role.LABELS]:
-        notes.append(f"Labels: {_column_listing(by_role[Role.LABELS])}")
-    omissions = {
-        "above the table": layout.titles and row_listing(layout.titles),
-        "notes or totals": footnotes and row_listing(footnotes),
-        "no values": not filled.all() and row_listing(rows[~filled]),
-        "text": _column_listing(by_role[Role.TEXT]),
-        "empty": _column_listing(by_role[Role.EMPTY]),
-    }
+    notes = [f"Labels: {_column_listing(by_role[Role.LABELS])}"] * bool(by_role[Role.LABELS])
+    rows_left_out = rows_left_out | {"no values": rows[~filled].tolist()}
+    omissions = {why: row_listing(numbers) for why, numbers in rows_left_out.items() if numbers}
+    omissions |= {role.value: _column_listing(by_role[role]) for role in (Role.TEXT, Role.EMPTY)}
     if skipped := [f"{what} ({why})" for why, what in omissions.items() if what]:
         notes.append(f"Skipped: {'; '.join(skipped)}")
 
     # Signals are named by their place in the file, which is what an error should point to.
-    if options.nodes == "columns":
+    if nodes == "columns":
         row_names, column_names = [f"row {number}" for number in kept], _column_names(data)
     else:
         sources = by_role[Role.LABELS] or (by_role[Role.TEXT][:1] if labels is None else [])
-        row_names = _row_names(grid, layout, sources, kept)
+        row_names = _row_names(cells_of, sources, kept)
         column_names = [f"column {column.position + 1}" for column in data]
     return Signals(values if filled.all() else values[filled], row_names, column_names, notes)
 
 
 def _fill(
-    columns: Sequence[Column], rows: Iterator[Row], decimal: str, na_values: Sequence[str]
+    columns: Sequence[Column], parts: Iterator[Row | Bulk], decimal: str, na_values: Sequence[str]
 ) -> np.ndarray:
     """Read the cells into `columns`, and return the rows' numbers."""
     numbers: list[int] = []
-    blocks = [np.empty((len(columns), 0))]
-    while chunk := list(islice(rows, max(64, _CELLS_AT_ONCE // (len(columns) + 1)))):
-        cells = list(zip(*(row.cells for row in chunk), strict=True))
-        block = np.empty((len(columns), len(chunk)))
-        for j, column in enumerate(columns):
-            own = cells[column.position]
-            block[j], texts = read_column(own, decimal, na_values)
-            column.n_texts += len(texts)
-            room = _TEXTS_KEPT - len(column.texts)
-            column.texts += [(chunk[i].number, own[i].strip()) for i in texts[:room]]
-        blocks.append(block)
-        numbers += [row.number for row in chunk]
-    for column, values in zip(columns, np.hstack(blocks), strict=True):
-        column.values = values
+    blocks: list[list[np.ndarray]] = [[np.empty(0)] for _ in columns]
+    for rows, cells in _in_runs(parts, max(64, _CELLS_AT_ONCE // (len(columns) + 1))):
+        for column, block in zip(columns, blocks, strict=True):
+            block.append(read_into(column, cells[column.position], rows, decimal, na_values))
+        numbers += rows
+    for column, block in zip(columns, blocks, strict=True):
+        column.values = np.concatenate(block)
+        block.clear()
     return np.array(numbers, dtype=np.int64)
+
+
+def _in_runs(parts: Iterator[Row | Bulk], most: int) -> Iterator[tuple[Sequence[int], list[Any]]]:
+    for kind, group in groupby(parts, type):
+        run: Any = group
+        while chunk := list(islice(run, 1 if kind is Bulk else most)):
+            if kind is Bulk:
+                yield chunk[0]
+            else:
+                yield (
+                    [row.number for row in chunk],
+                    list(zip(*(row.cells for row in chunk), strict=True)),
+                )
+
+
+def read_into(
+    column: Column, cells: Any, rows: Sequence[int], decimal: str, na_values: Sequence[str]
+) -> np.ndarray:
+    """The numbers in some of a column's cells, whose texts it keeps note of."""
+    if isinstance(cells, np.ndarray):
+        return cells
+    values, texts = read_column(cells, decimal, na_values)
+    column.n_texts += len(texts)
+    column.texts += [(rows[i], cells[i].strip()) for i in texts[: _TEXTS_KEPT - len(column.texts)]]
+    if len(column.words) < _TEXTS_KEPT:
+        column.words.update(cells[i].strip() for i in texts)
+    return values
 
 
 def _column_listing(columns: Sequence[Column]) -> str:
@@ -118,14 +166,11 @@ def _column_names(columns: Sequence[Column]) -> list[str]:
     return names
 
 
-def _row_names(grid: Grid, layout: Layout, sources: Sequence[Column], rows: list[int]) -> list[str]:
+def _row_names(cells_of: CellsOf, sources: Sequence[Column], rows: list[int]) -> list[str]:
     """Name the rows by the first label column, joined by as many more as tell them apart."""
     if not sources:
         return [str(i) for i in range(len(rows))]
-    labels = {
-        row.number: [row.cells[column.position].strip() for column in sources]
-        for row in body_rows(grid, layout, [])
-    }
+    labels = cells_of(sources)
     for used in range(1, len(sources) + 1):
         names = [one_line(" ".join(labels[row][:used])) or f"row {row}" for row in rows]
         if (repeat := _first_repeat(names)) is None:

@@ -10,10 +10,11 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
+from mugl._cli import bulk
 from mugl._cli.cells import Kind, kind_of
 from mugl._cli.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
 from mugl._cli.messages import quote
-from mugl._cli.signals import ReadOptions, Row
+from mugl._cli.signals import Bulk, ReadOptions, Row
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
@@ -47,9 +48,24 @@ class TextGrid:
     def rows(self) -> Iterator[Row]:
         return _split(self._lines(), self._delimiter, strict=True)
 
-    def _lines(self) -> Iterator[tuple[int, str]]:
-        stream = io.TextIOWrapper(io.BytesIO(self._data), self._encoding, newline=None)
-        for number, line in enumerate(stream, start=1):
+    def parts(self, first_row: int, width: int, decimal: str) -> Iterator[Row | Bulk]:
+        if self._encoding not in ("utf-8", "cp1252") or self._delimiter in (" ", decimal):
+            yield from self.rows()
+            return
+        sample = [row for row in islice(self.rows(), SAMPLE_ROWS) if row.number >= first_row]
+        form = bulk.Form(self._delimiter, decimal, self._encoding, width, self._options)
+        for piece in bulk.read(self._data, first_row, sample, form):
+            if isinstance(piece, Bulk):
+                yield piece
+            else:
+                yield from _split(self._lines(*piece), self._delimiter, strict=True)
+
+    def has_decimals(self) -> bool:
+        return b"." in self._data or (b'"' if self._delimiter == "," else b",") in self._data
+
+    def _lines(self, data: bytes | None = None, first: int = 1) -> Iterator[tuple[int, str]]:
+        raw = io.BytesIO(self._data if data is None else data)
+        for number, line in enumerate(io.TextIOWrapper(raw, self._encoding, newline=None), first):
             if not self._options.skips(number):
                 # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
                 yield number, line.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
@@ -66,7 +82,8 @@ def _find_encoding(data: bytes, chosen: str | None) -> str:
         elif len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 100:
             raise ValueError(_NOT_TEXT)
     try:
-        data.decode(declared or "utf-8")
+        if declared or not data.isascii():
+            data.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
         row = len(data[: error.start + 1].splitlines())
     else:
@@ -117,7 +134,7 @@ def _find_delimiter(lines: list[tuple[int, str]]) -> str:
         numbers: Counter[int] = Counter()
         texts: Counter[int] = Counter()
         rows: Counter[int] = Counter()
-        for _, cells in _split(lines, delimiter, strict=False):
+        for _, cells, _ in _split(lines, delimiter, strict=False):
             kinds = [kind_of(cell) for cell in cells[:SAMPLE_COLUMNS]]
             if len(cells) > 1 and Kind.NUMBER in kinds:
                 numbers[len(cells)] += kinds.count(Kind.NUMBER)

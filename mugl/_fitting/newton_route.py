@@ -17,7 +17,7 @@ from mugl._solvers.tuning import BoundedRho2, DegreeTarget
 from mugl._solvers.working_set import Guess, Tune, WorkingSet
 from mugl._support.records import Model, Solution, Start
 
-_ACCEPTED_MISS = 0.05  # of the weight: about what approximate neighbours miss at their defaults
+ACCEPTED_MISS = 0.06  # of the weight: what approximate neighbours miss on hard data by default
 _USABLE_RATIO = 1e9  # a warm start's rho2 that is further off belongs to data in another unit
 _SIMILAR = 0.3  # a warm start whose edges are within this share of the target hints at its beta
 
@@ -84,7 +84,7 @@ class NewtonRoute:
             if work.pairs.exact or work.whole:
                 return solution
             missed = audit.missed_weight(work, solution)
-            if missed <= _ACCEPTED_MISS or not (
+            if missed <= ACCEPTED_MISS or not (
                 work.monitor.steps_left and work.pairs.try_harder(missed)
             ):
                 return solution._replace(missed_weight=missed)

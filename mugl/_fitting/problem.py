@@ -7,7 +7,7 @@ from mugl._input.arrays import Labels
 from mugl._input.distances import Distances, read_distances
 from mugl._input.mask import allowed_pairs
 from mugl._input.metric import METRICS, prepare_for
-from mugl._input.signals import Recipe, Signals, node_label
+from mugl._input.signals import Recipe, Signals, node_label, warn_of_repeats
 from mugl._input.sparse_signals import SparseValues
 from mugl._pairs import twins
 from mugl._pairs.costs import Costs, GivenCosts, RowCosts, SignalCosts
@@ -89,6 +89,7 @@ class Problem:
     def from_distances(
         cls, distances: Distances, recipe: Recipe, mask: Any, threads: Threads
     ) -> "Problem":
+        warn_of_repeats(distances.names)
         problem = cls(GivenCosts(distances, threads), distances.names, recipe, mask, threads)
         problem._allowed = problem._allowed or distances[:2]
         return problem

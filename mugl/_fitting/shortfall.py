@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mugl._fitting.newton_route import ACCEPTED_MISS
 from mugl._fitting.options import Options
 from mugl._fitting.problem import Problem
 from mugl._input.signals import node_label
@@ -11,8 +12,6 @@ from mugl._solvers.degree import TOLERANCE
 from mugl._solvers.monitor import Monitor
 from mugl._support import checks
 from mugl._support.records import ConvergenceWarning
-
-_NOTABLE_MISS = 0.05  # less is usual for approximate neighbours, and `missed_weight` tells of it
 
 
 def warn_if_short(
@@ -27,7 +26,7 @@ def warn_if_short(
             ConvergenceWarning,
         )
         return
-    if graph.missed_weight > _NOTABLE_MISS and options.log_det is None:
+    if graph.missed_weight > ACCEPTED_MISS and options.log_det is None:
         checks.warn(
             f"The approximate search missed about {graph.missed_weight:.0%} of the exact graph's "
             'weight, as the data has little structure. Use search="exact", or fewer dimensions.',

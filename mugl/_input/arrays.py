@@ -10,6 +10,12 @@ from numpy.typing import NDArray
 from mugl._support import memory
 
 Labels = Sequence[Hashable]
+_NOT_ONE_TABLE = {
+    ("anndata", "AnnData"): "For a graph of its cells, call mugl.single_cell.neighbors(adata), or "
+    'pass adata.obsm["X_pca"] or adata.X to mugl.neighbors_graph.',
+    ("xarray", "Dataset"): 'Pass one of its variables, such as dataset["temperature"].',
+    ("polars", "LazyFrame"): "Call its collect() first.",
+}
 
 
 class Labelled(NamedTuple):
@@ -22,7 +28,7 @@ class Labelled(NamedTuple):
 
 def is_instance(value: Any, module: str, name: str) -> bool:
     """`isinstance`, without importing a library that the user has not imported."""
-    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
 
 
 def is_sparse(value: Any) -> bool:
@@ -30,7 +36,12 @@ def is_sparse(value: Any) -> bool:
 
 
 def is_labelled(value: Any) -> bool:
-    return any(is_instance(value, module, "DataFrame") for module in ("pandas", "polars"))
+    frame = any(is_instance(value, module, "DataFrame") for module in ("pandas", "polars"))
+    return frame or is_arrow(value) or is_instance(value, "xarray", "DataArray")
+
+
+def is_arrow(value: Any) -> bool:
+    return any(is_instance(value, "pyarrow", name) for name in ("Table", "RecordBatch"))
 
 
 def as_labelled(data: Any, name: str) -> Labelled:
@@ -45,6 +56,16 @@ def as_labelled(data: Any, name: str) -> Labelled:
     if is_instance(data, "pandas", "Series"):
         column = _from_pandas(data.to_frame(), name)
         return Labelled(column.values[:, 0], column.rows)
+    if is_arrow(data):
+        return _from_arrow(data, name)
+    if is_instance(data, "xarray", "DataArray"):
+        labels = [data.indexes.get(dimension) for dimension in data.dims]
+        return Labelled(_real(data.to_numpy(), name), *labels[:2])
+    if is_instance(data, "torch", "Tensor"):
+        return Labelled(_real(_from_torch(data, name), name))
+    for (module, kind), remedy in _NOT_ONE_TABLE.items():
+        if is_instance(data, module, kind):
+            raise TypeError(f"{name} is {module}'s {kind}, which is not one table. {remedy}")
     if is_sparse(data):
         size = float(np.prod(data.shape, dtype=float)) * data.dtype.itemsize
         memory.require(2 * size, f"A dense copy of {name}", "Pass fewer signals or nodes.")
@@ -79,6 +100,10 @@ def only_columns(data: Any, labels: Labels) -> Any:
         pick = data.iloc
     elif is_instance(data, "polars", "DataFrame"):
         pick = data
+    elif is_arrow(data):
+        wanted = {*labels, *arrow_index(data)}
+        enough = set(labels) <= set(data.schema.names)
+        return data.select([c for c in data.schema.names if c in wanted]) if enough else data
     else:
         return data
     wanted, present = set(_comparable(labels)), _comparable(data.columns)
@@ -201,3 +226,42 @@ def _from_polars(frame: Any, name: str) -> Labelled:
     if set(frame.dtypes) != {polars.Float32}:
         frame = frame.cast(polars.Float64)
     return Labelled(frame.to_numpy(), None, frame.columns)
+
+
+def arrow_index(table: Any) -> list[str]:
+    """The columns in which pandas has stored its index."""
+    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    return [label for label in stored if label in table.schema.names]
+
+
+def is_arrow_number(kind: Any) -> bool:
+    types = sys.modules["pyarrow"].types
+    tests = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
+    return any(test(kind) for test in tests)
+
+
+def arrow_floats(column: Any) -> NDArray[Any]:
+    column = column if str(column.type) == "float" else column.cast("float64", safe=False)
+    return np.asarray(column.to_numpy(zero_copy_only=False))
+
+
+def _from_arrow(table: Any, name: str) -> Labelled:
+    index = arrow_index(table)
+    fields = [(k, field) for k, field in enumerate(table.schema) if field.name not in index]
+    for _, field in fields:
+        if not is_arrow_number(field.type):
+            raise _not_numeric(name, field.name, f"its type is {field.type}")
+    values = np.array([arrow_floats(table.column(k)) for k, _ in fields], ndmin=2).T
+    levels = [table.column(label).to_pylist() for label in index]
+    rows = list(zip(*levels, strict=True)) if len(levels) > 1 else next(iter(levels), None)
+    return Labelled(values, rows, [field.name for _, field in fields])
+
+
+def _from_torch(tensor: Any, name: str) -> NDArray[Any]:
+    if tensor.device.type != "cpu":
+        raise TypeError(f"{name} is on the device {tensor.device}. Pass {name}.cpu().")
+    if str(tensor.layout) != "torch.strided":
+        raise TypeError(f"{name} is a sparse tensor. Pass it as a SciPy sparse matrix, or dense.")
+    if tensor.is_floating_point() and tensor.element_size() < 4:  # NumPy has no bfloat16
+        tensor = tensor.float()
+    return np.asarray(tensor.detach().resolve_conj().resolve_neg().numpy())

@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from mugl._input.arrays import Labels, as_labelled, is_instance, is_sparse
+from mugl._input.arrays import (
+    Labels,
+    arrow_floats,
+    arrow_index,
+    as_labelled,
+    is_arrow,
+    is_instance,
+    is_sparse,
+)
 from mugl._support.records import Floats
 
 
@@ -23,6 +31,8 @@ def with_gaps_filled(data: Any, filled: Floats, labels: Labels | None, nodes: st
     if is_instance(data, "polars", "DataFrame"):
         places = enumerate(_places(data.columns, labels, nodes))
         return data.with_columns(_polars_column(data[:, at], by_column[:, k]) for k, at in places)
+    if is_arrow(data):
+        return _arrow_table(data, by_column, labels if nodes == "columns" else None)
     if is_sparse(data):
         entries = data.tocoo(copy=True)
         gaps = np.isnan(entries.data)
@@ -31,6 +41,11 @@ def with_gaps_filled(data: Any, filled: Floats, labels: Labels | None, nodes: st
     given = as_labelled(data, "X").values
     kind = getattr(data, "dtype", given.dtype) if np.ma.isMaskedArray(data) else given.dtype
     array = _merged(given, by_column.reshape(given.shape), kind)
+    if is_instance(data, "xarray", "DataArray"):
+        return data.copy(data=array)
+    if is_instance(data, "torch", "Tensor"):
+        tensor = sys.modules["torch"].from_numpy(array)
+        return tensor.to(data.dtype) if data.is_floating_point() else tensor
     return np.ma.array(array, mask=False) if np.ma.isMaskedArray(data) else array
 
 
@@ -59,3 +74,14 @@ def _polars_column(column: Any, filled: Floats) -> Any:
     if not np.isnan(given).any():
         return column
     return sys.modules["polars"].Series(column.name, _merged(given, filled, given.dtype))
+
+
+def _arrow_table(table: Any, filled: Floats, labels: Labels | None) -> Any:
+    index, pyarrow = arrow_index(table), sys.modules["pyarrow"]
+    names = enumerate(table.schema.names)
+    read = [(at, name) for at, name in names if name not in index and name in (labels or [name])]
+    for k, (at, name) in enumerate(read):
+        if np.isnan(given := arrow_floats(table.column(at))).any():
+            column = pyarrow.array(_merged(given, filled[:, k], given.dtype))
+            table = table.set_column(at, name, column)
+    return table

@@ -1,5 +1,6 @@
 """Checking and preparing the signals: layout, gaps, centring and standardising."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
@@ -36,6 +37,16 @@ def node_label(names: Labels, i: int) -> str:
     return f"node {names[i]!r}"
 
 
+def warn_of_repeats(names: Labels) -> None:
+    if not isinstance(names, range) and len(set(names)) < len(names):
+        name, count = Counter(names).most_common(1)[0]
+        checks.warn(
+            f"{count} nodes are named {name!r}, so results cannot tell them apart, and nothing can "
+            "be matched to them by label. Give each node a name of its own.",
+            UserWarning,
+        )
+
+
 def check_layout(nodes: str, missing: str) -> None:
     checks.choice(nodes, "nodes", ("columns", "rows"))
     checks.choice(missing, "missing", ("raise", "drop", "pairwise"))
@@ -69,6 +80,8 @@ def prepare(
         )
     names: Labels = range(m) if table.rows is None else plain_labels(table.rows)
     values, has_gaps = _without_gaps(table, names, missing, "X")
+    if table.rows is not None:
+        warn_of_repeats(names)
     if has_gaps and (empty := np.flatnonzero(np.isnan(values).all(axis=1))).size:
         raise ValueError(f"X has no value at all for {node_label(names, empty[0])}. Remove it.")
     if inspect is not None and not has_gaps:
@@ -122,7 +135,8 @@ def by_node(table: Labelled, nodes: str, name: str) -> Labelled:
         remedy = "For one signal, reshape it to (1, -1)."
         if len(shape) > 2:
             remedy = (
-                f'To make each image a node, pass {name}.reshape(len({name}), -1), nodes="rows".'
+                f'For epochs x channels x times, pass numpy.hstack({name}), nodes="rows". '
+                f'For images, pass {name}.reshape(len({name}), -1), nodes="rows".'
             )
         raise ValueError(f"{name} must be 2-D, but has shape {shape}. {remedy}")
     return table if nodes == "rows" else Labelled(table.values.T, table.columns, table.rows)

@@ -79,7 +79,7 @@ class SlidingSums:
         if new.offset is not None or new.scale is not None:
             head, tail = self._ends = self._ends or [end.astype(np.intp) for end in every_pair(m)]
         if new.offset is not None:
-            means = (new.offset - old.offset) / unit
+            means = (new.offset - (0 if old.offset is None else old.offset)) / unit
             sums = sums - n * np.square(means.take(head) - means.take(tail))
         if new.scale is not None:  # all nodes then have the same length
             lengths, squared = new.scale / unit, float(np.square(signals.values[0]).sum())

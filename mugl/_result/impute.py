@@ -64,7 +64,7 @@ def _own_means(values: Floats, means: Floats | None, cut_off: Any, names: Labels
 
 def _fill(values: Floats, laplacian: Any) -> None:
     """In place. Gaps in a component without any observed node stay."""
-    gaps, groups = np.isnan(values), dict[bytes, list[int]]()
+    gaps, groups = np.isnan(values), dict[bytes, Any]()
     for signal in np.flatnonzero(gaps.any(axis=0)):
         groups.setdefault(np.packbits(gaps[:, signal]).tobytes(), []).append(signal)
     component = connected_components(laplacian, directed=False)[1]

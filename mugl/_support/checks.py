@@ -74,8 +74,12 @@ def generator(seed: Any, stream: int = 0) -> "np.random.Generator":
     """One integer seed gives independent draws in each `stream`."""
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
+    if isinstance(seed, np.random.RandomState):
+        return np.random.default_rng(seed.randint(2**32, size=4, dtype=np.uint32))
     if not isinstance(seed, numbers.Integral):
-        raise TypeError(f"seed must be an integer, a numpy.random.Generator or None, got {seed!r}.")
+        raise TypeError(
+            f"seed must be an integer, a NumPy Generator or RandomState, or None; got {seed!r}."
+        )
     return np.random.default_rng([count(seed, "seed", 0), stream])
 
 

@@ -5,9 +5,10 @@ import os
 import sys
 from pathlib import Path
 
+from mugl._support import cgroups
+
 _NEVER_A_PROBLEM = 2**27
 _FALLBACK = 2**33
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def available() -> float:
@@ -20,15 +21,11 @@ def available() -> float:
     import resource
 
     page = os.sysconf("SC_PAGE_SIZE")
-    limits = [page * os.sysconf("SC_PHYS_PAGES")]
-    mapped = resident = 0
-    with contextlib.suppress(OSError, ValueError, IndexError):
-        mapped, resident = (page * int(n) for n in Path("/proc/self/statm").read_text().split()[:2])
+    limits, mapped = [page * os.sysconf("SC_PHYS_PAGES"), cgroups.memory_left()], 0
+    with contextlib.suppress(OSError, ValueError, IndexError):  # macOS has no /proc
+        mapped = page * int(Path("/proc/self/statm").read_text().split()[0])
         memory = Path("/proc/meminfo").read_text()
         limits.append(1024 * int(memory.split("MemAvailable:")[1].split()[0]))
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()) - resident)
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         limits.append(address_space - mapped)

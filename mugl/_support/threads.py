@@ -1,17 +1,35 @@
 """Running `nogil` kernels from Python threads, which unlike OpenMP's survive a fork."""
 
+import functools
 import itertools
+import math
 import os
+import sys
 import threading
 import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from mugl._support import checks
+from mugl._support import cgroups, checks
 from mugl._support.progress import Progress
 
 T = TypeVar("T")
+_cpu_quota = functools.cache(cgroups.cpu_quota)  # reading it takes longer than a small fit
+
+
+def usual_threads() -> int:
+    """As in scikit-learn and loky. joblib and Dask set OMP_NUM_THREADS in their workers."""
+    if asked := _from_environment("OMP_NUM_THREADS"):
+        return asked
+    known = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if known else os.cpu_count() or 1
+    return math.ceil(min(cores, _cpu_quota(), _from_environment("LOKY_MAX_CPU_COUNT") or cores))
+
+
+def _from_environment(name: str) -> int:
+    first = os.environ.get(name, "").partition(",")[0].strip()  # OpenMP allows a list
+    return int(first) if first.isdecimal() else 0
 
 
 class Threads:
@@ -23,7 +41,9 @@ class Threads:
     _helpers = 0
 
     def __init__(self, n_threads: int | None = None, progress: bool = False) -> None:
-        self._size = None if n_threads is None else checks.count(n_threads, "n_threads", 1)
+        self._size = -1 if n_threads is None else checks.count(n_threads, "n_threads", -sys.maxsize)
+        if self._size == 0:
+            raise ValueError("n_threads must be at least 1, or -1 for all cores; got 0.")
         self.progress = Progress(checks.flag(progress, "progress"))
 
     def __enter__(self) -> "Threads":
@@ -37,9 +57,8 @@ class Threads:
 
     @property
     def size(self) -> int:
-        if self._size is None:
-            known = hasattr(os, "sched_getaffinity")
-            self._size = len(os.sched_getaffinity(0)) if known else os.cpu_count() or 1
+        if self._size < 0:  # as in scikit-learn, -1 is all and -2 is all but one
+            self._size = max(usual_threads() + 1 + self._size, 1)
         return self._size
 
     def run(

@@ -253,10 +253,11 @@ def test_names_that_look_like_gaps_or_numbers(read, names):
     assert_clean(read(text([names, *CELLS[1:]])), names)
 
 
-def test_two_possible_headers_need_the_flag(read):
+def test_two_possible_headers_are_joined(read):
     content = text([NAMES, ["hPa", "C", "mm", "m/s"], *CELLS[1:]])
-    with pytest.raises(ValueError, match=r"rows 1 and 2 .*--skip-rows 2"):
-        read(content)
+    assert_clean(read(content), ["Zürich hPa", "Bern C", "Sion mm", "Chur m/s"])
+    merged = text([["n", "", "s", ""], ["A", "B", "A", "B"], *CELLS[1:]])
+    assert_clean(read(merged), ["n A", "n B", "s A", "s B"])
     assert_clean(read(content, skip_rows=[range(2, 3)]))
 
 
@@ -338,7 +339,7 @@ def test_every_omission_is_reported(read):
         (text([*CELLS[:2], [*CELLS[2], "9"], *CELLS[3:]]), {}, "row 3 has 5 cells"),
         (text([NAMES[:3], *CELLS[1:]]), {}, "row 1 has 3 cells"),
         (text(DATED).replace("2024-01-03", '"2024-01-03'), {}, "row 4 .*quotation"),
-        (CLEAN + CLEAN, {}, "row 7, column 'Zürich'"),
+        (CLEAN + CLEAN, {}, "row 7 repeats the column names"),
         (CLEAN, {"header": False}, "--skip-rows 1"),
         (CLEAN, {"labels": ["Basel"]}, "no column 'Basel'.*'Bern'"),
         (CLEAN, {"skip_columns": NAMES}, "no column of measurements"),
@@ -479,9 +480,3 @@ def test_damaged_or_misnamed_files(tmp_path, suffix, content):
     path.write_bytes(content)
     with pytest.raises(ValueError, match="cannot be read"):
         read_signals(path, ReadOptions())
-
-
-def test_matlab_hdf5_format_is_explained(tmp_path):
-    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-    with pytest.raises(ValueError, match="'-v7'"):
-        read_signals(tmp_path / "a.mat", ReadOptions())

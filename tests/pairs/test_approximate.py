@@ -48,7 +48,7 @@ def test_easy_data_loses_little_and_claims_no_more(options, n):
 @pytest.mark.parametrize("leaves", [18, 40, 90])
 def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, leaves):
     monkeypatch.setattr(approximate, "_MOST_LEAVES", leaves)
-    monkeypatch.setattr(newton_route, "_ACCEPTED_MISS", 1)
+    monkeypatch.setattr(newton_route, "ACCEPTED_MISS", 1)
     X = noise(8000, 60)
     with pytest.warns(UserWarning, match=r'missed about \d+% .* search="exact"'):
         graph = mugl.neighbors_graph(X, search="approximate")
@@ -60,7 +60,7 @@ def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, leaves):
 def test_it_goes_on_while_too_much_is_missed(monkeypatch):
     X = noise(5000, 25)
     exact, graph = (mugl.neighbors_graph(X, search=search) for search in ("exact", "approximate"))
-    monkeypatch.setattr(newton_route, "_ACCEPTED_MISS", 0)
+    monkeypatch.setattr(newton_route, "ACCEPTED_MISS", 0)
     further = mugl.neighbors_graph(X, search="approximate")
     assert truly_missed(further, exact) < truly_missed(graph, exact) / 2
 

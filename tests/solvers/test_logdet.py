@@ -94,12 +94,14 @@ def test_awkward_problems_make_no_false_claim(seed):
     m, kind = rng.integers(2, 60), list(KINDS)[seed % len(KINDS)]
     X = KINDS[kind](rng, m, int(100 ** rng.random()) + 1)
     cost = np.median(pdist(X, "sqeuclidean")) / X.shape[1] or 1.0
-    options = {name: cost**power * 10 ** rng.uniform(-2, 1) for name, power in
-               [("gamma", 1), ("rho1", 0.5), ("rho2", 1), ("alpha", 1)] if rng.random() < 0.3}  # fmt: skip
+    powers = {"gamma": 1, "rho1": 0.5, "rho2": 1, "alpha": 1}
+    options = {
+        k: cost**p * 10 ** rng.uniform(-2, 1) for k, p in powers.items() if rng.random() < 0.3
+    }
     try:
         graph = fit(X, max_iter=60, **options)
     except ValueError as error:
-        assert kind == "clusters" and "orders of magnitude" in str(error)  # noqa: PT017, PT018
+        assert kind == "clusters" and "orders of magnitude" in str(error)
         return
     oracle.assert_valid(graph)
     assert connected_components(graph.adjacency)[0] == 1
@@ -112,7 +114,7 @@ def test_twins_pieces_gaps_few_signals_and_moments():
     pieces[29] = pieces[:, 29] = False
     X[3] = X[4]
     assert oracle.dense_gap(X, fit(X)) <= 1e-6
-    with pytest.raises(ValueError, match="node 3 and node 4 are identical. Remove one"):
+    with pytest.raises(ValueError, match=r"node 3 and node 4 are identical\. Remove one"):
         fit(X, rho2=0)
     graph = fit(X, mask=pieces)
     assert connected_components(graph.adjacency)[0] == 6

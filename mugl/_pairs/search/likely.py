@@ -22,7 +22,7 @@ _LONGER = 1.95  # lists, than the usual node needs: one with a near twin has far
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.62
 _UNSETTLED = 0.12  # of its weight. A node whose last leaves gave it less looks no further
-_ENOUGH = 0.03  # of all weight. If those nodes gained less between them, none looks further
+_ENOUGH = 0.03  # of all weight. Data where those gain so little so soon is easy, and done
 _LEAVES_PER_ROUTE = 2  # about what a cluster adds to those before it
 _TASK_NODES = 4096
 
@@ -50,7 +50,8 @@ class LikelyPairs:
         while known < most:
             if known >= usual:
                 nodes = nodes[self._gain[nodes] > _UNSETTLED / effort**2]
-                if self._gain[nodes].sum() <= _ENOUGH / effort**2 * self._tree.m:
+                enough = _ENOUGH / effort**2 if known <= _GROWTH * usual else 0
+                if self._gain[nodes].sum() <= enough * self._tree.m:
                     return
             self._extend(nodes, known, budget := min(max(usual, _GROWTH * known), most))
             known = budget

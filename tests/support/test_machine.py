@@ -1,0 +1,86 @@
+"""How many threads and how much memory a fit takes to be its own."""
+
+import math
+import os
+import subprocess
+import sys
+
+import pytest
+
+from mugl._support import cgroups, memory, threads
+from mugl._support.threads import Threads
+
+V2 = {
+    "proc/self/cgroup": "0::/slurm/job/step\n",
+    "proc/self/mountinfo": "30 23 0:26 / /sys/fs/cgroup rw - cgroup2 cgroup2 rw\n",
+    "sys/fs/cgroup/slurm/job/step/memory.max": "max\n",
+    "sys/fs/cgroup/slurm/job/step/cpu.max": "max 100000\n",
+    "sys/fs/cgroup/slurm/job/memory.max": "1000\n",
+    "sys/fs/cgroup/slurm/job/memory.current": "900\n",
+    "sys/fs/cgroup/slurm/job/memory.stat": "anon 300\nactive_file 450\ninactive_file 150\n",
+    "sys/fs/cgroup/slurm/memory.max": "5000\n",
+    "sys/fs/cgroup/slurm/cpu.max": "150000 100000\n",
+}
+V1 = {
+    "proc/self/cgroup": "5:cpu,cpuacct:/docker/a\n4:memory:/docker/a/job\n1:name=systemd:/\n",
+    "proc/self/mountinfo": (
+        "1 0 0:1 /docker/a /groups/memory rw - cgroup cgroup rw,memory\n"
+        "2 0 0:2 /docker/a /groups/cpu,cpuacct rw shared:1 - cgroup cgroup rw,cpu,cpuacct\n"
+    ),
+    "groups/memory/memory.limit_in_bytes": "9223372036854771712\n",
+    "groups/memory/job/memory.limit_in_bytes": "1000\n",
+    "groups/memory/job/memory.usage_in_bytes": "900\n",
+    "groups/memory/job/memory.stat": "total_active_file 450\ntotal_inactive_file 150\n",
+    "groups/cpu,cpuacct/cpu.cfs_quota_us": "150000\n",
+    "groups/cpu,cpuacct/cpu.cfs_period_us": "100000\n",
+}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows is asked directly")
+@pytest.mark.parametrize("files", [V1, V2], ids=["v1", "v2"])
+def test_nested_limits_less_what_cannot_be_reclaimed(tmp_path, monkeypatch, files):
+    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+    assert cgroups.memory_left() == cgroups.cpu_quota() == math.inf
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert memory.available() == 700
+    assert cgroups.cpu_quota() == 1.5
+
+
+@pytest.mark.parametrize(
+    ("environment", "quota", "asked", "expected"),
+    [
+        ({}, math.inf, None, 8),
+        ({}, 1.5, None, 2),
+        ({}, math.inf, -1, 8),
+        ({}, math.inf, -3, 6),
+        ({"OMP_NUM_THREADS": "3,1"}, 1, None, 3),
+        ({"OMP_NUM_THREADS": "3"}, 1, 5, 5),
+        ({"OMP_NUM_THREADS": "many", "LOKY_MAX_CPU_COUNT": "4"}, math.inf, None, 4),
+    ],
+)
+def test_the_number_of_threads(monkeypatch, environment, quota, asked, expected):
+    monkeypatch.setattr(os, "environ", environment)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(threads, "_cpu_quota", lambda: quota)
+    assert Threads(asked).size == expected
+
+
+def test_an_error_in_any_task_reaches_the_caller():
+    with Threads(3) as three:
+        with pytest.raises(ZeroDivisionError):
+            three.run(lambda start, _: 1 / (start - 70), 100, 1)
+        assert three.run(lambda start, stop: stop - start, 10, 4) == [4, 4, 2]
+
+
+def test_a_fit_outlives_the_main_thread():
+    script = """
+import threading, numpy as np, mugl
+def fit():
+    threading.main_thread().join()
+    print(mugl.neighbors_graph(np.random.default_rng(0).random((5000, 9)), n_threads=2).converged)
+threading.Thread(target=fit).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "True\n", done.stderr
