@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mugl._fitting.fit import Fit
-from mugl._fitting.options import check_keywords, check_options
+from mugl._fitting.options import Options, check_keywords, check_options, check_prior
 from mugl._fitting.problem import MOST_STORED_NODES, Problem
 from mugl._input.arrays import Labelled, as_labelled
 from mugl._input.metric import METRICS, prepare_for
@@ -62,7 +62,7 @@ def learn_graph_windows(
     check_layout(nodes, missing)
     checks.choice(metric, "metric", METRICS[:3])
     checked = check_options(**options, prior_strength=prior_strength)
-    check_options(**options | {"prior": True}, prior_strength=prior_strength)
+    check_prior(checked.prior_strength, checked.solver)
     table = by_node(as_labelled(X, "X"), nodes, "X")
     spans = _spans(table.values.shape[1], width, step)
     names = None if table.rows is None else plain_labels(table.rows)
@@ -86,11 +86,17 @@ def learn_graph_windows(
                 graphs.append(Fit(problem, checked).graph(checked))
             except ValueError as error:
                 raise ValueError(f"In the window from signal {span.start}: {error}") from error
-            checked = checked._replace(
-                init=graphs[-1], prior=graphs[-1] if prior_strength else None
-            )
+            checked = _after(graphs[-1], checked)
             bar.report(len(graphs) / len(spans))
     return graphs
+
+
+def _after(graph: LearnedGraph, options: Options) -> Options:
+    """No warm start where the answer would depend on it."""
+    steady = options.min_neighbors is None and options.max_iter is None and graph.exact
+    return options._replace(
+        init=graph if steady else options.init, prior=graph if options.prior_strength else None
+    )
 
 
 def _spans(n: int, width: Any, step: Any) -> list[range]:

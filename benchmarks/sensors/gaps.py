@@ -23,7 +23,7 @@ SETS = {
     "Traffic": data.traffic,
     "Stocks": data.stocks,
 }
-TRAINING, HIDDEN, FEW, DRAWS = 0.7, 0.2, 30, 10
+TRAINING, HIDDEN, FEW, DRAWS, SPLITS = 0.7, 0.2, 30, 10, 5
 
 
 def conditional_error(precision: Any, test: Any, draws: list[Any]) -> float:
@@ -42,22 +42,24 @@ def nearest_laplacian(train: Any, k: int) -> Any:
     return laplacian(links.maximum(links.T).toarray())
 
 
-def hidden_nodes(seed: int = 0) -> Iterator[str]:
+def errors_of_split(X: Any, n: int, seed: int) -> list[float]:
+    rng, m = np.random.default_rng(seed), X.shape[1]
+    X, draws = rng.permutation(X), [rng.permutation(m) < HIDDEN * m for _ in range(DRAWS)]
+    train, test = data.standardised(X[:n]), data.standardised(X[int(TRAINING * len(X)) :], X[:n])
+    rivals = [
+        [mugl.learn_graph(train).laplacian.toarray()],
+        [nearest_laplacian(train, k) for k in (3, 5, 10)],
+        [LedoitWolf().fit(train).precision_],
+        [mugl.learn_graph(train, regularizer=mugl.LogDet()).laplacian.toarray()],
+    ]
+    return [min(conditional_error(precision, test, draws) for precision in each) for each in rivals]
+
+
+def hidden_nodes() -> Iterator[str]:
     yield header("Data", "Signals", "Default", "Best k-NN", "Ledoit-Wolf", "`LogDet`")
     for name, load in SETS.items():
-        rng = np.random.default_rng(seed)
-        X = rng.permutation(load())
-        cut, m = int(TRAINING * len(X)), X.shape[1]
-        draws = [rng.permutation(m) < HIDDEN * m for _ in range(DRAWS)]
-        for n in (FEW, cut):
-            train, test = data.standardised(X[:n]), data.standardised(X[cut:], X[:n])
-            rivals = [
-                [mugl.learn_graph(train).laplacian.toarray()],
-                [nearest_laplacian(train, k) for k in (3, 5, 10)],
-                [LedoitWolf().fit(train).precision_],
-                [mugl.learn_graph(train, regularizer=mugl.LogDet()).laplacian.toarray()],
-            ]
-            errors = [min(conditional_error(p, test, draws) for p in each) for each in rivals]
+        for n in (FEW, int(TRAINING * len(X := load()))):
+            errors = np.mean([errors_of_split(X, n, seed) for seed in range(SPLITS)], axis=0)
             cells = (f"**{e:.3f}**" if e == min(errors) else f"{e:.3f}" for e in errors)
             yield row(name, f"{n:,}", *cells)
 

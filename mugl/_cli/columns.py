@@ -19,7 +19,7 @@ from mugl._cli.names import (
     may_be_date_part,
     mentions_counter,
 )
-from mugl._cli.patterns import is_code, is_sawtooth, is_timestamp, is_whole
+from mugl._cli.patterns import is_code, is_date_part, is_sawtooth, is_timestamp, is_whole
 
 # 12 kg, 45%, $3, <0.1, (2.5) or #REF!: measurements that must not be mistaken for labels.
 _DRESSED_NUMBER = re.compile(
@@ -189,16 +189,18 @@ def _extremes(numbers: np.ndarray) -> tuple[float, float]:
 
 
 def _looks_like_labels(numbers: np.ndarray, place: _Place) -> bool:
-    """By its values alone. Among measurements, only if the columns beside it are unlike it."""
+    """By its values alone, and only if the measurements are unlike it."""
     tests: list[Callable[[np.ndarray], bool]] = [is_timestamp]
     if place.nodes == "columns":  # a constant signal, such as a blank pixel, does no harm
         tests.append(partial(is_code, leading=place.leading))
-    if place.leading and not place.first:  # the month and the day after a year
-        tests.append(partial(is_sawtooth, least=1))
-    elif place.leading or (place.nodes == "columns" and np.ptp(numbers) >= _LEAST_CYCLE):
+    if place.leading:
+        tests.append(lambda values: is_sawtooth(values) and np.diff(values).min() < 0)
+        if place.before and not (place.first or place.before[0].n_texts):
+            tests.append(is_date_part)
+    elif place.nodes == "columns" and np.ptp(numbers) >= _LEAST_CYCLE:
         tests.append(is_sawtooth)
-    beside = [other.values for other in (*place.before, *place.later[:1])]
-    return any(test(numbers) and (place.leading or not any(map(test, beside))) for test in tests)
+    others = place.later[-1:] if place.leading else (*place.before, *place.later[:1])
+    return any(test(numbers) and not any(test(other.values) for other in others) for test in tests)
 
 
 def _role_by_name(column: Column, numbers: np.ndarray, place: _Place) -> Role | None:

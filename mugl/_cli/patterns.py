@@ -4,6 +4,7 @@ import numpy as np
 
 _LEAST_ROWS = 4
 _LEAST_MOVES = 8  # of a counter: fewer could be chance
+_DAYS = 366
 _SECONDS = 3e8, 4.2e9  # since 1970: from 1980 to 2100
 _LONG_NUMBER = 1000  # a constant from which it is sooner a code than a sensor that is stuck
 
@@ -44,3 +45,9 @@ def is_sawtooth(numbers: np.ndarray, least: int = _LEAST_MOVES) -> bool:
     usual, span = np.median(rises), np.ptp(numbers)
     steady = np.mean(np.abs(rises - usual) <= usual / 2) >= 0.9
     return bool(steady and np.all(falls >= max(span / 2, 2 * usual)))
+
+
+def is_date_part(numbers: np.ndarray) -> bool:
+    """A month, a day or an hour, which may move only once in a short table."""
+    small = len(numbers) >= _LEAST_MOVES and numbers.min() >= 0 and numbers.max() <= _DAYS
+    return bool(small and is_sawtooth(numbers, 1))

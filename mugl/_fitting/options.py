@@ -119,7 +119,7 @@ def check_options(
         raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
     strength = checks.number(prior_strength, "prior_strength")
     if prior is not None:
-        _check_prior(strength, solver)
+        check_prior(strength, solver)
     tol = checks.number(tol, "tol", positive=True)
     limit = None if max_iter is None else checks.count(max_iter, "max_iter", 0)
     return Options(
@@ -172,7 +172,7 @@ def _check_log_det(h: LogDet, solver: Any, step: Any, floor: Any, search: Any) -
     return None
 
 
-def _check_prior(strength: float, solver: str) -> None:
+def check_prior(strength: float, solver: str) -> None:
     if strength > _STRONGEST_PRIOR:
         raise ValueError(
             f"prior_strength is {strength:g}, at which the data is lost in rounding. 1 weighs the "
