@@ -118,8 +118,8 @@ def dense_gap(X, graph, *, mask=None, prior=None):
     )
     if graph.regularizer is not None:
         label = connected_components(graph.adjacency)[1]
-        same = np.equal.outer(label, label)
-        G = np.linalg.inv(L + same / same.sum(axis=1))
+        heaviest = [np.argmax((degrees + 1) * (label == k)) for k in range(label.max() + 1)]
+        G = np.linalg.inv(L + np.diag(np.isin(np.arange(len(L)), heaviest) * degrees.max()))
         terms.append(-graph.regularizer.gamma * (G[i, i] + G[j, j] - 2 * G[i, j]))
     if prior is not None:
         v = sparse.csr_array(getattr(prior, "adjacency", prior)).toarray()[i, j]

@@ -19,7 +19,7 @@ from ..suite import header, row
 from . import data
 
 SUBJECTS = 50
-PATIENCE = 110  # times mugl's own time, after which the graphical lasso is stopped
+PATIENCE = 105  # times mugl's own time, after which the graphical lasso is stopped
 
 log_det = partial(mugl.learn_graph, standardize=True, regularizer=mugl.LogDet())
 

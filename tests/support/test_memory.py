@@ -16,18 +16,9 @@ def proc_bytes(file, field):
 
 
 @linux_only
-def test_without_a_limit_it_is_what_the_kernel_offers(monkeypatch):
-    monkeypatch.setattr(memory, "_CGROUP_LIMITS", ())
+def test_without_a_limit_it_is_what_the_kernel_offers(monkeypatch, tmp_path):
+    monkeypatch.setattr(memory.cgroups, "ROOT", tmp_path)
     assert memory.available() == pytest.approx(proc_bytes("/proc/meminfo", "MemAvailable:"), 0.1)
-
-
-@linux_only
-def test_a_containers_limit_counts_less_what_the_process_holds(monkeypatch, tmp_path):
-    resident = proc_bytes("/proc/self/status", "VmRSS:")
-    (tmp_path / "limit").write_text(f"{resident + 10**8}\n")
-    (tmp_path / "none").write_text("max\n")
-    monkeypatch.setattr(memory, "_CGROUP_LIMITS", (tmp_path / "none", tmp_path / "limit"))
-    assert memory.available() == pytest.approx(1e8, rel=0.05)
 
 
 LIMITED = """

@@ -62,6 +62,7 @@ def _survey(point: Point, skipped: Indices) -> tuple[float, Indices, Indices]:
     lowest, partners = survey(point.inverse, *costs, level, skipped, _NEW_PARTNERS)
     skipped[both] = False
     lowest = min(lowest, float((gradient + _ALLOWANCE * point.z).min()))
+    lowest -= _doubt(point)
     # Without the simplex, the sum must have settled too.
     excess = total * max(mean - lowest, abs(mean - level))
     nodes, m = np.nonzero(partners >= 0)[0], len(partners)
@@ -69,6 +70,15 @@ def _survey(point: Point, skipped: Indices) -> tuple[float, Indices, Indices]:
     keys = np.unique(np.minimum(nodes, others) * m + np.maximum(nodes, others))
     head, tail = (end.astype(np.int32) for end in np.divmod(keys, m))
     return excess / point.gap_size(), head, tail
+
+
+def _doubt(point: Point) -> float:
+    """How far rounding may have moved a slope, beyond the allowance.
+
+    A tight group that hangs on light edges loses those in the rounding of its degrees.
+    """
+    error = 2.0**-52 * dot(point.degrees, point.inverse.diagonal()) - _ALLOWANCE
+    return error * point.problem.gamma * float(point.resistances().max()) if error > 0 else 0.0
 
 
 def _search(point: Point, model: QuadraticModel, step: Floats) -> Point | None:
