@@ -7,6 +7,7 @@ from mugl._fitting.options import check_options
 from mugl._fitting.problem import Problem
 from mugl._result.graph import LearnedGraph
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.threads import Threads
 
 
@@ -59,7 +60,7 @@ def neighbors_graph(
     8
     """
     if checks.number(n_neighbors, "n_neighbors", positive=True) < 1:
-        raise ValueError(f"n_neighbors must be at least 1, got {n_neighbors!r}.")
+        raise ValueError(Message("`n_neighbors` must be at least 1, got {got!r}.", got=n_neighbors))
     options = check_options(min_neighbors=n_neighbors, search=search, tol=tol, max_iter=max_iter)
     relearn_for = metric if checks.flag(learn_metric, "learn_metric") else None
     with Threads(n_threads, progress) as threads:

@@ -16,6 +16,7 @@ from mugl._result.graph import LearnedGraph
 from mugl._solvers.denoise import denoise
 from mugl._solvers.monitor import Monitor
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.records import Floats
 from mugl._support.threads import Threads
 
@@ -145,7 +146,9 @@ def log_model(
     6
     """
     if (gamma is None) == (degree is None):
-        raise ValueError("The log-degree model needs either gamma or degree, and not both.")
+        raise ValueError(
+            Message("The log-degree model needs either `gamma` or `degree`, and not both.")
+        )
     barrier = checks.number_or_auto(beta, "beta", positive=True)
     quadratic = 0.0 if gamma is None else checks.number(gamma, "gamma")
     rho2 = "auto" if gamma is None else 0
@@ -209,11 +212,16 @@ def sigrep(
     """
     beta, gamma = checks.number(beta, "beta", positive=True), checks.number(gamma, "gamma")
     if beta > 1e12:
-        raise ValueError(f"beta={beta:g} loses the I of I + beta L to rounding. Use at most 1e12.")
+        raise ValueError(
+            Message(
+                "`beta={beta:g}` loses the I of I + beta L to rounding. Use at most 1e12.",
+                beta=beta,
+            )
+        )
     rounds = 2_000 if max_iter is None else checks.count(max_iter, "max_iter", 0)
     signals = prepare(X, nodes, center, standardize, missing)
     if signals.has_gaps:
-        raise ValueError('GL-SigRep needs complete signals. Use missing="drop".')
+        raise ValueError(Message('GL-SigRep needs complete signals. Use `missing="drop"`.'))
     observed = signals.values.astype(np.float64)
     n = observed.shape[1]
     ridge = SquaredFrobenius(gamma / (beta * n))

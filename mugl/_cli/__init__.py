@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from mugl._cli import demo, learn
 from mugl._cli.arguments import build_parser
-from mugl._cli.messages import say
+from mugl._cli.messages import say, with_flags
 
 __all__ = ["main"]
 
@@ -42,14 +42,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         _abandon_stdout()
         status = _PIPE_CLOSED
     except MemoryError as error:
-        say(f"mugl: error: out of memory. {str(error) or 'Try fewer nodes or signals.'}")
+        say(f"mugl: error: out of memory. {with_flags(error) or 'Try fewer nodes or signals.'}")
         return 1
     except (ValueError, ImportError, OSError) as error:
-        say(f"mugl: error: {error}")
+        say(f"mugl: error: {with_flags(error)}")
         if getattr(error, "errno", None) == errno.ENOSPC:  # the writers reword their own
             _abandon_stdout()
         return 1
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+    for message in dict.fromkeys(with_flags(warning.message) for warning in caught):
         say(f"mugl: warning: {message}")
     return status
 

@@ -3,7 +3,6 @@
 import argparse
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
@@ -16,7 +15,7 @@ import mugl
 from mugl._cli import writers
 from mugl._cli.arguments import MODEL_OPTIONS
 from mugl._cli.arrays import read_mask
-from mugl._cli.messages import count, flag, listing, quote, say, with_flags
+from mugl._cli.messages import count, flag, listing, quote, say
 from mugl._cli.readers import naming, read_signals
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._support.extras import require
@@ -113,7 +112,6 @@ def _likeliest_graph(table: Any, gamma: Any = "auto", **settings: Any) -> mugl.L
 
 
 def _fit(model: str, table: Any, **settings: Any) -> mugl.LearnedGraph:
-    """Call the library, rewording its errors and warnings in terms of flags."""
     functions: dict[str, Callable[..., mugl.LearnedGraph]] = {
         "mugl": mugl.learn_graph,
         "likelihood": _likeliest_graph,
@@ -122,17 +120,10 @@ def _fit(model: str, table: Any, **settings: Any) -> mugl.LearnedGraph:
         "sigrep": mugl.baselines.sigrep,
         "vsgl": mugl.baselines.vsgl,
     }
-    names = ["nodes", *_ALL_OPTIONS]
-    with warnings.catch_warnings(record=True) as caught:
-        try:
-            graph = functions[model](table, **settings)
-        except (ValueError, TypeError) as error:
-            raise ValueError(with_flags(str(error), names)) from error
-        except MemoryError as error:
-            raise MemoryError(with_flags(str(error), names)) from error
-    for warning in caught:
-        warnings.warn(with_flags(str(warning.message), names), stacklevel=1)
-    return graph
+    try:
+        return functions[model](table, **settings)
+    except TypeError as error:  # of the file's values, so no fault in the program
+        raise ValueError(*error.args) from error
 
 
 def _describe_input(

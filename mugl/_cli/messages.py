@@ -6,19 +6,11 @@ import sys
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
+from mugl._support.message import Message
+
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]+")
 _LISTED = 6
-_EVERYDAY_WORDS = {
-    "center",
-    "degree",
-    "mask",
-    "metric",
-    "missing",
-    "nodes",
-    "search",
-    "solver",
-    "standardize",
-}
+_NOT_FLAGS = {"X": "the input", "LogDet": "--model likelihood"}
 
 
 def one_line(text: str) -> str:
@@ -58,22 +50,13 @@ def flag(name: str, *values: str) -> str:
     return " ".join(["--" + name.replace("_", "-"), *map(shlex.quote, values)])
 
 
-def with_flags(message: str, names: Iterable[str]) -> str:
-    """Reword a library message: missing="drop" becomes --missing drop."""
-    pattern = (
-        r"(?<!\w)'[^']*'"  # a quoted node name stays as it is
-        rf"|(?<![\w-])(`?)({'|'.join(names)})\b"
-        r"""(=(?:"[\w-]+"|'[\w-]+'|[-+]?\w+(?:[.+-]\w+)*)?)?\1"""
-    )
+def with_flags(problem: BaseException | str) -> str:
+    """The text of an error or a warning, with the library's arguments spelt as flags."""
+    message = next(iter(getattr(problem, "args", ())), None)
+    return message.spelt(_as_flag) if isinstance(message, Message) else str(problem)
 
-    def reword(match: re.Match[str]) -> str:
-        ticked, name, setting = match.groups()
-        as_argument = ticked or setting or re.search(r"^$| or $", match.string[: match.start()])
-        if name is None or (name in _EVERYDAY_WORDS and not as_argument):
-            return match[0]
-        value = (setting or "").strip("=\"'")
-        if value in ("False", "None"):
-            return f"no {flag(name)}"
-        return flag(name) if value in ("", "True") else flag(name, value)
 
-    return re.sub(pattern, reword, re.sub(r"(?<!\S)X(?= )", "the input", message))
+def _as_flag(name: str, value: str) -> str:
+    if name in _NOT_FLAGS:
+        return _NOT_FLAGS[name]
+    return flag(name) if value in ("", "True") else flag(name, value.strip('"'))

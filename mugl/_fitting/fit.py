@@ -20,9 +20,13 @@ from mugl._solvers import pgd
 from mugl._solvers.degree import GridSearch
 from mugl._solvers.monitor import Monitor
 from mugl._support import memory
+from mugl._support.message import Message
 from mugl._support.records import Model, Prices, Solution, Start
 
-_USE_NEWTON = 'solver="newton" holds only the pairs near the answer; or pass a sparse mask.'
+_USE_NEWTON = Message(
+    '`solver="newton"` holds only the pairs near the answer; or pass a sparse `mask`.'
+)
+_NO_BARRIER = Message(", or set `alpha=0`")
 _WIDEST_RATIO = 1e50  # of a parameter to the costs, beyond which their products overflow
 _LAPLACIAN_BYTES = 80.0  # per entry: about ten dense matrices are alive at once
 _TRIAL_STEPS = 2_000  # of PGD, after which the edges of a trial are settled if not their weights
@@ -61,7 +65,7 @@ class Fit:
         )
         alpha = self._auto_alpha(options) if alpha is None else self._scaled(alpha, barrier, 2)
         if alpha > 0:
-            problem.require_partners(", or set alpha=0" if simplex else "")
+            problem.require_partners(_NO_BARRIER if simplex else "")
         ridge = self._scaled(options.ridge, "gamma", 2)
         self._model = Model(rho1, 0.0, alpha, total if simplex else None, ridge)
 
@@ -80,9 +84,14 @@ class Fit:
         natural = (self._problem.quantiles.nearest or 1.0) ** (power / 2)
         if not 1 / _WIDEST_RATIO < scaled / natural < _WIDEST_RATIO:
             raise ValueError(
-                f"{name} is more than {_WIDEST_RATIO:g} times too "
-                f"{'large' if scaled > natural else 'small'} for data whose nearest nodes differ "
-                f"by about {natural ** (1 / power) * self._unit:.3g}. Use a nearer value."
+                Message(
+                    "`{name}` is more than {ratio:g} times too {side} for data whose nearest "
+                    "nodes differ by about {usual:.3g}. Use a nearer value.",
+                    name=name,
+                    ratio=_WIDEST_RATIO,
+                    side="large" if scaled > natural else "small",
+                    usual=natural ** (1 / power) * self._unit,
+                )
             )
         return scaled
 

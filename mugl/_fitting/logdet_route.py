@@ -13,12 +13,13 @@ from mugl._solvers.logdet.point import Likelihood, Point
 from mugl._solvers.logdet.resistance import Hessian
 from mugl._solvers.monitor import Monitor
 from mugl._support import memory
+from mugl._support.message import Message
 from mugl._support.records import Floats, Indices, Model, Solution, Start
 
 MOST_NODES = 5000
 """Each step inverts a dense matrix. Here a fit takes some minutes, and it grows as the cube."""
 _BYTES_PER_ENTRY = 90.0  # about eleven dense matrices are alive at once
-_REMEDY = "Leave out the regularizer: the default model takes any size."
+_REMEDY = Message("Leave out `LogDet`: the default model takes any size.")
 _RHO2_FACTOR = 10  # from 3 to 30 fills gaps about as well; it was chosen on the benchmark's data
 _ROUGH = 1e-3  # the gap of fits that only serve to rank edges
 _MOST_REFITS = 30  # a guard: two or three are usual
@@ -28,10 +29,15 @@ _DENSER = 3  # times rho2, while there are too few edges to prune
 def require_size(m: int) -> None:
     if m > MOST_NODES:
         raise ValueError(
-            f"LogDet inverts dense matrices, so takes at most {MOST_NODES:,} nodes, and X has "
-            f"{m:,}. {_REMEDY}"
+            Message(
+                "`LogDet` inverts dense matrices, so takes at most {most:,} nodes, and `X` "
+                "has {m:,}. {remedy}",
+                most=MOST_NODES,
+                remedy=_REMEDY,
+                m=m,
+            )
         )
-    memory.require(_BYTES_PER_ENTRY * m * m, f"LogDet's dense matrices for {m:,} nodes", _REMEDY)
+    memory.require(_BYTES_PER_ENTRY * m * m, f"Dense matrices for {m:,} nodes", _REMEDY)
 
 
 class LogDetRoute:
@@ -100,8 +106,11 @@ class LogDetRoute:
         point = solver.scaled(problem, *start)
         if not math.isfinite(point.objective):
             raise ValueError(
-                "The costs span too many orders of magnitude for LogDet to factorise the graph. "
-                "Standardise the nodes, remove near-duplicates, or raise rho2."
+                Message(
+                    "The costs span too many orders of magnitude for `LogDet` to factorise "
+                    "the graph. Standardise the nodes, remove near-duplicates, or raise "
+                    "`rho2`."
+                )
             )
         return solver.solve(point, self._hessian, self._monitor, tol, self._total)
 
@@ -110,8 +119,12 @@ class LogDetRoute:
             pair = divmod(int(problem.z.argmin()), self._problem.m)
             first, second = (node_label(self._problem.names, i) for i in pair)
             raise ValueError(
-                f"With rho2=0 the likelihood has no maximum, as {first} and {second} are "
-                "identical. Remove one, or give a rho2 above 0."
+                Message(
+                    "With `rho2=0` the likelihood has no maximum, as {first} and {second} are "
+                    "identical. Remove one, or give a `rho2` above 0.",
+                    first=first,
+                    second=second,
+                )
             )
 
     def _with_prior(self, point: Point, strength: float) -> tuple[Likelihood, Start]:

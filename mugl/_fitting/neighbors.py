@@ -18,14 +18,16 @@ from mugl._pairs.costs import RowCosts, SignalCosts
 from mugl._result.graph import LearnedGraph
 from mugl._result.learned_metric import LearnedMetric
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.records import Indices
 from mugl._support.threads import Threads
 
 N_NEIGHBORS = 12
 """Fewer suit curves and surfaces better, and more suit text. This is the best for all at once."""
-NEEDS_SIGNALS = (
-    'learn_metric=True needs complete signals, so neither metric="precomputed" nor gaps under '
-    'missing="pairwise". Pass the signals, and fill or drop their gaps.'
+NEEDS_SIGNALS = Message(
+    '`learn_metric=True` needs complete signals, so neither `metric="precomputed"` '
+    'nor gaps under `missing="pairwise"`. Pass the signals, and fill or drop their '
+    "gaps."
 )
 _DRAFT_TOL = 1e-2  # for graphs that only serve to learn a metric
 
@@ -41,7 +43,9 @@ def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -
 def _fit_groups(problem: Problem, options: Options, relearn_for: str | None) -> dict[str, Any]:
     first, nodes = _groups(problem)
     if nodes is not None and len(nodes) == 1:
-        checks.warn("All rows of X are identical, so the graph says nothing.", UserWarning)
+        checks.warn(
+            Message("All nodes of `X` are identical, so the graph says nothing."), UserWarning
+        )
         fields = _single_node()
     else:
         distinct = problem if nodes is None else problem.subset(nodes)

@@ -15,6 +15,7 @@ from mugl._solvers.monitor import Monitor
 from mugl._solvers.prior import Prior
 from mugl._solvers.tuning import BoundedRho2, DegreeTarget
 from mugl._solvers.working_set import Guess, Tune, WorkingSet
+from mugl._support.message import Message
 from mugl._support.records import Model, Solution, Start
 
 ACCEPTED_MISS = 0.06  # of the weight: what approximate neighbours miss on hard data by default
@@ -98,8 +99,14 @@ class NewtonRoute:
         if options.min_neighbors is not None:
             if options.min_neighbors > m - 1:
                 raise ValueError(
-                    f"min_neighbors={options.min_neighbors:g} is more than the {m - 1:,} that each "
-                    f"of {m:,} nodes can have. Lower it, or check `nodes`."
+                    Message(
+                        "`min_neighbors={count:g}` is more than the {most:,} that each of {m:,} "
+                        "nodes can "
+                        "have. Lower it, or check the `nodes` argument.",
+                        count=options.min_neighbors,
+                        most=m - 1,
+                        m=m,
+                    )
                 )
             require_room(
                 min(EDGES_PER_NEIGHBOR * options.min_neighbors * m / 2, size), CANDIDATES_PER_EDGE
@@ -165,14 +172,22 @@ class NewtonRoute:
 def check_degree(problem: Problem, degree: float | None) -> None:
     if degree is not None and degree > (limit := 2 * problem.pairs.size / problem.m):
         raise ValueError(
-            f"degree={degree:g} is more than these {problem.m:,} nodes can have: with every "
-            f"allowed pair linked, the mean degree is {limit:.6g}. Lower it, or check `nodes`."
+            Message(
+                "`degree={degree:g}` is more than these {m:,} nodes can have: with every "
+                "allowed pair linked, the mean degree is {limit:.6g}. Lower it, or check the "
+                "`nodes` argument.",
+                degree=degree,
+                m=problem.m,
+                limit=limit,
+            )
         )
 
 
 def _require_minimum(model: Model, work: WorkingSet) -> None:
     if not (model.ridge or work.candidates.z.all()):
         raise ValueError(
-            "With gamma=0 and identical nodes the log-degree model has no minimum. "
-            "Give a gamma above 0, or remove the duplicates."
+            Message(
+                "With `gamma=0` and identical nodes the log-degree model has no minimum. Give "
+                "a `gamma` above 0, or remove the duplicates."
+            )
         )

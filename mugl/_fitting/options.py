@@ -8,6 +8,7 @@ from mugl._input.regularizers import LogDet, Regularizer, SquaredFrobenius
 from mugl._input.steps import StepRule
 from mugl._result.graph import LearnedGraph
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.records import Iteration
 
 MAX_ITER = 10_000
@@ -67,13 +68,16 @@ def check_options(
     if degree is not None:
         degree = checks.number(degree, "degree", positive=True)
         if rho2 is not None and type(regularizer) is not LogDet:
-            raise ValueError("degree sets rho2, so give only one of them.")
+            raise ValueError(Message("`degree` sets `rho2`, so give only one of them."))
     if total_weight is not None:
         total_weight = checks.number(total_weight, "total_weight", positive=True)
         if not 1e-20 <= total_weight <= 1e20:
             raise ValueError(
-                f"total_weight must lie between 1e-20 and 1e20, got {total_weight}. "
-                "Rescale the weights after the fit instead."
+                Message(
+                    "`total_weight` must lie between 1e-20 and 1e20, got {got}. Rescale the "
+                    "weights after the fit instead.",
+                    got=total_weight,
+                )
             )
 
     ridge, log_det = 0.0, None
@@ -97,20 +101,20 @@ def check_options(
         solver = "ls-pgd" if needs_pgd else "newton"
     if solver == "newton" and needs_pgd:
         raise ValueError(f'solver="newton" cannot take {needs_pgd}. Use solver="ls-pgd".')
-    if checks.flag(global_search, "global_search") and solver != "newton":
-        raise ValueError(
-            'global_search=True needs solver="newton", which takes no step and no regularizer '
-            "but SquaredFrobenius."
-        )
+    if checks.flag(global_search, "global_search"):
+        _require_newton("global_search=True", solver, needs_pgd)
     checks.choice(search, "search", ("exact", "approximate", "auto"))
     if global_search and search == "approximate":
         raise ValueError(
-            'global_search=True proves its bound on all pairs, so needs search="exact".'
+            Message(
+                '`global_search=True` proves its bound on all pairs, so needs `search="exact"`.'
+            )
         )
     if global_search:
         search = "exact"
     if min_neighbors is not None:
-        min_neighbors = _check_floor(min_neighbors, degree, alpha, solver)
+        min_neighbors = _check_floor(min_neighbors, degree, alpha)
+        _require_newton("min_neighbors", solver, needs_pgd)
     if init is not None and not isinstance(init, LearnedGraph):
         raise TypeError(
             f"init must be a LearnedGraph from an earlier fit, got {type(init).__name__}."
@@ -184,23 +188,33 @@ def check_prior(strength: float, solver: str) -> None:
         )
 
 
-def _check_floor(value: Any, degree: float | None, alpha: float | None, solver: str) -> float:
+def _check_floor(value: Any, degree: float | None, alpha: float | None) -> float:
     count = checks.number(value, "min_neighbors", positive=True)
     if count < 1:
-        raise ValueError(f"min_neighbors must be at least 1, got {value!r}.")
+        raise ValueError(Message("`min_neighbors` must be at least 1, got {value!r}.", value=value))
     if degree is not None and degree < count:
         raise ValueError(
-            f"degree={degree:g} is below min_neighbors={count:g}. A node needs nearly twice as "
-            "many edges as effective neighbours, so raise degree or leave it out."
+            Message(
+                "`degree={degree:g}` is below `min_neighbors={count:g}`. A node needs nearly "
+                "twice as many edges as effective neighbours, so raise `degree` or leave it "
+                "out.",
+                degree=degree,
+                count=count,
+            )
         )
     if alpha == 0:
         raise ValueError(
-            "min_neighbors needs the barrier, which gives every node an edge. Give an alpha above "
-            '0; beside a regularizer, "auto" means 0.'
-        )
-    if solver != "newton":
-        raise ValueError(
-            'min_neighbors needs solver="newton", which takes no step and no regularizer but '
-            "SquaredFrobenius."
+            Message(
+                "`min_neighbors` needs the barrier, which gives every node an edge. Give an "
+                '`alpha` above 0; beside a regularizer, "auto" means 0.'
+            )
         )
     return count
+
+
+def _require_newton(name: str, solver: str, needs_pgd: Any) -> None:
+    if solver != "newton":
+        limits = (
+            ", which takes no step and no regularizer but SquaredFrobenius" if needs_pgd else ""
+        )
+        raise ValueError(Message('`{name}` needs `solver="newton"`{why}.', name=name, why=limits))

@@ -19,6 +19,7 @@ import numpy as np
 from mugl._fitting import quantiles
 from mugl._pairs.costs import Costs
 from mugl._pairs.source import PairSource, require_room
+from mugl._support.message import Message
 from mugl._support.records import Indices
 
 _RHO1_SHARE, _RHO2_FACTOR = 0.1, 0.4  # the factors in the rule above
@@ -70,9 +71,11 @@ class CostQuantiles:
         if self.nearest == 0:
             require_room(self._pairs.size)
             raise ValueError(
-                "All nodes that may be linked have the same signals, so nothing sets a scale for "
-                "the parameters or tells pairs apart. Check the data and the `nodes` argument, "
-                "or give rho1, rho2 and alpha as numbers."
+                Message(
+                    "All nodes that may be linked have the same signals, so nothing sets a "
+                    "scale for the parameters or tells pairs apart. Check the data and the "
+                    "`nodes` argument, or give `rho1`, `rho2` and `alpha` as numbers."
+                )
             )
         return self.nearest
 

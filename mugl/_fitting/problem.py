@@ -21,6 +21,7 @@ from mugl._pairs.sparse.source import SparseCosts, SparsePairs
 from mugl._pairs.stored import StoredPairs
 from mugl._solvers.census import Census
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.records import Indices
 from mugl._support.threads import Threads
 
@@ -66,8 +67,10 @@ class Problem:
         if checks.choice(metric, "metric", METRICS) == "precomputed":
             if center or standardize or missing != "raise":
                 raise ValueError(
-                    'With metric="precomputed" there are no signals, so leave out center, '
-                    "standardize and missing. Use inf for a pair that may not be an edge."
+                    Message(
+                        'With `metric="precomputed"` there are no signals, so leave out `center`, '
+                        "`standardize` and `missing`. Use inf for a pair that may not be an edge."
+                    )
                 )
             recipe = Recipe(checks.choice(nodes, "nodes", ("columns", "rows")))
             return cls.from_distances(read_distances(X), recipe, mask, threads)
@@ -178,6 +181,11 @@ class Problem:
             if self._masked:
                 cause = "has no pair in the mask" + (f" that shares a {needs}" if needs else "")
             raise ValueError(
-                f"The barrier gives every node an edge, but {node_label(self.names, lonely)} "
-                f"{cause}. Give it a pair, remove it{remedy}."
+                Message(
+                    "The barrier gives every node an edge, but {node} {cause}. Give it a "
+                    "pair, remove it{remedy}.",
+                    node=node_label(self.names, lonely),
+                    cause=cause,
+                    remedy=remedy,
+                )
             )

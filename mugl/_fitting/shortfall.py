@@ -11,6 +11,7 @@ from mugl._solvers.census import Census
 from mugl._solvers.degree import TOLERANCE
 from mugl._solvers.monitor import Monitor
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.records import ConvergenceWarning
 
 
@@ -20,16 +21,25 @@ def warn_if_short(
     """A missed gap explains the other shortfalls too. A target degree needs the `problem`."""
     if not graph.converged:
         checks.warn(
-            f"The fit stopped after {graph.n_iter} iteration(s) at a gap of {graph.gap:.2g}, above "
-            f"tol={options.tol:g}; the graph is valid but not optimal. "
-            + _why_stopped(graph, options, monitor),
+            Message(
+                "The fit stopped after {n} iteration(s) at a gap of {gap:.2g}, above "
+                "`tol={tol:g}`; the graph is valid but not optimal. {why}",
+                n=graph.n_iter,
+                gap=graph.gap,
+                tol=options.tol,
+                why=_why_stopped(graph, options, monitor),
+            ),
             ConvergenceWarning,
         )
         return
     if graph.missed_weight > ACCEPTED_MISS and options.log_det is None:
         checks.warn(
-            f"The approximate search missed about {graph.missed_weight:.0%} of the exact graph's "
-            'weight, as the data has little structure. Use search="exact", or fewer dimensions.',
+            Message(
+                "The approximate search missed about {share:.0%} of the exact graph's weight, "
+                'as the data has little structure. Use `search="exact"`, or fewer '
+                "dimensions.",
+                share=graph.missed_weight,
+            ),
             UserWarning,
         )
     if options.degree is not None and problem is not None:
@@ -47,8 +57,14 @@ def _check_degree(graph: LearnedGraph, options: Options, degree: float, census: 
     if abs(n_edges - target) > max(TOLERANCE * target, 0.5):
         counting = ", counting identical nodes as one" if census.has_twins else ""
         checks.warn(
-            f"The mean degree is {2 * n_edges / m:.3g}{counting}, because degree={degree:g} is out "
-            f"of reach. {_why_missed(options, 2 * n_edges / m)}",
+            Message(
+                "The mean degree is {mean:.3g}{counting}, because `degree={degree:g}` is out "
+                "of reach. {why}",
+                mean=2 * n_edges / m,
+                why=_why_missed(options, 2 * n_edges / m),
+                counting=counting,
+                degree=degree,
+            ),
             UserWarning,
         )
 
@@ -58,40 +74,54 @@ def _check_floor(graph: LearnedGraph, count: float) -> None:
     degrees, squares = (np.add.reduceat(values, starts[:-1]) for values in (weights, weights**2))
     if (short := degrees**2 < (1 - TOLERANCE) * count * squares).any():
         checks.warn(
-            f"{np.count_nonzero(short):,} node(s) have fewer than {count:g} effective neighbours, "
-            f"the first being {node_label(graph.node_names, int(short.argmax()))}. Too few of "
-            "their pairs are allowed, or the barrier is too weak: allow more, or raise alpha.",
+            Message(
+                "{n:,} node(s) have fewer than {count:g} effective neighbours, the first "
+                "being {node}. Too few of their pairs are allowed, or the barrier is too "
+                "weak: allow more, or raise `alpha`.",
+                n=np.count_nonzero(short),
+                node=node_label(graph.node_names, int(short.argmax())),
+                count=count,
+            ),
             UserWarning,
         )
 
 
 def _why_stopped(graph: LearnedGraph, options: Options, monitor: Monitor) -> str:
     gradient_steps = not graph.solver.endswith("newton")
-    other = ', or use solver="newton"' if gradient_steps and options.regularizer is None else ""
+    other = (
+        Message(', or use `solver="newton"`')
+        if gradient_steps and options.regularizer is None
+        else ""
+    )
     if monitor.stopped:
         return "The callback asked it to stop."
     if not monitor.steps_left:
-        return f"Raise max_iter{other}."
+        return Message("Raise `max_iter`{other}.", other=other)
     if options.step is not None and options.step.eta is not None:
         return f"The fixed step makes no progress: change it{other}."
     if gradient_steps and graph.gap > 1e-7:
-        return f"Gradient steps make no more progress: remove far nodes, raise tol{other}."
+        return Message(
+            "Gradient steps make no more progress: remove far nodes, raise `tol`{other}.",
+            other=other,
+        )
     if graph.gap > 1e-4:
         return "The costs span too many orders of magnitude: rescale or remove the extreme nodes."
-    return "Rounding errors allow no more progress: raise tol."
+    return Message("Rounding errors allow no more progress: raise `tol`.")
 
 
 def _why_missed(options: Options, degree: float) -> str:
     if options.log_det is not None:
         if degree > (options.degree or 0):
-            return "LogDet's graph is connected, which takes a tree at least."
-        return "The likelihood asks for no more edges; a larger rho2 gives more."
+            return Message("The graph of `LogDet` is connected, which takes a tree at least.")
+        return Message("The likelihood asks for no more edges; a larger `rho2` gives more.")
     if options.prior is not None and degree > (options.degree or 0):
         return "The prior alone keeps that many edges: lower prior_strength."
     if options.min_neighbors is not None and degree > (options.degree or 0):
-        return "min_neighbors alone needs that many edges: lower it, or leave out degree."
+        return Message(
+            "`min_neighbors` alone needs that many edges: lower it, or leave out `degree`."
+        )
     if options.ridge or options.regularizer is not None:
         return "The regularizer alone may make the graph this dense."
     if options.alpha != 0 and degree < 2:
-        return "The barrier gives every node an edge; only MUGL with alpha=0 has none."
+        return Message("The barrier gives every node an edge; only MUGL with `alpha=0` has none.")
     return "Pairs of equal or nearly equal cost, such as duplicate nodes, join a graph together."

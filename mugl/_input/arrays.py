@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mugl._support import memory
+from mugl._support.message import Message
 
 Labels = Sequence[Hashable]
 _NOT_ONE_TABLE = {
@@ -68,7 +69,9 @@ def as_labelled(data: Any, name: str) -> Labelled:
             raise TypeError(f"{name} is {module}'s {kind}, which is not one table. {remedy}")
     if is_sparse(data):
         size = float(np.prod(data.shape, dtype=float)) * data.dtype.itemsize
-        memory.require(2 * size, f"A dense copy of {name}", "Pass fewer signals or nodes.")
+        memory.require(
+            2 * size, Message("A dense copy of `{name}`", name=name), "Pass fewer signals or nodes."
+        )
         return Labelled(_real(data.toarray(), name))
     if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
         values = _real(np.asarray(data.filled(0)), name).astype(np.float64)
@@ -170,7 +173,9 @@ def _real(array: NDArray[Any], name: str) -> NDArray[Any]:
     if kind in "fiub":
         return array
     if kind == "c":
-        raise TypeError(f"{name} is complex. Pass its real part or its magnitude.")
+        raise TypeError(
+            Message("`{name}` is complex. Pass its real part or its magnitude.", name=name)
+        )
     if kind not in "OUST":
         raise TypeError(f"{name} must hold numbers, but its type is {array.dtype}.")
     values = np.empty(array.shape)

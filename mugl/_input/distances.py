@@ -9,6 +9,7 @@ from scipy import sparse
 from mugl._input.arrays import Labels, as_labelled, in_node_order, is_sparse, naming
 from mugl._input.signals import blocks, plain_labels
 from mugl._support import checks, memory
+from mugl._support.message import Message
 from mugl._support.records import Floats, Indices
 
 _ROUNDING = 1e-3  # of the largest distance: the root of a float32 error in a squared one
@@ -56,8 +57,11 @@ def warn_if_distances(values: NDArray[Any]) -> None:
         return
     if all((np.abs(values[part] - 1.0 * values.T[part]) <= bar).all() for part in blocks(values)):
         checks.warn(
-            "X is square and symmetric with a zero diagonal, like a matrix of distances, but was "
-            'read as signals. If it holds distances, pass metric="precomputed".',
+            Message(
+                "`X` is square and symmetric with a zero diagonal, like a matrix of "
+                "distances, but was read as signals. If it holds distances, pass "
+                '`metric="precomputed"`.'
+            ),
             UserWarning,
         )
 
@@ -65,9 +69,12 @@ def warn_if_distances(values: NDArray[Any]) -> None:
 def _require_square(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 2:
         raise ValueError(
-            f'With metric="precomputed", X must be a square matrix of the distances between at '
-            f"least 2 nodes, but has shape {shape}. For signals, choose another metric; for a "
-            "condensed vector, apply scipy.spatial.distance.squareform."
+            Message(
+                'With `metric="precomputed"`, `X` must be a square matrix of the distances '
+                "between at least 2 nodes, but has shape {shape}. For signals, choose another "
+                "`metric`; for a condensed vector, apply scipy.spatial.distance.squareform.",
+                shape=shape,
+            )
         )
 
 
@@ -100,8 +107,15 @@ def _combined(
         if bad.any():
             k = int(bad.argmax())
             raise ValueError(
-                f"X gives nodes {names[head[k]]!r} and {names[tail[k]]!r} a distance of "
-                f"{upper[k]:g} one way and {lower[k]:g} the other. {remedy}"
+                Message(
+                    "`X` gives nodes {first!r} and {second!r} a distance of {upper:g} one way "
+                    "and {lower:g} the other. {remedy}",
+                    first=names[head[k]],
+                    second=names[tail[k]],
+                    upper=upper[k],
+                    lower=lower[k],
+                    remedy=remedy,
+                )
             )
 
     refuse(np.isnan(upper) | np.isnan(lower), "Use inf for a pair that may not be an edge.")
@@ -110,13 +124,19 @@ def _combined(
     if not (np.abs(diagonal) <= bar).all():
         i = int(np.argmin(np.abs(diagonal) <= bar))
         raise ValueError(
-            f"X gives node {names[i]!r} a distance of {diagonal[i]:g} from itself, where 0 is due. "
-            "If X holds similarities, turn them into distances first, such as 1 - X."
+            Message(
+                "`X` gives node {node!r} a distance of {value:g} from itself, where 0 is due. "
+                "If it holds similarities s, turn them into distances first, such as 1 - s.",
+                node=names[i],
+                value=diagonal[i],
+            )
         )
     refuse(np.minimum(upper, lower) < -bar, "Distances cannot be negative.")
     with np.errstate(invalid="ignore"):
-        refuse(np.abs(upper - lower) > bar, "Make it symmetric, for example as (X + X.T) / 2.")
+        refuse(np.abs(upper - lower) > bar, "Make it symmetric: average it with its transpose.")
     if not known.any():
-        raise ValueError("X lists no finite distance between two nodes. Give at least one.")
+        raise ValueError(
+            Message("`X` lists no finite distance between two nodes. Give at least one.")
+        )
     values = np.maximum(upper / 2 + lower / 2, 0)
     return Distances(head[known], tail[known], values[known], names)

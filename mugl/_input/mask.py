@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._input.arrays import Labels, as_labelled, in_node_order, is_sparse
+from mugl._support.message import Message
 from mugl._support.records import Indices
 
 
@@ -19,7 +20,11 @@ def allowed_pairs(mask: Any, names: Labels) -> tuple[Indices, Indices]:
         raise TypeError("mask is complex. Pass mask != 0.")
     if mask.shape != (m, m):
         raise ValueError(
-            f"mask must have shape ({m}, {m}), one row and column per node, got {mask.shape}."
+            Message(
+                "`mask` must have shape ({m}, {m}), one row and column per node, got {shape}.",
+                shape=mask.shape,
+                m=m,
+            )
         )
     if mask.dtype.kind != "b":
         entries = sparse.coo_array(mask if is_sparse(mask) else mask.astype(np.float64, copy=False))
@@ -27,8 +32,13 @@ def allowed_pairs(mask: Any, names: Labels) -> tuple[Indices, Indices]:
         if bad.size:
             k = bad[0]
             raise ValueError(
-                f"mask[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}. Mark allowed "
-                "pairs with True or a positive number, and the others with False or 0."
+                Message(
+                    "`mask` has {value} at ({i}, {j}). Mark allowed pairs with True or a "
+                    "positive number, and the others with False or 0.",
+                    value=entries.data[k],
+                    i=entries.row[k],
+                    j=entries.col[k],
+                )
             )
         mask = entries
     allowed = sparse.csr_array(mask, dtype=bool)
@@ -36,6 +46,6 @@ def allowed_pairs(mask: Any, names: Labels) -> tuple[Indices, Indices]:
     upper.eliminate_zeros()
     upper.sort_indices()
     if upper.nnz == 0:
-        raise ValueError("mask allows no pair of different nodes. Allow at least one.")
+        raise ValueError(Message("`mask` allows no pair of different nodes. Allow at least one."))
     head = np.repeat(np.arange(m, dtype=np.int32), np.diff(upper.indptr))
     return head, upper.indices.astype(np.int32, copy=False)

@@ -20,6 +20,7 @@ from mugl._input.signals import (
 )
 from mugl._input.sparse_signals import SparseValues, divide_rows, row_moments, sparse_rows
 from mugl._support import checks, memory
+from mugl._support.message import Message
 from mugl._support.records import Floats
 
 METRICS = ("euclidean", "cosine", "correlation", "precomputed")
@@ -73,7 +74,7 @@ def _warn_of_blanks(blank: NDArray[np.bool_], names: Labels, metric: str) -> Non
 def _at_unit_length(signals: Signals, metric: str) -> Signals:
     values, recipe = signals.values, signals.recipe
     if recipe.offset is None:  # otherwise it is a copy already
-        remedy = 'Scale the nodes to unit length in place, and use metric="euclidean".'
+        remedy = Message('Scale the nodes to unit length in place, and use `metric="euclidean"`.')
         memory.require(8.0 * values.size, "A copy of the signals at unit length", remedy)
         values = values.astype(np.float64)
     lengths = scale_to_unit_length(values, signals.has_gaps)

@@ -10,10 +10,14 @@ from numpy.typing import NDArray
 from mugl._input.arrays import Labelled, Labels, as_labelled, only_columns, positions
 from mugl._input.finite import all_finite
 from mugl._support import checks, memory
+from mugl._support.message import Message
 from mugl._support.records import Floats
 
 # The kernels read these types in place. Others widen to the narrowest one that loses nothing.
 _KERNEL_TYPES = {"d": "d", "f": "f", "h": "h", "B": "B", "?": "B", "b": "h", "H": "f", "e": "f"}
+_AVOID_COPY = Message(
+    'Pass a C-ordered float32, float64, int16 or uint8 array with `nodes="rows"`.'
+)
 
 
 class Recipe(NamedTuple):
@@ -54,8 +58,11 @@ def check_layout(nodes: str, missing: str) -> None:
 
 def constant_node(names: Labels, i: int) -> ValueError:
     return ValueError(
-        f"standardize=True cannot scale {node_label(names, i)}, which is constant. "
-        "Remove it, or use center=True instead."
+        Message(
+            "`standardize=True` cannot scale {node}, which is constant. Remove it, or use "
+            "`center=True` instead.",
+            node=node_label(names, i),
+        )
     )
 
 
@@ -75,15 +82,23 @@ def prepare(
     if m < 2:
         other = "rows" if nodes == "columns" else "columns"
         raise ValueError(
-            f"A graph needs at least 2 nodes, but X has 1, as its {nodes} are the nodes. "
-            f'If its {other} are, pass nodes="{other}".'
+            Message(
+                "A graph needs at least 2 nodes, but `X` has 1, as its {nodes} are the nodes. "
+                'If its {other} are, transpose it or pass `nodes="{other}"`.',
+                nodes=nodes,
+                other=other,
+            )
         )
     names: Labels = range(m) if table.rows is None else plain_labels(table.rows)
     values, has_gaps = _without_gaps(table, names, missing, "X")
     if table.rows is not None:
         warn_of_repeats(names)
     if has_gaps and (empty := np.flatnonzero(np.isnan(values).all(axis=1))).size:
-        raise ValueError(f"X has no value at all for {node_label(names, empty[0])}. Remove it.")
+        raise ValueError(
+            Message(
+                "`X` has no value at all for {node}. Remove it.", node=node_label(names, empty[0])
+            )
+        )
     if inspect is not None and not has_gaps:
         inspect(values)
     if not (center or standardize):
@@ -130,7 +145,9 @@ def plain_labels(labels: Any) -> tuple[Hashable, ...]:
 def by_node(table: Labelled, nodes: str, name: str) -> Labelled:
     shape = table.values.shape
     if 0 in shape:
-        raise ValueError(f"{name} is empty: its shape is {shape}.")
+        raise ValueError(
+            Message("`{name}` is empty: its shape is {shape}.", name=name, shape=shape)
+        )
     if len(shape) != 2:
         remedy = "For one signal, reshape it to (1, -1)."
         if len(shape) > 2:
@@ -148,7 +165,7 @@ def _kernel_ready(values: NDArray[Any]) -> NDArray[Any]:
         memory.require(
             values.size * np.dtype(kind).itemsize,
             "A copy of the signals with one row per node",
-            'Pass a C-ordered float32, float64, int16 or uint8 array with nodes="rows".',
+            _AVOID_COPY,
         )
         copy = np.empty(values.shape, kind)
         # In blocks along the longer side: that is kind to the cache, and lets Ctrl-C through.
@@ -185,25 +202,40 @@ def _without_gaps(
 
     if (infinite := np.isinf(values)).any():
         raise ValueError(
-            f"{name} is infinite at {first(infinite)}. Correct it, or mark it as a gap with NaN."
+            Message(
+                "`{name}` is infinite at {place}. Correct it, or mark it as a gap with NaN.",
+                place=first(infinite),
+                name=name,
+            )
         )
     gaps = np.isnan(values)
     if missing == "raise":
         raise ValueError(
-            f"{name} has {np.count_nonzero(gaps):,} missing (NaN) value(s), the first at "
-            f'{first(gaps)}. Fit with missing="drop" to leave out the signals with gaps, or '
-            'missing="pairwise" to compare each pair of nodes on the signals both have.'
+            Message(
+                "`{name}` has {count:,} missing (NaN) value(s), the first at {place}. Fit "
+                'with `missing="drop"` to leave out the signals with gaps, or '
+                '`missing="pairwise"` to compare each pair of nodes on the signals both have.',
+                count=np.count_nonzero(gaps),
+                place=first(gaps),
+                name=name,
+            )
         )
     if gaps.all():
-        raise ValueError(f"{name} has no value at all: every entry is missing (NaN).")
+        raise ValueError(
+            Message("`{name}` has no value at all: every entry is missing (NaN).", name=name)
+        )
     if missing == "pairwise":
         return values.astype(np.float64, copy=False), True
     complete = ~gaps.any(axis=0)
     if not complete.any():
         worst = int(gaps.sum(axis=1).argmax())
         raise ValueError(
-            f'Every signal of {name} has a gap, so missing="drop" leaves none; '
-            f'{node_label(names, worst)} has the most. Remove it, or use missing="pairwise".'
+            Message(
+                'Every signal of `{name}` has a gap, so `missing="drop"` leaves none; {node} '
+                'has the most. Remove it, or use `missing="pairwise"`.',
+                node=node_label(names, worst),
+                name=name,
+            )
         )
     return np.ascontiguousarray(values[:, complete]), False
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from mugl._pairs.costs import Costs, every_pair
 from mugl._support import memory
+from mugl._support.message import Message
 from mugl._support.records import Floats, Indices, PairList, Prices, Start
 
 BYTES_PER_CANDIDATE = 160
@@ -125,6 +126,9 @@ def require_room(n_pairs: float, candidates_each: float = 1.0) -> None:
     memory.require(
         n_bytes if countable else max(n_bytes, 2 * memory.available()),
         f"A graph with about {n_pairs:,.0f} edges",
-        "Ask for a sparser one with a smaller degree or rho2, or fewer neighbours. Identical nodes "
-        "are all linked to each other, so remove large groups of duplicates.",
+        Message(
+            "Ask for a sparser one with a smaller `degree` or `rho2`, or fewer neighbours. "
+            "Identical nodes are all linked to each other, so remove large groups of "
+            "duplicates."
+        ),
     )

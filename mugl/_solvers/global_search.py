@@ -11,6 +11,7 @@ from itertools import pairwise
 from mugl._core import COST_ALLOWANCE
 from mugl._solvers.working_set import WorkingSet
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.records import ConvergenceWarning, Solution
 
 _MAX_SOLVES = 200  # a guard: the search usually takes under ten
@@ -76,10 +77,14 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
             break
         solve_at(t)
     if best.gap <= tol and bound < best.objective - slack():
-        remedy = "Raise tol" if work.monitor.steps_left else "Let it take more steps (max_iter)"
+        limit = "tol" if work.monitor.steps_left else "max_iter"
         checks.warn(
-            "The fit stopped before it had proved its graph globally optimal: the graph is a "
-            f"stationary point, and lower_bound is valid but not within tol. {remedy}.",
+            Message(
+                "The fit stopped before it had proved its graph globally optimal: the graph "
+                "is a stationary point, and its lower bound is valid but not within `tol`. "
+                "Raise `{limit}`.",
+                limit=limit,
+            ),
             ConvergenceWarning,
         )
     return best._replace(n_iter=work.monitor.n_iter, lower_bound=min(bound, best.objective))

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from mugl._support.message import Message
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -20,11 +22,29 @@ def number(value: Any, name: str, *, positive: bool = False, hint: str = "") -> 
         try:
             return float(value)
         except OverflowError:
-            raise ValueError(f"{name} is beyond the range of float64.") from None
+            raise ValueError(
+                Message("`{name}` is beyond the range of float64.", name=name)
+            ) from None
     wanted = "above 0" if positive else "of at least 0"
     if fits or (hint and isinstance(value, str)):
-        raise ValueError(f"{name} must be a finite number {wanted}{hint}, got {value!r}.")
-    raise TypeError(f"{name} must be a number {wanted}{hint}, got {value!r}.")
+        raise ValueError(
+            Message(
+                "`{name}` must be a finite number {wanted}{hint}, got {value!r}.",
+                name=name,
+                wanted=wanted,
+                hint=hint,
+                value=value,
+            )
+        )
+    raise TypeError(
+        Message(
+            "`{name}` must be a number {wanted}{hint}, got {value!r}.",
+            name=name,
+            wanted=wanted,
+            hint=hint,
+            value=value,
+        )
+    )
 
 
 def number_or_auto(value: Any, name: str, *, positive: bool = False) -> float | None:
@@ -37,7 +57,14 @@ def number_or_auto(value: Any, name: str, *, positive: bool = False) -> float | 
 def fraction(value: Any, name: str, limit: float = 1.0) -> float:
     checked = number(value, name, positive=True)
     if checked >= limit:
-        raise ValueError(f"{name} must lie strictly between 0 and {limit:.4g}, got {value!r}.")
+        raise ValueError(
+            Message(
+                "`{name}` must lie strictly between 0 and {limit:.4g}, got {value!r}.",
+                name=name,
+                limit=limit,
+                value=value,
+            )
+        )
     return checked
 
 
@@ -51,9 +78,18 @@ def proportion(value: Any, name: str) -> float:
 
 def count(value: Any, name: str, minimum: int) -> int:
     if not isinstance(value, (int, numbers.Integral)) or isinstance(value, bool):
-        raise TypeError(f"{name} must be an integer, got {value!r}.")
+        raise TypeError(
+            Message("`{name}` must be an integer, got {value!r}.", name=name, value=value)
+        )
     if int(value) < minimum:
-        raise ValueError(f"{name} must be at least {minimum}, got {value}.")
+        raise ValueError(
+            Message(
+                "`{name}` must be at least {minimum}, got {value}.",
+                name=name,
+                minimum=minimum,
+                value=value,
+            )
+        )
     return int(value)
 
 

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from mugl._support import cgroups
+from mugl._support.message import Message
 
 _NEVER_A_PROBLEM = 2**27
 _FALLBACK = 2**33
@@ -39,6 +40,12 @@ def fits(n_bytes: float) -> bool:
 def require(n_bytes: float, what: str, remedy: str) -> None:
     if not fits(n_bytes):
         raise MemoryError(
-            f"{what} would take about {n_bytes / 1e9:,.1f} GB, and {available() / 1e9:,.1f} GB "
-            f"is available. {remedy}"
+            Message(
+                "{what} would take about {needed:,.1f} GB, and {left:,.1f} GB is available. "
+                "{remedy}",
+                needed=n_bytes / 1e9,
+                left=available() / 1e9,
+                what=what,
+                remedy=remedy,
+            )
         )

@@ -12,6 +12,7 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from mugl._support import cgroups, checks
+from mugl._support.message import Message
 from mugl._support.progress import Progress
 
 T = TypeVar("T")
@@ -43,7 +44,7 @@ class Threads:
     def __init__(self, n_threads: int | None = None, progress: bool = False) -> None:
         self._size = -1 if n_threads is None else checks.count(n_threads, "n_threads", -sys.maxsize)
         if self._size == 0:
-            raise ValueError("n_threads must be at least 1, or -1 for all cores; got 0.")
+            raise ValueError(Message("`n_threads` must be at least 1, or -1 for all cores; got 0."))
         self.progress = Progress(checks.flag(progress, "progress"))
 
     def __enter__(self) -> "Threads":

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 
 import mugl
 from mugl._cli import main
-from mugl._cli.messages import with_flags
+from mugl._support.message import Message
 from mugl.datasets import load_weather
 
 NAMES = ["north", "south", "east", "west", "roof", "cellar", "hall", "yard"]
@@ -224,7 +224,7 @@ def test_usage_errors(fail, flag):
     [
         (KeyboardInterrupt(), 130, "interrupted"),
         (MemoryError(), 1, "out of memory"),
-        (MemoryError('Needs 9 GB.\nUse solver="newton".'), 1, "9 GB. Use --solver newton."),
+        (MemoryError(Message('9 GB.\nUse `solver="newton"`.')), 1, "9 GB. Use --solver newton."),
     ],
 )
 def test_fits_that_are_cut_short(fail, monkeypatch, failure, status, message):
@@ -237,19 +237,36 @@ def test_fits_that_are_cut_short(fail, monkeypatch, failure, status, message):
 
 
 @pytest.mark.parametrize(
-    ("python_words", "flag_words"),
+    ("flags", "message"),
     [
-        ('Pass missing="drop" or "pairwise".', 'Pass --missing drop or "pairwise".'),
-        ("X has 1 node.", "the input has 1 node."),
-        ("degree must be above 0", "--degree must be above 0"),
-        ("Raise max_iter or tol=1e-06.", "Raise --max-iter or --tol 1e-06."),
-        ("With standardize=True, 'tol' is constant", "With --standardize, 'tol' is constant"),
-        ("The mean degree misses degree=2.5.", "The mean degree misses --degree 2.5."),
+        ("--degree -1", "--degree must be a finite number above 0, got -1.0."),
+        ("--degree 30", "--degree 30 is more than these 8 nodes can have"),
+        ("--degree 2 --min-neighbors 3", "--degree 2 is below --min-neighbors 3."),
+        ("--global-search --solver pgd", "--global-search needs --solver newton."),
+        ("--global-search --search approximate", "so needs --search exact."),
+        ("--metric precomputed", "With --metric precomputed, the input must be a square"),
+        ("--metric precomputed --center", "leave out --center, --standardize and --missing."),
+        ("--n-threads 0", "--n-threads must be at least 1"),
+        ("--rho2 1e90", "--rho2 is more than 1e+50 times too large"),
+        ("--model log", "either --gamma or --degree"),
+        ("--model neighbors --n-neighbors 0.5", "--n-neighbors must be at least 1"),
     ],
 )
-def test_library_messages_are_reworded(python_words, flag_words):
-    names = ["missing", "max_iter", "tol", "standardize", "degree"]
-    assert with_flags(python_words, names) == flag_words
+def test_library_errors_name_flags(fail, flags, message):
+    assert message in fail(f"learn in.csv {flags}")
+
+
+def test_library_warnings_name_flags(capsys):
+    assert main(["learn", "in.csv", "--solver", "pgd", "--max-iter", "1"]) == 0
+    advice = "above --tol 1e-06; the graph is valid but not optimal. Raise --max-iter, or use "
+    assert advice + "--solver newton." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["tol", "it's degree=3", "`center`", "{0} X"])
+def test_node_names_are_never_taken_for_arguments(fail, name):
+    pd.DataFrame({"a": X[:, 0], "b": X[:, 1], name: 0.5}).to_csv("in.csv", index=False)
+    expected = f"--standardize cannot scale node {name!r}, which is constant."
+    assert expected in fail("learn in.csv --standardize --labels none")
 
 
 @pytest.mark.parametrize(
