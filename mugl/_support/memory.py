@@ -3,13 +3,12 @@
 import contextlib
 import os
 import sys
-from pathlib import Path
 
 from mugl._support import cgroups
 from mugl._support.message import Message
 
-_NEVER_A_PROBLEM = 2**27
-_FALLBACK = 2**33
+_NEVER_A_PROBLEM = 2**27  # bytes; asking the system takes longer than a small fit
+_FALLBACK = 2**33  # a small laptop's memory, where the system will not say
 
 
 def available() -> float:
@@ -21,11 +20,12 @@ def available() -> float:
         return status[2] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else _FALLBACK
     import resource
 
-    page = os.sysconf("SC_PAGE_SIZE")
-    limits, mapped = [page * os.sysconf("SC_PHYS_PAGES"), cgroups.memory_left()], 0
-    with contextlib.suppress(OSError, ValueError, IndexError):  # macOS has no /proc
-        mapped = page * int(Path("/proc/self/statm").read_text().split()[0])
-        memory = Path("/proc/meminfo").read_text()
+    page, n_pages = os.sysconf("SC_PAGESIZE"), os.sysconf("SC_PHYS_PAGES")  # -1 if unknown
+    limits, mapped = [page * n_pages if n_pages > 0 else _FALLBACK, cgroups.memory_left()], 0
+    # macOS has no /proc. It compresses and swaps other processes, so all its memory counts.
+    with contextlib.suppress(OSError, ValueError, IndexError):
+        mapped = page * int((cgroups.ROOT / "proc/self/statm").read_text().split()[0])
+        memory = (cgroups.ROOT / "proc/meminfo").read_text()
         limits.append(1024 * int(memory.split("MemAvailable:")[1].split()[0]))
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:

@@ -83,7 +83,11 @@ def test_bad_new_signals(new, message):
         ({"mask": ONES[:4]}, ValueError, r"mask must have shape \(5, 5\).*\(4, 5\)"),
         ({"mask": sparse.identity(6)}, ValueError, r"mask must have shape \(5, 5\).*\(6, 6\)"),
         ({"mask": spoilt(np.nan, base=ONES)}, ValueError, r"mask has nan at \(3, 2\)"),
-        ({"mask": sparse.csr_array(spoilt(-1, base=ONES))}, ValueError, r"mask has -1.0 at \(3, 2\)"),
+        (
+            {"mask": sparse.csr_array(spoilt(-1, base=ONES))},
+            ValueError,
+            r"mask has -1.0 at \(3, 2\)",
+        ),
         ({"mask": sparse.csr_array(1j * ONES)}, TypeError, "mask is complex"),
         ({"mask": "all"}, TypeError, "mask must be an array"),
         ({"mask": np.eye(5)}, ValueError, "mask allows no pair"),

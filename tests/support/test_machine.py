@@ -1,9 +1,12 @@
 """How many threads and how much memory a fit takes to be its own."""
 
+import ctypes
 import math
 import os
+import struct
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -46,6 +49,35 @@ def test_nested_limits_less_what_cannot_be_reclaimed(tmp_path, monkeypatch, file
         (tmp_path / name).write_text(text)
     assert memory.available() == 700
     assert cgroups.cpu_quota() == 1.5
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows is asked directly")
+@pytest.mark.parametrize(
+    ("n_pages", "meminfo", "expected"),
+    [(1000, None, 16_384_000), (-1, None, 2**33), (1000, "MemAvailable:   500 kB\n", 512_000)],
+    ids=["macOS", "unknown", "Linux"],
+)
+def test_memory_without_cgroups(tmp_path, monkeypatch, n_pages, meminfo, expected):
+    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+    monkeypatch.setattr(os, "sysconf", {"SC_PAGESIZE": 16_384, "SC_PHYS_PAGES": n_pages}.get)
+    monkeypatch.setattr("resource.getrlimit", lambda _: [sys.modules["resource"].RLIM_INFINITY])
+    if meminfo:
+        (tmp_path / "proc/self").mkdir(parents=True)
+        (tmp_path / "proc/self/statm").write_text("10 5 1\n")
+        (tmp_path / "proc/meminfo").write_text("MemFree: 1 kB\n" + meminfo)
+    assert memory.available() == expected
+
+
+def test_memory_on_windows(monkeypatch):
+    def report(status):  # MEMORYSTATUSEX: two 32-bit fields, then the total and what is available
+        assert struct.unpack_from("<I", status) == (ctypes.sizeof(status),) == (64,)
+        struct.pack_into("<IIQQ", status, 0, 64, 40, 9000, 5400)
+        return 1
+
+    windll = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=report))
+    monkeypatch.setattr(ctypes, "windll", windll, raising=False)
+    monkeypatch.setattr(memory, "sys", SimpleNamespace(platform="win32"))
+    assert memory.available() == 5400
 
 
 @pytest.mark.parametrize(
