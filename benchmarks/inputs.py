@@ -9,22 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .data import data_file
+
 FASHION_FOLDER = Path("/usr/share/datasets/fashion-mnist")
 
 
-def data_folder() -> Path:
-    return Path(
-        os.environ.get("MUGL_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
-    )
-
-
 def usps(m: int | None = None) -> NDArray[Any]:
-    path = data_folder() / "usps.npz"
-    if not path.exists():
-        raise FileNotFoundError(
-            "needs usps.npz: set MUGL_DATA to its folder (docs/reproduction.md says how to get it)"
-        )
-    return np.load(path)["images"][:m]
+    return np.load(data_file("usps.npz"))["images"][:m]
 
 
 def fashion_folder() -> Path:
@@ -65,7 +56,7 @@ def recordings(m: int, n: int) -> list[Any]:
 
 def labelled(name: str) -> Any:
     """One of the sets in the folder `labelled`, dense or sparse."""
-    with np.load(data_folder() / "labelled" / f"{name}.npz") as file:
+    with np.load(data_file(f"labelled/{name}.npz")) as file:
         if "X" in file:
             return file["X"].astype(np.float64)
         parts = file["data"].astype(np.float64), file["indices"], file["indptr"]

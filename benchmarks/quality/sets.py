@@ -11,6 +11,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.preprocessing import scale
 
 from .. import inputs
+from ..data import data_file
 
 
 class LabelledSet(NamedTuple):
@@ -20,7 +21,7 @@ class LabelledSet(NamedTuple):
 
 
 def stored(name: str) -> LabelledSet:
-    with np.load(inputs.data_folder() / "labelled" / f"{name}.npz") as file:
+    with np.load(data_file(f"labelled/{name}.npz")) as file:
         return LabelledSet(inputs.labelled(name), file["y"])
 
 
@@ -45,12 +46,12 @@ def reuters() -> LabelledSet:
 
 
 def images(file: str, count: int | None = None) -> LabelledSet:
-    with np.load(inputs.data_folder() / file) as data:
+    with np.load(data_file(file)) as data:
         return LabelledSet(data["images"][:count].astype(np.float64), data["labels"][:count])
 
 
 def coil() -> LabelledSet:
-    data = io.loadmat(inputs.data_folder() / "COIL20.mat")
+    data = io.loadmat(data_file("COIL20.mat"))
     return LabelledSet(data["fea"].astype(np.float64), data["gnd"].ravel())
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
+from ..data import describe_missing
 from . import defaults, experiments, files, report
 from .models import MODELS
 from .tuning import evaluate
@@ -50,8 +51,8 @@ def main() -> None:
         parser.error("--jobs must not be 0, and --seed must not be negative.")
 
     needs = {1: [], 2: [files.SWISS], 3: [files.USPS, files.COIL]}
-    needed = list(files.SOURCES) if args.defaults else [f for n in args.tables for f in needs[n]]
-    if missing := files.describe_missing(args.data, needed):
+    needed = list(files.ALL) if args.defaults else [f for n in args.tables for f in needs[n]]
+    if missing := describe_missing(args.data, needed):
         sys.exit(f"{missing}\nName their folder with --data. `--tables 1` needs no files.")
 
     start = time.perf_counter()

@@ -6,11 +6,11 @@ import numpy as np
 
 import mugl
 
-from ..inputs import data_folder
+from ..data import data_file
 
 
 def series(name: str, key: str = "X") -> Any:
-    with np.load(data_folder() / "series" / f"{name}.npz") as file:
+    with np.load(data_file(f"series/{name}.npz")) as file:
         return file[key].astype(np.float64).T
 
 
@@ -20,7 +20,7 @@ def weather() -> Any:
 
 
 def molene() -> Any:
-    return np.genfromtxt(data_folder() / "molene_temperature.csv", delimiter=",")[1:, 1:]
+    return np.genfromtxt(data_file("molene_temperature.csv"), delimiter=",")[1:, 1:]
 
 
 def traffic() -> Any:

@@ -1,0 +1,65 @@
+"""The real data sets, which may not be redistributed: where they come from, and their form."""
+
+import os
+from pathlib import Path
+
+_AUTHORS = "copy it from data/ of the GitHub repository xwangcu/mugl"
+_MOLENE = "from the GitHub repository bgirault-usc/Molene-Dataset, write a CSV with a header and"
+_DENSE = "save the nodes' rows as `X`, and any labels as `y`"
+_SPARSE = "save the CSR parts as `data`, `indices`, `indptr` and `shape`, and the labels as `y`"
+
+
+def _copy(what: str, repository: str, form: str = _DENSE) -> str:
+    return f"take {what} from the GitHub repository {repository}, and with numpy.savez {form}"
+
+
+SOURCES = {
+    "temperature.mat": _AUTHORS,
+    "COIL20.mat": _AUTHORS,
+    "usps.npz": "stack zip.train and zip.test of the R package ElemStatLearn, and numpy.savez the "
+    "first column as `labels` and the other 256 as `images`",
+    "letter.npz": "numpy.savez the 20,000 x 16 features of UCI's Letter Recognition as `images`, "
+    "and the letters' numbers as `labels`",
+    "molene_temperature.csv": f"{_MOLENE} a row per hour: the time, then the 32 stations that have "
+    "no gaps",
+    "molene_stations.csv": f"{_MOLENE} a row per such station: id, name, latitude, longitude",
+    "labelled/bbc.npz": _copy("2,225 x 2,949 word counts", "MIND-Lab/OCTIS", _SPARSE),
+    "labelled/cora.npz": _copy("2,708 x 1,433 word counts", "shchur/gnn-benchmark", _SPARSE),
+    "labelled/basehock.npz": _copy("1,993 x 4,862 counts", "jundongl/scikit-feature", _SPARSE),
+    "labelled/reuters.npz": _copy("7,984 x 12,411 counts", "sanghosuh/lens_nmf-matlab", _SPARSE),
+    "labelled/news20.npz": _copy("18,221 x 36,568 counts", "sanghosuh/lens_nmf-matlab", _SPARSE),
+    "labelled/dblp_titles.npz": _copy("54,595 x 1,513 word counts", "MIND-Lab/OCTIS", _SPARSE),
+    "labelled/pbmc_counts.npz": _copy("3,774 x 16,791 counts", "stephenslab/fastglmpca", _SPARSE),
+    "labelled/pbmc_pca.npz": "from pbmc_counts, take 50 principal components of 2,000 genes' log1p "
+    f"of counts per 10,000, and with numpy.savez {_DENSE}",
+    "labelled/brain_pca.npz": _copy("2,844 x 30 components", "renjun0324/CDSKNN"),
+    "labelled/yaleb.npz": _copy("2,414 x 1,024 pixels", "tansyab1/CNN-Sparse"),
+    "labelled/isolet.npz": _copy("1,560 x 617 features", "jundongl/scikit-feature"),
+    "labelled/optdigits.npz": _copy("5,620 x 64 features", "EpistasisLab/pmlb"),
+    "labelled/pendigits.npz": _copy("10,992 x 16 features", "EpistasisLab/pmlb"),
+    "labelled/texture.npz": _copy("5,500 x 40 features", "EpistasisLab/pmlb"),
+    "labelled/segment.npz": _copy("2,310 x 19 features", "deric/clustering-benchmark"),
+    "labelled/leaves100.npz": _copy("1,600 x 192 features", "ChuanbinZhang/Multi-view-datasets"),
+    "series/netsim4.npz": _copy(
+        "NetSim's simulation 4",
+        "HumanNeuroscienceLab/causality",
+        "save 50 regions x (50 subjects of 200 times) as `X`, and the true graph as `A`",
+    ),
+    "series/metr_la.npz": _copy("207 sensors x 2,016 speeds", "lehaifeng/T-GCN"),
+    "series/stocks.npz": _copy("452 stocks x 1,257 log returns", "cran/huge"),
+    "series/air_pm10.npz": _copy("70 stations x 4,383 days", "cran/spacetime"),
+}
+
+
+def describe_missing(folder: Path, names: list[str]) -> str:
+    """A line for each file that is not there, with its source."""
+    absent = [name for name in names if not (folder / name).is_file()]
+    return "\n".join(f"{folder / name} is missing: {SOURCES[name]}." for name in absent)
+
+
+def data_file(name: str) -> Path:
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("MUGL_DATA", default))
+    if missing := describe_missing(folder, [name]):
+        raise FileNotFoundError(f"{missing} MUGL_DATA names the folder.")
+    return folder / name
