@@ -162,7 +162,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--alpha", **parameter, help="barrier against isolated nodes (default: auto)")
     add("--beta", **parameter, help="parameter of the log and sigrep models")
-    add("--gamma", type=float, metavar="X", help="of the likelihood, log and sigrep models")
+    add("--gamma", **parameter, help="of the likelihood, log and sigrep models")
     add("--total-weight", type=float, metavar="S", help="sum of the weights (default: nodes)")
     add("--mask", type=Path, metavar="FILE", help="matrix of allowed pairs: .mtx, .npy or .npz")
 

@@ -11,6 +11,7 @@ import scipy.sparse
 from mugl._cli import hdf5
 from mugl._cli.messages import flag, listing, quote
 from mugl._cli.signals import Signals
+from mugl._cli.sparse_files import checked
 from mugl._cli.unreadable import reading_as
 
 _HDF5 = ".h5", ".hdf5", ".hdf"
@@ -68,12 +69,12 @@ def _load(path: Path) -> dict[str, Any]:
             # SciPy's reader can crash on a NUL, or on a last line that does not end.
             if b"\0" in (text := path.read_bytes()):
                 raise ValueError("it is not plain text")
-            return {path.stem: scipy.io.mmread(io.BytesIO(text + b"\n"))}
+            return {path.stem: checked(scipy.io.mmread(io.BytesIO(text + b"\n")))}
     if path.suffix.lower() == ".mat":
         with reading_as("a MATLAB file"), path.open("rb") as stream:
             if scipy.io.matlab.matfile_version(stream)[0] < 2:
                 found = scipy.io.loadmat(stream)
-                return {name: value for name, value in found.items() if not name.startswith("__")}
+                return {name: checked(found[name]) for name in found if not name.startswith("__")}
     if path.suffix.lower() in (".mat", *_HDF5):
         return hdf5.load(path)
     with reading_as("a NumPy file"), path.open("rb") as stream:
@@ -84,10 +85,7 @@ def _load(path: Path) -> dict[str, Any]:
         if isinstance(loaded, np.ndarray):
             return {path.stem: loaded}
         if {"format", "shape", "data"} <= set(loaded.files):
-            matrix = scipy.sparse.load_npz(path)
-            if hasattr(matrix, "check_format"):  # indices out of range would crash its kernels
-                matrix.check_format()
-            return {path.stem: matrix}
+            return {path.stem: checked(scipy.sparse.load_npz(path))}
         return {name: _member(loaded, name) for name in loaded.files}
 
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from mugl._cli.messages import listing, quote
 from mugl._cli.signals import Signals
+from mugl._cli.sparse_files import checked
 from mugl._cli.unreadable import reading_as
 from mugl._support import memory
 from mugl._support.extras import require
@@ -39,8 +40,8 @@ def load(path: Path) -> dict[str, Any]:
             return
         if "MATLAB_sparse" in item.attrs and "data" in item:
             parts = tuple(item[key][()] for key in ("data", "ir", "jc"))
-            found[name] = sparse.csc_array(parts, (item.attrs["MATLAB_sparse"], len(parts[2]) - 1))
-            found[name].check_format()
+            shape = item.attrs["MATLAB_sparse"], len(parts[2]) - 1
+            found[name] = checked(sparse.csc_array(parts, shape))
         elif isinstance(item, h5py.Dataset) and item.shape is not None and not item.external:
             found[name] = Unread(path, item, kind is not None)
 
@@ -60,7 +61,8 @@ def read_h5ad(path: Path, variable: str | None) -> Signals:
     if (name := variable or "X") not in known:
         choices = listing([quote(str(key)) for key in known]) or "nothing here"
         raise ValueError(f"there is no variable {quote(name)}. --variable takes {choices}.")
-    values = known[name]
+    with reading_as("an AnnData file"):
+        values = checked(known[name])
     values = (
         sparse.csr_array(values) if sparse.issparse(values) else getattr(values, "values", values)
     )

@@ -83,7 +83,7 @@ def _model_settings(args: argparse.Namespace) -> dict[str, Any]:
                 f"{flag(name)} does not apply to --model {args.model}. "
                 f"Leave it out, or use --model {models}."
             )
-    if args.model == "sigrep" and (args.beta in (None, "auto") or args.gamma is None):
+    if args.model == "sigrep" and {args.beta, args.gamma} & {None, "auto"}:
         raise ValueError("--model sigrep cannot choose its parameters. Give --beta and --gamma.")
     return settings
 

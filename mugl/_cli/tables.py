@@ -71,6 +71,8 @@ def as_signals(
     by_role: dict[Role, list[Column]] = {role: [] for role in Role}
     for column, role in zip(columns, assign_roles(columns, labels, nodes), strict=True):
         by_role[role].append(column)
+    if nodes == "rows" and labels is None and by_role[Role.TEXT] and not by_role[Role.LABELS]:
+        by_role[Role.LABELS].append(by_role[Role.TEXT].pop(0))
     data = by_role[Role.DATA]
     if not data:
         raise ValueError("no column of measurements is left. Check --labels and --skip-columns.")
@@ -89,8 +91,7 @@ def as_signals(
     if nodes == "columns":
         row_names, column_names = [f"row {number}" for number in kept], _column_names(data)
     else:
-        sources = by_role[Role.LABELS] or (by_role[Role.TEXT][:1] if labels is None else [])
-        row_names = _row_names(cells_of, sources, kept)
+        row_names = _row_names(cells_of, by_role[Role.LABELS], kept)
         column_names = [f"column {column.position + 1}" for column in data]
     return Signals(values if filled.all() else values[filled], row_names, column_names, notes)
 

@@ -7,11 +7,14 @@ from scipy import sparse
 
 from mugl._input.arrays import is_sparse
 from mugl._support import memory
+from mugl._support.message import Message
 from mugl._support.records import Floats
 
 _SMALL = 2**16  # entries. A dense copy of so few is no burden, and its kernels are the faster
 _DENSE_LEAD = 30  # dense products are about so many times faster than scattered ones
 _DENSEST = 0.5  # a fuller row could have a mean that dwarfs its spread, and so cancel in the costs
+_BYTES_PER_NODE = 100.0  # less than any fit takes. A sparse shape alone costs nothing to state
+_FEWER_NODES = Message("Leave out the empty ones, or check the `nodes` argument.")
 
 
 class SparseValues(NamedTuple):
@@ -29,10 +32,12 @@ def sparse_rows(X: Any, nodes: str, centring: bool) -> Any:
         return None
     if min(X.shape) < 2 or float(X.shape[0]) * X.shape[1] <= _SMALL:
         return None
+    m = X.shape[nodes != "rows"]
+    memory.require(_BYTES_PER_NODE * m, f"A graph of {m:,} nodes", _FEWER_NODES)
     matrix = sparse.csr_array(X if nodes == "rows" else X.T, dtype=np.float64, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    m, n = matrix.shape
+    n = matrix.shape[1]
     if not (matrix.nnz and np.isfinite(matrix.data).all() and n < 2**31 - 1):
         return None
     if centring and np.diff(matrix.indptr).max() > _DENSEST * n:

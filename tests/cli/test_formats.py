@@ -24,6 +24,7 @@ from mugl._cli import bulk, main
 from mugl._cli.arguments import build_parser
 from mugl._cli.readers import read_signals
 from mugl._cli.signals import ReadOptions
+from mugl._support import memory
 
 CASES = Path(__file__).parent / "cases"
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(9, 3, (60, 4)).round(2), columns=list("ABCD"))
@@ -88,6 +89,34 @@ def test_the_other_cases(tmp_path, capsys):
         mask := tmp_path / "mask.npz", sparse.csr_array(([1], [99], [0, 1, 1, 1, 1]), (4, 4))
     )
     assert main(["learn", str(path), "--mask", str(mask)]) == 1
+
+
+@pytest.mark.parametrize("last", [0, -1000])
+@pytest.mark.parametrize("as_mask", [False, True])
+def test_sparse_offsets_that_scipy_lets_through(tmp_path, capsys, last, as_mask):
+    parts = {"data": np.ones(4), "indices": [1, 0, 3, 2], "indptr": [0, 1, 2, 3, last]}
+    np.savez(bad := tmp_path / "bad.npz", format="csr", shape=[4, 4], **parts)
+    np.save(good := tmp_path / "good.npy", FRAME)
+    assert main(["learn", *[str(good), "--mask"] * as_mask, str(bad)]) == 1
+    assert "out of order" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("side", [10**8, 10**10])
+def test_a_vast_empty_sparse_matrix_is_refused_at_once(tmp_path, capsys, monkeypatch, side):
+    monkeypatch.setattr(memory, "available", lambda: 2e9)
+    text = f"%%MatrixMarket matrix coordinate real general\n6 {side} 1\n1 1 1\n"
+    (path := tmp_path / "in.mtx").write_text(text)
+    assert main(["learn", str(path)]) == 1
+    assert "Leave out" in (error := capsys.readouterr().err) and f"{side:,}" in error
+
+
+def test_text_that_names_the_rows_counts_as_labels(tmp_path):
+    FRAME.assign(name=[f"s{k}" for k in range(60)], note="x").to_csv(
+        path := tmp_path / "in.csv", index=False
+    )
+    signals = read(path, "--nodes rows")
+    assert signals.row_names[:2] == ["s0", "s1"]
+    assert signals.notes[-2:] == ["Labels: column 'name'", "Skipped: column 'note' (text)"]
 
 
 LABELS = {
