@@ -45,11 +45,14 @@ def neighbors_graph(
     learn_metric : bool
         First learn which directions tell neighbours from other samples, and measure distances
         along those. It uses no labels, and usually gives a much better graph of text, faces or
-        raw features. The parameters and the gap are then those of the learned coordinates.
+        raw features. The parameters, `objective` and `gap` are then in the learned coordinates.
     search : "auto", "exact" or "approximate"
         As in `learn_graph`. "auto" is exact where that is cheap, or where an approximate search
         misses too much; the result's `exact` and `missed_weight` tell.
-    missing, tol, max_iter, n_threads, progress
+    missing : "raise", "drop" or "pairwise"
+        Every row stays a node: "drop" leaves out the columns with gaps, and "pairwise" compares
+        two rows on the columns that both have.
+    tol, max_iter, n_threads, progress
         As in `learn_graph`.
 
     Examples

@@ -37,6 +37,10 @@ def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -
     problem.search = options.search
     fields = _fit_groups(problem, options, relearn_for)
     fields.update(node_names=problem.names, _recipe=problem.recipe, _means=None)
+    if relearn_for is not None:  # the risk is that of the signals, as in `smoothness`
+        head, tail, weights = upper_edges(*fields["_rows"])
+        z = problem.costs.listed(head, tail)[0]
+        fields["worst_case_risk"] = float((z * weights).sum()) * problem.costs.unit**2
     return LearnedGraph(**fields)
 
 

@@ -91,6 +91,7 @@ def prepare(
         )
     names: Labels = range(m) if table.rows is None else plain_labels(table.rows)
     values, has_gaps = _without_gaps(table, names, missing, "X")
+    _warn_of_dropped(values.shape[1], table.values.shape[1])
     if table.rows is not None:
         warn_of_repeats(names)
     if has_gaps and (empty := np.flatnonzero(np.isnan(values).all(axis=1))).size:
@@ -105,6 +106,18 @@ def prepare(
         return Signals(values, names, Recipe(nodes, missing), has_gaps)
     values, offset, scale = _normalised(values, names, standardize, has_gaps)
     return Signals(values, names, Recipe(nodes, missing, offset, scale), has_gaps)
+
+
+def _warn_of_dropped(kept: int, total: int) -> None:
+    """A few scattered gaps among many nodes touch nearly every signal."""
+    if 2 * kept < total:
+        message = Message(
+            '`missing="drop"` leaves only {kept:,} of the {total:,} signals, as the '
+            'others have gaps. `missing="pairwise"` uses them all.',
+            kept=kept,
+            total=total,
+        )
+        checks.warn(message, UserWarning)
 
 
 def match_nodes(X: Any, names: Labels, nodes: str, name: str) -> tuple[Labelled, list[int] | None]:

@@ -140,6 +140,13 @@ def test_a_handful_of_rows_or_columns(shape, metric, learn_metric):
     assert np.diff(graph.adjacency.indptr).min() > 0
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_the_risk_under_a_learned_metric_is_that_of_the_signals(digits, metric):
+    X = np.r_[digits[:200], digits[:5]] * 1e3
+    graph = mugl.neighbors_graph(X, metric=metric, learn_metric=True)
+    assert graph.worst_case_risk == pytest.approx(graph.smoothness(X))
+
+
 def test_a_frame_names_the_nodes(digits):
     frame = pd.DataFrame(digits[[0, *range(50)]], index=[f"s{i}" for i in range(51)])
     assert mugl.neighbors_graph(frame, learn_metric=True).node_names == tuple(frame.index)

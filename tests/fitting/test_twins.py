@@ -85,7 +85,7 @@ def test_a_huge_group_costs_one_edge_a_row():
     X = np.vstack([IMAGES, np.zeros((50_000, 64))])
     graph = mugl.neighbors_graph(X)
     assert graph.adjacency.nnz < 2 * 50_000 + 25 * 1000
-    with pytest.warns(UserWarning, match="All rows of X are identical"):
+    with pytest.warns(UserWarning, match="All nodes of X are identical"):
         assert mugl.neighbors_graph(X[1000:]).adjacency.nnz == 2 * 49_999
 
 

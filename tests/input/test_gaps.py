@@ -1,5 +1,7 @@
 """Missing values. The columns of X are the nodes."""
 
+import warnings
+
 import numpy as np
 import oracle
 import pandas as pd
@@ -68,6 +70,18 @@ def test_the_first_gap_is_named_by_its_labels():
         mugl.learn_graph(frame)
 
 
+def test_dropping_most_signals_draws_a_warning():
+    X = np.random.default_rng(0).normal(size=(20, 10))
+    X[range(5), range(5)] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        mugl.neighbors_graph(X, missing="drop")
+    X[5, 5] = np.nan
+    with pytest.warns(UserWarning, match=r"only 4 of the 10 signals.*pairwise"):
+        mugl.neighbors_graph(X, missing="drop")
+
+
+@pytest.mark.filterwarnings("ignore:missing=.drop. leaves only")
 @pytest.mark.parametrize(("m", "share"), [(8, 0.04), (750, 0.001)])
 @pytest.mark.parametrize("standardize", [False, True])
 def test_drop_is_the_fit_of_the_complete_signals(m, share, standardize):
