@@ -13,10 +13,13 @@ cdef extern from "_core.h" nogil:
 cdef extern from *:
     """
     #define MUGL_ALLOWANCE 1e-9
+    #define MUGL_TRUSTED 1e-11
     #define MUGL_INFINITE_T 1e200
     """
     # Pair costs are trusted to nine digits: see the gap in docs/how-it-works.md.
     const double ALLOWANCE "MUGL_ALLOWANCE"
+    # A share of a cost: a smaller error leaves it more digits than the gap uses.
+    const double TRUSTED "MUGL_TRUSTED"
     # Stands for the infinite slope at b.w = 0, and gives 0 rather than NaN where b is 0.
     const double INFINITE_T "MUGL_INFINITE_T"
 

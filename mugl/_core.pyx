@@ -13,7 +13,7 @@ from mugl._support.interrupts cimport poll
 
 from mugl._support.records import Prices
 
-COST_ALLOWANCE = ALLOWANCE
+COST_ALLOWANCE, TRUSTED_ERROR, INFINITE_SLOPE = ALLOWANCE, TRUSTED, INFINITE_T
 
 
 cdef extern from "_core.h" nogil:

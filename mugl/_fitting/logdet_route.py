@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from mugl._fitting.options import Options
 from mugl._fitting.problem import Problem
@@ -12,15 +14,16 @@ from mugl._solvers.logdet import solver
 from mugl._solvers.logdet.point import Likelihood, Point
 from mugl._solvers.logdet.resistance import Hessian
 from mugl._solvers.monitor import Monitor
+from mugl._solvers.prior import NO_ALLOWED_EDGE
 from mugl._support import memory
 from mugl._support.message import Message
 from mugl._support.records import Floats, Indices, Model, Solution, Start
 
 MOST_NODES = 5000
-"""Each step inverts a dense matrix. Here a fit takes some minutes, and it grows as the cube."""
+"""Each step inverts a dense matrix. Its time grows as the cube, so larger fits take very long."""
 _BYTES_PER_ENTRY = 90.0  # about eleven dense matrices are alive at once
 _REMEDY = Message("Leave out `LogDet`: the default model takes any size.")
-_RHO2_FACTOR = 10  # from 3 to 30 fills gaps about as well; it was chosen on the benchmark's data
+_RHO2_FACTOR = 10  # chosen for filling gaps, on the first split of the benchmark's data
 _ROUGH = 1e-3  # the gap of fits that only serve to rank edges
 _MOST_REFITS = 30  # a guard: two or three are usual
 _DENSER = 3  # times rho2, while there are too few edges to prune
@@ -46,6 +49,8 @@ class LogDetRoute:
         self._problem, self._start, self._prior = problem, start, prior
         self._pairs = head, tail, z, _ = problem.stored(_REMEDY).take()
         self._z = _dense(m, head, tail, z, np.inf)
+        if prior is not None and np.isinf(self._z[prior[:2]]).all():
+            raise ValueError(NO_ALLOWED_EDGE)
         *self._forest, self._component = solver.spanning_forest(self._z)
         self._hessian = Hessian(m, problem.threads)
 
@@ -75,10 +80,8 @@ class LogDetRoute:
         if self._start is not None:
             known = np.isfinite(self._z[self._start[:2]])
             first, second, w = (column[known] for column in self._start)
-            if (
-                solver.spanning_forest(_dense(m, first, second, w, np.inf))[2].max()
-                == self._component.max()
-            ):
+            start = sparse.coo_array((w, (first, second)), (m, m))
+            if connected_components(start, directed=False)[0] == self._component.max() + 1:
                 return first, second, w
         z = self._z[head, tail]
         least = model.rho2 / math.sqrt(m) or (
@@ -131,7 +134,7 @@ class LogDetRoute:
         assert self._prior is not None
         problem, m = point.problem, self._problem.m
         prior = np.where(np.isfinite(problem.z), _dense(m, *self._prior, 0), 0)
-        if not prior.any():
+        if not prior.any():  # pruning has cut all its edges
             return problem, _weights(point)
         prior *= 2 * self._total / prior.sum()
         # Half the curvature that the data gives a usual edge. Light ones are far stiffer.

@@ -82,6 +82,8 @@ def check_options(
 
     ridge, log_det = 0.0, None
     if regularizer is not None:
+        if isinstance(regularizer, type):
+            raise TypeError(f"regularizer is a class. Call it, as in {regularizer.__name__}(...).")
         if not all(callable(getattr(regularizer, name, None)) for name in ("value", "gradient")):
             raise TypeError(
                 "regularizer must have methods value(L) and gradient(L), like "

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from mugl._core import TRUSTED_ERROR
 from mugl._input.signals import Recipe, Signals
 from mugl._pairs.costs import SignalCosts, every_pair
 from mugl._pairs.distances import Rows
 from mugl._support.records import Floats
 from mugl._support.threads import Threads
 
-_TRUSTED = 1e-11  # of a cost: a smaller error leaves it more digits than the gap uses
 _ROUNDING = 2.0**-50  # of a sum, for each update
 
 
@@ -85,7 +85,7 @@ class SlidingSums:
             lengths, squared = new.scale / unit, float(np.square(signals.values[0]).sum())
             first, second = lengths.take(head), lengths.take(tail)
             sums = sums - squared * np.square(first - second)
-        if not (self._error <= _TRUSTED * sums).all():
+        if not (self._error <= TRUSTED_ERROR * sums).all():
             return None
         return np.asarray(sums / (n if new.scale is None else n * first * second))
 

@@ -9,6 +9,8 @@ import numpy as np
 from mugl._pairs.source import PairSource
 from mugl._support.records import Floats, PairList, Start
 
+NO_ALLOWED_EDGE = "No edge of prior is an allowed pair. Check the mask, or leave it out."
+
 
 class Prior:
     """The allowed ones of its edges, with weights that sum to `total`."""
@@ -16,9 +18,7 @@ class Prior:
     def __init__(self, source: PairSource, edges: Start, total: float) -> None:
         self.pairs, weights = source.find(edges)
         if not len(weights):
-            raise ValueError(
-                "No edge of prior is an allowed pair. Check the mask, or leave it out."
-            )
+            raise ValueError(NO_ALLOWED_EDGE)
         self._m = np.int64(source.m)
         by_key = np.argsort(keys := self._keys_of(self.pairs))
         self._keys, self._weights = keys[by_key], weights[by_key] * (total / weights.sum())

@@ -153,6 +153,13 @@ def test_a_prior():
     assert oracle.dense_gap(X, graph, prior=other) <= 1e-6
     apart = [sparse.linalg.norm(g.adjacency - other.adjacency) for g in (graph, plain)]
     assert 0.3 < apart[0] / apart[1] < 0.9
+    with pytest.raises(ValueError, match="No edge of prior is an allowed pair"):
+        fit(X, prior=other, mask=other.adjacency.toarray() == 0)
+
+
+def test_the_class_in_place_of_an_instance():
+    with pytest.raises(TypeError, match=r"Call it, as in LogDet\(\.\.\.\)"):
+        mugl.learn_graph(field(9), regularizer=mugl.LogDet)
 
 
 def test_the_callback_progress_and_the_limits(capsys, monkeypatch):
@@ -173,7 +180,7 @@ def test_the_callback_progress_and_the_limits(capsys, monkeypatch):
 
 def test_the_command(tmp_path, capsys):
     np.save(tmp_path / "X.npy", (X := field(20)).T)
-    flags = ["--model", "likelihood", "-o", str(tmp_path / "graph.npz")]
+    flags = ["--model", "likelihood", "--gamma", "auto", "-o", str(tmp_path / "graph.npz")]
     assert main(["learn", str(tmp_path / "X.npy"), *flags]) == 0
     oracle.assert_same_graph(sparse.load_npz(tmp_path / "graph.npz"), fit(X))
     assert f"gamma {fit(X).regularizer.gamma:.6g}" in capsys.readouterr().err

@@ -42,7 +42,7 @@ class ApproximatePairs(SearchedPairs):
         if self.exact:
             return super().within(radius, t, nodes, capacity)
         if not hasattr(self, "_likely"):  # a warm start took no seeds
-            self._lists(_USUAL_COUNT, True)
+            self._lists(_USUAL_COUNT, True).drop_lists()
         queries, most, _ = self._queries(nodes, capacity)
         found, own = self._likely.within(queries, radius, most)
         radius = radius.copy()
@@ -61,7 +61,7 @@ class ApproximatePairs(SearchedPairs):
         self.exhausted = False
         if missed < _HOPELESS and (effort := next(self._efforts, None)):
             self._effort = effort
-            self._lists(_USUAL_COUNT, True)
+            self._lists(_USUAL_COUNT, True).drop_lists()
             return True
         self.exact = self._fall_back
         return self.exact

@@ -118,8 +118,12 @@ class LikelyPairs:
             return _ends(np.repeat(nodes, np.count_nonzero(chosen, axis=1)), partners[chosen])
 
         ends = self._clusters.threads.run(task, self._tree.m, _TASK_NODES)
-        del self._partners, self._products
+        self.drop_lists()
         return ends
+
+    def drop_lists(self) -> None:
+        """`within` needs only how far each node has had to look."""
+        del self._partners, self._products
 
     def within(
         self, nodes: Indices, radius: Floats, capacity: Indices

@@ -9,7 +9,9 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy
 
-from mugl._pairs.search.screen cimport QUERIES, Leaf, Queries, Score, kernels_with, lowest_bit
+from mugl._pairs.search.screen cimport (
+    NEVER, QUERIES, Leaf, Queries, Score, kernels_with, lowest_bit,
+)
 from mugl._pairs.search.tree cimport LEAF
 
 
@@ -22,7 +24,6 @@ cdef extern from "_pairs/search/probes.h" nogil:
     float mugl_water_level(int n, const float* score, float count)
 
 
-cdef float NEVER = 1e37
 cdef int32_t LARGE = 8  # leaves, which few clusters exceed
 
 

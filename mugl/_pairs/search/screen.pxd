@@ -36,6 +36,11 @@ cdef extern from "_pairs/search/screen.h" nogil:
     int lowest_bit "MUGL_LOWEST_BIT"(uint32_t mask)
 
 
+cdef extern from *:
+    # A bar that no score passes, and yet finite in float32.
+    const float NEVER "1e37f"
+
+
 cdef inline Kernels kernels_with(int lanes) except *:
     cdef Kernels kernels = mugl_pick_kernels(lanes)
     if kernels.screen == NULL:

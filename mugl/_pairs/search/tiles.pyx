@@ -22,14 +22,14 @@ from mugl._core cimport mean_gap, positive
 from mugl._pairs.distances cimport Rows
 from mugl._support.heap cimport Entry, offer
 from mugl._pairs.search.rounded cimport RoundedRows
-from mugl._pairs.search.screen cimport Hit, Leaf, Screen, kernels_with, mugl_pick_kernels
+from mugl._pairs.search.screen cimport NEVER, Hit, Leaf, Screen, kernels_with, mugl_pick_kernels
 from mugl._pairs.search.tree cimport LEAF, Tree
 
 from mugl._pairs.search.tree import LONGEST, aligned_floats
 
 
 cdef double longest = LONGEST
-cdef float ALWAYS = -1e36, NEVER = 1e37
+cdef float ALWAYS = -1e36
 
 
 def lane_counts():

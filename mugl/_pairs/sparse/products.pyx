@@ -11,7 +11,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from mugl._core cimport mean_gap
+from mugl._core cimport TRUSTED, mean_gap
 from mugl._support.heap cimport Entry, offer
 
 
@@ -33,7 +33,6 @@ cdef extern from "_pairs/sparse/products.h" nogil:
 
 
 cdef double LARGEST_T = 1e4  # in the bounds. A smaller t only passes more pairs, and blurs less
-cdef double TRUSTED = 1e-11  # of a cost: a smaller error leaves it more digits than the gap uses
 
 
 cdef class Compressed:

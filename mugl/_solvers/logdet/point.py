@@ -1,15 +1,15 @@
 """The objective with the log-determinant, at one graph."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from mugl._core import INFINITE_SLOPE
 from mugl._solvers.logdet.resistance import mirror
 from mugl._support.records import Floats, Indices, Model, Totals
-
-_INFINITE_T = 1e200  # as in the kernels: the slope at b.w = 0
 
 
 class Likelihood(NamedTuple):
@@ -34,25 +34,39 @@ class Point:
     def __init__(self, problem: Likelihood, head: Indices, tail: Indices, w: Floats) -> None:
         self.problem, self.head, self.tail, self.w = problem, head, tail, w
         self.degrees, model = self.sum_by_node(w), problem.model
-        self._factor, log_pdet = self._factorise()
-        self.z = problem.z[head, tail]
-        self.b = np.zeros(len(w)) if problem.b is None else problem.b[head, tail]
-        self.prior = np.zeros(len(w)) if problem.prior is None else problem.prior[head, tail]
+        self._look_up()
         norm = math.sqrt(dot(self.degrees, self.degrees) + 2 * dot(w, w))
-        logs = float(np.log(self.degrees).sum()) if model.alpha and log_pdet > -math.inf else 0.0
+        logs = float(np.log(self.degrees).sum()) if model.alpha and self.degrees.all() else 0.0
         self.totals = Totals(dot(self.z, w), dot(self.b, w), norm, logs)
-        self.penalty = model.pull * dot(w - self.prior, w - self.prior) - problem.gamma * log_pdet
-        self.objective = self.totals.objective(model) + self.penalty
         self.beta, self.t = model.rho2 / norm, 0.0
         if model.rho1:
-            self.t = model.rho1 / math.sqrt(self.totals.bw) if self.totals.bw else _INFINITE_T
+            self.t = model.rho1 / math.sqrt(self.totals.bw) if self.totals.bw else INFINITE_SLOPE
+
+    def _look_up(self) -> None:
+        self.z, self.b, self.prior = (
+            np.zeros(len(self.w)) if matrix is None else matrix[self.head, self.tail]
+            for matrix in (self.problem.z, self.problem.b, self.problem.prior)
+        )
+
+    @cached_property
+    def penalty(self) -> float:
+        problem, away = self.problem, self.w - self.prior
+        return problem.model.pull * dot(away, away) - problem.gamma * self._factorised[1]
+
+    @property
+    def objective(self) -> float:
+        return self.totals.objective(self.problem.model) + self.penalty
 
     def sum_by_node(self, values: Floats) -> Any:
         m = len(self.problem.z)
         return np.bincount(self.head, values, m) + np.bincount(self.tail, values, m)
 
-    def _factorise(self) -> tuple[Any, float]:
-        """Each component is tied to the ground at its heaviest node, which loses fewest digits."""
+    @cached_property
+    def _factorised(self) -> tuple[Any, float]:
+        """The Cholesky factor, and log pdet L.
+
+        Each component is tied to the ground at its heaviest node, which loses fewest digits.
+        """
         component, degrees = self.problem.component, self.degrees
         sizes = np.bincount(component)
         grounds = np.lexsort((degrees, component))[np.cumsum(sizes) - 1]
@@ -68,19 +82,17 @@ class Point:
 
     def invert(self) -> None:
         """Make `inverse` and `term`, each node's share of the slope of every pair it is in."""
-        self.inverse = lapack.dpotri(self._factor, lower=True, overwrite_c=True)[0].T
+        self.inverse = lapack.dpotri(self._factorised[0], lower=True, overwrite_c=True)[0].T
         mirror(self.inverse)
         alpha = self.problem.model.alpha
         self.term = self.beta * self.degrees - (alpha / self.degrees if alpha else 0)
 
     def widen(self, head: Indices, tail: Indices) -> None:
         """Add pairs without weight, and sort all by head, which spares the cache."""
-        problem, zeros = self.problem, np.zeros(len(head))
         order = np.argsort(np.r_[self.head, head], kind="stable")
         self.head, self.tail = np.r_[self.head, head][order], np.r_[self.tail, tail][order]
-        self.w, self.prior = np.r_[self.w, zeros][order], np.r_[self.prior, zeros][order]
-        self.z = problem.z[self.head, self.tail]
-        self.b = np.zeros(len(order)) if problem.b is None else problem.b[self.head, self.tail]
+        self.w = np.r_[self.w, np.zeros(len(head))][order]
+        self._look_up()
 
     def resistances(self) -> Floats:
         diagonal, between = self.inverse.diagonal(), self.inverse[self.head, self.tail]

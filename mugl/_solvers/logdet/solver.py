@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from mugl._core import COST_ALLOWANCE
 from mugl._solvers.logdet.point import Likelihood, Point, dot
 from mugl._solvers.logdet.resistance import Hessian, survey
 from mugl._solvers.logdet.step import QuadraticModel
@@ -20,7 +21,6 @@ _ARMIJO_FRACTION, _HALVINGS = 1e-4, 30  # the textbook value; a shorter step is 
 _ROUNDING = 1e-11  # of the gap's denominator: a change of g that is too small to be seen
 # A solve ends after so many steps that lower neither g by this share, nor the best gap to this one.
 _PATIENCE, _PROGRESS, _BETTER = 20, 1e-7, 0.9
-_ALLOWANCE = 1e-9  # as in the kernels
 
 
 def solve(
@@ -61,7 +61,7 @@ def _survey(point: Point, skipped: Indices) -> tuple[float, Indices, Indices]:
     costs = problem.z, problem.b, point.t, point.term, problem.gamma
     lowest, partners = survey(point.inverse, *costs, level, skipped, _NEW_PARTNERS)
     skipped[both] = False
-    lowest = min(lowest, float((gradient + _ALLOWANCE * point.z).min()))
+    lowest = min(lowest, float((gradient + COST_ALLOWANCE * point.z).min()))
     lowest -= _doubt(point)
     # Without the simplex, the sum must have settled too.
     excess = total * max(mean - lowest, abs(mean - level))
@@ -77,7 +77,7 @@ def _doubt(point: Point) -> float:
 
     A tight group that hangs on light edges loses those in the rounding of its degrees.
     """
-    error = 2.0**-52 * dot(point.degrees, point.inverse.diagonal()) - _ALLOWANCE
+    error = 2.0**-52 * dot(point.degrees, point.inverse.diagonal()) - COST_ALLOWANCE
     return error * point.problem.gamma * float(point.resistances().max()) if error > 0 else 0.0
 
 

@@ -16,7 +16,7 @@ cdef class Dual:
     cdef Batches batches
     cdef System system
 
-    cdef bint simplex, has_incidence, has_gamma
+    cdef bint simplex, has_gamma
     cdef bint well_linked  # every node has several edges, so that none is near a kink
     cdef const double[::1] gamma
     cdef double s, usual_degree, alpha, beta, node_beta, pull, t, nu

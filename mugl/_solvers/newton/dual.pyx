@@ -81,7 +81,6 @@ cdef class Dual:
         if self.batches.first == NULL:
             self.batches.index_incidence()
         self.first, self.incident = self.batches.first, self.batches.incident
-        self.has_incidence = True
         return poll()
 
     cdef void set_curvature(self, double beta) noexcept nogil:
@@ -210,7 +209,7 @@ cdef class Dual:
         if self.alpha == 0:
             return 0
         self.everyone = everyone
-        if not self.has_incidence:
+        if self.first == NULL:
             self.batches.over_nodes(<Pass>passes.seek_poorly_served, <void*>self)
             if not self.batches.total(0):
                 return 0

@@ -59,7 +59,7 @@ cdef int solve_patch(Dual dual, double bar) except -1:
     cdef int32_t[::1] patch = np.empty(dual.m // LARGEST_SHARE, dtype=np.int32)
     cdef Py_ssize_t size, count = 0, at, i, j, k
     cdef int64_t e
-    if not dual.has_incidence:
+    if dual.first == NULL:
         dual.index_incidence()
     size = grow_patch(dual, bar, place, patch)
     if size == 0:

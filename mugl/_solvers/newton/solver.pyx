@@ -287,7 +287,7 @@ cdef class Newton(Dual):
         self.rescale = self.s / total if self.simplex else 1
         with nogil:
             self.batches.over_pairs(<Pass>set_weights, <void*>self)
-        if lonely and not self.has_incidence:
+        if lonely and self.first == NULL:
             self.index_incidence()
         for i in lonely:
             best = self.incident[self.first[i]]
