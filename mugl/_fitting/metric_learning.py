@@ -19,6 +19,7 @@ from scipy import linalg, sparse
 from mugl._pairs.costs import RowCosts, SignalCosts
 from mugl._result.learned_metric import LearnedMetric, project
 from mugl._support.records import Floats
+from mugl._support.threads import Threads
 
 _SAMPLE = 10_000  # nodes that the metric is learned on: some forty for each axis
 _RANK = 256  # principal components kept. More gain little, and slow the search
@@ -29,6 +30,8 @@ _ROUNDS = 2  # a third gains nothing
 _LEAST_WEIGHT = 0.05  # so that data without structure keeps its geometry
 _MOST_EXACT = 1500  # signals up to which their covariance is decomposed in full
 _OVERSAMPLING, _POWER_STEPS = 32, 4  # of the randomised decomposition, after Halko et al.
+_SPARSE_COLUMNS = 24  # of the basis in one task, so that what a product reads stays in the cache
+_GRAM_FLOOR = 1e-9  # of its largest eigenvalue. Above it, Q is orthonormal to seven digits
 _NOISE_FLOOR = 1e-10  # of the differences between neighbours: a smaller variance is rounding
 _FAR = 1e4  # of the usual squared distance from the centre
 
@@ -43,7 +46,7 @@ def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf) -> Learned
     rows, row_means = costs.as_matrix()
     origin = np.asarray(rows.mean(axis=0, dtype=np.float64)).ravel()
     origin -= 0 if row_means is None else row_means.mean()
-    basis = _principal_axes(rows, row_means, origin)
+    basis = _principal_axes(rows, row_means, origin, costs.threads)
     scores, weights = project(rows, row_means, origin, basis), graph_of(costs)
     varying = scores.var(axis=0) > _NOISE_FLOOR * _roughness(costs, weights)
     basis, scores = basis[:, varying], scores[:, varying]
@@ -90,7 +93,8 @@ def _axes(scores: Floats, weights: Any, roughness: float) -> tuple[Floats, float
     psi, total = (psi + psi.T) / 2, scores.T @ scores / len(scores)
     # What the cut left out is noise, and joins the sphere.
     sphere = max(np.trace(psi) + left_out, _NOISE_FLOOR * roughness) / rank
-    axes = linalg.eigh(total, (1 - _SHRINKAGE) * psi + _SHRINKAGE * sphere * np.eye(rank))[1]
+    white = _whitening((1 - _SHRINKAGE) * psi + _SHRINKAGE * sphere * np.eye(rank))
+    axes = white @ np.linalg.eigh(white.T @ total @ white)[1]
     spread = (scores @ axes).var(axis=0)  # the eigenvalues, but never negative by rounding
     weight = 1 - np.einsum("ij,ij->j", axes, psi @ axes) / spread
     # A power of 1/2 gives the likelihood ratio and 1 gives Wiener's filter. Noise calls for more.
@@ -98,7 +102,9 @@ def _axes(scores: Floats, weights: Any, roughness: float) -> tuple[Floats, float
     return axes * np.maximum(weight, _LEAST_WEIGHT) ** (0.5 + noise), noise
 
 
-def _principal_axes(rows: Any, row_means: Floats | None, origin: Floats) -> Floats:
+def _principal_axes(
+    rows: Any, row_means: Floats | None, origin: Floats, threads: Threads
+) -> Floats:
     """Orthonormal columns, without a dense copy of sparse rows."""
     m, n = rows.shape
     rank = min(_RANK, n, max(m // _NODES_PER_AXIS, min(m - 1, 2)))
@@ -112,7 +118,27 @@ def _principal_axes(rows: Any, row_means: Floats | None, origin: Floats) -> Floa
         centred = rows - origin
         return linalg.eigh(centred.T @ centred, subset_by_index=(n - rank, n - 1))[1]
     basis = np.random.default_rng(0).standard_normal((n, min(rank + _OVERSAMPLING, n)))
+    width = _SPARSE_COLUMNS if sparse.issparse(rows) else basis.shape[1]
+
+    def task(start: int, stop: int) -> None:
+        basis[:, start:stop] = covariance_times(np.ascontiguousarray(basis[:, start:stop]))
+
     for _ in range(_POWER_STEPS):
-        basis = linalg.qr(covariance_times(basis), mode="economic", check_finite=False)[0]
+        threads.run(task, basis.shape[1], width)
+        basis = _orthonormal(basis)
     scores = project(rows, row_means, origin, basis)
-    return basis @ linalg.eigh(scores.T @ scores)[1][:, -rank:]
+    return basis @ np.linalg.eigh(scores.T @ scores)[1][:, -rank:]
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """Q of their QR decomposition. From the Gram matrix it takes a tenth of the time."""
+    gram = columns.T @ columns
+    extremes = np.linalg.eigvalsh(gram)[[0, -1]]
+    if extremes[0] <= _GRAM_FLOOR * extremes[1]:
+        return linalg.qr(columns, mode="economic", check_finite=False)[0]
+    return columns @ _whitening(gram)
+
+
+def _whitening(gram: Floats) -> Floats:
+    """W with W' gram W = I. SciPy's LAPACK has threads of its own, which would fight NumPy's."""
+    return np.linalg.inv(np.linalg.cholesky(gram)).T

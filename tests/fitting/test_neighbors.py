@@ -147,6 +147,15 @@ def test_the_risk_under_a_learned_metric_is_that_of_the_signals(digits, metric):
     assert graph.worst_case_risk == pytest.approx(graph.smoothness(X))
 
 
+@pytest.mark.parametrize("spread", [0, 4, 12])
+def test_the_quick_orthonormal_basis_spans_its_columns(spread):
+    rng = np.random.default_rng(spread)
+    columns = rng.normal(size=(200, 20)) * np.logspace(0, spread, 20) @ rng.normal(size=(20, 20))
+    basis = metric_learning._orthonormal(columns)
+    np.testing.assert_allclose(basis.T @ basis, np.eye(20), atol=1e-6)
+    np.testing.assert_allclose(basis @ (basis.T @ columns), columns, atol=1e-6 * 10**spread)
+
+
 def test_a_frame_names_the_nodes(digits):
     frame = pd.DataFrame(digits[[0, *range(50)]], index=[f"s{i}" for i in range(51)])
     assert mugl.neighbors_graph(frame, learn_metric=True).node_names == tuple(frame.index)
