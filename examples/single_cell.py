@@ -3,7 +3,7 @@
 python examples/single_cell.py pbmc_counts.npz
 
 The file has the CSR parts of a cells x genes matrix, and each cell's population in `y`. The counts
-are from Zheng et al. 2017. This needs scanpy and igraph.
+are from Zheng et al. 2017; benchmarks/data.py says where to get them. This needs scanpy and igraph.
 """
 
 import sys
@@ -16,6 +16,8 @@ from sklearn.metrics import adjusted_mutual_info_score
 
 import mugl
 
+if len(sys.argv) != 2:
+    sys.exit(__doc__)
 file = np.load(sys.argv[1])
 counts = file["data"].astype(np.float32), file["indices"], file["indptr"]
 adata = sc.AnnData(sparse.csr_matrix(counts, tuple(file["shape"])))

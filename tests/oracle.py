@@ -34,18 +34,19 @@ def _edge_sums(X, b, weights):
     return z @ edges.data, b(edges.row, edges.col) @ edges.data, edges.data @ edges.data
 
 
-def _slopes(X, b, weights, t, curvature, node, mask, step=64):
+def _slopes(X, b, weights, t, curvature, node, mask):
     """grad . w and min(grad + 1e-9 z), over the allowed pairs. `curvature` is each node's share."""
-    dot, lowest = 0.0, np.inf
+    dot, lowest, step = 0.0, np.inf, min(2**20 // len(X), 64)
     for start in range(0, len(X) - 1, step):
         rows = slice(start, start + step)
-        z = cdist(X[rows], X[start:], "sqeuclidean") / X.shape[1]
-        slope = z + t * b(np.s_[rows, None], np.s_[start:])
-        slope += node[rows, None] + node[start:]
+        z = cdist(X[rows], X[start:], "sqeuclidean")
+        z /= X.shape[1]
+        slope = node[rows, None] + node[start:]
+        slope += z + t * b(np.s_[rows, None], np.s_[start:]) if t else z
         w = sparse.triu(weights[rows, start:]).tocoo()
         slope[w.row, w.col] += (curvature[start + w.row] + curvature[start + w.col]) * w.data
         dot += slope[w.row, w.col] @ w.data
-        slope += 1e-9 * z
+        slope += np.multiply(z, 1e-9, out=z)
         slope[np.tril_indices(len(z))] = np.inf
         if mask is not None:
             slope[~mask[rows, start:]] = np.inf

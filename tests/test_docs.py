@@ -9,7 +9,9 @@ from pathlib import Path
 
 import matplotlib
 import matplotlib.image
+import numpy as np
 import pytest
+from scipy import sparse
 
 import mugl
 
@@ -27,6 +29,7 @@ def python_blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
+@pytest.mark.xdist_group("umap")
 @pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
 def test_a_pages_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -70,10 +73,13 @@ def test_the_sensor_example(run_example, tmp_path):
 
 
 def test_the_image_example(run_example):
-    *learned, neighbours = numbers(r"index ([\d.]+)", run_example("image_clustering")[1])
-    assert len(learned) == 2
-    assert min(learned) > 0.78
-    assert neighbours > 0.78
+    printed = run_example("image_clustering")[1]
+    indices, accuracies = (
+        numbers(r"index ([\d.]+)", printed),
+        numbers(r"accuracy ([\d.]+)", printed),
+    )
+    assert len(indices) == len(accuracies) == 3
+    assert min(indices) > 0.78 and min(accuracies) > 0.85
 
 
 def test_the_changing_example(run_example, tmp_path):
@@ -98,9 +104,13 @@ def test_the_large_example(run_example):
     assert linked < others / 8
 
 
-@pytest.mark.slow
+@pytest.mark.xdist_group("umap")
 def test_the_single_cell_example(run_example, data_dir, monkeypatch, tmp_path):
-    monkeypatch.setattr("sys.argv", ["", str(data_dir / "labelled" / "pbmc_counts.npz")])
+    file = np.load(data_dir / "labelled" / "pbmc_counts.npz")
+    some = sparse.csr_array((file["data"], file["indices"], file["indptr"]), file["shape"])[::5]
+    parts = {key: getattr(some, key) for key in ("data", "indices", "indptr", "shape")}
+    np.savez("some.npz", y=file["y"][::5], **parts)
+    monkeypatch.setattr("sys.argv", ["", "some.npz"])
     theirs, ours = numbers(r"is ([\d.]+)", run_example("single_cell")[1])
     assert ours > max(theirs - 0.02, 0.6)
     assert matplotlib.image.imread(tmp_path / "single_cell.png").std() > 0.05

@@ -22,6 +22,7 @@ def adata():
     return cells
 
 
+@pytest.mark.xdist_group("umap")
 @pytest.mark.parametrize("key", [None, "learned"])
 def test_scanpys_tools_run_unchanged(adata, key, tmp_path):
     assert mugl.single_cell.neighbors(adata, key_added=key) is None

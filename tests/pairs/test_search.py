@@ -76,7 +76,7 @@ def test_every_call_and_thread_count_gives_the_same_bits():
 @pytest.mark.slow
 def test_more_nodes_than_sixteen_bits_count():
     X = np.random.default_rng(0).normal(size=(66_000, 3))
-    graph = mugl.learn_graph(X, nodes="rows", degree=10)
+    graph = mugl.learn_graph(X, nodes="rows", degree=10, rho1=0)  # which halves the oracle's time
     oracle.assert_optimal(X, graph)
     assert graph.adjacency.nnz / len(X) == pytest.approx(10, rel=0.05)
 
