@@ -74,7 +74,8 @@ def learn_graph(
         The weight of the barrier that gives every node an edge; 0 allows isolated nodes.
     degree : float, optional
         The mean number of neighbours to aim for, met within 5% where ties allow. It sets rho2;
-        with `LogDet` it prunes the weakest edges instead, and fits again on the rest.
+        with `LogDet` it prunes the weakest edges and fits again, and raises an automatic rho2 only
+        if there are too few.
     min_neighbors : float, optional
         Give every node at least so many effective neighbours, d_i^2 / sum_j w_ij^2, within 5%, so
         that near-duplicates cannot close off. It adds sum_i gamma_i sum_j w_ij^2 to the objective,

@@ -42,7 +42,7 @@ class LearnedGraph:
     node_names : sequence
         A data frame's labels as a tuple, or ``range(m)``.
     rho1, rho2, alpha : float
-        The numbers used. Passing them back gives the same graph.
+        The numbers used. Passing them back gives the same graph, or with `min_neighbors` nearly.
     objective : float
         The value of g.
     gap : float
