@@ -164,7 +164,7 @@ def main() -> None:
                 for line in parts[name](arguments.threads, arguments.out):
                     write(line)
             except FileNotFoundError as error:
-                write(f"\nThe rest of this table {error}.")
+                write(f"\nThe rest of this table is left out: {error}")
 
 
 if __name__ == "__main__":
