@@ -9,7 +9,8 @@ import numpy as np
 from mugl._fitting.fit import Fit
 from mugl._fitting.options import check_keywords, check_options
 from mugl._fitting.problem import Problem
-from mugl._input.arrays import Labels, as_labelled, finite_array, in_node_order, naming, positions
+from mugl._input.arrays import Labels, as_labelled, finite_array
+from mugl._input.labels import in_node_order, naming, positions
 from mugl._input.metric import METRICS
 from mugl._input.regularizers import Regularizer
 from mugl._input.signals import Recipe, warn_of_repeats

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mugl._input.arrays import Labels, as_labelled, in_node_order, is_sparse, naming
+from mugl._input.arrays import Labels, as_labelled, is_sparse
+from mugl._input.labels import in_node_order, naming
 from mugl._input.signals import blocks, plain_labels
 from mugl._support import checks, memory
 from mugl._support.message import Message

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mugl._input.arrays import Labelled, Labels, as_labelled, only_columns, positions
+from mugl._input.arrays import Labelled, Labels, as_labelled
 from mugl._input.finite import all_finite
+from mugl._input.labels import only_columns, positions
 from mugl._support import checks, memory
 from mugl._support.message import Message
 from mugl._support.records import Floats
