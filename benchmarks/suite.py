@@ -5,7 +5,6 @@ python -m benchmarks.suite [--threads 2] [--out FOLDER] [--only WORD]
 
 import argparse
 import platform
-import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
@@ -103,9 +102,6 @@ def peer_rows(threads: int, out: Path) -> Iterator[str]:
     )
     assert abs(optima[0] - graph.objective) <= 1e-6 * abs(graph.objective)
     yield line("300 USPS images, rho1 = 0", "CVXPY with Clarabel", t["mugl"], t["rival"])
-    # A call this short is slowed by the caches that the rival and the pause have left cold.
-    again = min(timeit.repeat(partial(fit, X, threads, rho1=0), number=1, repeat=20))
-    yield line("The same, called back to back", "CVXPY with Clarabel", again, t["rival"])
 
     X = inputs.fashion(20_000)
     t = best_times({"two": partial(fit, X, 2), "one": partial(fit, X, 1)})
