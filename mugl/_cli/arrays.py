@@ -1,6 +1,8 @@
 """Files of arrays. Only HDF5, and with it MATLAB's v7.3, needs an optional package."""
 
 import io
+import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,7 @@ from mugl._cli.signals import Signals
 from mugl._cli.sparse_files import checked
 from mugl._cli.unreadable import reading_as
 
-_HDF5 = ".h5", ".hdf5", ".hdf"
-SUFFIXES = ".npy", ".npz", ".mat", ".mtx", *_HDF5
+SUFFIXES = ".npy", ".npz", ".mat", ".mtx", *hdf5.SUFFIXES
 
 
 def read_array(path: Path, variable: str | None) -> Signals:
@@ -39,7 +40,8 @@ def read_array(path: Path, variable: str | None) -> Signals:
                 f"Choose one, as in {flag('variable', largest)}."
             )
         variable = matrices[0]
-    elif variable not in variables:
+        _warn_if_beside(variable, variables)
+    elif (variable := variable.removeprefix("/")) not in variables:
         raise ValueError(f"there is no variable {quote(variable)}. --variable takes {contents}.")
     values = variables[variable]
     if not _is_matrix(values):
@@ -51,6 +53,21 @@ def read_array(path: Path, variable: str | None) -> Signals:
     return Signals(
         scipy.sparse.csr_array(values) if scipy.sparse.issparse(values) else values, notes=notes
     )
+
+
+def _warn_if_beside(chosen: str, variables: dict[str, Any]) -> None:
+    """The only matrix may be the times or the positions of signals that are stored otherwise."""
+    shape = variables[chosen].shape
+    for name, value in variables.items():
+        larger = getattr(value, "ndim", 0) > 2 and math.prod(value.shape) > math.prod(shape)
+        if larger or (min(shape) == 1 and hasattr(value, "dtype") and value.dtype.kind == "V"):
+            warnings.warn(
+                f"{quote(chosen)} ({_describe(variables[chosen])}) was read, as the only matrix. "
+                f"If the signals are in {quote(name)} ({_describe(value)}), save them as a "
+                "2-D array.",
+                stacklevel=1,
+            )
+            return
 
 
 def read_mask(path: Path) -> Any:
@@ -75,7 +92,7 @@ def _load(path: Path) -> dict[str, Any]:
             if scipy.io.matlab.matfile_version(stream)[0] < 2:
                 found = scipy.io.loadmat(stream)
                 return {name: checked(found[name]) for name in found if not name.startswith("__")}
-    if path.suffix.lower() in (".mat", *_HDF5):
+    if path.suffix.lower() in (".mat", *hdf5.SUFFIXES):
         return hdf5.load(path)
     with reading_as("a NumPy file"), path.open("rb") as stream:
         if not stream.read(6).startswith((b"\x93NUMPY", b"PK")):

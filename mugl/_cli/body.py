@@ -1,7 +1,9 @@
 """The rows of numbers below the names, and where they end."""
 
 import re
+import warnings
 from collections.abc import Iterator
+from itertools import pairwise
 
 from mugl._cli.cells import Kind, kind_of
 from mugl._cli.layout import SAMPLE_COLUMNS, Layout, fitted
@@ -9,6 +11,11 @@ from mugl._cli.messages import flag
 from mugl._cli.signals import Bulk, Grid, Row
 
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+# These are also names (SD is a state), so they count only below dates or a total.
+_STATISTIC = re.compile(
+    r"(sd|se|sem|std|st\.? ?dev|variance|min(imum)?|max(imum)?|median|count|n|\d\d%):?",
+    re.IGNORECASE,
+)
 _UNSPLIT_NUMBERS = re.compile(r"\d[,;|\t ]+-?\d+[,.;|\t ]+-?\d|\d[;|\t]\s*-?\d")
 _NUMBER_AT_END = re.compile(r"[-+\d.,\s]*")
 
@@ -23,6 +30,7 @@ def body_parts(
 ) -> Iterator[Row | Bulk]:
     """As `body_rows`, where some runs of plain rows have been read already."""
     held: list[Row] = []  # footnotes, unless more of the table follows
+    last: Row | Bulk | None = None
     for row in parts:
         if isinstance(row, Row):
             if row.number < layout.first_row:
@@ -30,18 +38,36 @@ def body_parts(
             if row.cells[0].startswith("#") and len(row.cells) < layout.width and _is_prose(row):
                 skipped.append(row.number)
                 continue
-            if _may_be_footnote(row, layout.width) or _may_be_names(row, layout):
+            if (
+                _may_be_footnote(row, layout.width)
+                or _may_be_names(row, layout)
+                or _is_statistic(row, layout, held)
+            ):
                 held.append(row)
                 continue
         if any(_may_be_names(earlier, layout) for earlier in held):
             raise ValueError(_about_tables(grid, layout))
         yield from (fitted(earlier, layout.width) for earlier in held)
         held.clear()
+        if isinstance(row, Row) and isinstance(last, Row) and row.number > last.number + 1:
+            _warn_if_headings(row, last)
+        last = row
         yield fitted(row, layout.width) if isinstance(row, Row) else row
-    yield from (
-        row for row in held if not _may_be_footnote(row, layout.width) and fitted(row, layout.width)
-    )
-    skipped.extend(row.number for row in held if _may_be_footnote(row, layout.width))
+    for row in held:
+        if _may_be_footnote(row, layout.width) or _is_statistic(row, layout, held):
+            skipped.append(row.number)
+        else:
+            yield fitted(row, layout.width)
+
+
+def _first_cell(row: Row) -> str:
+    return next(filter(None, map(str.strip, row.cells)))
+
+
+def _is_statistic(row: Row, layout: Layout, above: list[Row]) -> bool:
+    if not (layout.dated or any(_TOTAL.fullmatch(_first_cell(other)) for other in above)):
+        return False
+    return _STATISTIC.fullmatch(_first_cell(row)) is not None
 
 
 def _may_be_names(row: Row, layout: Layout) -> bool:
@@ -53,6 +79,24 @@ def _may_be_names(row: Row, layout: Layout) -> bool:
     kinds = [kind_of(cell) for cell in row.cells[:SAMPLE_COLUMNS]]
     words = {cell for cell, kind in zip(row.cells, kinds, strict=False) if kind is Kind.TEXT}
     return Kind.NUMBER not in kinds and len(words) > max(len(kinds) / 2, 2)
+
+
+def _warn_if_headings(row: Row, above: Row) -> None:
+    """After a break, numbers that count up may be a second table's years. They may be data too."""
+    if _counts_up(row) and not _counts_up(above):
+        warnings.warn(
+            f"row {row.number} counts up, as the headings of a second table might. If one starts "
+            f"there, leave it out with {flag('skip_rows', f'{row.number}-')}.",
+            stacklevel=1,
+        )
+
+
+def _counts_up(row: Row) -> bool:
+    cells = [cell.strip() for cell in row.cells[1:SAMPLE_COLUMNS]]  # the first may be a label
+    if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    steps = {int(second) - int(first) for first, second in pairwise(cells)}
+    return len(steps) == 1 and steps.pop() > 0
 
 
 def _about_tables(grid: Grid, layout: Layout) -> str:

@@ -14,6 +14,7 @@ GAPS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing"}
     | {"-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?"}
 )
+_DATE = re.compile(r"\s*(\d{1,4}([-/.])\d\d?\2\d|(19|20)\d\d-[01]\d\b|\d\d?:\d\d)")
 _WORDS = {"true": 1.0, "false": 0.0}
 _PLAIN = str.maketrans(
     {
@@ -70,6 +71,11 @@ def kind_of(cell: str, na_values: Sequence[str] = ()) -> Kind:
     if any_number(cell) is not None:
         return Kind.NUMBER
     return Kind.GAP if text in na_values else Kind.TEXT
+
+
+def is_date(cell: str) -> bool:
+    """Whether it begins like a date or a time of day."""
+    return _DATE.match(cell) is not None
 
 
 def read_column(

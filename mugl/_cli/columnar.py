@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mugl._cli.columns import Column
+from mugl._cli.messages import flag
+from mugl._cli.names import is_label
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.tables import as_signals, read_into, wanted_columns
 from mugl._cli.unreadable import reading_as
@@ -18,6 +21,35 @@ _BYTES_PER_CELL = 24  # as Arrow holds it, as a column and in the matrix
 
 
 def read_columnar(path: Path, options: ReadOptions) -> Signals:
+    table, index = _with_index(_load(path))
+    rows = [row for row in range(1, table.num_rows + 1) if not options.skips(row)]
+    if len(rows) < table.num_rows:
+        table = table.take(np.array(rows, dtype=np.int64) - 1)
+    columns, labels = wanted_columns(table.schema.names, options)
+    columns.sort(key=lambda column: column.name not in index)  # pandas stores its index last
+
+    def cells_of(sources: Sequence[Column]) -> dict[int, list[str]]:
+        texts = (_texts(table.column(column.position)) for column in sources)
+        return dict(zip(rows, map(list, zip(*texts, strict=True)), strict=True))
+
+    typed, vectors = _typed_as_labels(table), []
+    for column in columns:
+        stored, column.is_index = table.column(column.position), column.name in index
+        if _holds_vectors(stored.type):
+            vectors.append(column)
+        elif column.name in typed:
+            column.values, column.n_texts = np.full(len(rows), np.nan), len(rows)
+        else:
+            cells = arrow_floats(stored) if is_arrow_number(stored.type) else _texts(stored)
+            column.values = read_into(column, cells, rows, ".", options.na_values)
+    if vectors:
+        columns = [column for column in columns if column not in vectors]
+        _require_alone(vectors, [c for c in columns if c.position not in (labels or ())])
+        columns += _entries(vectors[0], table.column(vectors[0].position))
+    return as_signals(columns, labels, np.array(rows), options.nodes, cells_of, {})
+
+
+def _load(path: Path) -> Any:
     is_parquet = path.suffix.lower() in SUFFIXES[:2]
     reader = require("pyarrow.parquet" if is_parquet else "pyarrow.feather", "io")
     with reading_as("a Parquet file" if is_parquet else "a Feather file"):
@@ -25,22 +57,65 @@ def read_columnar(path: Path, options: ReadOptions) -> Signals:
             size = reader.read_metadata(path)
             n_bytes = _BYTES_PER_CELL * size.num_rows * size.num_columns
             memory.require(n_bytes, "Its table", "Save fewer rows or columns.")
-        table = reader.read_table(path)
-    index, names = arrow_index(table), table.schema.names
-    columns, labels = wanted_columns(names, options)
-    # pandas stores its index last.
-    first = [column for column in columns if column.name in index]
-    columns, rows = first + [c for c in columns if c not in first], range(1, table.num_rows + 1)
+        return reader.read_table(path)
 
-    def texts(column: Column) -> list[str]:
-        cells = table.column(column.position).to_pylist()
-        return ["" if cell is None else str(cell).removesuffix(" 00:00:00") for cell in cells]
 
-    def cells_of(sources: Sequence[Column]) -> dict[int, list[str]]:
-        return dict(zip(rows, map(list, zip(*map(texts, sources), strict=True)), strict=True))
+def _with_index(table: Any) -> tuple[Any, list[str]]:
+    """pandas stores an evenly spaced index as a range, and not as a column."""
+    for kept in (table.schema.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(kept, dict) and kept.get("kind") == "range":
+            span = np.arange(kept["start"], kept["stop"], kept["step"])
+            plain = (kept["start"], kept["step"], kept["name"]) == (0, 1, None)
+            if len(span) == table.num_rows and not plain:
+                name = str(kept["name"] or "__index_level_0__")
+                return table.append_column(name, [span]), [name]
+    return table, arrow_index(table)
 
-    for column in columns:
-        stored, column.is_index = table.column(column.position), column in first
-        cells = arrow_floats(stored) if is_arrow_number(stored.type) else texts(column)
-        column.values = read_into(column, cells, rows, ".", options.na_values)
-    return as_signals(columns, labels, np.array(rows), options.nodes, cells_of, {})
+
+def _texts(stored: Any) -> list[str]:
+    cells = stored.to_pylist()
+    return ["" if cell is None else str(cell).removesuffix(" 00:00:00") for cell in cells]
+
+
+def _typed_as_labels(table: Any) -> set[str]:
+    """Times and categories, and digits that are stored as text where measurements are not."""
+    types, described = require("pyarrow", "io").types, table.schema.pandas_metadata or {}
+    names = {
+        column["name"]
+        for column in described.get("columns", [])
+        if column["pandas_type"] == "categorical" or column["numpy_type"].startswith("period")
+    }
+    has_floats = any(types.is_floating(field.type) for field in table.schema)
+    for field, stored in zip(table.schema, table.columns, strict=True):
+        is_text = types.is_string(field.type) or types.is_large_string(field.type)
+        is_code = has_floats and is_text and "".join(_texts(stored)).isdecimal()
+        if is_code or types.is_temporal(field.type) or types.is_dictionary(field.type):
+            names.add(field.name)
+    return names
+
+
+def _holds_vectors(kind: Any) -> bool:
+    return hasattr(kind, "value_field") and is_arrow_number(kind.value_type)
+
+
+def _require_alone(vectors: list[Column], others: list[Column]) -> None:
+    """Numbers beside an embedding are as likely to describe it as to belong to it."""
+    numbers = [c for c in others if not (c.is_index or c.n_texts or is_label(c.name or ""))]
+    if rivals := [column.key for column in vectors[1:] + numbers]:
+        raise ValueError(
+            f"column {vectors[0]} holds a list of numbers in each row. Take it alone with "
+            f"{flag('skip_columns', *rivals)}, or leave it out with "
+            f"{flag('skip_columns', *(column.key for column in vectors))}."
+        )
+
+
+def _entries(column: Column, stored: Any) -> list[Column]:
+    compute = require("pyarrow.compute", "io")
+    lengths = compute.list_value_length(stored).unique().to_pylist()
+    if len(lengths) != 1 or not lengths[0]:
+        raise ValueError(
+            f"the lists in column {column} are empty or differ in length. Make them alike, or "
+            f"leave it out with {flag('skip_columns', column.key)}."
+        )
+    entries = arrow_floats(compute.list_flatten(stored)).reshape(-1, lengths[0]).T
+    return [Column(column.position, f"{column.name}[{k}]", x) for k, x in enumerate(entries)]

@@ -19,7 +19,15 @@ from mugl._cli.names import (
     may_be_date_part,
     mentions_counter,
 )
-from mugl._cli.patterns import is_code, is_date_part, is_sawtooth, is_timestamp, is_whole
+from mugl._cli.patterns import (
+    is_code,
+    is_compact_date,
+    is_date_part,
+    is_ramp,
+    is_sawtooth,
+    is_timestamp,
+    is_whole,
+)
 
 # 12 kg, 45%, $3, <0.1, (2.5) or #REF!: measurements that must not be mistaken for labels.
 _DRESSED_NUMBER = re.compile(
@@ -190,9 +198,9 @@ def _extremes(numbers: np.ndarray) -> tuple[float, float]:
 
 def _looks_like_labels(numbers: np.ndarray, place: _Place) -> bool:
     """By its values alone, and only if the measurements are unlike it."""
-    tests: list[Callable[[np.ndarray], bool]] = [is_timestamp]
+    tests: list[Callable[[np.ndarray], bool]] = [is_timestamp, is_compact_date]
     if place.nodes == "columns":  # a constant signal, such as a blank pixel, does no harm
-        tests.append(partial(is_code, leading=place.leading))
+        tests += partial(is_code, leading=place.leading), is_ramp
     if place.leading:
         tests.append(lambda values: is_sawtooth(values) and np.diff(values).min() < 0)
         if place.before and not (place.first or place.before[0].n_texts):

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from mugl._cli.messages import listing, quote
@@ -12,6 +13,9 @@ from mugl._cli.sparse_files import checked
 from mugl._cli.unreadable import reading_as
 from mugl._support import memory
 from mugl._support.extras import require
+
+SUFFIXES = ".h5", ".hdf5", ".hdf"
+_GAP_CODES = "_FillValue", "missing_value"  # attributes of the netCDF and CF conventions
 
 
 class Unread:
@@ -25,7 +29,11 @@ class Unread:
     def read(self) -> Any:
         memory.require(2 * self._n_bytes, f"Reading {quote(self._name)}", "Save a part of it.")
         with reading_as("an HDF5 file"), require("h5py", "hdf5").File(self._path) as file:
-            values = file[self._name][()]
+            dataset = file[self._name]
+            values = dataset[()]
+            for code in filter(dataset.attrs.__contains__, _GAP_CODES):
+                if (gaps := np.isin(values, dataset.attrs[code])).any():
+                    values = np.where(gaps, np.nan, values)
         return values.T if self._from_matlab else values  # MATLAB stores columns first
 
 
@@ -36,7 +44,13 @@ def load(path: Path) -> dict[str, Any]:
         kind = item.attrs.get("MATLAB_class")
         if "pandas_type" in item.attrs:
             raise ValueError("pandas stored it in a layout of its own. Use to_parquet instead")
-        if name.startswith("#") or kind == b"char" or "MATLAB_sparse" in item.parent.attrs:
+        is_object = "MATLAB_object_decode" in item.attrs  # a handle, which looks like numbers
+        if (
+            name.startswith("#")
+            or kind == b"char"
+            or is_object
+            or "MATLAB_sparse" in item.parent.attrs
+        ):
             return
         if "MATLAB_sparse" in item.attrs and "data" in item:
             parts = tuple(item[key][()] for key in ("data", "ir", "jc"))
@@ -48,6 +62,11 @@ def load(path: Path) -> dict[str, Any]:
     with reading_as("an HDF5 file"), h5py.File(path) as file:
         file.visititems(visit)
     return found
+
+
+def is_anndata(path: Path) -> bool:
+    with reading_as("an HDF5 file"), require("h5py", "hdf5").File(path) as file:
+        return str(file.attrs.get("encoding-type")) == "anndata"
 
 
 def read_h5ad(path: Path, variable: str | None) -> Signals:
@@ -63,9 +82,10 @@ def read_h5ad(path: Path, variable: str | None) -> Signals:
         raise ValueError(f"there is no variable {quote(name)}. --variable takes {choices}.")
     with reading_as("an AnnData file"):
         values = checked(known[name])
-    values = (
-        sparse.csr_array(values) if sparse.issparse(values) else getattr(values, "values", values)
-    )
-    columns = cells.var_names if name in by_gene else range(values.shape[1])
+    columns = cells.var_names if name in by_gene else getattr(values, "columns", None)
+    values = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
+    if values.ndim != 2 or values.dtype.kind not in "biuf":
+        raise ValueError(f"{quote(name)} is no matrix of real numbers. Choose another --variable.")
+    columns = range(values.shape[1]) if columns is None else columns
     names = ([str(label) for label in axis] for axis in (cells.obs_names, columns))
     return Signals(values, next(names), next(names), [f"Variable: {quote(name)}"])

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from mugl._cli.cells import Kind, any_number, kind_of
+from mugl._cli.cells import Kind, any_number, is_date, kind_of
 from mugl._cli.messages import count, one_line, quote
 from mugl._cli.names import is_label, may_be_counter
 from mugl._cli.signals import Grid, ReadOptions, Row
@@ -25,6 +25,8 @@ class Layout:
     width: int
     titles: list[int]
     name_rows: Sequence[int]
+    dated: bool
+    """Whether the first row of numbers begins with a date."""
 
 
 def find_layout(grid: Grid, options: ReadOptions) -> Layout:
@@ -47,14 +49,19 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     if header is None:
         top = next(i for i in range(top, start + 1) if sample.has_values(i))
         if options.header or (options.header is None and sample.numbers_are_names(top)):
-            header, top = rows[top], top + 1
+            header, top = sample.with_groups(rows[top]), top + 1
+    elif joined := sample.with_numbers_below(header, top):
+        header, top = joined, top + 1
+    if header is not None:
+        top = sample.first_dated(top)
     if top == len(rows):
         raise ValueError("there are no rows of numbers below the column names.")
     named = range(header.number, header.number + header.height) if header else ()
     titles = [row.number for row in rows[:top] if row.number not in named]
     if header is not None:
         header = sample.aligned(header, rows[top:])
-    return Layout(header, rows[top].number, sample.width, titles, named)
+    dated = sample.is_dated(top)
+    return Layout(header, rows[top].number, sample.width, titles, named, dated)
 
 
 def fitted(row: Row, width: int) -> Row:
@@ -161,6 +168,26 @@ class _Sample:
             return header
         return _joined([above, header]) if sum(map(bool, self._cells(above))) > 1 else header
 
+    def with_numbers_below(self, header: Row, top: int) -> Row | None:
+        """Names that repeat may be told apart by a row of numbers, such as heights."""
+        names, below = self._cells(header), self.rows[top]
+        if len(set(names)) == len(names) or below.number != header.number + header.height:
+            return None
+        if len(below.cells) != len(header.cells) or below.cells[self.left].strip():
+            return None
+        names = self._cells(joined := _joined([header, below]))
+        return joined if len(set(names)) == len(names) else None
+
+    def is_dated(self, i: int) -> bool:
+        return any(map(is_date, self.rows[i].cells[self.left :][:1]))
+
+    def first_dated(self, top: int) -> int:
+        """Above dates, rows that begin with a word describe the columns: their height, say."""
+        for i in range(top, len(self.rows) // 2):
+            if not "".join(self.rows[i].cells[self.left :][:1]).strip()[:1].isalpha():
+                return i if all(map(self.is_dated, range(i, 2 * i + 1))) else top
+        return top
+
     def numbers_are_names(self, top: int) -> bool:
         """Whether the first row, which holds numbers, names the columns (station numbers, say)."""
         first = self.rows[top]
@@ -169,7 +196,7 @@ class _Sample:
             return False
         corner = first.cells[self.left].strip()
         side = [row.cells[self.left].strip() for row in below]
-        cells = self._cells(first)[self.left in self.numeric :]
+        cells = self._cells(self.with_groups(first))[self.left in self.numeric :]
         distinct = all(cells) and len(set(cells)) == len(cells)
         if _is_corner(corner, side) and (distinct or corner):
             return True

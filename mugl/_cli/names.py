@@ -30,7 +30,8 @@ def _words(name: str) -> list[str]:
 
 def is_identifier(name: str) -> bool:
     words = _words(name)
-    return " ".join(words) in _IDENTIFIERS or words[-1:] == ["id"] or words == ["id", "ref"]
+    ends_in_id = words[-1:] == ["id"] or bool(re.search(r"[a-z]I[Dd]$", name))  # PatientID
+    return " ".join(words) in _IDENTIFIERS or ends_in_id or words == ["id", "ref"]
 
 
 def is_counter(name: str) -> bool:

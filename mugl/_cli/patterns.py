@@ -6,6 +6,8 @@ _LEAST_ROWS = 4
 _LEAST_MOVES = 8  # of a counter: fewer could be chance
 _DAYS = 366
 _SECONDS = 3e8, 4.2e9  # since 1970: from 1980 to 2100
+_COMPACT_DATES = 18_000_101, 22_001_231  # as YYYYMMDD
+_LEAST_STATION = 100  # a smaller number that keeps for many rows is sooner a state
 _LONG_NUMBER = 1000  # a constant from which it is sooner a code than a sensor that is stuck
 
 
@@ -20,7 +22,7 @@ def is_code(numbers: np.ndarray, leading: bool) -> bool:
     if not (changes := np.count_nonzero(numbers[1:] != numbers[:-1])):
         return bool(numbers[0] >= (1 if leading else _LONG_NUMBER))
     runs = leading and _LEAST_ROWS * (changes + 1) <= len(numbers) and is_whole(numbers)
-    return bool(runs and numbers.min() >= _LONG_NUMBER and len(np.unique(numbers)) == changes + 1)
+    return bool(runs and numbers.min() >= _LEAST_STATION and len(np.unique(numbers)) == changes + 1)
 
 
 def is_timestamp(numbers: np.ndarray) -> bool:
@@ -32,6 +34,23 @@ def is_timestamp(numbers: np.ndarray) -> bool:
         return False
     steps = np.diff(seconds)
     return bool(max(np.mean(steps >= 0), np.mean(steps <= 0)) >= 0.8 or np.ptp(seconds) < 1e6)
+
+
+def is_compact_date(numbers: np.ndarray) -> bool:
+    """Such as 20240131, in any order."""
+    if not (numbers.min() >= _COMPACT_DATES[0] and numbers.max() <= _COMPACT_DATES[1]):
+        return False
+    month, day = np.divmod(numbers % 10_000, 100)
+    return is_whole(numbers) and bool(
+        np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31))
+    )
+
+
+def is_ramp(numbers: np.ndarray) -> bool:
+    """Equal steps throughout, as of the time elapsed."""
+    if len(numbers) <= _LEAST_MOVES or not (step := numbers[1] - numbers[0]):
+        return False
+    return bool(np.all(np.abs(np.diff(numbers) - step) <= 1e-3 * abs(step)))
 
 
 def is_sawtooth(numbers: np.ndarray, least: int = _LEAST_MOVES) -> bool:

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from mugl._cli import arrays, columnar
+from mugl._cli import arrays, columnar, hdf5
 from mugl._cli.cells import any_number
-from mugl._cli.hdf5 import read_h5ad
 from mugl._cli.messages import count, flag
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.spreadsheets import SheetGrid
@@ -59,9 +58,10 @@ def _read(path: Path, options: ReadOptions) -> Signals:
         raise ValueError(f"{suffix} files cannot be read. Save it as CSV, Parquet or .npy.")
     if suffix in (*arrays.SUFFIXES, ".h5ad"):
         _check_flags(options, _ANY_FILE | {"variable"}, "arrays")
-        return (read_h5ad if suffix == ".h5ad" else arrays.read_array)(path, options.variable)
+        is_cells = suffix == ".h5ad" or (suffix in hdf5.SUFFIXES and hdf5.is_anndata(path))
+        return (hdf5.read_h5ad if is_cells else arrays.read_array)(path, options.variable)
     if suffix in columnar.SUFFIXES:
-        _check_flags(options, _ANY_FILE | {"labels", "skip_columns"}, "Parquet and Feather")
+        _check_flags(options, _ANY_TABLE - {"header", "decimal"}, "Parquet and Feather")
         return columnar.read_columnar(path, options)
     if suffix in _WORKBOOKS:
         _check_flags(options, _ANY_TABLE | {"sheet"}, "workbooks")
@@ -73,7 +73,8 @@ def _read(path: Path, options: ReadOptions) -> Signals:
 def _check_flags(options: ReadOptions, allowed: set[str], kind: str) -> None:
     for option in fields(options):
         if option.name not in allowed and getattr(options, option.name) != option.default:
-            raise ValueError(f"{flag(option.name)} does not apply to {kind}. Leave it out.")
+            name = "no_" * (getattr(options, option.name) is False) + option.name
+            raise ValueError(f"{flag(name)} does not apply to {kind}. Leave it out.")
 
 
 def _blank_codes(signals: Signals, options: ReadOptions) -> None:

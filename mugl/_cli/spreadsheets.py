@@ -77,7 +77,7 @@ def _open(path: Path, *, formulas: bool = False) -> Any:
 
 def _text(value: object) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(value)
+        return Stored(str(value).removesuffix(".0"))  # some formats have no integers
     return "" if value is None else str(value).removesuffix(" 00:00:00")
 
 

@@ -72,7 +72,9 @@ def as_signals(
     for column, role in zip(columns, assign_roles(columns, labels, nodes), strict=True):
         by_role[role].append(column)
     if nodes == "rows" and labels is None and by_role[Role.TEXT] and not by_role[Role.LABELS]:
-        by_role[Role.LABELS].append(by_role[Role.TEXT].pop(0))
+        texts = [cells[0] for cells in cells_of(by_role[Role.TEXT][:1]).values() if cells[0]]
+        if _first_repeat(texts) is None:  # names, and not classes
+            by_role[Role.LABELS].append(by_role[Role.TEXT].pop(0))
     data = by_role[Role.DATA]
     if not data:
         raise ValueError("no column of measurements is left. Check --labels and --skip-columns.")

@@ -41,7 +41,7 @@ _BLOCK = 2**22
 @contextmanager
 def unpacked(path: Path, limit: float) -> Iterator[Path]:
     """A plain file with the same contents, whose extension tells its format. `limit` is in MB."""
-    if path != STANDARD_INPUT and path.suffix.lower() not in (*_OPENERS, ".zip"):
+    if path != STANDARD_INPUT and path.suffix.lower() not in (*_OPENERS, ".zip", ".gzip"):
         yield _checked(path)
         return
     with tempfile.TemporaryDirectory(prefix="mugl-") as name:
@@ -49,6 +49,10 @@ def unpacked(path: Path, limit: float) -> Iterator[Path]:
             if sys.stdin is None or sys.stdin.isatty():
                 raise ValueError("nothing is piped to standard input. Name a file instead.")
             path = _copy(sys.stdin.buffer, Path(name, "input"), float("inf"))
+        elif path.suffix.lower() == ".gzip" or (path.is_file() and _format_of(path) == ".parquet"):
+            # Parquet compresses inside, and is often named for it all the same.
+            with path.open("rb") as stream:
+                path = _copy(stream, Path(name, "input"), float("inf"))
         if path.suffix.lower() in (*_OPENERS, ".zip"):
             (folder := Path(name, "expanded")).mkdir()
             path = _expand(path, folder, limit)

@@ -25,9 +25,8 @@ from mugl._support.threads import Threads
 N_NEIGHBORS = 12
 """Fewer suit curves and surfaces better, and more suit text. This is the best for all at once."""
 NEEDS_SIGNALS = Message(
-    '`learn_metric=True` needs complete signals, so neither `metric="precomputed"` '
-    'nor gaps under `missing="pairwise"`. Pass the signals, and fill or drop their '
-    "gaps."
+    '`learn_metric=True` needs complete signals, so neither `metric="precomputed"` nor gaps under '
+    '`missing="pairwise"`. Pass the signals, and fill their gaps or use `missing="drop"`.'
 )
 _DRAFT_TOL = 1e-2  # for graphs that only serve to learn a metric
 

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import re
-import shlex
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,38 +17,13 @@ import pytest
 import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
+from saved import DATED, FRAME, assert_clean, obey, read
 from scipy import sparse
 
 from mugl._cli import bulk, main
-from mugl._cli.arguments import build_parser
-from mugl._cli.readers import read_signals
-from mugl._cli.signals import ReadOptions
 from mugl._support import memory
 
 CASES = Path(__file__).parent / "cases"
-FRAME = pd.DataFrame(np.random.default_rng(0).normal(9, 3, (60, 4)).round(2), columns=list("ABCD"))
-DATED = FRAME.set_index(pd.date_range("2024", periods=60, freq="9D", name="when"))
-
-
-def read(path, flags=""):
-    given = vars(build_parser().parse_args(["learn", str(path), *shlex.split(flags)]))
-    known = {name: given[name] for name in vars(ReadOptions()) if given[name] is not None}
-    return read_signals(path, ReadOptions(**known))
-
-
-def obey(path):
-    """The table, after at most one error whose first advice is taken."""
-    try:
-        return read(path)
-    except ValueError as error:
-        return read(
-            path, re.search(r"(--(labels|skip-rows|na-values) .*?)(,| if|\.( |$))", str(error))[1]
-        )
-
-
-def assert_clean(signals, names="ABCD", expected=FRAME):
-    np.testing.assert_allclose(signals.values, expected, rtol=1e-15)
-    assert signals.column_names == (names and list(names))
 
 
 @pytest.mark.parametrize(
@@ -121,6 +95,9 @@ def test_text_that_names_the_rows_counts_as_labels(tmp_path):
 
 LABELS = {
     "counter": [np.arange(60) % 16],
+    "falling dates": [DATED.index.strftime("%Y%m%d")[::-1]],
+    "stations and dates": [[240] * 30 + [260] * 30, [*DATED.index.strftime("%Y%m%d")[:30]] * 2],
+    "elapsed": [np.arange(60) / 2],
     "station": [np.full(60, 35012004)],
     "milliseconds": [1_700_000_000_000 + 40 * np.arange(60) + 45 * (np.arange(60) % 7 == 0)],
     "date": [DATED.index.year, DATED.index.month, DATED.index.day],
@@ -138,7 +115,9 @@ def test_obeying_an_error_gives_the_clean_table(tmp_path_factory, labels, flaw, 
         table.iloc[[3, 9, 20], [0, 2]], expected.iloc[[3, 9, 20], [0, 2]] = ["bdl", "ERR"], np.nan
     for k, column in enumerate(LABELS[labels] if not flaw else ()):
         table.insert(
-            4 if at_end and labels in ("counter", "station", "milliseconds") else k, f"x{k}", column
+            4 if at_end and labels in ("counter", "elapsed", "station", "milliseconds") else k,
+            f"x{k}",
+            column,
         )
     lines = table.to_csv(index=False).splitlines()
     if flaw == "again":

@@ -1,0 +1,38 @@
+"""A clean table, and reading what was saved of it."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+
+from mugl._cli.arguments import build_parser
+from mugl._cli.readers import read_signals
+from mugl._cli.signals import ReadOptions
+
+FRAME = pd.DataFrame(np.random.default_rng(0).normal(9, 3, (60, 4)).round(2), columns=list("ABCD"))
+DATED = FRAME.set_index(pd.date_range("2024", periods=60, freq="9D", name="when"))
+
+
+def read(path, flags=""):
+    given = vars(build_parser().parse_args(["learn", str(path), *shlex.split(flags)]))
+    known = {name: given[name] for name in vars(ReadOptions()) if given[name] is not None}
+    return read_signals(given["file"], ReadOptions(**known))
+
+
+def obey(path):
+    """The table, after at most one error whose first advice is taken."""
+    try:
+        return read(path)
+    except ValueError as error:
+        return read(
+            path,
+            re.search(
+                r"(--(labels|skip-rows|skip-columns|na-values) .*?)(,| if|\.( |$))", str(error)
+            )[1],
+        )
+
+
+def assert_clean(signals, names="ABCD", expected=FRAME):
+    np.testing.assert_allclose(signals.values, expected, rtol=1e-15)
+    assert signals.column_names == (names and list(names))
