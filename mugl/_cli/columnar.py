@@ -78,20 +78,23 @@ def _texts(stored: Any) -> list[str]:
 
 
 def _typed_as_labels(table: Any) -> set[str]:
-    """Times and categories, and digits that are stored as text where measurements are not."""
+    """Times, categories, and codes with leading zeros."""
     types, described = require("pyarrow", "io").types, table.schema.pandas_metadata or {}
     names = {
         column["name"]
         for column in described.get("columns", [])
         if column["pandas_type"] == "categorical" or column["numpy_type"].startswith("period")
     }
-    has_floats = any(types.is_floating(field.type) for field in table.schema)
     for field, stored in zip(table.schema, table.columns, strict=True):
         is_text = types.is_string(field.type) or types.is_large_string(field.type)
-        is_code = has_floats and is_text and "".join(_texts(stored)).isdecimal()
+        is_code = is_text and _are_codes(_texts(stored))
         if is_code or types.is_temporal(field.type) or types.is_dictionary(field.type):
             names.add(field.name)
     return names
+
+
+def _are_codes(texts: list[str]) -> bool:
+    return "".join(texts).isdecimal() and any(len(text) > 1 and text[0] == "0" for text in texts)
 
 
 def _holds_vectors(kind: Any) -> bool:

@@ -88,6 +88,13 @@ def test_stored_types(tmp_path, suffix, column):
     assert_clean(read(path))
 
 
+def test_measurements_stored_as_text(tmp_path):
+    FRAME.assign(B=FRAME.B.astype(str), D=SHUFFLED.astype(str)).to_parquet(
+        path := tmp_path / "in.pq"
+    )
+    assert_clean(read(path), expected=FRAME.assign(D=SHUFFLED))
+
+
 def test_parquet_keeps_a_range_as_its_index(tmp_path):
     FRAME[::2].to_parquet(path := tmp_path / "in.parquet.gzip", compression="gzip")
     signals = read(path, "--nodes rows --skip-rows 2")
