@@ -65,9 +65,9 @@ def _first_cell(row: Row) -> str:
 
 
 def _is_statistic(row: Row, layout: Layout, above: list[Row]) -> bool:
-    if not (layout.dated or any(_TOTAL.fullmatch(_first_cell(other)) for other in above)):
+    if not _STATISTIC.fullmatch(_first_cell(row)):
         return False
-    return _STATISTIC.fullmatch(_first_cell(row)) is not None
+    return layout.dated or any(_TOTAL.fullmatch(_first_cell(other)) for other in above)
 
 
 def _may_be_names(row: Row, layout: Layout) -> bool:

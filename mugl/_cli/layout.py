@@ -175,6 +175,11 @@ class _Sample:
             return None
         if len(below.cells) != len(header.cells) or below.cells[self.left].strip():
             return None
+        side = [
+            row.cells[self.left] for row in self.rows[top + 1 :] if len(row.cells) == self.width
+        ]
+        if not _is_corner("", side):  # the blank is then a gap in a row of data
+            return None
         names = self._cells(joined := _joined([header, below]))
         return joined if len(set(names)) == len(names) else None
 

@@ -59,6 +59,12 @@ def test_numbers_between_the_names_and_the_dates(tmp_path, suffix):
     assert_clean(read(saved(pd.concat([FRAME[:2].set_axis(["Height", "Lat"]), DAYS]))))
 
 
+def test_a_first_row_with_a_gap_is_no_row_of_names(tmp_path):
+    table = FRAME.mask(np.eye(60, 4, dtype=bool)).set_axis(list("xxyy"), axis=1)
+    table.to_csv(path := tmp_path / "in.csv", index=False)
+    np.testing.assert_array_equal(read(path, "--nodes rows").values, table)
+
+
 def test_a_second_table_under_years_draws_a_warning(tmp_path):
     tables = FRAME, FRAME.set_axis(range(2000, 2004), axis=1)
     (path := tmp_path / "in.csv").write_text("\n".join(t.to_csv(index=False) for t in tables))
