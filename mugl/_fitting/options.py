@@ -82,7 +82,7 @@ def check_options(
 
     ridge, log_det = 0.0, None
     if regularizer is not None:
-        if isinstance(regularizer, type):
+        if regularizer is LogDet or regularizer is SquaredFrobenius:
             raise TypeError(f"regularizer is a class. Call it, as in {regularizer.__name__}(...).")
         if not all(callable(getattr(regularizer, name, None)) for name in ("value", "gradient")):
             raise TypeError(

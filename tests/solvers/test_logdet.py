@@ -162,6 +162,15 @@ def test_the_class_in_place_of_an_instance():
         mugl.learn_graph(field(9), regularizer=mugl.LogDet)
 
 
+def test_a_class_with_static_methods_is_a_regularizer():
+    class Ridge:
+        value = staticmethod(lambda L: (L**2).sum())
+        gradient = staticmethod(lambda L: 2 * L)
+
+    graphs = (mugl.learn_graph(field(9), nodes="rows", regularizer=h) for h in (Ridge, Ridge()))
+    oracle.assert_same_graph(*graphs, 0)
+
+
 def test_the_callback_progress_and_the_limits(capsys, monkeypatch):
     seen = []
     graph = fit(X := field(40), callback=seen.append, progress=True)
