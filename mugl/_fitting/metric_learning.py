@@ -131,7 +131,7 @@ def _principal_axes(
 
 
 def _orthonormal(columns: Floats) -> Floats:
-    """Q of their QR decomposition. From the Gram matrix it takes a tenth of the time."""
+    """Q of their QR decomposition. From the Gram matrix it is several times faster."""
     gram = columns.T @ columns
     extremes = np.linalg.eigvalsh(gram)[[0, -1]]
     if extremes[0] <= _GRAM_FLOOR * extremes[1]:

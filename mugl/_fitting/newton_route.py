@@ -101,8 +101,7 @@ class NewtonRoute:
                 raise ValueError(
                     Message(
                         "`min_neighbors={count:g}` is more than the {most:,} that each of {m:,} "
-                        "nodes can "
-                        "have. Lower it, or check the `nodes` argument.",
+                        "nodes can have. Lower it, or check the `nodes` argument.",
                         count=options.min_neighbors,
                         most=m - 1,
                         m=m,
