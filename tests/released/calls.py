@@ -1,14 +1,6 @@
-"""The calls whose results are kept from each release. Run it under a release to store them:
-
-python tests/released/calls.py tests/released/COMMIT
-
-Keep to arguments that the first release has, or add a table beside these for a later one.
-"""
+"""The calls whose results are kept from every release, from e2c9a02 on. Add none here."""
 
 import functools
-import pickle
-import sys
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -110,23 +102,3 @@ def answers(objects):
         "denoised": objects["baseline_graph"].denoised,
         "weights": objects["graph"].adjacency.toarray(),
     }
-
-
-def store(folder):
-    folder.mkdir()
-    objects = {name: make() for name, make in OBJECTS.items()}
-    for name, value in objects.items():
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, 4))
-    np.savez_compressed(folder / "answers.npz", **answers(objects))
-    results = {}
-    for name, call in GRAPHS.items():
-        graph = call()
-        edges = sparse.triu(graph.adjacency, format="coo")
-        results[f"{name}.pairs"] = np.array([edges.row, edges.col], dtype=np.int16)
-        results[f"{name}.weights"] = edges.data.astype(np.float32)
-        results[f"{name}.values"] = [graph.objective, graph.worst_case_risk]
-    np.savez_compressed(folder / "graphs.npz", **results)
-
-
-if __name__ == "__main__":
-    store(Path(sys.argv[1]))
