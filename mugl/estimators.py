@@ -20,6 +20,7 @@ from mugl._result.out_of_sample import Extension
 from mugl._result.sample_space import GivenSpace, RowSpace
 from mugl._support import checks
 from mugl._support.extras import require
+from mugl._support.keys import pair_ends, pair_keys
 from mugl._support.threads import Threads
 from mugl._tools.distance_graph import distance_graph
 
@@ -419,7 +420,7 @@ def _both_ways(distances: Any) -> Any:
     """A sparse matrix may list a pair on one side only. Stored zeros stay."""
     if not sparse.issparse(distances):
         return distances
-    entries, m = distances.tocoo(), np.int64(distances.shape[0])
-    keys = np.r_[entries.row * m + entries.col, entries.col * m + entries.row]
+    entries, m = distances.tocoo(), distances.shape[0]
+    keys = pair_keys(np.r_[entries.row, entries.col], np.r_[entries.col, entries.row], m)
     keys, first = np.unique(keys, return_index=True)
-    return sparse.csr_array((np.tile(entries.data, 2)[first], np.divmod(keys, m)), entries.shape)
+    return sparse.csr_array((np.tile(entries.data, 2)[first], pair_ends(keys, m)), entries.shape)

@@ -12,6 +12,7 @@ from mugl._input.arrays import Labels, as_labelled, is_labelled
 from mugl._input.labels import in_node_order, naming, positions
 from mugl._input.signals import plain_labels
 from mugl._support import checks
+from mugl._support.keys import pair_keys
 
 __all__ = ["ClusterScores", "EdgeScores", "cluster_scores", "edge_scores"]
 
@@ -140,7 +141,7 @@ def cluster_scores(truth: ArrayLike, labels: ArrayLike) -> ClusterScores:
             f"truth has {len(classes)} items and labels has {n_items}. Give one of each per item."
         )
     in_truth, in_labels = _pairs_together(classes), _pairs_together(clusters)
-    in_both = _pairs_together(classes * n_items + clusters)
+    in_both = _pairs_together(pair_keys(classes, clusters, n_items))
     in_either = in_truth + in_labels - in_both
     return ClusterScores(
         jaccard=_share(in_both, in_either),
@@ -173,7 +174,7 @@ def _edge_codes(adjacency: sparse.csr_array, threshold: float) -> np.ndarray:
     """One integer for each edge, the same in every graph on these nodes."""
     entries = adjacency.tocoo()
     edge = (entries.row < entries.col) & (entries.data > threshold)
-    return entries.row[edge].astype(np.int64) * adjacency.shape[0] + entries.col[edge]
+    return pair_keys(entries.row[edge], entries.col[edge], adjacency.shape[0])
 
 
 def _label_codes(labels: ArrayLike, name: str) -> np.ndarray:
@@ -186,7 +187,7 @@ def _label_codes(labels: ArrayLike, name: str) -> np.ndarray:
     try:
         if (values != values).any():
             raise ValueError(f"{name} has missing values. Leave out the items that have no label.")
-        return np.unique(values, return_inverse=True)[1].astype(np.int64)
+        return np.unique(values, return_inverse=True)[1]
     except TypeError as error:
         raise TypeError(f"{name} must be all numbers or all text, with none missing.") from error
 

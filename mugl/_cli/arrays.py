@@ -34,7 +34,7 @@ def read_array(path: Path, variable: str | None) -> Signals:
         # A vector beside a matrix is taken for labels or coordinates.
         matrices = [name for name in matrices if min(variables[name].shape) > 1] or matrices
         if len(matrices) > 1:
-            largest = max(matrices, key=lambda name: np.prod(variables[name].shape))
+            largest = max(matrices, key=lambda name: math.prod(variables[name].shape))
             raise ValueError(
                 f"it holds several matrices: {contents}. "
                 f"Choose one, as in {flag('variable', largest)}."

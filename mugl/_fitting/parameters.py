@@ -54,7 +54,7 @@ class CostQuantiles:
         self._probes: Indices | None = None
         self._of_pairs: tuple[float, float] | None = None
         if costs.m > _PROBES:
-            ranks = (2 * np.arange(_PROBES) + 1) * costs.m // (2 * _PROBES)
+            ranks = (2 * np.arange(_PROBES, dtype=np.int64) + 1) * costs.m // (2 * _PROBES)
             self._probes = np.sort(costs.by_remoteness()[ranks]).astype(np.int32)
         near = pairs.nearest(self._probes, _NEIGHBOURS)
         if self._probes is not None and not pairs.complete and near.min() == math.inf:

@@ -10,6 +10,7 @@ from mugl._input.arrays import Labels, as_labelled, is_sparse
 from mugl._input.labels import in_node_order, naming
 from mugl._input.signals import blocks, plain_labels
 from mugl._support import checks, memory
+from mugl._support.keys import pair_ends, unordered_keys
 from mugl._support.message import Message
 from mugl._support.records import Floats, Indices
 
@@ -82,27 +83,24 @@ def _require_square(shape: tuple[int, ...]) -> None:
 def _from_matrix(matrix: NDArray[Any], names: Labels) -> Distances:
     head, tail = (end.astype(np.int32) for end in np.triu_indices(len(matrix), 1))
     upper, lower = matrix[head, tail].astype(float), matrix[tail, head].astype(float)
-    return _combined(head, tail, upper, lower, matrix.diagonal(), names)
+    return _combined(head, tail, upper, lower, matrix.diagonal().astype(float), names)
 
 
 def _from_entries(rows: Indices, columns: Indices, values: Floats, names: Labels) -> Distances:
     m, off = len(names), rows != columns
     diagonal = np.zeros(m)
     diagonal[rows[~off]] = values[~off]
-    rows, columns, values = rows[off].astype(np.int64), columns[off], values[off]
-    keys, place = np.unique(
-        np.minimum(rows, columns) * m + np.maximum(rows, columns), return_inverse=True
-    )
+    rows, columns, values = rows[off], columns[off], values[off]
+    keys, place = np.unique(unordered_keys(rows, columns, m), return_inverse=True)
     upper = np.empty(len(keys))
     upper[place] = values  # a pair that is listed once has that value on both sides
     lower, above = upper.copy(), rows < columns
     upper[place[above]], lower[place[~above]] = values[above], values[~above]
-    head, tail = (end.astype(np.int32) for end in np.divmod(keys, m))
-    return _combined(head, tail, upper, lower, diagonal, names)
+    return _combined(*pair_ends(keys, m), upper, lower, diagonal, names)
 
 
 def _combined(
-    head: Indices, tail: Indices, upper: Floats, lower: Floats, diagonal: Any, names: Labels
+    head: Indices, tail: Indices, upper: Floats, lower: Floats, diagonal: Floats, names: Labels
 ) -> Distances:
     def refuse(bad: NDArray[np.bool_], remedy: str) -> None:
         if bad.any():

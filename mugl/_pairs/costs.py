@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from mugl._input.distances import Distances
 from mugl._pairs.distances import Rows
 from mugl._support import memory
+from mugl._support.keys import pair_keys
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
@@ -246,7 +247,7 @@ class GivenCosts(Costs):
     def listed(self, head: Indices, tail: Indices) -> tuple[Floats, Floats]:
         if head is self._head and tail is self._tail:
             return self._z, np.zeros(len(head))
-        keys, wanted = self._head * np.int64(self.m) + self._tail, head * np.int64(self.m) + tail
+        keys, wanted = pair_keys(self._head, self._tail, self.m), pair_keys(head, tail, self.m)
         place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where(keys[place] == wanted, self._z[place], np.nan), np.zeros(len(head))
 

@@ -7,6 +7,7 @@ the search and its radii hold as they are, if the prior's own pairs are always c
 import numpy as np
 
 from mugl._pairs.source import PairSource
+from mugl._support.keys import pair_keys
 from mugl._support.records import Floats, PairList, Start
 
 NO_ALLOWED_EDGE = "No edge of prior is an allowed pair. Check the mask, or leave it out."
@@ -19,14 +20,11 @@ class Prior:
         self.pairs, weights = source.find(edges)
         if not len(weights):
             raise ValueError(NO_ALLOWED_EDGE)
-        self._m = np.int64(source.m)
-        by_key = np.argsort(keys := self._keys_of(self.pairs))
+        self._m = source.m
+        by_key = np.argsort(keys := pair_keys(self.pairs.head, self.pairs.tail, self._m))
         self._keys, self._weights = keys[by_key], weights[by_key] * (total / weights.sum())
 
-    def _keys_of(self, pairs: PairList) -> Floats:
-        return np.asarray(pairs.head * self._m + pairs.tail)
-
     def weights_on(self, pairs: PairList) -> Floats:
-        keys = self._keys_of(pairs)
+        keys = pair_keys(pairs.head, pairs.tail, self._m)
         places = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         return np.asarray(self._weights.take(places) * (self._keys.take(places) == keys))

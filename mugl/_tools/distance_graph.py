@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._result.sample_space import GivenSpace, RowSpace
+from mugl._support.keys import pair_ends, pair_keys
 from mugl._support.records import Indices
 
 
@@ -18,14 +19,14 @@ def distance_graph(
     up with the nearest other samples, to `least` entries.
     """
     (n_rows, m), edges, known = edges.shape, edges.tocoo(), np.flatnonzero(matches >= 0)
-    keys = np.r_[edges.row.astype(np.int64) * m + edges.col, known * m + matches[known]]
-    lacking = min(least, m) - np.bincount(keys // m, minlength=n_rows)
+    keys = pair_keys(rows := np.r_[edges.row, known], np.r_[edges.col, matches[known]], m)
+    lacking = min(least, m) - np.bincount(rows, minlength=n_rows)
     if (short := np.flatnonzero(lacking > 0)).size:
         near, listed = _nearest(space, points[short], min(least, m))
-        near += short[:, None] * m
+        near = pair_keys(short[:, None], near, m)
         new = listed & ~np.isin(near, keys)
         keys = np.r_[keys, near[new & (np.cumsum(new, axis=1) <= lacking[short, None])]]
-    rows, columns = np.divmod(keys, m)
+    rows, columns = pair_ends(keys, m)
     is_self = columns == matches[rows]
     distances = np.where(is_self, 0, space.distances(space.paired(points, rows, columns)))
     order = np.lexsort((columns, ~is_self, distances, rows))
@@ -43,4 +44,4 @@ def _nearest(space: RowSpace | GivenSpace, points: Any, count: int) -> tuple[Ind
         order = np.lexsort((near, costs), axis=1)
         parts.append([np.take_along_axis(x, order, axis=1) for x in (near, np.isfinite(costs))])
     near, listed = (np.vstack(part) for part in zip(*parts, strict=True))
-    return near.astype(np.int64), listed
+    return near, listed

@@ -13,6 +13,7 @@ from mugl._solvers.logdet.point import Likelihood, Point, dot
 from mugl._solvers.logdet.resistance import Hessian, survey
 from mugl._solvers.logdet.step import QuadraticModel
 from mugl._solvers.monitor import Monitor
+from mugl._support.keys import pair_ends, unordered_keys
 from mugl._support.records import Floats, Indices
 
 _NEW_PARTNERS = 6  # per node and step. More mostly add pairs that the step takes out again
@@ -66,9 +67,7 @@ def _survey(point: Point, skipped: Indices) -> tuple[float, Indices, Indices]:
     # Without the simplex, the sum must have settled too.
     excess = total * max(mean - lowest, abs(mean - level))
     nodes, m = np.nonzero(partners >= 0)[0], len(partners)
-    others = partners[partners >= 0]
-    keys = np.unique(np.minimum(nodes, others) * m + np.maximum(nodes, others))
-    head, tail = (end.astype(np.int32) for end in np.divmod(keys, m))
+    head, tail = pair_ends(np.unique(unordered_keys(nodes, partners[partners >= 0], m)), m)
     return excess / point.gap_size(), head, tail
 
 
