@@ -223,6 +223,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         and `min_neighbors`, at least: the nearest other samples top it up.
     metric : {"euclidean", "cosine", "correlation", "precomputed"}, default "euclidean"
         How samples are compared. With "precomputed", X holds distances to the fitted samples.
+        One below 0 counts as 0, if by no more than a thousandth of the largest.
     learn_metric : bool, default False
         Learn the metric first, as `mugl.neighbors_graph` does. Distances are then in that metric.
     min_neighbors : float, optional
@@ -332,7 +333,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
             self._learn(points, nodes="rows", metric="euclidean", center=False, standardize=False)
         else:
             self._learn(X if named else values, nodes="rows")
-        points = space.points if isinstance(space, RowSpace) else _both_ways(values)
+        points = space.points if isinstance(space, RowSpace) else _both_ways(space, values)
         self._extension = Extension(space, points, self.graph_, self.min_neighbors)
         self.n_samples_fit_ = self._n_features_out = values.shape[0]
         return self
@@ -357,7 +358,9 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         if self.mode == "affinity":
             return weights
         space = self._extension.space
-        points = space.points if isinstance(space, RowSpace) else _both_ways(self._samples(X))
+        points = (
+            space.points if isinstance(space, RowSpace) else _both_ways(space, self._samples(X))
+        )
         return distance_graph(space, points, weights, np.arange(weights.shape[0]), self._least())
 
     def transform(self, X: Any) -> sparse.csr_array:
@@ -394,7 +397,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         if checks.choice(self.metric, "metric", METRICS) == "precomputed":
             if learn:
                 raise ValueError(NEEDS_SIGNALS)
-            (given := GivenSpace()).place(values)  # which refuses what scikit-learn would
+            (given := GivenSpace(values)).place(values)  # which refuses what scikit-learn would
             return given
         flags = (getattr(self, name, False) for name in ("center", "standardize"))  # a subclass's
         space = RowSpace(values, self.metric, *flags)
@@ -416,9 +419,9 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         return self._validated(X, **rules)
 
 
-def _both_ways(distances: Any) -> Any:
-    """A sparse matrix may list a pair on one side only. Stored zeros stay."""
-    if not sparse.issparse(distances):
+def _both_ways(space: GivenSpace, distances: Any) -> Any:
+    """The fitted points. A sparse matrix may list a pair on one side only. Stored zeros stay."""
+    if not sparse.issparse(distances := space.place(distances)):
         return distances
     entries, m = distances.tocoo(), distances.shape[0]
     keys = pair_keys(np.r_[entries.row, entries.col], np.r_[entries.col, entries.row], m)

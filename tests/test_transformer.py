@@ -103,3 +103,46 @@ def test_before_a_classifier():
     pipeline = make_pipeline(*steps).fit(IMAGES[::2], LABELS[::2])
     usual = KNeighborsClassifier().fit(IMAGES[::2], LABELS[::2]).score(IMAGES[1::2], LABELS[1::2])
     assert pipeline.score(IMAGES[1::2], LABELS[1::2]) > usual - 0.05
+
+
+def given_distances(container, noise=0.0):
+    """With two copies of a row. `noise` is added where 0 is due, as a share of the largest."""
+    rows = IMAGES[[*range(60), 3, 3]]
+    true = cdist(rows, rows)
+    listed = true <= np.sort(true, axis=1)[:, [20]]
+    noisy = true + noise * true[listed].max() * (true == 0)
+    if container is np.asarray:
+        return noisy
+    return container((noisy[listed], np.nonzero(listed)), true.shape)
+
+
+@pytest.mark.parametrize("mode", ["affinity", "distance"])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array, sparse.coo_matrix])
+@pytest.mark.parametrize("noise", [-1e-17, -9e-4])
+def test_distances_that_rounding_left_below_zero_count_as_zero(noise, container, mode):
+    exact, rounded = (given_distances(container, share) for share in (0, noise))
+    usual, model = (MUGLTransformer(mode=mode, metric="precomputed") for _ in range(2))
+    for method in ("fit_transform", "transform"):
+        expected, result = getattr(usual, method)(exact), getattr(model, method)(rounded)
+        assert_same(result, expected)
+        np.testing.assert_array_equal(result.indices, expected.indices)
+    assert_same(mugl.learn_graph(rounded, metric="precomputed").adjacency, model.adjacency_)
+    assert rounded.min() < 0
+
+
+def test_a_new_row_is_judged_by_the_fitted_distances_and_not_by_its_batch():
+    model = MUGLTransformer(metric="precomputed").fit(true := given_distances(np.asarray))
+    alone = sparse.csr_array(([-1e-9], ([0], [7])), (1, 62))
+    assert_same(model.transform(alone), model.adjacency_[[7]])
+    with pytest.raises(ValueError, match=r"row 1 has -1, which is more than rounding"):
+        model.transform([1e6 * true[0], true[1] - 1])
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_distances_further_below_zero_are_refused(container):
+    model = MUGLTransformer(metric="precomputed").fit(given_distances(container))
+    for method in (model.transform, model.fit, model.fit_transform):
+        with pytest.raises(ValueError, match="Negative values in data"):
+            method(given_distances(container, -2e-3))
+    with pytest.raises(ValueError, match="from itself"):
+        mugl.learn_graph(given_distances(container, -2e-3), metric="precomputed")

@@ -14,7 +14,8 @@ from mugl._support.keys import pair_ends, unordered_keys
 from mugl._support.message import Message
 from mugl._support.records import Floats, Indices
 
-_ROUNDING = 1e-3  # of the largest distance: the root of a float32 error in a squared one
+ROUNDING = 1e-3
+"""Of the largest distance: the root of a float32 error in a squared one."""
 _ENTRY_BYTES = 64.0  # for the lists of a dense matrix's pairs, and their checks
 
 
@@ -52,9 +53,9 @@ def read_distances(X: Any) -> Distances:
 def warn_if_distances(values: NDArray[Any]) -> None:
     """Rows of distances are signals of a kind, but seldom the ones that were meant."""
     m, n = values.shape
-    if m != n or m < 3 or values[0, 0] > _ROUNDING * values[0].max():
+    if m != n or m < 3 or values[0, 0] > ROUNDING * values[0].max():
         return
-    bar = _ROUNDING * float(values.max())
+    bar = ROUNDING * float(values.max())
     if values.min() < -bar or values.diagonal().max() > bar or 2 * np.count_nonzero(values[0]) < m:
         return
     if all((np.abs(values[part] - 1.0 * values.T[part]) <= bar).all() for part in blocks(values)):
@@ -119,7 +120,7 @@ def _combined(
 
     refuse(np.isnan(upper) | np.isnan(lower), "Use inf for a pair that may not be an edge.")
     known = np.isfinite(upper) & np.isfinite(lower)
-    bar = _ROUNDING * np.abs(upper).max(where=known, initial=0)
+    bar = ROUNDING * np.abs(upper).max(where=known, initial=0)
     if not (np.abs(diagonal) <= bar).all():
         i = int(np.argmin(np.abs(diagonal) <= bar))
         raise ValueError(

@@ -43,7 +43,7 @@ class SquaredFrobenius:
 
     def value(self, laplacian: Any) -> float:
         """h(L)."""
-        return self.gamma * float(np.square(laplacian).sum())
+        return self.gamma * float(np.square(laplacian, dtype=np.float64).sum())
 
     def gradient(self, laplacian: Any) -> Floats:
         """The m x m gradient of h at L."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mugl._input.distances import ROUNDING
 from mugl._input.metric import scale_to_unit_length
 from mugl._input.sparse_signals import divide_rows, row_moments
 from mugl._result.learned_metric import LearnedMetric
@@ -91,12 +92,28 @@ class RowSpace:
 class GivenSpace:
     """A sample's point is its row of distances to the fitted ones. A sparse row lists only some."""
 
+    largest = 0.0
+    """Of the fitted distances. The pickles of earlier releases lack it."""
+
+    def __init__(self, distances: Any) -> None:
+        self.largest = float(_tidy(distances).max())
+
     def place(self, distances: Any) -> Any:
-        if distances.min() < 0:
-            raise ValueError(
-                'Negative values in data: with metric="precomputed" X holds distances.'
+        """What rounding has left below 0 becomes 0, as in a fit. Each row is judged on its own."""
+        points = _tidy(distances)
+        if points.min() >= 0:
+            return points
+        low, high = (_dense(end).ravel() for end in (points.min(axis=1), points.max(axis=1)))
+        if (negative := low < -ROUNDING * np.maximum(high, self.largest)).any():
+            row = int(negative.argmax())
+            raise ValueError(  # scikit-learn's checks look for the first words
+                'Negative values in data: with metric="precomputed" X holds distances, but row '
+                f"{row} has {low[row]:g}, which is more than rounding leaves. Correct it."
             )
-        return sparse.csr_array(distances) if sparse.issparse(distances) else distances
+        if not sparse.issparse(points):
+            return np.maximum(points, 0)
+        np.maximum(points.data, 0, out=points.data)  # a stored 0 is a distance, and must stay
+        return points
 
     def costs(self, points: Any) -> Iterator[tuple[Floats, Floats]]:
         for part in blocks(*points.shape):
@@ -124,17 +141,24 @@ def _dense(values: Any) -> Floats:
     return values.toarray() if sparse.issparse(values) else values
 
 
+def _tidy(values: Any) -> Any:
+    """A sparse matrix as a sorted copy. SciPy would sort it in place, even to take its minimum."""
+    if sparse.issparse(values):
+        values = sparse.csr_array(values, copy=True)
+        values.sum_duplicates()
+    return values
+
+
 def _squares(rows: Any) -> Floats:
     return rows.power(2).sum(axis=1) if sparse.issparse(rows) else np.einsum("ij,ij->i", rows, rows)
 
 
 def _at_unit_length(rows: Any) -> Any:
     """A copy with one more column, on which the blank rows lie, as they do in a fit."""
-    rows = rows.copy()
     if not sparse.issparse(rows):
-        blank = scale_to_unit_length(rows) == 0
+        blank = scale_to_unit_length(rows := rows.copy()) == 0
         return np.column_stack([rows, blank])
-    rows.sum_duplicates()
+    rows = _tidy(rows)
     rows.eliminate_zeros()
     divide_rows(rows, lengths := row_moments(rows, False)[1])
     return sparse.csr_array(sparse.hstack([rows, sparse.csr_array((lengths == 0)[:, None])]))
