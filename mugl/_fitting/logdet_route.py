@@ -14,7 +14,7 @@ from mugl._solvers.logdet import solver
 from mugl._solvers.logdet.point import Likelihood, Point
 from mugl._solvers.logdet.resistance import Hessian
 from mugl._solvers.monitor import Monitor
-from mugl._solvers.prior import NO_ALLOWED_EDGE
+from mugl._solvers.prior import allowed_edges
 from mugl._support import memory
 from mugl._support.message import Message
 from mugl._support.records import Floats, Indices, Model, Solution, Start
@@ -46,11 +46,10 @@ def require_size(m: int) -> None:
 class LogDetRoute:
     def __init__(self, problem: Problem, start: Start | None, prior: Start | None) -> None:
         require_size(m := problem.m)
-        self._problem, self._start, self._prior = problem, start, prior
+        self._problem, self._start = problem, start
         self._pairs = head, tail, z, _ = problem.stored(_REMEDY).take()
         self._z = _dense(m, head, tail, z, np.inf)
-        if prior is not None and np.isinf(self._z[prior[:2]]).all():
-            raise ValueError(NO_ALLOWED_EDGE)
+        self._prior = None if prior is None else allowed_edges(problem.stored(), prior, 1.0)
         *self._forest, self._component = solver.spanning_forest(self._z)
         self._hessian = Hessian(m, problem.threads)
 
@@ -133,10 +132,11 @@ class LogDetRoute:
     def _with_prior(self, point: Point, strength: float) -> tuple[Likelihood, Start]:
         assert self._prior is not None
         problem, m = point.problem, self._problem.m
-        prior = np.where(np.isfinite(problem.z), _dense(m, *self._prior, 0), 0)
-        if not prior.any():  # pruning has cut all its edges
-            return problem, _weights(point)
-        prior *= 2 * self._total / prior.sum()
+        (first, second, *_), shares = self._prior
+        # An edge that pruning has cut stays at 0, and hands its weight in the prior to no other.
+        wanted, cut = self._total * shares, np.isinf(problem.z[first, second])
+        prior = _dense(m, first, second, np.where(cut, 0, wanted), 0)
+        problem = problem._replace(cut_prior=float(np.square(wanted[cut]).sum()))
         # Half the curvature that the data gives a usual edge. Light ones are far stiffer.
         by_curvature = np.argsort(resistances := point.resistances())
         middle = by_curvature[np.searchsorted(np.cumsum(point.w[by_curvature]), self._total / 2)]

@@ -10,19 +10,29 @@ from mugl._pairs.source import PairSource
 from mugl._support.keys import pair_keys
 from mugl._support.records import Floats, PairList, Start
 
-NO_ALLOWED_EDGE = "No edge of prior is an allowed pair. Check the mask, or leave it out."
+
+def allowed_edges(source: PairSource, edges: Start, total: float) -> tuple[PairList, Floats]:
+    """Those of a prior's edges that may be linked, with weights that sum to `total`."""
+    pairs, weights = source.find(edges)
+    if not len(weights):
+        needs = source.costs.needs
+        cause = f"joins nodes that share no {needs}, or " if needs else ""
+        raise ValueError(
+            f"No edge of prior is an allowed pair: each {cause}is left out by the mask. Give it an "
+            "edge between nodes that may be linked, or leave it out."
+        )
+    weights /= weights.max()  # the heaviest edges may be gone, and the rest too light to divide by
+    return pairs, weights * (total / weights.sum())
 
 
 class Prior:
-    """The allowed ones of its edges, with weights that sum to `total`."""
+    """Its `allowed_edges`, whose weights can be looked up for any list of pairs."""
 
     def __init__(self, source: PairSource, edges: Start, total: float) -> None:
-        self.pairs, weights = source.find(edges)
-        if not len(weights):
-            raise ValueError(NO_ALLOWED_EDGE)
+        self.pairs, weights = allowed_edges(source, edges, total)
         self._m = source.m
         by_key = np.argsort(keys := pair_keys(self.pairs.head, self.pairs.tail, self._m))
-        self._keys, self._weights = keys[by_key], weights[by_key] * (total / weights.sum())
+        self._keys, self._weights = keys[by_key], weights[by_key]
 
     def weights_on(self, pairs: PairList) -> Floats:
         keys = pair_keys(pairs.head, pairs.tail, self._m)

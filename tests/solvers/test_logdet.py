@@ -153,8 +153,21 @@ def test_a_prior():
     assert oracle.dense_gap(X, graph, prior=other) <= 1e-6
     apart = [sparse.linalg.norm(g.adjacency - other.adjacency) for g in (graph, plain)]
     assert 0.3 < apart[0] / apart[1] < 0.9
-    with pytest.raises(ValueError, match="No edge of prior is an allowed pair"):
-        fit(X, prior=other, mask=other.adjacency.toarray() == 0)
+
+
+@pytest.mark.parametrize("near_edge", [0, 1])
+def test_pruning_hands_the_priors_weight_to_no_other_edge(near_edge):
+    """The prior links the far ends of a chain. Scaled anew, its one near edge would weigh 33."""
+    X = np.random.default_rng(0).normal(size=(40, 60)).cumsum(axis=0)
+    prior = 1.0 * (np.abs(np.subtract.outer(*[np.arange(40)] * 2)) > 20)
+    prior[5, 6] = prior[6, 5] = near_edge
+    graph = fit(X, prior=prior, degree=2.5)
+    W, L = graph.adjacency.toarray(), graph.laplacian.toarray()
+    assert graph.converged and graph.prior_pull > 0
+    assert W[5, 6] == pytest.approx(1, abs=0.3)
+    pulled = graph.prior_pull * np.square(W - prior * 80 / prior.sum()).sum() / 2
+    expected = graph.worst_case_risk + graph.regularizer.value(L) + pulled
+    assert graph.objective == pytest.approx(expected)
 
 
 def test_the_class_in_place_of_an_instance():

@@ -22,6 +22,8 @@ class Likelihood(NamedTuple):
     component: Indices
     """Of each node, among the allowed pairs. pdet leaves out one eigenvalue for each."""
     prior: Floats | None = None
+    cut_prior: float = 0.0
+    """The sum of the squares of the prior's weights on pairs that pruning holds at 0."""
 
     @property
     def rank(self) -> int:
@@ -51,7 +53,8 @@ class Point:
     @cached_property
     def penalty(self) -> float:
         problem, away = self.problem, self.w - self.prior
-        return problem.model.pull * dot(away, away) - problem.gamma * self._factorised[1]
+        pulled = problem.model.pull * (dot(away, away) + problem.cut_prior)
+        return pulled - problem.gamma * self._factorised[1]
 
     @property
     def objective(self) -> float:
