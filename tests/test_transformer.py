@@ -56,7 +56,9 @@ def test_distances_follow_scikit_learns_conventions(metric, container):
     X = true if metric == "precomputed" else IMAGES
     model = MUGLTransformer(mode="distance", metric=metric)
     fitted = model.fit_transform(container(X[:300]))
-    rows = sparse.vstack([fitted, model.transform(container(X[300:]))], format="csr")
+    # As matrices, since SciPy 1.11 sorts the rows of the arrays that it stacks.
+    parts = fitted, model.transform(container(X[300:]))
+    rows = sparse.vstack([sparse.csr_matrix(part) for part in parts], format="csr")
     assert np.diff(rows.indptr).min() == 16
     assert (fitted.indices[fitted.indptr[:-1]] == np.arange(300)).all()
     entries = rows.tocoo()

@@ -80,8 +80,9 @@ def _arrow_table(table: Any, filled: Floats, labels: Labels | None) -> Any:
     index, pyarrow = arrow_index(table), sys.modules["pyarrow"]
     names = enumerate(table.schema.names)
     read = [(at, name) for at, name in names if name not in index and name in (labels or [name])]
+    columns, schema = list(table.columns), table.schema  # an old RecordBatch has no set_column
     for k, (at, name) in enumerate(read):
         if np.isnan(given := arrow_floats(table.column(at))).any():
-            column = pyarrow.array(_merged(given, filled[:, k], given.dtype))
-            table = table.set_column(at, name, column)
-    return table
+            columns[at] = pyarrow.array(_merged(given, filled[:, k], given.dtype))
+            schema = schema.set(at, pyarrow.field(name, columns[at].type))
+    return type(table).from_arrays(columns, schema=schema)

@@ -28,6 +28,7 @@ def made(name):
 
 
 def load(release, name):
+    pytest.importorskip("numpy._core", reason="NumPy 1.24 cannot open the arrays of NumPy 2")
     return pickle.loads((HERE / release / f"{name}.pickle").read_bytes())
 
 
