@@ -41,6 +41,8 @@ class Fit:
     def __init__(self, problem: Problem, options: Options, simplex: bool = True) -> None:
         self._problem, self._unit = problem, problem.costs.unit
         problem.search = options.search
+        if options.search == "exact" and options.log_det is None:
+            problem.require_room_for_twins()
         self._start = None if options.init is None else start_from(options.init, problem.names)
         self._start_rho2 = 0.0 if options.init is None else options.init.rho2 / self._unit**2
         prior = None if options.prior is None else prior_from(options.prior, problem.names)
@@ -214,6 +216,7 @@ class Fit:
     def graph(self, options: Options) -> LearnedGraph:
         solution, monitor = self.solve(options)
         graph = LearnedGraph(**self.fields(solution, options))
-        self._problem.threads.progress.close()
-        warn_if_short(graph, options, monitor, self._problem)
+        if not options.quiet:
+            self._problem.threads.progress.close()
+            warn_if_short(graph, options, monitor, self._problem, solution.thinned)
         return graph

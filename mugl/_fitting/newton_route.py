@@ -8,13 +8,13 @@ from mugl._fitting.options import MAX_ITER, TRIAL_TOL, Options
 from mugl._fitting.parameters import degree_range
 from mugl._fitting.problem import Problem
 from mugl._pairs.source import CANDIDATES_PER_EDGE, require_room
-from mugl._solvers import audit, global_search
+from mugl._solvers import audit, global_search, ties
 from mugl._solvers.degree import GridSearch
 from mugl._solvers.floor import EDGES_PER_NEIGHBOR, NeighborFloor
 from mugl._solvers.monitor import Monitor
 from mugl._solvers.prior import Prior
 from mugl._solvers.tuning import BoundedRho2, DegreeTarget
-from mugl._solvers.working_set import Guess, Tune, WorkingSet
+from mugl._solvers.working_set import Flooded, Guess, Tune, WorkingSet
 from mugl._support.message import Message
 from mugl._support.records import Model, Solution, Start
 
@@ -54,14 +54,39 @@ class NewtonRoute:
             work.pose(work.solve(options.tol, self._tune(options)).model)  # "auto" is without it
             options = options._replace(rho2=work.model.rho2)
         if floored and self._floor is None:
-            scale = self._problem.quantiles.nearest or 1.0
-            self._floor = NeighborFloor(options.min_neighbors or 1, scale)
-        solution = self._solve_and_audit(options.tol, self._tune(options))
+            self._floor = self._new_floor(options)
+        work.most_edges = self._most_edges(options)
+        try:
+            solution = self._solve_and_audit(options.tol, self._tune(options))
+        except Flooded:
+            return self._solve_on_some_ties(model, options)
         if self._prior is not None:
             solution = self._with_prior(solution, options)
         if options.global_search:
             return global_search.search(work, solution, options.tol)
         return solution
+
+    def _new_floor(self, options: Options, lenient: bool = False) -> NeighborFloor:
+        count = options.min_neighbors or 1
+        return NeighborFloor(count, self._problem.quantiles.tie_scale(count), lenient)
+
+    def _most_edges(self, options: Options) -> float:
+        """There is a limit where the floor alone sets the density, and the search may miss pairs."""
+        if options.search == "exact" or options.rho2 != 0 or self._work.model.ridge:
+            return math.inf
+        if self._floor is None or self._prior is not None:
+            return math.inf
+        return ties.most_edges(self._problem.m, options.min_neighbors or 1)
+
+    def _solve_on_some_ties(self, model: Model, options: Options) -> Solution:
+        pairs, monitor, guess = self._work.pairs, self._work.monitor, self._work.guess
+        some = ties.some_pairs(self._work)
+        del self._work
+        self._floor = None
+        work = WorkingSet(pairs, model, monitor, guess, only=some)
+        solution = self._new_floor(options, lenient=True).solve(work, options.tol, None)
+        solution = solution._replace(thinned=True)
+        return solution._replace(missed_weight=audit.missed_weight(work, solution))
 
     def _with_prior(self, plain: Solution, options: Options) -> Solution:
         """The fit without it has settled "auto", and shows how firmly the data holds a weight."""
@@ -131,6 +156,7 @@ class NewtonRoute:
         if options.degree is not None:
             return self._target(options.degree * census.n_nodes / 2)
         if problem.distinct is not problem:
+            self._work.census = census.evened()
             return self._target(self._degree_without_copies(options) * census.n_nodes / 2)
         m, size = census.n_nodes, problem.pairs.size
         fewest, most = degree_range(m)

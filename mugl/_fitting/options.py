@@ -40,6 +40,10 @@ class Options(NamedTuple):
     log_det: LogDet | None
     prior: Any
     prior_strength: float
+    floor_name: str = "min_neighbors"
+    """The argument by which the user set that."""
+    quiet: bool = False
+    """Whether the graph is only a step on the way, whose shortfalls do not concern the user."""
 
 
 def check_options(

@@ -20,7 +20,7 @@ from mugl._fitting import quantiles
 from mugl._pairs.costs import Costs
 from mugl._pairs.source import PairSource, require_room
 from mugl._support.message import Message
-from mugl._support.records import Indices
+from mugl._support.records import Floats, Indices
 
 _RHO1_SHARE, _RHO2_FACTOR = 0.1, 0.4  # the factors in the rule above
 _FIRM_BARRIER_NODES, _WEAKEST_BARRIER = 200, 0.15  # likewise
@@ -46,6 +46,11 @@ def degree_range(m: int) -> tuple[float, float]:
     return fewest, min(3 * math.log(m), 0.6 * m, m - 1, _MOST_DEGREE)
 
 
+def reach_of(pairs: PairSource, nodes: Indices | None, count: float) -> Floats:
+    near = pairs.nearest(nodes, math.ceil(count))
+    return np.asarray(np.max(near, axis=1, where=near < math.inf, initial=0))
+
+
 class CostQuantiles:
     """What a few probe nodes, evenly spread from central to remote, tell about the costs."""
 
@@ -53,6 +58,7 @@ class CostQuantiles:
         self._costs, self._pairs = costs, pairs
         self._probes: Indices | None = None
         self._of_pairs: tuple[float, float] | None = None
+        self._reaches: dict[float, Floats] = {}
         if costs.m > _PROBES:
             ranks = (2 * np.arange(_PROBES, dtype=np.int64) + 1) * costs.m // (2 * _PROBES)
             self._probes = np.sort(costs.by_remoteness()[ranks]).astype(np.int32)
@@ -127,12 +133,26 @@ class CostQuantiles:
         """For a graph whose density comes from `count` effective neighbours alone.
 
         Nothing else then keeps the weight from gathering where the nodes are closest. This is in
-        proportion to the median z between a node and its `count`-th nearest, or its last partner.
+        proportion to the median z between a node and its `count`-th nearest.
         """
-        near = self._pairs.nearest(self._probes, math.ceil(count))
-        farthest = np.max(near, axis=1, where=near < math.inf, initial=0)
-        reach = float(np.median(farthest[farthest > 0])) if farthest.any() else self.scale
-        return _FIRMNESS * reach * weight_per_node
+        reaches = self.reaches(count)
+        return (
+            _FIRMNESS
+            * (float(np.median(reaches)) if len(reaches) else self.scale)
+            * weight_per_node
+        )
+
+    def reaches(self, count: float) -> Floats:
+        """The z between each probe and its `count`-th nearest, or its last partner, if not 0."""
+        if count not in self._reaches:
+            farthest = reach_of(self._pairs, self._probes, count)
+            self._reaches[count] = farthest[farthest > 0]
+        return self._reaches[count]
+
+    def tie_scale(self, count: float) -> float:
+        """`nearest`, unless most nodes have a near twin, whose cost says nothing of the next."""
+        reaches = self._reaches.get(count, ())
+        return max(self.nearest, _TIE * float(np.median(reaches)) if len(reaches) else 0) or 1.0
 
     def beta_for(self, degree: float) -> float:
         """A guess at the beta that gives this mean degree."""

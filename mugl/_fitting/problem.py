@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from scipy import sparse
+
 from mugl._fitting.parameters import CostQuantiles
 from mugl._input.arrays import Labels
 from mugl._input.distances import Distances, read_distances
@@ -16,11 +18,11 @@ from mugl._pairs.gaps.source import GappyPairs
 from mugl._pairs.search.approximate import ApproximatePairs
 from mugl._pairs.search.embedding import FULL_ROTATION
 from mugl._pairs.search.searched import SearchedPairs
-from mugl._pairs.source import PairSource
+from mugl._pairs.source import BYTES_PER_CANDIDATE, PairSource, require_room
 from mugl._pairs.sparse.source import SparseCosts, SparsePairs
 from mugl._pairs.stored import StoredPairs
 from mugl._solvers.census import Census
-from mugl._support import checks
+from mugl._support import checks, memory
 from mugl._support.message import Message
 from mugl._support.records import Indices
 from mugl._support.threads import Threads
@@ -135,6 +137,13 @@ class Problem:
         return ApproximatePairs(pairs, False) if self.search == "approximate" else pairs
 
     @property
+    def complete(self) -> bool:
+        """Whether every pair is allowed. Unless gaps decide that, it makes no source."""
+        if self._allowed is None and isinstance(self.costs, RowCosts):
+            return True
+        return self.pairs.complete
+
+    @property
     def quantiles(self) -> CostQuantiles:
         if self._quantiles is None:
             self._quantiles = CostQuantiles(self.costs, self.pairs)
@@ -143,7 +152,10 @@ class Problem:
     @property
     def census(self) -> Census:
         if self._census is None:
-            self._census = Census(self.m, self.pairs.first_twins())
+            by_rows = self._stored is None and self._allowed is None and self.m > MOST_STORED_NODES
+            self._census = Census(
+                self.m, self.first_twins() if by_rows else self.pairs.first_twins()
+            )
         return self._census
 
     @property
@@ -151,10 +163,20 @@ class Problem:
         """This problem without copies of nodes, if they are enough to sway an automatic choice."""
         census = self.census
         if self._distinct is None and 2 <= census.n_nodes < (1 - _FEW_COPIES) * self.m:
-            fewer = self.subset(census.typical_nodes()) if self.pairs.complete else None
+            fewer = self.subset(self._typical_nodes()) if self.complete else None
             # A unit of its own would mean that the copies alone span the data's whole range.
             self._distinct = fewer if fewer and fewer.costs.unit == self.costs.unit else None
         return self._distinct or self
+
+    def _typical_nodes(self) -> Indices:
+        """A much repeated node that is blank, or in the very middle, stands for a missing one."""
+        groups, costs = self.census.large_groups(), self.costs
+        stand_in = groups == costs.by_remoteness()[0]
+        if isinstance(costs, RowCosts) and len(groups):
+            rows = costs.as_matrix()[0][groups][:, : costs.n]
+            spans = rows.max(axis=1) != rows.min(axis=1)
+            stand_in |= ~(spans.toarray().ravel() if sparse.issparse(spans) else spans)
+        return self.census.nodes_without(groups[stand_in])
 
     def first_twins(self) -> Indices | None:
         """As `PairSource.first_twins`, but without making a source where that takes long."""
@@ -172,6 +194,12 @@ class Problem:
         problem = Problem(costs, names, Recipe(), None, self.threads)
         problem.search = self.search
         return problem
+
+    def require_room_for_twins(self) -> None:
+        """Identical nodes are all linked, and a search would be long in finding that out."""
+        searched = self._allowed is None and isinstance(self.costs, RowCosts)
+        if searched and not memory.fits(BYTES_PER_CANDIDATE * self.m**2 / 2):
+            require_room(self.census.n_twin_pairs)
 
     def require_partners(self, remedy: str) -> None:
         """The barrier is infinite unless every node can have an edge."""

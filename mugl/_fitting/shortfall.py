@@ -14,9 +14,24 @@ from mugl._support import checks
 from mugl._support.message import Message
 from mugl._support.records import ConvergenceWarning
 
+_WHY_SHORT = {
+    "min_neighbors": Message(
+        "Too few of their pairs are allowed, or the barrier is too weak: allow more, or raise "
+        "`alpha`."
+    ),
+    "n_neighbors": Message(
+        "They can be compared with too few others. Give each row distances to half as many again, "
+        "or lower `n_neighbors`."
+    ),
+}
+
 
 def warn_if_short(
-    graph: LearnedGraph, options: Options, monitor: Monitor, problem: Problem | None
+    graph: LearnedGraph,
+    options: Options,
+    monitor: Monitor,
+    problem: Problem | None,
+    thinned: bool = False,
 ) -> None:
     """A missed gap explains the other shortfalls too. A target degree needs the `problem`."""
     if not graph.converged:
@@ -32,7 +47,7 @@ def warn_if_short(
             ConvergenceWarning,
         )
         return
-    if graph.missed_weight > ACCEPTED_MISS and options.log_det is None:
+    if graph.missed_weight > ACCEPTED_MISS and options.log_det is None and not thinned:
         checks.warn(
             Message(
                 "The approximate search missed about {share:.0%} of the exact graph's weight, "
@@ -46,7 +61,7 @@ def warn_if_short(
         census = Census(problem.m) if options.log_det else problem.census
         _check_degree(graph, options, options.degree, census)
     if options.min_neighbors is not None:
-        _check_floor(graph, options.min_neighbors)
+        _check_floor(graph, options.min_neighbors, options.floor_name)
 
 
 def _check_degree(graph: LearnedGraph, options: Options, degree: float, census: Census) -> None:
@@ -69,15 +84,15 @@ def _check_degree(graph: LearnedGraph, options: Options, degree: float, census: 
         )
 
 
-def _check_floor(graph: LearnedGraph, count: float) -> None:
+def _check_floor(graph: LearnedGraph, count: float, name: str) -> None:
     weights, _, starts = graph._rows
     degrees, squares = (np.add.reduceat(values, starts[:-1]) for values in (weights, weights**2))
     if (short := degrees**2 < (1 - TOLERANCE) * count * squares).any():
         checks.warn(
             Message(
                 "{n:,} node(s) have fewer than {count:g} effective neighbours, the first "
-                "being {node}. Too few of their pairs are allowed, or the barrier is too "
-                "weak: allow more, or raise `alpha`.",
+                "being {node}. {why}",
+                why=_WHY_SHORT[name],
                 n=np.count_nonzero(short),
                 node=node_label(graph.node_names, int(short.argmax())),
                 count=count,

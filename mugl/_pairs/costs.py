@@ -6,19 +6,21 @@ solver's products could leave the range of float64; then it is a power of two.
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mugl._input.distances import Distances
 from mugl._pairs.distances import Rows
+from mugl._pairs.search.linear import Packed
 from mugl._support import memory
 from mugl._support.keys import pair_keys
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
 TASK_SIZE = 2**21  # values that one task reads
+_SKETCH_BLOCK = 2**13  # values for each of the six rows that a product takes at a time
 _Kind = TypeVar("_Kind", bound="Costs")
 
 
@@ -37,6 +39,19 @@ def every_pair(m: int) -> tuple[Indices, Indices]:
     """(head, tail) in condensed order."""
     nodes = np.arange(m, dtype=np.int32)
     return np.repeat(nodes, nodes[::-1]), np.concatenate([nodes[i:] for i in range(1, m)])
+
+
+class Sketch(NamedTuple):
+    """A few numbers per node, on the scale of the root of z."""
+
+    projections: Floats
+    """On random directions, along which two nodes are about as far apart as they are in all."""
+    lengths: Floats
+
+
+def sketch_directions(n: int) -> Floats:
+    """Four of them, so that distant nodes are next to never close in all."""
+    return np.random.default_rng(0).standard_normal((n, 4))
 
 
 class Costs(ABC):
@@ -80,6 +95,10 @@ class Costs(ABC):
         """z of every pair."""
         return self.listed(*every_pair(self.m))[0]
 
+    def sketch(self) -> Sketch | None:
+        """If the nodes have signals."""
+        return None
+
     def node_means(self) -> Floats | None:
         """In the data's unit, if they are known."""
         return None
@@ -97,6 +116,25 @@ class Costs(ABC):
         assert self.mean is not None
         high, low = self.mean
         return np.square((high[head] - high[tail]) + (low[head] - low[tail]))
+
+
+def sketch_rows(rows: Rows, shape: tuple[int, ...], threads: Threads, gaps: bool = False) -> Sketch:
+    """A gap counts as 0."""
+    (m, n), step = shape, 6 * max(_SKETCH_BLOCK // shape[1], 1)
+    directions, origin = Packed(sketch_directions(n) / math.sqrt(n)), np.zeros(n)
+    sketch = Sketch(np.empty((m, 4)), np.empty(m))
+
+    def task(start: int, stop: int) -> None:
+        buffer = np.empty((step, n))
+        for first in range(start, stop, step):
+            part = slice(first, min(first + step, stop))
+            rows.centred(origin, first, block := buffer[: part.stop - first])
+            block = np.nan_to_num(block, copy=False) if gaps else block
+            sketch.projections[part] = directions.left_multiply(block)
+            sketch.lengths[part] = np.sqrt(np.einsum("ij,ij->i", block, block) / n)
+
+    threads.run(task, m, 16 * step)
+    return sketch
 
 
 class RowCosts(Costs):
@@ -168,6 +206,9 @@ class SignalCosts(RowCosts):
         n_bytes = len(nodes) * self.values[0].nbytes
         memory.require(n_bytes, "A copy of the distinct nodes", "Remove the duplicates first.")
         return self._in_unit(SignalCosts(self.values[nodes], self.centred, self.threads))
+
+    def sketch(self) -> Sketch:
+        return sketch_rows(self.rows, self.values.shape, self.threads)
 
     def row_keys(self, nodes: Indices) -> Any:
         rows = self.values[nodes] + 0  # which gives -0.0 the bytes of 0.0

@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from mugl._core cimport PairTable, mean_gap
 from mugl._support.interrupts cimport poll_at
-from mugl._support.heap cimport Entry, offer
+from mugl._support.heap cimport Entry, offer, tie_break
 from mugl._support.select cimport ranked
 
 
@@ -118,13 +118,13 @@ cdef void first_bars(
                 table.m - 1 - i, &table.z[table.starts[i]], table.b_row(i, &least[GROUPS, 0]), t,
                 0 if distinct else -1, own, &least[i % GROUPS, i + 1],
             )
-        bar[i] = ranked(own, GROUPS, count - 1) * (1 + 1e-15) + 1e-300
+        bar[i] = ranked(own, GROUPS, count - 1) * (1 + 1e-9) + 1e-300  # above any tie-break
 
 
 def nearest(PairTable table, Py_ssize_t count, double t, bint distinct):
     """Each node's `count` cheapest pairs, unordered: their z (inf if absent) and positions.
 
-    `distinct` passes over pairs of identical nodes.
+    `distinct` passes over pairs of identical nodes. Without it, ties are broken at random.
     """
     cdef Py_ssize_t m = table.m, i, j, k, n
     cdef unsigned char[::1] memory = np.empty(m * count * sizeof(Entry), dtype=np.uint8)
@@ -154,8 +154,9 @@ def nearest(PairTable table, Py_ssize_t count, double t, bint distinct):
                 key = z[k] + t * b[k]
                 if key >= max(bar[i], other[k]) or (distinct and z[k] == 0):
                     continue
+                j = partner(table, i, table.starts[i] + k)
+                key = key if distinct else key * tie_break(i, j)
                 entry = Entry(key, z[k], table.starts[i] + k)
-                j = partner(table, i, entry.index)
                 if key < bar[i] and offer(heaps + i * count, &sizes[i], count, entry):
                     bar[i] = heaps[i * count].key
                 if key < bar[j] and offer(heaps + j * count, &sizes[j], count, entry):

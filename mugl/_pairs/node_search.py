@@ -80,10 +80,10 @@ class NodeSearch(PairSource):
         z[np.arange(count) < counts[:, None]] = np.concatenate([found.z for found, _ in parts])
         return z[np.argsort(by_place)]
 
-    def seeds(self, count: int, t: float, shunned: Any = None) -> PairList:
+    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
         count = min(count, self.m - 1)
         require_room(_DISTINCT_SEEDS * count * self.m)
-        radius = np.zeros(self.m) if shunned is None else np.where(shunned, -np.inf, 0)
+        radius = np.zeros(self.m) if price is None else price
         parts = self._neighbours(Query(self._everyone, radius, t, seeds=count), count)
         return merge(self.m, [found for found, _ in parts], threads=self.costs.threads)[0]
 

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+
+import numpy as np
 
 from mugl._pairs.costs import Costs, every_pair
+from mugl._pairs.merging import merge
 from mugl._support import memory
 from mugl._support.message import Message
 from mugl._support.records import Floats, Indices, PairList, Prices, Start
@@ -15,6 +17,8 @@ CANDIDATES_PER_EDGE = 2
 """The usual size of the working set, for each edge of the answer."""
 LARGEST_T = 1e100
 """As good as infinite in a search, and t b cannot overflow."""
+# A hub has so many times the usual seeds. In ordinary text, hubs have at most a quarter of them all.
+_HUB, _HUBS_SHARE = 4, 0.3
 _MOST_CANDIDATES = 2**30  # the solver numbers both ends of its pairs in 32 bits
 
 
@@ -39,10 +43,10 @@ class PairSource(ABC):
         """Per node of the data (None for all), its smallest positive z, unordered; inf pads."""
 
     @abstractmethod
-    def seeds(self, count: int, t: float, shunned: Any = None) -> PairList:
+    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
         """About `count` cheap pairs per node, none twice. They need not be the cheapest.
 
-        Nodes that are flagged in `shunned` should take up no other node's count.
+        Partners are ranked by cost less their `price`, so one of -inf takes up nobody's count.
         """
 
     @abstractmethod
@@ -66,7 +70,16 @@ class PairSource(ABC):
 
     def even_seeds(self, count: int, t: float) -> PairList:
         """Seeds for a graph without hubs, in which remote nodes pair with each other."""
-        return self.seeds(count, t)
+        nearest = self.seeds(count, t)
+        sizes = sum(np.bincount(end, minlength=self.m) for end in nearest[:2])
+        if not self.complete or sizes[sizes > _HUB * count].sum() < _HUBS_SHARE * len(nearest.z):
+            return nearest
+        # Many lead to a few short rows. So add the partners for whom a node is as near as any.
+        least = np.full(self.m, np.inf)
+        for end in nearest[:2]:
+            np.minimum.at(least, end, nearest.z + t * nearest.b)
+        welcome = self.seeds(count, t, least)
+        return merge(self.m, [nearest, welcome], threads=self.costs.threads)[0]
 
     def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
         """Seeds for some nodes only, if that spares `within` any work."""

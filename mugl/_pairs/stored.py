@@ -1,7 +1,6 @@
 """Every allowed pair with its cost, in memory."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -53,13 +52,14 @@ class StoredPairs(PairSource):
         z = lists.nearest(self.table, count, 0.0, True)[0]
         return z if nodes is None else z[nodes]
 
-    def seeds(self, count: int, t: float, shunned: Any = None) -> PairList:
+    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
         if count >= self.m - 1:
             return self.take()
         table = self.table
-        if shunned is not None:
+        if price is not None:
             head, tail, z, b = self.take()
-            z = np.where(shunned[head] | shunned[tail], np.inf, z)
+            dearer = price.max() - price  # so that no cost is negative
+            z = z + dearer[head] + dearer[tail]
             table = PairTable(self._starts, self._columns, z, b, None)
         chosen = np.zeros(self.size + 1, dtype=bool)  # the last one takes the padding, -1
         chosen[lists.nearest(table, count, t, False)[1]] = True

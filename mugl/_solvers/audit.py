@@ -36,7 +36,10 @@ def missed_weight(work: WorkingSet, solution: Solution) -> float:
     nodes = np.sort(np.random.default_rng(0).choice(m, min(_NODES, m // 3), replace=False))
     sample = _Sample(work, solution, nodes)
     usual, new = sample.settle(price, gamma), sample.weights == 0
-    if len(partners := np.unique(sample.partners[new & (usual.weights > 0)])):
+    # Among ties the new partners are nearly everyone, and are no better off than the old ones.
+    if not solution.thinned and len(
+        partners := np.unique(sample.partners[new & (usual.weights > 0)])
+    ):
         theirs = _Sample(work, solution, partners).settle(price, gamma)
         # The present partners' prices would fall too, by about the usual amount.
         price[partners] -= theirs.price_fall - np.median(usual.price_fall)

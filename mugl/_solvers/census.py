@@ -5,14 +5,19 @@ full, a hundred blank rows would use up the edges of a thousand others. So a gro
 at most two neighbours: a row that was merely entered twice then counts as it stands.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from mugl._support.records import Indices
 
+_MOST_FURTHER = 0.06  # of the count. Blanks can be everyone's partners, and must not use it up
+
 
 class Census:
+    _most_further = 0.0
+
     def __init__(self, m: int, first_twins: Indices | None = None) -> None:
         self.n_nodes, self.has_twins = m, first_twins is not None
         if first_twins is not None:
@@ -23,12 +28,28 @@ class Census:
             self._is_neighbor = self._is_node.copy()
             self._is_neighbor[copies[np.unique(first_twins[copies], return_index=True)[1]]] = True
 
-    def typical_nodes(self) -> Indices:
-        """The first of each group, but for large groups where there are enough others."""
-        small = self._is_node & (self._sizes <= 2)
-        return np.flatnonzero(
-            small if np.count_nonzero(small) > self.n_nodes / 2 + 1 else self._is_node
-        )
+    @property
+    def n_twin_pairs(self) -> float:
+        return float((self._sizes * (self._sizes - 1.0)).sum() / 2) if self.has_twins else 0.0
+
+    def large_groups(self) -> Indices:
+        """The first nodes of those with more than two."""
+        return np.flatnonzero(self._sizes > 2)
+
+    def nodes_without(self, groups: Indices) -> Indices:
+        """The first of each group, but for these if there are enough others."""
+        kept = self._is_node.copy()
+        kept[groups] = len(groups) >= self.n_nodes / 2 - 1
+        return np.flatnonzero(kept)
+
+    def evened(self) -> "Census":
+        """A census that also counts half of the edges to further copies, up to a limit.
+
+        The other nodes' degree then rises by as much as their degree among themselves falls.
+        """
+        other = copy.copy(self)
+        other._most_further = _MOST_FURTHER
+        return other
 
     def uncounted(self, order: Indices | None) -> Any:
         """Flags for the nodes that count as nobody's neighbour, or None."""
@@ -43,5 +64,10 @@ class Census:
         node, neighbor = (
             x if order is None else x[order] for x in (self._is_node, self._is_neighbor)
         )
-        ends = (np.count_nonzero(node[i] & neighbor[j]) for i, j in ((head, tail), (tail, head)))
-        return int(sum(ends) + 1) // 2
+        both_ways = (head, tail), (tail, head)
+        ends = float(sum(np.count_nonzero(node[i] & neighbor[j]) for i, j in both_ways))
+        if self._most_further:
+            single = self._sizes == 1 if order is None else self._sizes[order] == 1
+            further = sum(np.count_nonzero(single[i] & ~neighbor[j]) for i, j in both_ways)
+            ends += min(further / 2, self._most_further * ends)
+        return int(ends + 1) // 2

@@ -3,29 +3,45 @@
 Under a firm barrier the degrees hardly move, and sweeps over single nodes find each gamma in a few
 rounds. Under a weak one, a node's gamma shifts weight all over the graph, and the sweeps may never
 settle. The search then starts again, with cautious steps between full solves.
+
+Where nodes have few allowed pairs, no gammas may meet the floor. It is then `lenient`: it asks for
+less, and takes what the sweeps reach.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mugl._solvers.node_ridge import BAND, EVEN, NodeSolver
+from mugl._solvers.node_ridge import BAND, NodeSolver
 from mugl._solvers.working_set import Tune, WorkingSet
 from mugl._support.records import Floats, PairList, Prices, Solution
 
 EDGES_PER_NEIGHBOR = 1.6
 """Weights fall off about linearly, so a node has this many edges per effective neighbour."""
-_LEAST_CURVATURE = 1e-6  # of the usual cost per degree: closer costs than that count as tied
+# Of its pairs, the most that a node is asked for. All would take gamma = inf, and nearly all are to
+# be had only if few of its partners ask the same.
+_EVEN, _LENIENT_SHARE = 0.99, 0.8
+# Of the usual cost per degree: closer costs than that count as tied. Nodes with a pair or two, or
+# with tied ones, would otherwise pose a linear program.
+_LEAST_CURVATURE, _LENIENT_CURVATURE = 1e-6, 0.03
+# With less curvature than this share of the other nodes', tied edges are so stiff that conjugate
+# gradients take a thousand steps. It is kept within a range, as a share of a node's own costs.
+_TIED, _TIED_RANGE = 0.1, (1e-4, 0.02)
+_FEW_PAIRS = 1000  # on so few, even the cautious search is soon over
 _MOST_CURVATURE = 1e40  # of the least: beyond any span of costs that float64 can resolve
-_FINAL_BAND = 0.039  # with a node's share of `EVEN`, that keeps it within the promised 5%
-_ATTEMPTS, _QUICK_ATTEMPTS = 8, 5  # an accurate solve seldom moves a count out of that band
+_FINAL_BAND = 0.039  # with a node's share of `_EVEN`, that keeps it within the promised 5%
+# An accurate solve seldom moves a count out of that band.
+_ATTEMPTS, _QUICK_ATTEMPTS, _LENIENT_ATTEMPTS = 8, 5, 4
 _STALLED_GAP = 1e-6  # a solve that ends above this was not stopped by rounding
 
 # Of the degrees: at which the usual count is good to well within its band, and then the worst.
 _ACCURACY, _NEAR_ACCURACY = 0.01, 1e-4
 _SWEEPS = 10  # between Newton solves, which alone move t and beta
 _SWEEP_ROUNDS, _SWEEP_STEPS = 10, 50  # sweeps that need more rounds or Newton steps are astray
+_STRAGGLERS, _STRAGGLER_ROUNDS = 0.05, 30  # unless only this share of the nodes is still moving
 _FALLING_ROUNDS = 2  # then gammas only rise, as a few nearly tied nodes can go round in circles
 _RUNAWAY = 1e16  # sweeps whose usual gamma is this many times the least are astray too
 
@@ -37,10 +53,26 @@ _RISE_ONLY, _RISE_TOGETHER, _CAUTIOUS_ROUNDS = 40, 70, 150
 _FIRST_STEP, _LEAST_STEP, _LONGEST_STEP, _FASTER, _SLOWER = 0.5, 0.02, 3.0, 1.4, 0.4
 
 
+class _Demand(NamedTuple):
+    count: float
+    share: float
+    usual: float
+    """The usual cost per degree."""
+    least: float
+    """The least curvature."""
+
+    def least_for(self, own: Floats, guess: Floats) -> Floats:
+        """Each node's least curvature, given its cheapest cost per degree and its likely gamma."""
+        if self.share == _LENIENT_SHARE:
+            return np.full(len(own), self.least)
+        tied = np.clip(_TIED * np.quantile(guess, 0.75) / self.usual, *_TIED_RANGE)
+        return np.where(own < self.least, self.least, tied * np.minimum(own, self.usual))
+
+
 class NeighborFloor:
-    def __init__(self, count: float, scale: float) -> None:
+    def __init__(self, count: float, scale: float, lenient: bool = False) -> None:
         """`scale` is the usual cost of a node's nearest pair."""
-        self._count, self._scale = count, scale
+        self._count, self._scale, self._lenient = count, scale, lenient
         self._search: _Sweeps | _CautiousSteps | None = None
 
     def solve(self, work: WorkingSet, tol: float, tune: Tune | None) -> Solution:
@@ -51,11 +83,13 @@ class NeighborFloor:
             accuracy = _ACCURACY if attempt == 1 else _CAUTIOUS_ACCURACY
             solution = work.solve(tol, tune or partial(self.count_edges, accuracy=accuracy))
             stalled = solution.gap > max(tol, _STALLED_GAP)
-            met = not stalled and _fulfilment(work, self._count).min() >= 1 - _FINAL_BAND
+            met = not stalled and _fulfilment(work, self._demand(work)).min() >= 1 - _FINAL_BAND
             if attempt == _ATTEMPTS or not work.monitor.steps_left:
                 break
+            if self._lenient and not stalled and attempt >= _LENIENT_ATTEMPTS:
+                break
             # A node that was short of edges for a while may have lost its candidates.
-            if not self._make_room(work, EVEN * self._count) and met:
+            if not self._make_room(work, _EVEN * self._count) and met:
                 break
             if stalled or attempt == _QUICK_ATTEMPTS:
                 self._turn_cautious(work)
@@ -65,33 +99,55 @@ class NeighborFloor:
 
     def count_edges(self, work: WorkingSet, accuracy: float) -> int:
         """Solve on the candidates to a rough relative accuracy, with the floor met."""
-        self._search = self._search or _Sweeps(work, self._count, self._least(work))
+        if self._search is None:
+            self._lenient |= self._is_thin(work, np.median)
+            self._search = _Sweeps(work, self._demand(work))
         while (n_edges := self._search.settle(work, accuracy)) is None:
-            self._turn_cautious(work)
+            if self._lenient:
+                return work.count_edges(accuracy)
+            if self._is_thin(work, np.min):
+                self._lenient = True
+                self._search = _Sweeps(work, self._demand(work))
+            else:
+                self._turn_cautious(work)
         return n_edges
+
+    def _is_thin(self, work: WorkingSet, statistic: Callable[[Floats], Any]) -> bool:
+        """Whether a mask leaves the usual node, or the worst, too few pairs for the floor."""
+        if work.pairs.complete or work.pairs.size <= _FEW_PAIRS:
+            return False
+        return bool(statistic(work.batches.sum_by_node()) * _EVEN < self._count)
 
     def _make_room(self, work: WorkingSet, least: float) -> bool:
         if work.batches.sum_by_node().min() >= least:
             return False
         return work.add_seeds(EDGES_PER_NEIGHBOR * self._count)
 
-    def _least(self, work: WorkingSet) -> float:
-        return _LEAST_CURVATURE * self._scale / _mean_degree(work)
+    def _demand(self, work: WorkingSet) -> _Demand:
+        usual = self._scale / _mean_degree(work)
+        if self._lenient:
+            return _Demand(self._count, _LENIENT_SHARE, usual, _LENIENT_CURVATURE * usual)
+        return _Demand(self._count, _EVEN, usual, _LEAST_CURVATURE * usual)
 
     def _turn_cautious(self, work: WorkingSet) -> None:
         if isinstance(self._search, _Sweeps):
-            self._search = _CautiousSteps(work, self._count, self._least(work), self._search.guess)
+            self._search = _CautiousSteps(work, self._demand(work), self._search.guess)
 
 
 class _Sweeps:
     """Sweeps of `NodeSolver` take turns with Newton's steps."""
 
-    def __init__(self, work: WorkingSet, count: float, least: float) -> None:
-        self._count, self._least = count, least
+    def __init__(self, work: WorkingSet, demand: _Demand) -> None:
+        count = demand.count
+        self._count, self._share, self._least = count, demand.share, demand.least
         self._nodes: tuple[PairList, NodeSolver] | None = None
         model, m, degree = work.model, work.pairs.m, _mean_degree(work)
+        self._own_least = np.empty(m)
         self._node_solver(work).guess(count, work.guess.t, nodes := np.empty((m, 2)))
         price, self.guess = nodes.T.copy()
+        self._own_least[:] = demand.least_for(
+            self._node_solver(work).cheapest() / degree, self.guess
+        )
         norm = degree * math.sqrt(m * (1 + 1 / count))
         beta = model.ridge + model.trial_beta + model.rho2 / norm
         nu = float(np.median(price)) + beta * degree - model.alpha / degree
@@ -103,8 +159,8 @@ class _Sweeps:
         stale = not work.solver.priced or work.model.node_ridge is not self._gamma
         if stale and not self._sweep(work, self._prices):
             self._resume(work)
-        for rounds in range(_SWEEP_ROUNDS):
-            before = work.monitor.n_iter
+        for rounds in range(_STRAGGLER_ROUNDS):
+            before, gamma = work.monitor.n_iter, self._gamma
             needed = _NEAR_ACCURACY if work.near_answer else _ACCURACY
             n_edges = work.count_edges(min(accuracy, needed), _SWEEP_STEPS)
             if not work.monitor.steps_left:
@@ -114,6 +170,11 @@ class _Sweeps:
                 return None
             if not self._sweep(work, work.solver.prices(), rounds < _FALLING_ROUNDS):
                 return n_edges
+            few = np.mean(gamma != self._gamma) <= _STRAGGLERS
+            if few and rounds > _FALLING_ROUNDS and not work.near_answer:
+                return work.count_edges(_ACCURACY, _SWEEP_STEPS)  # they lack pairs, yet to be found
+            if rounds + 1 >= _SWEEP_ROUNDS and not few:
+                break
         return None
 
     def free_memory(self) -> None:
@@ -122,7 +183,7 @@ class _Sweeps:
     def _node_solver(self, work: WorkingSet) -> NodeSolver:
         if self._nodes is None or self._nodes[0] is not work.posed:
             self.free_memory()
-            solver = NodeSolver(work.batches, work.posed, work.model, self._least)
+            solver = NodeSolver(work.batches, work.posed, work.model, self._own_least, self._share)
             self._nodes = work.posed, solver
         return self._nodes[1]
 
@@ -145,9 +206,9 @@ class _Sweeps:
 class _CautiousSteps:
     """Each node's curvature takes a step of its own length, after every full solve."""
 
-    def __init__(self, work: WorkingSet, count: float, least: float, guess: Floats) -> None:
-        self._count, self._least, self._rounds = count, least, 0
-        self._gamma = self._guess = np.maximum(guess, least)
+    def __init__(self, work: WorkingSet, demand: _Demand, guess: Floats) -> None:
+        self._demand, self._least, self._rounds = demand, demand.least, 0
+        self._gamma = self._guess = np.maximum(guess, demand.least)
         self._step = np.zeros(len(guess))
         work.model = work.model._replace(node_ridge=self._gamma)
         work.restart()
@@ -164,10 +225,8 @@ class _CautiousSteps:
 
     def _move(self, work: WorkingSet, rounds: int) -> bool:
         """Returns whether any node was outside its band."""
-        fulfilment, beta = (
-            _fulfilment(work, self._count),
-            work.solver.prices().beta + work.model.pull,
-        )
+        fulfilment = _fulfilment(work, self._demand)
+        beta = work.solver.prices().beta + work.model.pull
         least, falls = max(self._least - beta, 0), self._rounds < _RISE_ONLY
         too_many = falls & (fulfilment > 1 + BAND) & (self._gamma > 2 * least)
         direction = (fulfilment < 1 - BAND) - 1.0 * too_many
@@ -183,10 +242,10 @@ class _CautiousSteps:
         return True
 
 
-def _fulfilment(work: WorkingSet, count: float) -> Floats:
+def _fulfilment(work: WorkingSet, demand: _Demand) -> Floats:
     """Each node's effective neighbours at the certified weights, over those that it should have."""
     weights, by_node = work.solver.weights, work.batches.sum_by_node
-    due = np.minimum(count, EVEN * by_node())
+    due = np.minimum(demand.count, demand.share * by_node())
     return by_node(weights) ** 2 / np.maximum(due * by_node(weights**2), 1e-300)
 
 

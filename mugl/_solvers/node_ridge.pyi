@@ -2,13 +2,13 @@ from mugl._pairs.batches import Batches
 from mugl._support.records import Floats, Model, PairList, Prices
 
 BAND: float
-EVEN: float
 
 class NodeSolver:
     def __init__(
-        self, batches: Batches, pairs: PairList, model: Model, least_curvature: float
+        self, batches: Batches, pairs: PairList, model: Model, least_curvature: Floats, share: float
     ) -> None: ...
     def guess(self, count: float, t: float, nodes: Floats) -> None: ...
+    def cheapest(self) -> Floats: ...
     def sweep(
         self, count: float, prices: Prices, nodes: Floats, max_sweeps: int, falls: bool
     ) -> tuple[int, float]: ...

@@ -41,9 +41,10 @@ cdef enum:
     SAMPLE = 5  # partners whose median curvature stands for a node's surroundings
 
 BAND = 0.03  # a count or degree that is off by less is left alone
-EVEN = 0.99  # of its pairs: the most that a node can be asked for, as all would take gamma = inf
 
-cdef double WIDE = BAND, MOST_SHARE = EVEN
+cdef double WIDE = BAND
+# Where gammas only rise, partners answer each rise and take part of it back.
+cdef double AIM_HIGH = 1.02
 cdef double SOLVED = 0.005  # a node that is solved for ends well inside the band
 # The count grows about as this power of the curvature, which bounds a Newton step's estimate.
 cdef double LEAST_POWER = 0.1, MOST_POWER = 2
@@ -59,6 +60,7 @@ cdef struct Node:
 
 cdef struct Visit:  # one node's pairs, and the state of its solve
     Py_ssize_t size
+    double least_gamma
     double* slack
     double* curvature
     double multiplier, shift  # the node's u before the visit, and its price's move since
@@ -68,28 +70,29 @@ cdef struct Visit:  # one node's pairs, and the state of its solve
 cdef class NodeSolver:
     """The candidates node by node.
 
-    beta + gamma_i is kept at about `least_curvature` or more, so that tied pairs have weights.
+    beta + gamma_i is kept at about its `least_curvature` or more, so that tied pairs have weights.
+    No node is asked for more effective neighbours than this `share` of its pairs.
     """
 
     cdef Batches batches
     cdef Py_ssize_t m
-    cdef const double[::1] z, b
+    cdef const double[::1] z, b, least_curvature
     cdef int64_t[::1] first, cursor
     cdef int32_t[::1] partner
     cdef double[::1] cost
     cdef double[:, :, ::1] scratch
-    cdef double t, alpha, pull, usual_degree, least_curvature
+    cdef double t, alpha, pull, usual_degree, share
     # Of the call that is under way.
-    cdef double count, nu, beta, least_gamma
+    cdef double count, nu, beta
     cdef bint falls, all_due
     cdef Node* nodes
     cdef Node* before
     cdef uint8_t[::1] due, moved, had_moved
 
-    def __init__(self, Batches batches, pairs, model, double least_curvature):
+    def __init__(self, Batches batches, pairs, model, least_curvature, double share):
         self.batches, self.m, self.z, self.b, self.t = batches, batches.m, pairs.z, pairs.b, -1
         self.alpha, self.usual_degree = model.alpha, 2 * model.total / self.m
-        self.least_curvature, self.pull = least_curvature, model.pull
+        self.least_curvature, self.share, self.pull = least_curvature, share, model.pull
         counts = batches.sum_by_node().astype(np.int64)
         self.first = np.concatenate([[0], np.cumsum(counts)])
         self.scratch = np.empty((batches.n_blocks, 2, counts.max() + PADDING))
@@ -110,6 +113,10 @@ cdef class NodeSolver:
         with nogil:
             self.batches.over_nodes(<Pass>guess_block, <void*>self)
 
+    def cheapest(self):
+        """Each node's least cost, after `guess`."""
+        return np.minimum.reduceat(self.cost, self.first[:self.m])
+
     def sweep(self, double count, prices, double[:, ::1] nodes, Py_ssize_t max_sweeps, bint falls):
         """Improve each row's price and gamma, at the t and beta of `prices`.
 
@@ -118,12 +125,11 @@ cdef class NodeSolver:
         cdef double[:, ::1] before = np.empty((self.m, 2))
         cdef Py_ssize_t i, sweeps, changes = 0
         self.count, self.nu, self.beta, self.falls = count, prices.nu, prices.beta, falls
-        self.least_gamma = max(self.least_curvature - self.beta - self.pull, 0.0)
         self.nodes, self.before = <Node*>&nodes[0, 0], <Node*>&before[0, 0]
         self.set_t(prices.t)
         for i in range(self.m):
-            if self.nodes[i].gamma < self.least_gamma / 2:
-                self.nodes[i].gamma, changes = self.least_gamma, changes + 1
+            if self.nodes[i].gamma < self.least_gamma(i) / 2:
+                self.nodes[i].gamma, changes = self.least_gamma(i), changes + 1
         self.due, self.moved, self.had_moved = np.zeros((3, self.m), dtype=np.uint8)
         for sweeps in range(max_sweeps):
             self.all_due = self.level() or sweeps == 0
@@ -135,6 +141,9 @@ cdef class NodeSolver:
             if not self.batches.total(1):
                 break
         return changes, self.nu
+
+    cdef inline double least_gamma(self, Py_ssize_t i) noexcept nogil:
+        return max(self.least_curvature[i] - self.beta - self.pull, 0.0)
 
     cdef int level(self) except -1:
         """Move nu until the wanted degrees add up, unless they nearly do. Returns if it did."""
@@ -174,7 +183,7 @@ cdef class NodeSolver:
         cdef size_t size = block.stop - block.start
         cdef Py_ssize_t k
         visit.size, visit.shift = self.first[i + 1] - self.first[i], 0
-        visit.multiplier = self.nu - price
+        visit.multiplier, visit.least_gamma = self.nu - price, self.least_gamma(i)
         for k in range(visit.size):
             other = self.nodes if <size_t>(partner[k] - block.start) < size else self.before
             visit.slack[k] = price + other[partner[k]].price - cost[k]
@@ -185,7 +194,7 @@ cdef class NodeSolver:
     cdef bint solve(self, Visit* visit, Node* node) noexcept nogil:
         """Solve the loaded node if it is outside the band. Returns whether it was."""
         cdef double gamma = node.gamma, low = -1, high = INFINITY, band = WIDE, count, lowest = -1
-        cdef double goal = min(self.count, MOST_SHARE * visit.size), new
+        cdef double goal = min(self.count, self.share * visit.size), new
         cdef bint moved = self.balance(visit, gamma, WIDE)
         for _ in range(MAX_GAMMA_STEPS):
             count = visit.sums.degree * visit.sums.degree / visit.sums.squares
@@ -193,6 +202,8 @@ cdef class NodeSolver:
                 return False
             if fabs(count - goal) <= band * goal:
                 break
+            if count < goal and band == WIDE and not self.falls:
+                goal = min(AIM_HIGH * goal, self.share * visit.size)
             if count < goal:
                 low = gamma
             else:
@@ -214,7 +225,7 @@ cdef class NodeSolver:
         for k in range(size):
             sample[k] = visit.curvature[k] / 2
         cdef double usual = ranked(sample, size, (size - 1) // 2)
-        return max(self.least_gamma, LOCAL_SHARE * usual - self.beta - self.pull)
+        return max(visit.least_gamma, LOCAL_SHARE * usual - self.beta - self.pull)
 
     cdef bint balance(self, Visit* visit, double gamma, double band) noexcept nogil:
         """Move the price until the node has the degree it wants. Returns whether it had to."""

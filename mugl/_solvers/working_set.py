@@ -45,6 +45,10 @@ Tune = Callable[["WorkingSet"], object]
 """Poses another problem for the current candidates, and solves it roughly."""
 
 
+class Flooded(Exception):
+    """The optimum has more edges than the caller wants to hold."""
+
+
 class Guess(NamedTuple):
     """What is expected of the answer. It sets the speed, and never the result."""
 
@@ -67,15 +71,25 @@ class WorkingSet:
     _prior: Prior | None = None
     _closed: bool
     """Whether no search could add to them."""
+    most_edges = math.inf
+    """With more, a solve raises `Flooded`."""
 
     def __init__(
-        self, pairs: PairSource, model: Model, monitor: Monitor, guess: Guess, start: Start | None
+        self,
+        pairs: PairSource,
+        model: Model,
+        monitor: Monitor,
+        guess: Guess,
+        start: Start | None = None,
+        only: PairList | None = None,
     ) -> None:
+        """With `only`, those are the candidates, and nothing is searched."""
         self.pairs, self.model, self.monitor, self.guess = pairs, model, monitor, guess
+        self._fixed = only is not None
         self.census = Census(pairs.m)
         self._radii: Radii | None = None
         self._searched = self._fixed_size = False
-        candidates, weights = self._first_candidates(start)
+        candidates, weights = self._first_candidates(start) if only is None else (only, None)
         total = 0.0 if weights is None else weights.sum()
         self._warm = total > 0
         if weights is not None and total and model.total:
@@ -131,7 +145,7 @@ class WorkingSet:
 
     def add_seeds(self, degree: float, shunned: Any = None) -> bool:
         """Returns whether the solver has been replaced."""
-        if self.whole:
+        if self.whole or self._fixed:
             return False
         seeds = self._seeds(degree, shunned)
         if self._radii is None:
@@ -155,6 +169,8 @@ class WorkingSet:
     def count_edges(self, accuracy: float, max_steps: float = math.inf) -> int:
         """Solve on the candidates to a rough relative accuracy, and count by the `census`."""
         self._iterate(accuracy, True, max_steps)
+        if self.solver.n_edges > self.most_edges:
+            raise Flooded
         if not self.census.has_twins:
             return self.solver.n_edges
         linked = self.solver.linked()
@@ -185,7 +201,8 @@ class WorkingSet:
         count = int(_SEEDS_PER_EDGE * degree) + 1
         if self.guess.even and shunned is None:
             return self.pairs.even_seeds(count, self.guess.t)
-        return self.pairs.seeds(count, self.guess.t, shunned)
+        price = None if shunned is None else np.where(shunned, -np.inf, 0)
+        return self.pairs.seeds(count, self.guess.t, price)
 
     def _solve_roughly(self, tol: float, tune: Tune | None) -> None:
         if tune is not None:
@@ -281,7 +298,8 @@ class WorkingSet:
         if hasattr(self, "solver"):
             del self.solver, self.batches  # free their memory first
         self.candidates, self.whole = candidates, len(candidates.z) == self.pairs.size
-        threads, self._closed = self.pairs.costs.threads, self.whole or self.pairs.exhausted
+        threads = self.pairs.costs.threads
+        self._closed = self.whole or self._fixed or self.pairs.exhausted
         self.batches = Batches(self.pairs.m, candidates.head, candidates.tail, threads)
         self.posed, prior = candidates, None
         if self._prior is not None:

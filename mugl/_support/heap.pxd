@@ -1,7 +1,7 @@
 # Keeps the entries with the smallest keys. They stay unordered until the heap is full; from then
 # on they form a max-heap, whose top is the bar that a newcomer must pass.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 
 cdef struct Entry:
@@ -35,3 +35,14 @@ cdef inline bint offer(
     for at in range(capacity // 2 - 1, -1, -1):
         sift_down(heap, capacity, at, heap[at])
     return True
+
+
+cdef inline double tie_break(int64_t i, int64_t j) noexcept nogil:
+    """A factor just above 1 for a pair's cost, so that tied pairs are picked as if at random.
+
+    If all nodes picked the first that they met, a few would be everyone's partners. The spread is
+    well above rounding, and below the digits that a cost is trusted to.
+    """
+    cdef uint64_t bits = <uint64_t>(i + j) * 0x9E3779B97F4A7C15ULL + <uint64_t>(i * j)
+    bits = (bits ^ bits >> 32) * 0xD6E8FEB86659FD93ULL
+    return 1 + <int64_t>(bits >> 40) * (1e-10 / 2.0 ** 24)

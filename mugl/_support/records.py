@@ -104,6 +104,8 @@ class Solution(NamedTuple):
     """The share of the optimum's weight that is missing, if the gap does not cover all pairs."""
     log_det: float | None = None
     """The gamma of `LogDet`."""
+    thinned: bool = False
+    """Whether what is missing are tied pairs, left out on purpose."""
 
     @property
     def objective(self) -> float:

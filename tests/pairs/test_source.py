@@ -23,7 +23,7 @@ class PlainPairs(PairSource):
     def nearest(self, nodes, count):
         return np.sort(self.dense)[slice(None) if nodes is None else nodes, :count].copy()
 
-    def seeds(self, count, t, shunned=None):
+    def seeds(self, count, t, price=None):
         bar = np.sort(self.dense)[:, count]
         return self.only(self.all.z < np.maximum(bar[self.all.head], bar[self.all.tail]))
 

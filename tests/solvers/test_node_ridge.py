@@ -21,7 +21,7 @@ def test_settled_nodes_have_their_degree_and_their_neighbours(seed, m, count, be
     with route("blocks"):
         listed = merge(m, [pairs], threads=threads)[0]
         batches = Batches(m, *listed[:2], threads)
-    solver = NodeSolver(batches, listed, Model(0.0, 0.0, alpha, float(m)), 1e-6)
+    solver = NodeSolver(batches, listed, Model(0.0, 0.0, alpha, float(m)), np.full(m, 1e-6), 0.99)
     solver.guess(count, t, nodes)
     prices = Prices(nodes[:, 0], -alpha / 2, t, beta)
     changes, nu = solver.sweep(count, prices, nodes, 500, True)

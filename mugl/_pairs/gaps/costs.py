@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mugl._pairs.costs import TASK_SIZE, Costs, unit_for
+from mugl._pairs.costs import TASK_SIZE, Costs, Sketch, sketch_rows, unit_for
 from mugl._pairs.distances import Rows
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
@@ -41,6 +41,9 @@ class SharedSignalCosts(Costs):
     def node_means(self) -> Floats:
         totals = np.add.reduce(self.values, 1, float, where=~self.missing)
         return np.asarray(self.unit * totals / np.maximum(self.n - self.missing.sum(axis=1), 1))
+
+    def sketch(self) -> Sketch:
+        return sketch_rows(self.rows, self.values.shape, self.threads, gaps=True)
 
     def patterns(self) -> tuple[Any, Indices]:
         """The distinct sets of known signals, as rows of 64-bit words, and each node's."""

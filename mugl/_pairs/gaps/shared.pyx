@@ -14,7 +14,7 @@ from libc.string cimport memset
 from mugl._pairs.distances cimport Rows
 from mugl._pairs.search.screen cimport QUERIES, Leaf, Queries, Score, kernels_with, lowest_bit
 from mugl._pairs.search.tree cimport LEAF
-from mugl._support.heap cimport Entry, offer
+from mugl._support.heap cimport Entry, offer, tie_break
 
 from mugl._pairs.search.tree import LONGEST, aligned_floats
 
@@ -131,7 +131,7 @@ cdef class Leaves:
 cdef class Sweep:
     """One thread's search of the first `n_partners` nodes, as `Searcher` does it for complete ones.
 
-    If it is `rough`, pairs are ranked by their bounds.
+    If it is `rough`, pairs are ranked by their bounds, and ties are broken at random.
     """
 
     cdef Leaves leaves
@@ -230,7 +230,7 @@ cdef class Sweep:
             return
         if not (self.rough and bound * self.rows.shape[1] > ESTIMATE * fabs(error)):
             self.exact(i, j, &z, &b)
-        key = z + self.t * b - self.partner_radius[j]
+        key = (z + self.t * b) * (tie_break(i, j) if self.rough else 1) - self.partner_radius[j]
         if key < self.radius[r] and not (self.distinct and z == 0):
             if offer(self.heaps[r], &self.heap_size[r], self.capacity[r], Entry(key, z, j)):
                 self.radius[r] = self.heaps[r][0].key

@@ -53,10 +53,10 @@ class GappyPairs(NodeSearch):
         most = min(_TASK_PRODUCTS // (n_partners * self.costs.n), len(query.nodes) // LEAST_TASKS)
         return task, LEAF_SIZE * max(min(most // LEAF_SIZE, LEAF_SIZE), 1)
 
-    def seeds(self, count: int, t: float, shunned: Any = None) -> PairList:
+    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
         if self._inner is None:
-            return super().seeds(count, t, shunned)
-        theirs = None if shunned is None else shunned[self._n_gappy :]
+            return super().seeds(count, t, price)
+        theirs = None if price is None else price[self._n_gappy :]
         return self._join(self._inner.seeds(count, t, theirs), count, t)
 
     def even_seeds(self, count: int, t: float) -> PairList:

@@ -9,13 +9,14 @@ from mugl._pairs.merging import merge
 from mugl._pairs.node_search import LEAST_TASKS, NodeSearch, Query, Task
 from mugl._pairs.search.clusters import Clusters
 from mugl._pairs.search.embedding import BOX_SIDES, embed
+from mugl._pairs.search.islands import drawn_together
 from mugl._pairs.search.likely import LikelyPairs
 from mugl._pairs.search.rounded import RoundedRows
 from mugl._pairs.search.tiles import Search, Searcher, lane_counts
 from mugl._pairs.search.tree import LEAF_SIZE, Tree, kd_order
 from mugl._pairs.source import require_room
 from mugl._support import memory
-from mugl._support.records import Indices, PairList
+from mugl._support.records import Floats, Indices, PairList
 
 LANES = lane_counts()[0]
 GROUP_LEAVES = 8
@@ -39,7 +40,7 @@ class SearchedPairs(NodeSearch):
     _rounded: RoundedRows | None = None
 
     def __init__(self, costs: SignalCosts) -> None:
-        embedding = embed(costs)
+        embedding = embed(drawn_together(costs) if costs.n > BOX_SIDES else costs)
         self._depth = embedding.coordinates.shape[1]
         self.clustered = self._depth > BOX_SIDES
         if self.clustered:
@@ -86,9 +87,9 @@ class SearchedPairs(NodeSearch):
         costs.threads.run(rounded.fill, self.m, costs.rows_per_task)
         return rounded
 
-    def seeds(self, count: int, t: float, shunned: Any = None) -> PairList:
-        if not self.clustered or shunned is not None:
-            return super().seeds(count, t, shunned)
+    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
+        if not self.clustered or price is not None:
+            return super().seeds(count, t, price)
         return self._with_costs(self._lists(count, False).listed())
 
     def even_seeds(self, count: int, t: float) -> PairList:

@@ -11,7 +11,13 @@ class SparseRows:
 
 class SparseSearch:
     def __init__(
-        self, data: SparseRows, columns: Compressed, squares: Floats, radius: Floats, t: float
+        self,
+        data: SparseRows,
+        columns: Compressed,
+        squares: Floats,
+        radius: Floats,
+        t: float,
+        seeds: bool,
     ) -> None: ...
     def run(
         self, queries: Indices, radius: Floats, capacity: Indices, upper: bool, distinct: bool

@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from mugl._core cimport TRUSTED, mean_gap
-from mugl._support.heap cimport Entry, offer
+from mugl._support.heap cimport Entry, offer, tie_break
 
 
 cdef extern from "_pairs/sparse/products.h" nogil:
@@ -89,15 +89,19 @@ cdef class SparseRows:
 
 
 cdef class SparseSearch:
-    """What all threads of one search share, and only read. `squares` are the N_i."""
+    """What all threads of one search share, and only read. `squares` are the N_i.
+
+    A search for `seeds` breaks ties at random.
+    """
 
     cdef SparseRows data
     cdef Compressed columns
     cdef const double[::1] radius, squares, floor, own, mean
     cdef double t, bound_t
+    cdef bint seeds
 
-    def __init__(self, SparseRows data, Compressed columns, squares, radius, double t):
-        self.data, self.columns, self.radius, self.t = data, columns, radius, t
+    def __init__(self, SparseRows data, Compressed columns, squares, radius, double t, bint seeds):
+        self.data, self.columns, self.radius, self.t, self.seeds = data, columns, radius, t, seeds
         self.bound_t = -1 if data.centred else min(t, LARGEST_T)
         # A sum of K products is off by at most K u (N_i + N_j), and the means' term likewise.
         terms = np.diff(data.rows.starts) + 8 * (2 + abs(self.bound_t))
@@ -173,6 +177,8 @@ cdef class SparseSearch:
                     continue
                 if distinct or self.blurred(key + self.radius[j], i, j):
                     key = self.exact_key(i, j, distinct)
+                if self.seeds:
+                    key = (key + self.radius[j]) * tie_break(i, j) - self.radius[j]
                 if key < radius[0] and offer(heap, &size, capacity, Entry(key, product[j], j)):
                     radius[0] = heap[0].key
             memset(product + start, 0, RUN * sizeof(double))

@@ -1,18 +1,21 @@
 """The costs of sparse signals, and the source that searches their pairs."""
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mugl._input.sparse_signals import SparseValues, row_sums
-from mugl._pairs.costs import TASK_SIZE, RowCosts, unit_for
+from mugl._pairs.costs import TASK_SIZE, RowCosts, Sketch, sketch_directions, unit_for
 from mugl._pairs.node_search import LEAST_TASKS, NodeSearch, Query, Task
 from mugl._pairs.sparse.products import Compressed, SparseRows, SparseSearch
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
 _TASK_WORK = 2**26  # products and bounds in one task: a few hundredths of a second
+_SKETCH_COLUMNS = 65_521  # further columns share their directions, as a shape may be vast
 
 
 class SparseCosts(RowCosts):
@@ -40,6 +43,13 @@ class SparseCosts(RowCosts):
         values = SparseValues(self.matrix[nodes], self.n, self.centred)
         return self._in_unit(SparseCosts(values, self.threads))
 
+    def sketch(self) -> Sketch:
+        matrix = self.matrix
+        parts = matrix.data, matrix.indices % _SKETCH_COLUMNS, matrix.indptr
+        folded = sparse.csr_array(parts, (self.m, _SKETCH_COLUMNS))
+        directions = sketch_directions(_SKETCH_COLUMNS) / math.sqrt(self.n)
+        return Sketch(folded @ directions, np.sqrt(self.squares))
+
     def row_keys(self, nodes: Indices) -> Any:
         starts, matrix = self.matrix.indptr, self.matrix
         parts = (slice(starts[i], starts[i + 1]) for i in nodes)
@@ -65,6 +75,8 @@ class SparsePairs(NodeSearch):
 
     def _task(self, query: Query) -> tuple[Task, int]:
         costs = self.costs
-        search = SparseSearch(costs.rows, self._columns, costs.squares, query.radius, query.t)
+        search = SparseSearch(
+            costs.rows, self._columns, costs.squares, query.radius, query.t, query.seeds > 0
+        )
         step = max(min(int(_TASK_WORK / self._work_per_node), len(query.nodes) // LEAST_TASKS), 1)
         return partial(search.run, upper=query.upper, distinct=query.distinct), step

@@ -1,0 +1,78 @@
+"""One graph from the graphs of its parts: the distinct rows, or the rows of each scale."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mugl._input.signals import Recipe
+from mugl._pairs.assembly import symmetric_rows
+from mugl._pairs.batches import Batches
+from mugl._result.graph import LearnedGraph
+from mugl._support.records import Indices
+
+
+def single_node() -> LearnedGraph:
+    return LearnedGraph(
+        node_names=range(1),
+        rho1=0.0,
+        rho2=0.0,
+        alpha=0.0,
+        objective=0.0,
+        gap=0.0,
+        converged=True,
+        n_iter=0,
+        solver="newton",
+        lower_bound=None,
+        worst_case_risk=0.0,
+        node_ridge=np.zeros(1),
+        _rows=(np.empty(0), np.empty(0, np.int32), np.zeros(2, np.int64)),
+        _recipe=Recipe(),
+    )
+
+
+def with_copies(graph: LearnedGraph, first: Indices, count: float) -> LearnedGraph:
+    """Hang each copy on the first row of its group.
+
+    A copy weighs as much as a usual neighbour, but all together no more than the row's other edges.
+    So a group of any size acts as one node, and its members always end up together.
+    """
+    assert graph.node_ridge is not None
+    m = len(first)
+    is_first = first == np.arange(m)
+    nodes, copies = (np.flatnonzero(flags).astype(np.int32) for flags in (is_first, ~is_first))
+    group = (np.cumsum(is_first) - 1)[first]
+    head, tail, weights = graph._edge_list()
+    degrees = Batches(len(nodes), head, tail).sum_by_node(weights)
+    share = (degrees if len(nodes) > 1 else 1.0) / np.maximum(np.bincount(group) - 1, count)
+    head, tail = np.r_[nodes[head], nodes[group[copies]]], np.r_[nodes[tail], copies]
+    gamma = graph.node_ridge[group]
+    gamma.flags.writeable = False
+    rows = symmetric_rows(Batches(m, head, tail), np.r_[weights, share[group[copies]]])
+    return replace(graph, node_names=range(m), _rows=rows, node_ridge=gamma, _prices=None)
+
+
+def overlaid(graphs: list[LearnedGraph], parts: list[Indices], m: int) -> LearnedGraph:
+    """The sum of graphs on the nodes in `parts`. Its parameters are those of the first."""
+    weights, gamma = sparse.csr_array((m, m)), np.empty(m)
+    for graph, nodes in zip(graphs, parts, strict=True):
+        edges = graph.adjacency.tocoo()
+        weights += sparse.csr_array((edges.data, (nodes[edges.row], nodes[edges.col])), (m, m))
+        gamma[nodes] = graph.node_ridge
+    weights.sort_indices()
+    gamma.flags.writeable = False
+    missed = np.average([graph.missed_weight for graph in graphs], weights=list(map(len, parts)))
+    return replace(
+        graphs[0],
+        node_names=range(m),
+        objective=sum(graph.objective for graph in graphs),
+        worst_case_risk=sum(graph.worst_case_risk for graph in graphs),
+        n_iter=sum(graph.n_iter for graph in graphs),
+        gap=max(graph.gap for graph in graphs),
+        converged=all(graph.converged for graph in graphs),
+        exact=all(graph.exact for graph in graphs),
+        missed_weight=float(missed),
+        node_ridge=gamma,
+        _rows=(weights.data, weights.indices.astype(np.int32), weights.indptr.astype(np.int64)),
+        _prices=None,
+    )
