@@ -30,8 +30,11 @@ def neighbors_graph(
     effective number of neighbours and about the same total weight, however dense its surroundings
     are. The weights are symmetric affinities, not distances.
 
-    Identical rows are fitted as one. The first has the group's edges, and each copy has a single
-    edge, to the first. `objective` and `gap` are then those of the distinct rows' graph.
+    Rows that are identical, or differ by rounding, are fitted as one. The first has the group's
+    edges, and each copy has a single edge, to the first. `objective` and `gap` are then those of
+    the distinct rows' graph. A large crowd that is far tighter than the other rows gets a fit of
+    its own. Where ties would give each row very many edges, it keeps a sample of them and `exact`
+    is False, unless ``search="exact"``.
 
     Parameters
     ----------

@@ -156,6 +156,7 @@ def log_model(
     with Threads(n_threads, progress) as threads:
         signals = prepare(X, nodes, center, standardize, missing)
         problem = Problem.from_signals(signals, mask, threads)
+        problem.require_room_for_twins()
         n, squared = signals.values.shape[1], problem.costs.unit**2
         # The engine's costs are means over the signals, so its objective is 1 / n of this one.
         alpha = problem.distinct.quantiles.scale * squared if barrier is None else barrier / n

@@ -23,7 +23,7 @@ MOST_EDGES, MOST_PAIRS = 35, 5000
 
 @contextmanager
 def counted_work():
-    """Counts the `pairs` that the solver's steps pass over, and lists the `fits` with their costs."""
+    """Counts the `pairs` that the solver's steps pass over, and lists the `fits` and costs."""
     work, iterate, fit_graph = SimpleNamespace(pairs=0, fits=[]), WorkingSet._iterate, Fit.graph
 
     def counting(self, *arguments, **options):

@@ -41,7 +41,7 @@ class Fit:
     def __init__(self, problem: Problem, options: Options, simplex: bool = True) -> None:
         self._problem, self._unit = problem, problem.costs.unit
         problem.search = options.search
-        if options.search == "exact" and options.log_det is None:
+        if options.log_det is None:
             problem.require_room_for_twins()
         self._start = None if options.init is None else start_from(options.init, problem.names)
         self._start_rho2 = 0.0 if options.init is None else options.init.rho2 / self._unit**2

@@ -71,7 +71,7 @@ class NewtonRoute:
         return NeighborFloor(count, self._problem.quantiles.tie_scale(count), lenient)
 
     def _most_edges(self, options: Options) -> float:
-        """There is a limit where the floor alone sets the density, and the search may miss pairs."""
+        """A limit, where the floor alone sets the density and the search may miss pairs."""
         if options.search == "exact" or options.rho2 != 0 or self._work.model.ridge:
             return math.inf
         if self._floor is None or self._prior is not None:

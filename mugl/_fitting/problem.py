@@ -198,6 +198,8 @@ class Problem:
     def require_room_for_twins(self) -> None:
         """Identical nodes are all linked, and a search would be long in finding that out."""
         searched = self._allowed is None and isinstance(self.costs, RowCosts)
+        if self.search == "approximate" and isinstance(self.costs, SignalCosts):
+            return
         if searched and not memory.fits(BYTES_PER_CANDIDATE * self.m**2 / 2):
             require_room(self.census.n_twin_pairs)
 

@@ -1,8 +1,8 @@
 """Parting rows whose scales are too far apart for one fit.
 
 To a fit, a crowd that is many hundred times tighter than its other rows is all ties: each pair in
-it is an edge, and so is each pair that leads into it. So the crowds get a fit of their own, and stand
-as one row each in that of the others.
+it is an edge, and so is each pair that leads into it. So the crowds get a fit of their own, and
+stand as one row each in that of the others.
 """
 
 import math

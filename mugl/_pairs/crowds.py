@@ -22,7 +22,7 @@ _LARGEST_USUAL_GROUP = 50
 
 
 def near_copies(costs: Costs, count: int) -> Indices | None:
-    """Among distinct nodes, the groups that differ by rounding. Each is to have `count` partners."""
+    """Among distinct nodes, the groups that differ by rounding. Each needs `count` partners."""
     if (sketch := costs.sketch()) is None:
         z = costs.condensed()
         bar = np.full(costs.m, _ROUNDING**2 * np.mean(z))

@@ -17,7 +17,7 @@ CANDIDATES_PER_EDGE = 2
 """The usual size of the working set, for each edge of the answer."""
 LARGEST_T = 1e100
 """As good as infinite in a search, and t b cannot overflow."""
-# A hub has so many times the usual seeds. In ordinary text, hubs have at most a quarter of them all.
+# A hub has so many times the usual seeds. In ordinary text, hubs have up to a quarter of all.
 _HUB, _HUBS_SHARE = 4, 0.3
 _MOST_CANDIDATES = 2**30  # the solver numbers both ends of its pairs in 32 bits
 
@@ -71,7 +71,7 @@ class PairSource(ABC):
     def even_seeds(self, count: int, t: float) -> PairList:
         """Seeds for a graph without hubs, in which remote nodes pair with each other."""
         nearest = self.seeds(count, t)
-        sizes = sum(np.bincount(end, minlength=self.m) for end in nearest[:2])
+        sizes = np.bincount(np.concatenate(nearest[:2]))
         if not self.complete or sizes[sizes > _HUB * count].sum() < _HUBS_SHARE * len(nearest.z):
             return nearest
         # Many lead to a few short rows. So add the partners for whom a node is as near as any.

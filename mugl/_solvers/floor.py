@@ -54,7 +54,7 @@ _FIRST_STEP, _LEAST_STEP, _LONGEST_STEP, _FASTER, _SLOWER = 0.5, 0.02, 3.0, 1.4,
 
 
 class _Demand(NamedTuple):
-    count: float
+    neighbors: float
     share: float
     usual: float
     """The usual cost per degree."""
@@ -138,7 +138,7 @@ class _Sweeps:
     """Sweeps of `NodeSolver` take turns with Newton's steps."""
 
     def __init__(self, work: WorkingSet, demand: _Demand) -> None:
-        count = demand.count
+        count = demand.neighbors
         self._count, self._share, self._least = count, demand.share, demand.least
         self._nodes: tuple[PairList, NodeSolver] | None = None
         model, m, degree = work.model, work.pairs.m, _mean_degree(work)
@@ -245,7 +245,7 @@ class _CautiousSteps:
 def _fulfilment(work: WorkingSet, demand: _Demand) -> Floats:
     """Each node's effective neighbours at the certified weights, over those that it should have."""
     weights, by_node = work.solver.weights, work.batches.sum_by_node
-    due = np.minimum(demand.count, demand.share * by_node())
+    due = np.minimum(demand.neighbors, demand.share * by_node())
     return by_node(weights) ** 2 / np.maximum(due * by_node(weights**2), 1e-300)
 
 

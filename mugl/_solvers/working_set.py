@@ -360,7 +360,10 @@ class WorkingSet:
         if not self._fixed_size and self.monitor.steps_left:
             curvature = self.solver.typical_slack * np.count_nonzero(weights > 0) / weights.sum()
             depth += curvature * self.batches.sum_by_node(weights)
-        require_room(self.pairs.forecast(prices, depth), CANDIDATES_PER_EDGE)
+        n_edges = self.pairs.forecast(prices, depth)
+        if n_edges > self.most_edges and not memory.fits(BYTES_PER_CANDIDATE * 2 * n_edges):
+            raise Flooded
+        require_room(n_edges, CANDIDATES_PER_EDGE)
 
 
 def _cheapest(parts: list[PairList], count: int, radii: Radii, prices: Prices) -> list[PairList]:
