@@ -9,9 +9,12 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 ROOT = Path("/")
+_RECLAIMABLE = "active_file", "inactive_file", "slab_reclaimable"
 # The limit, the use, and the parts of that use which the kernel would take back before it killed.
+# Past memory.high it does not kill, but slows the process so much that it seems to hang.
 _MEMORY_FILES = (
-    ("memory.max", "memory.current", ("active_file", "inactive_file", "slab_reclaimable")),
+    ("memory.max", "memory.current", _RECLAIMABLE),
+    ("memory.high", "memory.current", _RECLAIMABLE),
     (
         "memory.limit_in_bytes",
         "memory.usage_in_bytes",

@@ -39,16 +39,38 @@ V1 = {
 }
 
 
+def write_files(root, files):
+    for name, text in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows is asked directly")
 @pytest.mark.parametrize("files", [V1, V2], ids=["v1", "v2"])
 def test_nested_limits_less_what_cannot_be_reclaimed(tmp_path, monkeypatch, files):
     monkeypatch.setattr(cgroups, "ROOT", tmp_path)
     assert cgroups.memory_left() == cgroups.cpu_quota() == math.inf
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
+    write_files(tmp_path, files)
     assert memory.available() == 700
     assert cgroups.cpu_quota() == 1.5
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows is asked directly")
+@pytest.mark.parametrize(
+    ("group", "high", "left"),
+    [
+        ("slurm/job", "800", 500),
+        ("slurm/job", "2000", 700),
+        ("slurm/job", "max", 700),
+        ("slurm/job", "100", 0),  # a group may be above its memory.high
+        ("slurm/job/step", "400", 400),  # where memory.max is "max"
+        ("slurm", "600", 600),
+    ],
+)
+def test_memory_high_is_a_limit_too(tmp_path, monkeypatch, group, high, left):
+    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+    write_files(tmp_path, V2 | {f"sys/fs/cgroup/{group}/memory.high": high + "\n"})
+    assert memory.available() == left
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows is asked directly")
