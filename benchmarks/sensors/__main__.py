@@ -9,6 +9,7 @@ TABLES = {
     "speed": links.speed,
     "hidden": gaps.hidden_nodes,
     "imputers": gaps.imputers,
+    "outages": gaps.outages,
     "windows": change.speed,
     "priors": change.priors,
 }

@@ -89,3 +89,36 @@ def imputers() -> Iterator[str]:
             error = np.sqrt(np.mean((filled - truth)[hidden] ** 2))
             cells.append(f"{error:.3f} in {time.perf_counter() - start:.1f} s")
         yield row(name, *cells)
+
+
+def shared_outage(shape: tuple[int, int], rng: Any) -> Any:
+    """A third of the nodes lack the first third of the record."""
+    n, m = shape
+    return (np.arange(n)[:, None] < n // 3) & (rng.permutation(m) < m // 3)
+
+
+def staggered_outages(shape: tuple[int, int], rng: Any) -> Any:
+    """Every node lacks a quarter of the record, each at a time of its own."""
+    n, m = shape
+    since = np.arange(n)[:, None] - rng.integers(n - n // 4 + 1, size=m)
+    return (since >= 0) & (since < n // 4)
+
+
+def errors_of_outage(truth: Any, hidden: Any) -> list[float]:
+    """In deviations of the full record. Every method gets nodes standardised on what is left."""
+    X = np.where(hidden, np.nan, truth)
+    unit = np.nanstd(X, axis=0) / truth.std(axis=0)
+    X, truth = data.standardised(X), data.standardised(truth, X)
+    full = mugl.learn_graph(truth, standardize=True, regularizer=mugl.LogDet())
+    fills = by_graph(X), KNNImputer().fit_transform(X), full.impute(X)
+    return [np.sqrt(np.mean((unit * (filled - truth))[hidden] ** 2)) for filled in fills]
+
+
+def outages() -> Iterator[str]:
+    yield header("Data", "Outages", "`impute` with `LogDet`", "`KNNImputer`", "Full record's graph")
+    for name in "US weather", "Molène", "Traffic":
+        truth = SETS[name]()
+        for kind, hide in ("Shared", shared_outage), ("Staggered", staggered_outages):
+            draws = (hide(truth.shape, np.random.default_rng(seed)) for seed in range(SPLITS))
+            errors = np.mean([errors_of_outage(truth, hidden) for hidden in draws], axis=0)
+            yield row(name, kind, *(f"{error:.3f}" for error in errors))

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mugl._input.arrays import Labels
 from mugl._input.distances import warn_if_distances
+from mugl._input.outages import whole_record_moments
 from mugl._input.signals import (
     Recipe,
     Signals,
@@ -78,11 +79,22 @@ def _at_unit_length(signals: Signals, metric: str) -> Signals:
         memory.require(8.0 * values.size, "A copy of the signals at unit length", remedy)
         values = values.astype(np.float64)
     lengths = scale_to_unit_length(values, signals.has_gaps)
+    if signals.has_gaps:
+        stretch = _stretch(values) if signals.stretch is None else signals.stretch
+        values /= stretch[:, None]
+        lengths *= stretch
     if (blank := lengths == 0).any():
         _warn_of_blanks(blank, signals.names, metric)
         values, lengths[blank] = _with_blank_axis(values, blank), 1
     scale = lengths if recipe.scale is None else lengths * recipe.scale
-    return signals._replace(values=values, recipe=recipe._replace(scale=scale))
+    return signals._replace(values=values, recipe=recipe._replace(scale=scale), stretch=None)
+
+
+def _stretch(values: Floats) -> Floats:
+    """The lengths on the whole record, of nodes that have unit length on their own signals."""
+    found, stretch = whole_record_moments(values), np.ones(len(values))
+    stretch[found.nodes] = np.hypot(found.means, found.spreads) * math.sqrt(values.shape[1])
+    return stretch
 
 
 def scale_to_unit_length(values: Floats, has_gaps: bool = False) -> Floats:

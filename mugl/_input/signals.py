@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from mugl._input.arrays import Labelled, Labels, as_labelled
 from mugl._input.finite import all_finite
 from mugl._input.labels import only_columns, positions
+from mugl._input.outages import whole_record_moments
 from mugl._support import checks, memory
 from mugl._support.message import Message
-from mugl._support.records import Floats
+from mugl._support.records import Floats, Indices
 
 # The kernels read these types in place. Others widen to the narrowest one that loses nothing.
 _KERNEL_TYPES = {"d": "d", "f": "f", "h": "h", "B": "B", "?": "B", "b": "h", "H": "f", "e": "f"}
@@ -28,6 +29,8 @@ class Recipe(NamedTuple):
     missing: str = "raise"
     offset: Floats | None = None
     scale: Floats | None = None
+    idle: Indices | None = None
+    """Nodes that took no part. Their offset is 0 and their scale 1."""
 
 
 class Signals(NamedTuple):
@@ -36,6 +39,8 @@ class Signals(NamedTuple):
     names: Labels
     recipe: Recipe
     has_gaps: bool
+    stretch: Floats | None = None
+    """If centred with gaps: each node's root mean square on the whole record, over its own."""
 
 
 def node_label(names: Labels, i: int) -> str:
@@ -106,12 +111,17 @@ def prepare(
     if not (center or standardize):
         return Signals(values, names, Recipe(nodes, missing), has_gaps)
     values, offset, scale = _normalised(values, names, standardize, has_gaps)
-    return Signals(values, names, Recipe(nodes, missing, offset, scale), has_gaps)
+    stretch = _correct_for_outages(values, offset, scale) if has_gaps else None
+    return Signals(values, names, Recipe(nodes, missing, offset, scale), has_gaps, stretch)
+
+
+def drops_most(kept: int, total: int) -> bool:
+    """A few scattered gaps among many nodes touch nearly every signal."""
+    return 2 * kept < total
 
 
 def _warn_of_dropped(kept: int, total: int) -> None:
-    """A few scattered gaps among many nodes touch nearly every signal."""
-    if 2 * kept < total:
+    if drops_most(kept, total):
         message = Message(
             '`missing="drop"` leaves only {kept:,} of the {total:,} signals, as the '
             'others have gaps. `missing="pairwise"` uses them all.',
@@ -144,6 +154,9 @@ def prepare_like(X: Any, names: Labels, recipe: Recipe, name: str) -> Signals:
     """Later signals, in the node order and preprocessing of a fit."""
     table, order = match_nodes(X, names, recipe.nodes, name)
     table = table if order is None else table._replace(values=table.values[order])
+    if recipe.idle is not None:  # so that their gaps cost the others no signal
+        table = table._replace(values=table.values.copy())
+        table.values[recipe.idle] = 0
     values, has_gaps = _without_gaps(table, names, recipe.missing, name)
     if recipe.offset is not None:
         values = values - recipe.offset[:, None]
@@ -281,6 +294,19 @@ def _normalised(
         sizes[block] = (np.abs(middle) + width) / scale[block]
     _drop_rounding(out, sizes)
     return out, offset, scale if standardize else None
+
+
+def _correct_for_outages(values: Floats, offset: Floats, scale: Floats | None) -> Floats:
+    """In place, from each node's own mean and spread to the whole record's. Returns the stretch."""
+    found = whole_record_moments(values)
+    shift, (spread, stretch) = np.zeros(len(values)), np.ones((2, len(values)))
+    shift[found.nodes], spread[found.nodes], stretch[found.nodes] = found[1:]
+    values -= shift[:, None]
+    offset += shift if scale is None else shift * scale
+    if scale is not None:
+        values /= spread[:, None]
+        scale *= spread
+    return stretch
 
 
 def _drop_rounding(values: Floats, sizes: Floats) -> None:
