@@ -44,10 +44,11 @@ class SlidingSums:
         before, self._span = self._span, None
         if costs.unit != 1 or costs.n != len(span):
             return costs
-        # Updating reads twice the signals that are new.
-        if before is not None and 2 * (span.start - before.start) < len(span):
-            self._update(range(before.stop, span.stop), range(before.start, span.start))
-            costs.z = self._in_frame_of(signals)
+        if before is not None:
+            coming, going = range(before.stop, span.stop), range(before.start, span.start)
+            if len(coming) + len(going) < len(span):
+                self._update(coming, going)
+                costs.z = self._in_frame_of(signals)
         if costs.z is None:
             self._frame, self._sums = signals.recipe, costs.condensed() * costs.n
             self._error = _ROUNDING * self._sums
@@ -59,9 +60,12 @@ class SlidingSums:
         self._span = None
 
     def _update(self, coming: range, going: range) -> None:
-        self._sums += self._squares(coming)
+        """Windows of equal time may differ in their count of signals."""
+        if coming:
+            self._sums += self._squares(coming)
         self._error += _ROUNDING * self._sums
-        self._sums -= self._squares(going)
+        if going:
+            self._sums -= self._squares(going)
 
     def _squares(self, span: range) -> Floats:
         block, m = self._recording[:, span.start : span.stop].astype(float), len(self._recording)

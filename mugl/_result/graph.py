@@ -142,7 +142,7 @@ class LearnedGraph:
         X_new : array-like or data frame
             In the layout of the fit, whose centring, scaling and rule for gaps are applied.
             A frame is matched by label if the fit had labels, and its other nodes are ignored.
-            A 1-D array is one signal.
+            A 1-D array is one signal. Nodes that a window left without edges are ignored too.
         """
         signals = prepare_like(X_new, self.node_names, self._recipe, "X_new")
         head, tail, weights = self._edge_list()

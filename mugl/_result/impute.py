@@ -35,9 +35,9 @@ def impute(X: Any, laplacian: Any, names: Labels, recipe: Recipe, means: Floats 
     values = (given - offset) / scale
     _fill(values, laplacian)
     if (cut_off := np.isnan(values)).any():
-        centred = recipe.offset is not None
-        fallback = np.zeros(len(names)) if centred else _own_means(values, means, cut_off, names)
-        values = np.where(cut_off, fallback[:, None], values)
+        if means is None:
+            means = np.full(len(names), np.nan if recipe.offset is None else 0.0)
+        values = np.where(cut_off, _own_means(values, means, cut_off, names)[:, None], values)
         checks.warn(
             f"{np.count_nonzero(cut_off):,} gap(s) have no path to an observed node, the first "
             f"being at {node_label(names, int(cut_off.any(axis=1).argmax()))}. They hold their "
@@ -49,17 +49,16 @@ def impute(X: Any, laplacian: Any, names: Labels, recipe: Recipe, means: Floats 
     return with_gaps_filled(X, filled, table.rows, recipe.nodes)
 
 
-def _own_means(values: Floats, means: Floats | None, cut_off: Any, names: Labels) -> Floats:
-    """Those of the fit, or of these signals where it kept none."""
-    if means is not None:
-        return means
+def _own_means(values: Floats, means: Floats, cut_off: Any, names: Labels) -> Floats:
+    """Those of the fit, or of these signals where it has none."""
     counts = values.shape[1] - cut_off.sum(axis=1)
-    if not counts.all():
+    if (unknown := np.isnan(means) & (counts == 0)).any():
         raise ValueError(
-            f"Nothing is known of {node_label(names, int(counts.argmin()))}: X has no value for it "
-            "or for any node that it has a path to. Give it one, or fit with center=True."
+            f"Nothing is known of {node_label(names, int(unknown.argmax()))}: X has no value for "
+            "it or for any node that it has a path to, and the fit has no mean for it. Give it a "
+            "value, or fit on signals that have one, with center=True."
         )
-    return np.asarray(np.nansum(values, axis=1) / counts)
+    return np.where(np.isnan(means), np.nansum(values, axis=1) / np.maximum(counts, 1), means)
 
 
 def _fill(values: Floats, laplacian: Any) -> None:
@@ -68,10 +67,11 @@ def _fill(values: Floats, laplacian: Any) -> None:
     for signal in np.flatnonzero(gaps.any(axis=0)):
         groups.setdefault(np.packbits(gaps[:, signal]).tobytes(), []).append(signal)
     component = connected_components(laplacian, directed=False)[1]
+    linked = laplacian.diagonal() > 0  # the others may be on any scale
     if len(values) <= MOST_DIRECT:
         laplacian = laplacian.toarray()
     for signals in groups.values():
-        known = ~gaps[:, signals[0]]
+        known = linked & ~gaps[:, signals[0]]
         reached = np.bincount(component, known)[component] > 0
         if len(hidden := np.flatnonzero(reached & ~known)):
             block = values[:, signals]

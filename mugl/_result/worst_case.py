@@ -24,7 +24,8 @@ def worst_case_moments(
     mean = signals.values.mean(axis=1, dtype=np.float64)
     centred = signals.values - mean[:, None]
     covariance = centred @ centred.T / n
-    entries = laplacian.tocoo()
+    if not (entries := laplacian.tocoo()).data.any():  # every distribution then has no risk
+        return mean, covariance
     covariance[entries.row, entries.col] += entries.data * (rho2 / np.linalg.norm(entries.data))
 
     def roughness(x: Floats) -> float:
