@@ -32,7 +32,7 @@ class CarryOver:
             if mask is not None and (allowed := np.ravel(mask[head, tail])).any():
                 head, tail, weights = head[allowed], tail[allowed], weights[allowed]
             # On the scale of a fit, as some of its edges may come to stand beside a fit's.
-            self._prior = head, tail, weights * ((options.total or len(names)) / weights.sum())
+            self._prior = head, tail, weights / weights.sum() * (options.total or len(names))
 
     def options_for(self, nodes: Flags, values: NDArray[Any], has_gaps: bool) -> Options:
         """For a fit of these `nodes` alone, whose signals are `values`."""
