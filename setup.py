@@ -1,13 +1,15 @@
 """Build the Cython kernels. MUGL_CHECKED=1 turns on bounds checks."""
 
+import contextlib
 import os
-import subprocess
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError
 
 CHECKED = os.environ.get("MUGL_CHECKED") == "1"
 DIRECTIVES = {
@@ -20,14 +22,25 @@ DIRECTIVES = {
     "optimize.unpack_method_calls": False,
     "binding": False,  # kernels need no introspection, and its code is slow to compile
 }
-# -fopenmp-simd only lets marked sums be reordered: it links no OpenMP runtime.
-UNIX_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
-UNIX_FLAGS += ["-Wno-unused-function"]  # each module uses only part of a shared header
+UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+UNIX_FLAGS += ["-Wno-unused-function"]  # each module uses only part of a shared .pxd file
 # Cython's inlined shortcuts for integers and lists are slow to compile, and gain nothing here.
 UNIX_FLAGS += ["-DCYTHON_USE_PYLONG_INTERNALS=0", "-DCYTHON_USE_PYLIST_INTERNALS=0"]
-GCC_FLAGS = ["-fno-loop-unroll-and-jam"]  # it turns a vector loop inside another into scalar code
 # Cython's memoryview code is compiled once, into this module, and not into every kernel.
 RUNTIME = "mugl._support.cython_runtime"
+DISPATCH = "mugl._simd.dispatch"  # the module that holds the vector loops
+
+# The levels beyond the baseline: the processor, the macros of level.c, and the flags for GCC or
+# Clang and for MSVC. mugl/_simd/levels.c says what each needs of the machine.
+AVX2 = "-mavx2 -mfma -mbmi -mbmi2"
+AVX512 = f"{AVX2} -mavx512f -mavx512bw -mavx512dq -mavx512vl"
+LEVELS = {
+    "avx2": ("X86", "BITS=256", AVX2, "/arch:AVX2"),
+    "avx2_vnni": ("X86", "BITS=256 BYTE_DOT", f"{AVX2} -mavxvnni", "/arch:AVX2"),
+    "avx512": ("X86", "BITS=512", AVX512, "/arch:AVX512"),
+    "avx512_vnni": ("X86", "BITS=512 BYTE_DOT", f"{AVX512} -mavx512vnni", "/arch:AVX512"),
+    "dotprod": ("ARM", "BYTE_DOT", "-march=armv8.2-a+dotprod", ""),
+}
 
 
 class BuildKernels(build_ext):
@@ -35,14 +48,46 @@ class BuildKernels(build_ext):
 
     def build_extensions(self) -> None:
         self.parallel = self.parallel or min(os.cpu_count() or 1, len(self.extensions))
-        self.flags = [] if self.compiler.compiler_type == "msvc" else self.unix_flags()
+        self.msvc = self.compiler.compiler_type == "msvc"
+        self.flags = [] if self.msvc else UNIX_FLAGS
+        self.processor = self.target_processor()
         with ProcessPoolExecutor(self.parallel, get_context("spawn")) as self.translators:
             super().build_extensions()
 
-    def unix_flags(self) -> list[str]:
-        command = [*self.compiler.compiler_so, *GCC_FLAGS, "-Werror", "-E", "-xc", os.devnull]
-        known = subprocess.run(command, capture_output=True).returncode == 0
-        return UNIX_FLAGS + GCC_FLAGS * known
+    def target_processor(self) -> str | None:
+        """Asks the compiler, which may build for another machine, or for both kinds of Mac."""
+        with tempfile.TemporaryDirectory() as folder:
+            for name in ("X86", "ARM"):
+                source = Path(folder, f"{name}.c")
+                source.write_text(
+                    f'#include "_simd/portable.h"\nint is_it = MUGL_{name};\n', "utf-8"
+                )
+                with contextlib.suppress(CompileError):
+                    self.compiler.compile([str(source)], folder, include_dirs=["mugl"])
+                    return name
+        return None
+
+    def compile_level(self, name: str, macros: str = "", flags: str = "") -> list[str]:
+        defined = [f"-DMUGL_{macro}" for macro in (f"LEVEL={name}", *macros.split())]
+        return self.compiler.compile(
+            ["mugl/_simd/level.c"],
+            os.path.join(self.build_temp, name),
+            include_dirs=["mugl"],
+            extra_postargs=self.flags + defined + flags.split(),
+        )
+
+    def add_levels(self, extension: Extension) -> None:
+        """An old compiler may lack a level. `mugl.show_config` lists those that were built."""
+        extension.sources.append("mugl/_simd/levels.c")
+        extension.extra_objects = self.compile_level("baseline")
+        for name, (processor, macros, *flags) in LEVELS.items():
+            if processor == self.processor:
+                try:
+                    extension.extra_objects += self.compile_level(name, macros, flags[self.msvc])
+                except CompileError:
+                    self.warn(f"This compiler cannot build the level {name}, so it is left out.")
+                else:
+                    extension.define_macros.append((f"MUGL_HAS_{name}", None))
 
     def build_extension(self, extension: Extension) -> None:
         from Cython.Build import cythonize  # only now: pip reads this file several times
@@ -56,6 +101,8 @@ class BuildKernels(build_ext):
             build_dir="build/checked" if CHECKED else "build/plain",
         ).result()
         extension.sources = translated.sources
+        if extension.name == DISPATCH:
+            self.add_levels(extension)
         if self.flags:
             extension.extra_compile_args = self.flags + ["-O1"] * (extension.name == RUNTIME)
         super().build_extension(extension)
@@ -63,12 +110,14 @@ class BuildKernels(build_ext):
 
 def extensions() -> list[Extension]:
     """The largest first, so that the cores finish together."""
-    headers = sorted(path.as_posix() for path in Path("mugl").rglob("*.h"))
     sources = sorted(Path("mugl").rglob("*.pyx"), key=lambda path: -path.stat().st_size)
-    names = {path: ".".join(path.with_suffix("").parts) for path in sources}
-    return [Extension(RUNTIME, [])] + [
-        Extension(name, [path.as_posix()], include_dirs=["mugl"], depends=headers)
-        for path, name in names.items()
+    kernels = {".".join(path.with_suffix("").parts): [path.as_posix()] for path in sources}
+    loops = sorted(path.as_posix() for path in Path("mugl/_simd").rglob("*.[ch]"))
+    table = ["mugl/_simd/table.h", "mugl/_simd/portable.h"]
+    return [
+        Extension(DISPATCH, kernels.pop(DISPATCH), include_dirs=["mugl"], depends=loops),
+        Extension(RUNTIME, []),
+        *(Extension(name, files, ["mugl"], depends=table) for name, files in kernels.items()),
     ]
 
 

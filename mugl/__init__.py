@@ -12,6 +12,7 @@ except ImportError as error:
 
 from mugl import _moved, baselines, datasets, metrics, reference, single_cell
 from mugl._confidence import confidence_radii
+from mugl._config import show_config
 from mugl._input.regularizers import LogDet, SquaredFrobenius
 from mugl._input.steps import StepRule
 from mugl._kernels import adjoint_map, laplacian_map, project_simplex
@@ -44,6 +45,7 @@ __all__ = [
     "neighbors_graph",
     "project_simplex",
     "reference",
+    "show_config",
     "single_cell",
     "spectral_clustering",
 ]

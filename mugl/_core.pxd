@@ -1,13 +1,7 @@
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-
-cdef extern from "_core.h" nogil:
-    ctypedef struct Sums "mugl_sums":
-        double zw, bw, ww
-
-    ctypedef struct Level "mugl_level":
-        double coarse, fine
+from mugl._simd.dispatch cimport Level, Sums
 
 
 cdef extern from *:

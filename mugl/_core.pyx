@@ -9,33 +9,12 @@ import numpy as np
 from libc.math cimport fabs, log, log1p
 from libc.string cimport memset
 
+from mugl._simd.dispatch cimport Gradient, Slopes, simd
 from mugl._support.interrupts cimport poll
 
 from mugl._support.records import Prices
 
 COST_ALLOWANCE, TRUSTED_ERROR, INFINITE_SLOPE = ALLOWANCE, TRUSTED, INFINITE_T
-
-
-cdef extern from "_core.h" nogil:
-    ctypedef struct Slopes "mugl_slopes":
-        double total, zv, bv, wv, vv
-
-    ctypedef struct Gradient "mugl_gradient":
-        double t, curvature, keep, scale, lowest, dot, allowance
-
-    void mugl_mean_gaps(Py_ssize_t n, const double* high, const double* low, double* out)
-    void mugl_gradient_row(
-        Py_ssize_t n, const double* z, const double* b, const double* w, double own,
-        const double* other, double* out, Gradient* g,
-    )
-    void mugl_direction_row(
-        Py_ssize_t n, const double* z, const double* b, const double* w, const double* y,
-        Level level, double* degree, double* change, double* own, Sums* target, Slopes* along,
-    )
-    void mugl_move_row(Py_ssize_t n, double* w, const double* y, Level level, double step)
-    void mugl_clip(Py_ssize_t n, const double* y, Level level, double* out)
-    Py_ssize_t mugl_skip_below(Py_ssize_t start, Py_ssize_t n, const double* y, double bar)
-    double mugl_max(Py_ssize_t n, const double* y, double* zero)
 
 
 cdef enum:
@@ -91,7 +70,7 @@ cdef void condat_feed(Condat* state, const double* y, int64_t n) noexcept nogil:
     while k < n:
         # Blocks of 32 meet the bound first, without a branch: most of them leave nothing.
         bound = max(excess / count, state.floor) if count > 0 else state.floor
-        k, first = mugl_skip_below(k, n, y, bound), size
+        k, first = simd.skip_below(k, n, y, bound), size
         for at in range(k, min(k + 32, n)):
             pool[size] = y[at]
             size += y[at] >= bound
@@ -114,7 +93,7 @@ cdef int condat_finish(Condat* state, Level* out) except -1 nogil:
     cdef double total, value
     cdef bint keep
     if size > 0:  # rounding must not lift the bound above every value
-        level.coarse = min(level.coarse, mugl_max(size, pool, &total))
+        level.coarse = min(level.coarse, simd.greatest(size, pool, &total))
         level.fine = -1e-9 * fabs(level.coarse)
     while size > 0:
         kept = 0
@@ -150,13 +129,13 @@ def project_simplex(const double[::1] y, double s, double[::1] out):
     cdef double top, zero
     cdef Level level
     with nogil:
-        top = mugl_max(n, &y[0], &zero)
+        top = simd.greatest(n, &y[0], &zero)
         if zero != 0:
             with gil:
                 return False
         if fabs(top) < 1e3 * s and 1e-100 < s < 1e100:
             simplex_level(&y[0], n, s, &out[0], &level)
-            mugl_clip(n, &y[0], level, &out[0])
+            simd.clip(n, &y[0], level, &out[0])
             with gil:
                 return True
     # Otherwise s could be lost in rounding, or a sum overflow: work in units of s below the top.
@@ -165,7 +144,7 @@ def project_simplex(const double[::1] y, double s, double[::1] out):
         for k in range(n):
             shifted[k] = max((y[k] - top) / s, -2.0)
         simplex_level(&shifted[0], n, 1, &out[0], &level)
-        mugl_clip(n, &shifted[0], level, &out[0])
+        simd.clip(n, &shifted[0], level, &out[0])
         for k in range(n):
             out[k] *= s
     return True
@@ -204,7 +183,7 @@ cdef class PairTable:
     cdef const double* b_row(self, Py_ssize_t i, double* buffer) noexcept nogil:
         if self.stores_b:
             return &self.b[self.starts[i]]
-        mugl_mean_gaps(self.m - 1 - i, &self.mean[0, i], &self.mean[1, i], buffer)
+        simd.mean_gaps(self.m - 1 - i, &self.mean[0, i], &self.mean[1, i], buffer)
         return buffer
 
     cdef const double* gather(
@@ -299,14 +278,14 @@ cdef class Descent:
         """w, not copied."""
         if self.pending > 0:
             with nogil:
-                mugl_move_row(self.table.size, &self.w[0], &self.y[0], self.level, self.pending)
+                simd.move_row(self.table.size, &self.w[0], &self.y[0], self.level, self.pending)
             self.pending = 0
         return self.weights_array
 
     def projection(self):
         """The point that `project` found."""
         cdef double[::1] out = np.empty(self.table.size)
-        mugl_clip(self.table.size, &self.y[0], self.level, &out[0])
+        simd.clip(self.table.size, &self.y[0], self.level, &out[0])
         return np.asarray(out)
 
     def gradient(self):
@@ -349,13 +328,13 @@ cdef class Descent:
                 if n == 0:
                     continue
                 if self.pending > 0:
-                    mugl_move_row(n, &self.w[start], &self.y[start], self.level, self.pending)
+                    simd.move_row(n, &self.w[start], &self.y[start], self.level, self.pending)
                 other = table.gather(i, &self.node_term[0], &self.buffers[1, 0])
                 if has_extra:
                     for k in range(n):
                         self.buffers[1, k] = other[k] + extra[start + k]
                     other = &self.buffers[1, 0]
-                mugl_gradient_row(
+                simd.gradient_row(
                     n, &table.z[start], table.b_row(i, &self.buffers[0, 0]), &self.w[start],
                     self.node_term[i] - self.multiplier, other, &self.y[start], &g,
                 )
@@ -399,7 +378,7 @@ cdef class Descent:
                     degree, change = &self.buffers[1, 0], &self.buffers[2, 0]
                     memset(degree, 0, n * sizeof(double))
                     memset(change, 0, n * sizeof(double))
-                mugl_direction_row(
+                simd.direction_row(
                     n, &table.z[start], table.b_row(i, &self.buffers[0, 0]), &self.w[start],
                     &y[start], self.level, degree, change, own, &self.target, &self.along,
                 )

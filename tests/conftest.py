@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from mugl._simd import dispatch
+
 os.environ.setdefault("SCIPY_ARRAY_API", "1")  # lets scikit-learn run its array API check
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -26,3 +28,12 @@ def data_dir():
 @pytest.fixture(scope="session")
 def usps(data_dir):
     return np.load(data_dir / "usps.npz")["images"]
+
+
+@pytest.fixture(scope="module", params=dispatch.USABLE)
+def level(request):
+    """Runs a test at each vector level that this machine has."""
+    usual = dispatch.in_use()
+    dispatch.use(request.param)
+    yield request.param
+    dispatch.use(usual)

@@ -14,6 +14,7 @@ from mugl._pairs.batches import Batches
 from mugl._solvers.newton import solver
 from mugl._support.records import Model, Totals
 
+pytestmark = pytest.mark.usefixtures("level")
 seeds = st.integers(0, 2**32 - 1)
 
 

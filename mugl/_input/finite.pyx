@@ -1,9 +1,6 @@
 """Looking for NaN and infinity in one pass, without NumPy's array of flags."""
 
-
-cdef extern from "_input/finite.h" nogil:
-    bint mugl_finite_f32(Py_ssize_t n, const float* x)
-    bint mugl_finite_f64(Py_ssize_t n, const double* x)
+from mugl._simd.dispatch cimport simd
 
 
 def all_finite(values):
@@ -12,6 +9,6 @@ def all_finite(values):
     cdef const double[::1] wide
     if values.itemsize == sizeof(float):
         narrow = values
-        return mugl_finite_f32(narrow.shape[0], &narrow[0])
+        return <bint>simd.all_finite(b"f", narrow.shape[0], &narrow[0])
     wide = values
-    return mugl_finite_f64(wide.shape[0], &wide[0])
+    return <bint>simd.all_finite(b"d", wide.shape[0], &wide[0])

@@ -5,13 +5,8 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t
 
 from mugl._pairs.batches cimport Batch, Batches, Pass
+from mugl._simd.dispatch cimport simd
 from mugl._support.interrupts cimport poll_at
-
-
-cdef extern from "_pairs/assembly.h" nogil:
-    void mugl_sort_row(
-        int n, const int32_t* keys, const double* values, int32_t* sorted_keys, double* moved
-    )
 
 
 # Sorting each row takes the square of its length, but threads can share it. Up to this mean square
@@ -111,7 +106,7 @@ cdef void sort_rows(const Assembly* rows, Batch* nodes) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(nodes.start, nodes.stop):
         start, place = rows.cursor[i], rows.starts[rows.label[i]]
-        mugl_sort_row(
+        simd.sort_row(
             <int>(rows.cursor[i + 1] - start), rows.rough_column + start, rows.rough_value + start,
             rows.column + place, rows.value + place,
         )

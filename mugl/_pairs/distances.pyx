@@ -2,34 +2,39 @@
 
 import numpy as np
 
+from libc.math cimport fma
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from mugl._core cimport mean_gap
+from mugl._simd.dispatch cimport PANEL, prefetch, simd
 from mugl._support.interrupts cimport poll
 
 
-cdef extern from "_pairs/distances.h" nogil:
-    void prefetch "mugl_prefetch"(const void* address)
-    double mugl_distance(char kind, Py_ssize_t n, const void* x, const void* y)
-    void mugl_load(char kind, Py_ssize_t n, const void* x, const double* origin, double* out)
-    void mugl_shared(char kind, Py_ssize_t n, const void* x, const void* y, double* out)
-    void mugl_scan(
-        Py_ssize_t n, const double* x, const double* origin, double* totals, double* extent,
-        double* out,
-    )
-    void mugl_mean(double n, const double* own, const double* base, double* high, double* low)
-    void mugl_block(Py_ssize_t n, const double* x, const double* y, double* out)
-
-
 cdef enum:
-    PANEL = 16  # nodes side by side in `all_pairs`
     CHUNK = 128  # signals at a time, so that a panel stays in the first-level cache
     LONG_CHUNK = 1024
     AHEAD = 4  # pairs: about as many rows as can be on their way from memory at once
     FETCHED = 512  # bytes of such a row, after which the processor fetches ahead by itself
 
 cdef double zeros[LONG_CHUNK]
+
+
+cdef inline double rounding_in(double total, double first, double second) noexcept nogil:
+    """What `total`, the rounded sum of the two, has lost (Knuth's two-sum)."""
+    cdef double part = total - first
+    return (first - (total - part)) + (second - part)
+
+
+cdef inline void mean_of(
+    double n, const double* own, const double* base, double* high, double* low
+) noexcept nogil:
+    """(own - base) / n as high + low, for two sums that each have two such parts."""
+    cdef double rough = own[0] - base[0]
+    cdef double error = rounding_in(rough, own[0], -base[0]) + (own[1] - base[1])
+    cdef double total = rough + error
+    high[0] = total / n
+    low[0] = (fma(-high[0], n, total) + rounding_in(total, rough, error)) / n
 
 
 cdef class Rows:
@@ -43,15 +48,15 @@ cdef class Rows:
         self.kind = ord(values.dtype.char)
 
     cdef double cost(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        return mugl_distance(self.kind, self.n, &self.raw[i, 0], &self.raw[j, 0]) / self.n
+        return simd.distance(self.kind, self.n, &self.raw[i, 0], &self.raw[j, 0]) / self.n
 
     cdef void load(self, Py_ssize_t i, const double* origin, double* out) noexcept nogil:
-        mugl_load(self.kind, self.n, &self.raw[i, 0], origin, out)
+        simd.load(self.kind, self.n, &self.raw[i, 0], origin, out)
 
     cdef void load_chunk(
         self, Py_ssize_t i, Py_ssize_t first, Py_ssize_t size, double* out
     ) noexcept nogil:
-        mugl_load(self.kind, size, &self.raw[i, first * (self.raw.shape[1] // self.n)], zeros, out)
+        simd.load(self.kind, size, &self.raw[i, first * (self.raw.shape[1] // self.n)], zeros, out)
 
     def middle(self):
         """Per signal, the median of three nodes: an origin that one far node cannot move."""
@@ -92,7 +97,7 @@ cdef class Rows:
                     size = min(self.n - first, LONG_CHUNK)
                     if i >= start:
                         self.load_chunk(i, first, size, row)
-                    mugl_scan(
+                    simd.scan(
                         size, <const double*>row if i >= start else &origin[first], &origin[first],
                         &totals[first] if summing else <double*>unused, &extent, own,
                     )
@@ -100,7 +105,7 @@ cdef class Rows:
                 if i < start:
                     base[0], base[1] = own[0], own[1]
                 else:
-                    mugl_mean(self.n, own, base, &mean[0, i], &mean[1, i])
+                    mean_of(self.n, own, base, &mean[0, i], &mean[1, i])
         return extent
 
     def distances_to(
@@ -113,7 +118,7 @@ cdef class Rows:
         with nogil:
             for i in range(start, stop):
                 self.load(i, &origin[0], &row[0])
-                out[i] = mugl_distance(b"d", self.n, &row[0], &offset[0])
+                out[i] = simd.distance(b"d", self.n, &row[0], &offset[0])
 
     def centred(self, const double[::1] origin, Py_ssize_t start, double[:, ::1] out):
         """out <- the rows from `start` on, less `origin`."""
@@ -140,7 +145,7 @@ cdef class Rows:
     cdef void shared_cost(self, Py_ssize_t i, Py_ssize_t j, double* z, double* b) noexcept nogil:
         """Over the signals that both nodes have; NaN if they share none. For floats only."""
         cdef double sums[3]
-        mugl_shared(self.kind, self.n, &self.raw[i, 0], &self.raw[j, 0], sums)
+        simd.shared(self.kind, self.n, &self.raw[i, 0], &self.raw[j, 0], sums)
         z[0] = sums[2] / sums[0]
         b[0] = min((sums[1] / sums[0]) ** 2, z[0])
 
@@ -174,7 +179,7 @@ cdef class Rows:
                 for panel in range(n_panels):
                     i = 0
                     while i < min(stop - start, (panel + 1) * PANEL - 1):
-                        mugl_block(
+                        simd.block(
                             size, &panels[i // PANEL, 0, i % PANEL], &panels[panel, 0, 0], block
                         )
                         for r in range(i, min(i + 4, stop - start)):

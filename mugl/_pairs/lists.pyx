@@ -6,19 +6,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from mugl._core cimport PairTable, mean_gap
+from mugl._simd.dispatch cimport GROUPS, simd
 from mugl._support.interrupts cimport poll_at
 from mugl._support.heap cimport Entry, offer, tie_break
 from mugl._support.select cimport ranked
-
-
-cdef extern from "_pairs/lists.h" nogil:
-    enum:
-        GROUPS "MUGL_GROUPS"
-
-    void mugl_group_minima(
-        Py_ssize_t n, const double* z, const double* b, double t, double ignored, double* own,
-        double* others,
-    )
 
 
 cdef inline Py_ssize_t partner(PairTable table, Py_ssize_t i, int64_t k) noexcept nogil:
@@ -114,7 +105,7 @@ cdef void first_bars(
         for k in range(GROUPS):
             own[k] = least[k, i]
         if i < table.m - 1:
-            mugl_group_minima(
+            simd.group_minima(
                 table.m - 1 - i, &table.z[table.starts[i]], table.b_row(i, &least[GROUPS, 0]), t,
                 0 if distinct else -1, own, &least[i % GROUPS, i + 1],
             )

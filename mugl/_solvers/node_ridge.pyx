@@ -18,21 +18,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from mugl._core cimport barrier_root, node_slope
 from mugl._pairs.batches cimport Batch, Batches, Pass
+from mugl._simd.dispatch cimport PADDING, NodeSums, simd
 from mugl._support.interrupts cimport poll
 from mugl._support.select cimport ranked
-
-
-cdef extern from "_solvers/node_ridge.h" nogil:
-    enum:
-        PADDING "MUGL_PADDING"
-
-    ctypedef struct NodeSums "mugl_node_sums":
-        double degree, squares, conductance, first, second
-
-    void mugl_sum_node(
-        Py_ssize_t n, const double* slack, const double* curvature, double shift, double own,
-        NodeSums* out,
-    )
 
 
 cdef enum:
@@ -233,7 +221,7 @@ cdef class NodeSolver:
         cdef double offset, degree, best
         cdef Py_ssize_t steps, k
         for steps in range(MAX_PRICE_STEPS):
-            mugl_sum_node(visit.size, visit.slack, visit.curvature, visit.shift, 2 * gamma, sums)
+            simd.sum_node(visit.size, visit.slack, visit.curvature, visit.shift, 2 * gamma, sums)
             if sums.conductance == 0:  # go on from where its best pair is just an edge
                 best = -INFINITY
                 for k in range(visit.size):

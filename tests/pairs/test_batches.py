@@ -39,7 +39,7 @@ def test_merging(seed, m, threads):
 
 
 @given(seeds, st.integers(2, 200), threads, st.booleans())
-def test_sums_incidence_and_the_sparse_matrix(seed, m, threads, merged):
+def test_sums_incidence_and_the_sparse_matrix(level, seed, m, threads, merged):
     rng = np.random.default_rng(seed)
     pairs = random_parts(rng, m)[0]
     with route("blocks"):

@@ -13,7 +13,6 @@ import mugl
 from mugl._pairs.costs import every_pair
 from mugl._pairs.gaps import source
 from mugl._pairs.gaps.costs import SharedSignalCosts
-from mugl._pairs.search.tiles import lane_counts
 from mugl._support import memory
 from mugl._support.threads import Threads
 
@@ -24,7 +23,6 @@ def with_gaps(rng, X, rows, share):
     return np.where(gaps, np.nan, X)
 
 
-@pytest.mark.parametrize("lanes", lane_counts())
 @given(
     st.integers(0, 2**32),
     st.integers(2, 150),
@@ -32,12 +30,12 @@ def with_gaps(rng, X, rows, share):
     st.sampled_from([0, 3, 7, 17]),
     st.sampled_from("df"),
 )
-def test_it_finds_exactly_the_pairs_within_its_radii(lanes, seed, m, n, spread, kind):
+def test_it_finds_exactly_the_pairs_within_its_radii(level, seed, m, n, spread, kind):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(m, n)).round(rng.choice([0, 9]))
     X[: m // 3] += 10.0**spread * rng.normal(size=n)
     X = with_gaps(rng, X, rng.choice([0.1, 1]), rng.choice([0.05, 0.7])).astype(kind)
-    with mock.patch.multiple(source, LANES=lanes, LEAST_COMPLETE=20):
+    with mock.patch.multiple(source, LEAST_COMPLETE=20):
         pairs = source.GappyPairs(SharedSignalCosts(X, Threads(1)))
     head, tail = every_pair(m)
     z, b = oracle.shared_costs(X[pairs.order].astype(float) / pairs.costs.unit)

@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 from problems import pairs_of
 from scipy.spatial.distance import pdist
 
+from mugl._input.finite import all_finite
 from mugl._pairs import distances, lists
 from mugl._pairs.costs import SignalCosts, every_pair
-from mugl._pairs.search import linear, searched, tiles
+from mugl._pairs.search import linear, searched
 from mugl._support.threads import Threads
 
+pytestmark = pytest.mark.usefixtures("level")
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -30,6 +32,14 @@ def test_distances(seed, m, n, kind):
     costs.rows.all_pairs(in_parts, m // 3, m)
     costs.rows.all_pairs(in_parts, 0, m // 3)
     np.testing.assert_allclose(in_parts, z, rtol=1e-13)
+
+
+@given(seeds, st.integers(1, 100), st.sampled_from("df"), st.sampled_from([0, np.nan, -np.inf]))
+def test_looking_for_nan(seed, n, kind, value):
+    rng = np.random.default_rng(seed)
+    values = (np.finfo(kind).max * rng.uniform(-1, 1, n)).astype(kind)
+    values[rng.integers(n)] = value
+    assert all_finite(values) == np.isfinite(values).all()
 
 
 def test_byte_distances_do_not_overflow():
@@ -81,23 +91,20 @@ def test_picking_from_a_table(seed, m, masked):
     np.testing.assert_array_equal(np.sort(pairs.nearest(None, 3)), np.sort(dense)[:, :3])
 
 
-@pytest.mark.parametrize("lanes", tiles.lane_counts())
 @given(seeds, st.integers(2, 300), st.sampled_from([1, 3, 9, 40, 150]), st.floats(0, 7))
-def test_search_finds_exactly_the_pairs_within_its_radii(lanes, seed, m, n, spread):
+def test_search_finds_exactly_the_pairs_within_its_radii(seed, m, n, spread):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(m, 3)) @ rng.normal(size=(3, n)) + rng.choice([0, 1]) * rng.normal(
         size=(m, n)
     )
     X[: m // 3] += 10**spread * rng.normal(size=n)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(searched, "LANES", lanes)
-        pairs = searched.SearchedPairs(SignalCosts(X, False, Threads(1)))
-        head, tail, z, b = pairs_of(X[pairs.order]).take()
-        cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
-        asked = np.quantile(cost, 0.05) * rng.uniform(-0.2, 1.2, size=m)
-        nodes = None if rng.random() < 0.5 else np.arange(0, m - 1, 3)
-        found, radius = pairs.within(asked, 0.7, nodes, lambda: room)
-        nearest = pairs.nearest(None, 2)
+    pairs = searched.SearchedPairs(SignalCosts(X, False, Threads(1)))
+    head, tail, z, b = pairs_of(X[pairs.order]).take()
+    cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
+    asked = np.quantile(cost, 0.05) * rng.uniform(-0.2, 1.2, size=m)
+    nodes = None if rng.random() < 0.5 else np.arange(0, m - 1, 3)
+    found, radius = pairs.within(asked, 0.7, nodes, lambda: room)
+    nearest = pairs.nearest(None, 2)
 
     def below(radii, factor):
         inside = cost * factor < radii[head] + radii[tail]

@@ -11,10 +11,10 @@ from mugl._pairs.search.clusters import Clusters
 from mugl._pairs.search.kmeans import Splitter, add_up
 from mugl._pairs.search.probes import Probe, Targets, water_levels
 from mugl._pairs.search.rounded import RoundedRows
-from mugl._pairs.search.tiles import lane_counts
 from mugl._support.threads import Threads
 
-seeds, each_kernel = st.integers(0, 2**32), pytest.mark.parametrize("lanes", lane_counts())
+pytestmark = pytest.mark.usefixtures("level")
+seeds = st.integers(0, 2**32)
 
 
 def small_integers(rng, *shape):
@@ -22,14 +22,13 @@ def small_integers(rng, *shape):
     return rng.integers(-3, 4, shape).astype(np.float32)
 
 
-@each_kernel
 @given(seeds, st.integers(1, 200), st.integers(1, 20), st.sampled_from([-np.inf, 0, 5]))
-def test_a_probe_keeps_the_best_of_its_leaves(lanes, seed, m, depth, least):
+def test_a_probe_keeps_the_best_of_its_leaves(seed, m, depth, least):
     rng, n_leaves = np.random.default_rng(seed), -(-m // 32)
     rows, (rest, bar) = small_integers(rng, m, depth), small_integers(rng, 2, m)
     leaves = np.pad(rows, ((0, -m % 32), (0, 0))).reshape(-1, 32, depth).swapaxes(1, 2).copy()
     spans = np.c_[:n_leaves, 1 : n_leaves + 1].astype(np.int32)
-    targets, nodes = Targets(leaves, rest, bar, spans, lanes), np.arange(m, dtype=np.int32)
+    targets, nodes = Targets(leaves, rest, bar, spans), np.arange(m, dtype=np.int32)
     capacity = rng.integers(1, 40, m).astype(np.int32)
     routes = rng.integers(n_leaves, size=(m, 4)).astype(np.int32)
     own, floor = np.where(rng.random(m) < 0.5, nodes, -1), np.full(m, least, np.float32)
@@ -57,13 +56,12 @@ def test_water_levels(seed, n, count):
         assert high.sum() ** 2 <= 1.001 * count * (high @ high)
 
 
-@each_kernel
 @given(seeds, st.integers(1, 2000), st.booleans())
-def test_k_means_gives_small_and_tight_clusters(lanes, seed, m, identical):
+def test_k_means_gives_small_and_tight_clusters(seed, m, identical):
     rng = np.random.default_rng(seed)
     rows = rng.random((m, 2), np.float32) * (not identical)
     nodes, begins = np.arange(m, dtype=np.int32), np.zeros(m, np.uint8)
-    assert Splitter(rows, nodes, begins, 20, lanes).run()
+    assert Splitter(rows, nodes, begins, 20).run()
     label = np.cumsum(begins, dtype=np.int32) - 1
     sizes, sums = np.bincount(label), add_up(rows, nodes, label, label[-1] + 1)
     np.testing.assert_array_equal(np.sort(nodes), np.arange(m))
@@ -74,7 +72,7 @@ def test_k_means_gives_small_and_tight_clusters(lanes, seed, m, identical):
 
 def test_routes_lead_to_the_nearest_clusters():
     rows = np.random.default_rng(0).random((5000, 3), np.float32)
-    clusters, nodes = Clusters(rows, lane_counts()[0], Threads(1)), np.arange(5000, dtype=np.int32)
+    clusters, nodes = Clusters(rows, Threads(1)), np.arange(5000, dtype=np.int32)
     routes, ordered = clusters.routes(nodes, 30), rows[clusters.order]
     np.testing.assert_array_equal(routes[:, :5], clusters.routes(nodes, 5)[:, :5])
     first, stop = clusters.spans[routes[:, 0]].T

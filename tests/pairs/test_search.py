@@ -7,7 +7,7 @@ from problems import route
 from scipy import sparse
 
 import mugl
-from mugl._pairs.search import searched, tiles
+from mugl._pairs.search import searched
 from mugl._solvers import radii, working_set
 
 
@@ -56,10 +56,8 @@ def test_hard_geometry(kind, n):
     assert_exact(X, **options)
 
 
-@pytest.mark.parametrize("lanes", tiles.lane_counts())
 @pytest.mark.parametrize(("leaves", "room"), [(1, 1), (3, 8), (16, 500)])
-def test_any_tile_size(monkeypatch, lanes, leaves, room):
-    monkeypatch.setattr(searched, "LANES", lanes)
+def test_any_tile_size(monkeypatch, level, leaves, room):
     monkeypatch.setattr(searched, "GROUP_LEAVES", leaves)
     monkeypatch.setattr(radii, "LEAST_CAPACITY", room)
     assert_exact(manifold(1001, 40), degree=12)

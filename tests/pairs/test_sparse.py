@@ -22,7 +22,7 @@ def pairs_in(parts):
 
 
 @given(st.integers(0, 2**32), st.integers(3, 90), st.booleans(), st.sampled_from([0, 0.7, 1e6]))
-def test_search_finds_exactly_the_pairs_within_its_radii(seed, m, centred, t):
+def test_search_finds_exactly_the_pairs_within_its_radii(level, seed, m, centred, t):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(m, 25)) * (rng.random((m, 25)) < 0.2) * rng.lognormal(0, 2, (m, 1))
     X[0, 0], X[2] = 1, X[1]

@@ -32,7 +32,7 @@ def field(m, n=200, seed=0):
 
 
 @given(seeds, st.integers(2, 70))
-def test_the_kernels_against_numpy(seed, m):
+def test_the_kernels_against_numpy(level, seed, m):
     rng = np.random.default_rng(seed)
     upper, (z, b), term = np.triu(rng.normal(size=(m, m))), rng.random((2, m, m)), rng.random(m)
     inverse = upper.copy()

@@ -68,7 +68,7 @@ def test_swiss_temperatures(data_dir, solver, rho1, rho2, alpha, objective, n_ed
         ("ls-pgd", None, 0.0, Quartic()),
     ],
 )
-def test_iterates_match_the_reference(solver, step, alpha, regularizer):
+def test_iterates_match_the_reference(level, solver, step, alpha, regularizer):
     X, options = signals(), KNOBS | {"alpha": alpha, "regularizer": regularizer}
     twin = reference.Problem(X, 0.5, 3.0, alpha, regularizer=regularizer)
     iterates = reference.pgd(twin, step.eta) if solver == "pgd" else reference.ls_pgd(twin, step)
@@ -132,7 +132,7 @@ def test_random_awkward_problems_converge(seed):
 
 
 @given(st.integers(0, 10**9), st.integers(2, 25), st.sampled_from(SOLVERS), st.booleans())
-def test_solvers_agree_on_convex_problems(seed, m, solver, masked):
+def test_solvers_agree_on_convex_problems(level, seed, m, solver, masked):
     rng = np.random.default_rng(seed)
     X, mask = signals(m, seed=seed), None
     if masked:

@@ -12,28 +12,10 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from mugl._pairs.distances cimport Rows
-from mugl._pairs.search.screen cimport QUERIES, Leaf, Queries, Score, kernels_with, lowest_bit
-from mugl._pairs.search.tree cimport LEAF
+from mugl._simd.dispatch cimport LEAF, QUERIES, Leaf, LeftOut, Partners, Queries, lowest_bit, simd
 from mugl._support.heap cimport Entry, offer, tie_break
 
 from mugl._pairs.search.tree import LONGEST, aligned_floats
-
-
-cdef extern from "_pairs/gaps/shared.h" nogil:
-    ctypedef struct LeftOut "mugl_left_out":
-        pass
-
-    ctypedef struct Partners "mugl_partners":
-        const float* length
-        const float* known
-        const float* radius
-        const LeftOut* by_leaf
-
-    void mugl_leave_out(const float* leaf, const int32_t* signals, Py_ssize_t n, LeftOut* out)
-    uint32_t mugl_bound_shared(
-        const Partners* b, int row, const float* product, const LeftOut* own, float length,
-        float n_gaps, float radius, float* bound,
-    )
 
 
 cdef double longest = LONGEST
@@ -70,11 +52,10 @@ cdef class Leaves:
     cdef float[:, :, ::1] values
     cdef float[::1] length, known
     cdef double gain, slack
-    cdef Score score
 
-    def __init__(self, Rows rows, order, n_gaps, origin, double gain, int lanes):
+    def __init__(self, Rows rows, order, n_gaps, origin, double gain):
         self.rows, self.order, self.origin, self.gain = rows, order, origin, gain
-        self.score, self.slack = kernels_with(lanes).score, (rows.n + 16) * 2.0 ** -22
+        self.slack = (rows.n + 16) * 2.0 ** -22
         self.values = aligned_floats((rows.m + LEAF - 1) // LEAF, rows.n)
         padded = np.pad(n_gaps, (0, self.values.shape[0] * LEAF - rows.m))
         self.first_gap = np.concatenate([[0], np.cumsum(padded, dtype=np.int64)])
@@ -113,7 +94,7 @@ cdef class Leaves:
 
     cdef inline void leave_out(self, const float* leaf, Py_ssize_t i, LeftOut* out) noexcept nogil:
         cdef int64_t at = self.first_gap[i]
-        mugl_leave_out(leaf, &self.gaps[at], self.first_gap[i + 1] - at, out)
+        simd.leave_out(leaf, &self.gaps[at], self.first_gap[i + 1] - at, out)
 
     cdef inline float rounded_up(self, double radius) noexcept nogil:
         radius = max(radius * self.gain * self.gain, -longest)
@@ -210,10 +191,10 @@ cdef class Sweep:
             if r % QUERIES == 0:
                 for i in range(QUERIES):
                     queries.row[i], queries.rest[i], queries.floor[i] = &self.rows[r + i, 0], 0, 0
-                self.leaves.score(&queries, &leaf, <int>self.rows.shape[1])
+                simd.score(&queries, &leaf, <int>self.rows.shape[1])
             i = self.queries[r]
             self.leaves.leave_out(leaf.coordinates, i, &own)
-            flags = mugl_bound_shared(
+            flags = simd.bound_shared(
                 &partners, <int>r, queries.score[r % QUERIES], &own, self.leaves.length[i],
                 self.rows.shape[1] - self.leaves.known[i], self.leaves.rounded_up(self.radius[r]),
                 bound,

@@ -15,7 +15,7 @@ from mugl._pairs.gaps.costs import SharedSignalCosts
 from mugl._pairs.gaps.shared import Leaves, Sweep, strangers
 from mugl._pairs.merging import merge
 from mugl._pairs.node_search import LEAST_TASKS, NodeSearch, Query, Task
-from mugl._pairs.search.searched import LANES, SearchedPairs
+from mugl._pairs.search.searched import SearchedPairs
 from mugl._pairs.search.tree import LEAF_SIZE
 from mugl._support import memory
 from mugl._support.records import Floats, Indices, PairList, Start
@@ -39,7 +39,7 @@ class GappyPairs(NodeSearch):
         self._n_gappy = self.m - (self._inner.m if self._inner else 0)
         self._strangers = _count_strangers(costs, n_gaps)
         self.size -= int(self._strangers.sum()) // 2
-        self._leaves = Leaves(costs.rows, order, n_gaps[order], *_frame(costs), LANES)
+        self._leaves = Leaves(costs.rows, order, n_gaps[order], *_frame(costs))
         costs.threads.run(self._leaves.fill, self.m, LEAF_SIZE * (costs.rows_per_task // 128 + 1))
 
     def _task(self, query: Query) -> tuple[Task, int]:

@@ -27,8 +27,8 @@ _TASK_NODES, _TASK_PRODUCTS = 2048, 2**30
 class Clusters:
     """Numbers the nodes cluster by cluster: its node i is `rows[order[i]]`."""
 
-    def __init__(self, rows: Singles, lanes: int, threads: Threads) -> None:
-        self.rows, self.lanes, self.threads = rows, lanes, threads
+    def __init__(self, rows: Singles, threads: Threads) -> None:
+        self.rows, self.threads = rows, threads
         order, label = self._split()
         self._place_centres(order, label, 1)
         for turn in range(_REFINEMENTS):  # the splits' borders have cut through many clusters
@@ -59,7 +59,7 @@ class Clusters:
 
         def task(number: int, _: int) -> list[tuple[int, int]]:
             start, stop = cells[number]
-            if Splitter(self.rows, order[start:stop], begins[start:stop], SIZE, self.lanes).run():
+            if Splitter(self.rows, order[start:stop], begins[start:stop], SIZE).run():
                 return []
             return list(pairwise([*start + np.flatnonzero(begins[start:stop]), stop]))
 
@@ -81,10 +81,8 @@ class Clusters:
         firsts = np.arange(0, self.count, self._group)
         groups = np.add.reduceat(centres, firsts)
         groups /= np.diff(firsts, append=self.count)[:, None]
-        self._centres = _as_targets(centres, firsts // LEAF_SIZE, self.lanes)
-        self._groups = _as_targets(
-            groups, np.arange(math.ceil(len(groups) / LEAF_SIZE)), self.lanes
-        )
+        self._centres = _as_targets(centres, firsts // LEAF_SIZE)
+        self._groups = _as_targets(groups, np.arange(math.ceil(len(groups) / LEAF_SIZE)))
 
     def _route_all(self, chosen: Indices, count: int) -> Indices:
         def task(start: int, stop: int) -> Indices:
@@ -124,10 +122,10 @@ def _outwards(n_leaves: int, place: float) -> Indices:
     return np.argsort(np.abs(np.arange(n_leaves) + 0.5 - place * n_leaves), kind="stable")
 
 
-def _as_targets(points: Singles, leaf_of_route: Indices, lanes: int) -> Targets:
+def _as_targets(points: Singles, leaf_of_route: Indices) -> Targets:
     (count, depth), numbers = points.shape, np.arange(len(points))
     leaves = aligned_floats(math.ceil(count / LEAF_SIZE), depth)
     leaves[numbers // LEAF_SIZE, :, numbers % LEAF_SIZE] = points
     bar = np.einsum("ij,ij->i", points, points) / 2
     spans = np.c_[leaf_of_route, leaf_of_route + 1].astype(np.int32)
-    return Targets(leaves, 0 * bar, bar, spans, lanes)
+    return Targets(leaves, 0 * bar, bar, spans)

@@ -6,8 +6,7 @@ from libc.math cimport INFINITY, ceil, log, pow
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from mugl._pairs.search.screen cimport QUERIES, Leaf, Queries, Score, kernels_with
-from mugl._pairs.search.tree cimport LEAF
+from mugl._simd.dispatch cimport LEAF, QUERIES, Leaf, Queries, simd
 
 
 cdef enum:
@@ -48,11 +47,10 @@ cdef class Splitter:
     cdef Py_ssize_t sizes[LEAF]
     cdef Py_ssize_t count, depth, usual
     cdef uint64_t state
-    cdef Score score
 
-    def __init__(self, rows, nodes, begins, Py_ssize_t usual, int lanes):
+    def __init__(self, rows, nodes, begins, Py_ssize_t usual):
         self.rows, self.nodes, self.begins, self.usual = rows, nodes, begins, usual
-        self.depth, self.score = rows.shape[1], kernels_with(lanes).score
+        self.depth = rows.shape[1]
         self.scratch, self.label = np.empty_like(nodes), np.empty_like(begins)
         self.centres = np.zeros((self.depth, LEAF), dtype=np.float32)
         self.sums = np.zeros((LEAF, self.depth), dtype=np.float32)
@@ -125,7 +123,7 @@ cdef class Splitter:
         while start < size:
             for r in range(QUERIES):
                 queries.row[r] = &self.rows[nodes[min(start + r, size - 1)], 0]
-            self.score(&queries, &leaf, <int>self.depth)
+            simd.score(&queries, &leaf, <int>self.depth)
             for r in range(min(size - start, <Py_ssize_t>QUERIES)):
                 best, top = 0, -INFINITY
                 for c in range(self.count):

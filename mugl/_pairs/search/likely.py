@@ -104,7 +104,7 @@ class LikelyPairs:
 
     def _targets(self, bar: Singles) -> Targets:
         clusters = self._clusters
-        return Targets(self._tree.coordinates, self._rest, bar, clusters.spans, clusters.lanes)
+        return Targets(self._tree.coordinates, self._rest, bar, clusters.spans)
 
     def listed(self) -> list[tuple[Indices, Indices]]:
         """(head, tail) of the lists, which are then let go."""

@@ -8,14 +8,7 @@ import numpy as np
 
 from libc.math cimport sqrt
 
-
-cdef extern from "_pairs/search/linear.h" nogil:
-    void mugl_six_by_eight(Py_ssize_t n, const double** rows, const double* panel, double* out)
-    void mugl_subtract(Py_ssize_t n, double factor, const double* x, double* y)
-
-
-cdef extern from "_support/dot.h" nogil:
-    double mugl_dot(Py_ssize_t n, const double* x, const double* y)
+from mugl._simd.dispatch cimport simd
 
 
 cdef class Packed:
@@ -44,7 +37,7 @@ cdef class Packed:
                 for r in range(6):
                     rows[r] = &left[min(first + r, size - 1), 0]
                 for panel in range(self.panels.shape[0]):
-                    mugl_six_by_eight(left.shape[1], rows, &self.panels[panel, 0, 0], block)
+                    simd.six_by_eight(left.shape[1], rows, &self.panels[panel, 0, 0], block)
                     for r in range(min(6, size - first)):
                         for c in range(min(8, self.width - 8 * panel)):
                             out[first + r, 8 * panel + c] = block[8 * r + c]
@@ -61,12 +54,12 @@ def orthonormalise(double[:, ::1] rows):
     with nogil:
         for i in range(rows.shape[0]):
             row = &rows[i, 0]
-            before = mugl_dot(n, row, row)
+            before = simd.dot(n, row, row)
             for j in range(2 * i):
                 earlier = &rows[j % i, 0]
-                overlap = mugl_dot(n, row, earlier)
-                mugl_subtract(n, overlap, earlier, row)
-            after = mugl_dot(n, row, row)
+                overlap = simd.dot(n, row, earlier)
+                simd.subtract(n, overlap, earlier, row)
+            after = simd.dot(n, row, row)
             after = 1 / sqrt(after) if after > max(1e-24 * before, 1e-280) else 0
             for k in range(n):
                 row[k] *= after

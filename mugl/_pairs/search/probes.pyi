@@ -4,7 +4,7 @@ def water_levels(scores: Singles, count: float) -> Singles: ...
 
 class Targets:
     def __init__(
-        self, coordinates: Singles, rest: Singles, bar: Singles, spans: Indices, lanes: int
+        self, coordinates: Singles, rest: Singles, bar: Singles, spans: Indices
     ) -> None: ...
 
 class Probe:

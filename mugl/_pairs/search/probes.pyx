@@ -9,19 +9,7 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy
 
-from mugl._pairs.search.screen cimport (
-    NEVER, QUERIES, Leaf, Queries, Score, kernels_with, lowest_bit,
-)
-from mugl._pairs.search.tree cimport LEAF
-
-
-cdef extern from "_pairs/search/probes.h" nogil:
-    enum:
-        SPARE "MUGL_SPARE"
-
-    float mugl_keep_best(int* size, int least, int most, float* score, int32_t* target)
-    void mugl_rank(int n, const float* score, const int32_t* target, int32_t* ranked)
-    float mugl_water_level(int n, const float* score, float count)
+from mugl._simd.dispatch cimport LEAF, NEVER, QUERIES, SPARE, Leaf, Queries, lowest_bit, simd
 
 
 cdef int32_t LARGE = 8  # leaves, which few clusters exceed
@@ -34,7 +22,7 @@ def water_levels(const float[:, ::1] scores, float count):
     cdef Py_ssize_t k
     with nogil:
         for k in range(scores.shape[0]):
-            level[k] = mugl_water_level(<int>scores.shape[1], &scores[k, 0], count)
+            level[k] = simd.water_level(<int>scores.shape[1], &scores[k, 0], count)
     return levels
 
 
@@ -47,11 +35,10 @@ cdef class Targets:
     cdef const float[:, :, ::1] coordinates
     cdef const float[::1] rest, bar
     cdef const int32_t[:, ::1] spans
-    cdef Score score
 
-    def __init__(self, coordinates, rest, bar, spans, int lanes):
+    def __init__(self, coordinates, rest, bar, spans):
         padding = 0, coordinates.shape[0] * LEAF - len(bar)
-        self.coordinates, self.spans, self.score = coordinates, spans, kernels_with(lanes).score
+        self.coordinates, self.spans = coordinates, spans
         self.rest, self.bar = np.pad(rest, padding), np.pad(bar, padding, constant_values=NEVER)
 
     cdef inline Leaf leaf(self, Py_ssize_t number) noexcept nogil:
@@ -154,7 +141,7 @@ cdef class Probe:
                 k = visitors[min(start + r, n - 1)]
                 queries.row[r] = &self.rows[self.chosen[k], 0]
                 queries.rest[r], queries.floor[r] = self.rest[k], self.floor[k]
-            self.targets.score(&queries, &leaf, <int>self.rows.shape[1])
+            simd.score(&queries, &leaf, <int>self.rows.shape[1])
             for r in range(min(n - start, <Py_ssize_t>QUERIES)):
                 if queries.passed[r]:
                     self.enter(visitors[start + r], number, queries.passed[r], queries.score[r])
@@ -179,7 +166,7 @@ cdef class Probe:
     cdef inline void trim(self, Py_ssize_t k, int most) noexcept nogil:
         cdef int64_t at = self.start[k]
         if self.size[k] > most:
-            self.floor[k] = mugl_keep_best(
+            self.floor[k] = simd.keep_best(
                 &self.size[k], self.capacity[k], most, &self.score[at], &self.found[at]
             )
 
@@ -206,5 +193,5 @@ cdef class Probe:
         with nogil:
             for k in range(self.size.shape[0]):
                 at = self.start[k]
-                mugl_rank(self.size[k], &self.score[at], &self.found[at], &target[k, 0])
+                simd.rank(self.size[k], &self.score[at], &self.found[at], &target[k, 0])
         return targets

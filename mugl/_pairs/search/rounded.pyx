@@ -8,10 +8,7 @@ import numpy as np
 
 from libc.math cimport sqrt
 
-
-cdef extern from "_pairs/distances.h" nogil:
-    double mugl_distance_u8(Py_ssize_t n, const void* x, const void* y)
-    double mugl_round(Py_ssize_t n, const double* x, double step, uint8_t* codes)
+from mugl._simd.dispatch cimport simd
 
 
 cdef class RoundedRows:
@@ -27,10 +24,12 @@ cdef class RoundedRows:
         with nogil:
             for i in range(start, stop):
                 self.rows.load(self.order[i], &self.low[0], &row[0])
-                self.error[i] = mugl_round(self.rows.n, &row[0], self.step, &self.codes[i, 0])
+                self.error[i] = simd.round_to_bytes(
+                    self.rows.n, &row[0], self.step, &self.codes[i, 0]
+                )
 
     cdef double least_cost(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        cdef double apart = mugl_distance_u8(self.rows.n, &self.codes[i, 0], &self.codes[j, 0])
+        cdef double apart = simd.distance(b"B", self.rows.n, &self.codes[i, 0], &self.codes[j, 0])
         apart = max(self.step * sqrt(apart) - self.error[i] - self.error[j], 0.0)
         return apart * apart / self.rows.n
 

@@ -12,13 +12,12 @@ from mugl._pairs.search.embedding import BOX_SIDES, embed
 from mugl._pairs.search.islands import drawn_together
 from mugl._pairs.search.likely import LikelyPairs
 from mugl._pairs.search.rounded import RoundedRows
-from mugl._pairs.search.tiles import Search, Searcher, lane_counts
+from mugl._pairs.search.tiles import Search, Searcher
 from mugl._pairs.search.tree import LEAF_SIZE, Tree, kd_order
 from mugl._pairs.source import require_room
 from mugl._support import memory
 from mugl._support.records import Floats, Indices, PairList
 
-LANES = lane_counts()[0]
 GROUP_LEAVES = 8
 """Query leaves that share each leaf fetched from memory, where leaves are large."""
 _LARGE_DEPTH = 32  # coordinates from which fetching a leaf costs more than testing its box
@@ -44,7 +43,7 @@ class SearchedPairs(NodeSearch):
         self._depth = embedding.coordinates.shape[1]
         self.clustered = self._depth > BOX_SIDES
         if self.clustered:
-            self._clusters = Clusters(embedding.coordinates, LANES, costs.threads)
+            self._clusters = Clusters(embedding.coordinates, costs.threads)
             order = self._clusters.order
         else:
             order = kd_order(embedding.leading, costs.threads)
@@ -57,7 +56,7 @@ class SearchedPairs(NodeSearch):
         super().__init__(costs, self._tree.order)
 
     def _task(self, query: Query) -> tuple[Task, int]:
-        search = Search(self._tree, self.costs.rows, query.radius, query.t, LANES)
+        search = Search(self._tree, self.costs.rows, query.radius, query.t)
         if self._rounded is None and len(query.nodes) > self.m // _WORTH_ROUNDING:
             self._rounded = self._round()
         search.rounded = self._rounded
@@ -100,7 +99,7 @@ class SearchedPairs(NodeSearch):
 
     def exact_work(self) -> tuple[float, float]:
         """About how many partners an exact search tests for a node, and in how many products."""
-        search, visits = Search(self._tree, self.costs.rows, np.zeros(self.m), 0.0, LANES), 0
+        search, visits = Search(self._tree, self.costs.rows, np.zeros(self.m), 0.0), 0
         for start in np.linspace(0, self.m - LEAF_SIZE, _TRIAL_LEAVES, dtype=int):
             nodes = self._everyone[start - start % LEAF_SIZE :][:LEAF_SIZE]
             searcher = Searcher(search, 1)

@@ -20,10 +20,10 @@ from libc.stdint cimport int32_t
 
 from mugl._core cimport mean_gap, positive
 from mugl._pairs.distances cimport Rows
+from mugl._simd.dispatch cimport LEAF, NEVER, Hit, Leaf, simd
 from mugl._support.heap cimport Entry, offer
 from mugl._pairs.search.rounded cimport RoundedRows
-from mugl._pairs.search.screen cimport NEVER, Hit, Leaf, Screen, kernels_with, mugl_pick_kernels
-from mugl._pairs.search.tree cimport LEAF, Tree
+from mugl._pairs.search.tree cimport Tree
 
 from mugl._pairs.search.tree import LONGEST, aligned_floats
 
@@ -32,26 +32,19 @@ cdef double longest = LONGEST
 cdef float ALWAYS = -1e36
 
 
-def lane_counts():
-    """The vector widths of the kernels that this processor runs, widest first."""
-    return [lanes for lanes in (16, 8, 4, 1) if mugl_pick_kernels(lanes).screen != NULL]
-
-
 cdef class Search:
     """What all threads of one search share, and only read."""
 
     cdef Tree tree
     cdef Rows rows
     cdef public RoundedRows rounded  # may be None
-    cdef Screen screen
     cdef const double[::1] radius
     cdef double[::1] cell_radius, lengths
     cdef float[::1] lift, bar
     cdef double t, slack, scale
 
-    def __init__(self, Tree tree, Rows rows, const double[::1] radius, double t, int lanes):
+    def __init__(self, Tree tree, Rows rows, const double[::1] radius, double t):
         self.tree, self.rows, self.radius, self.t = tree, rows, radius, t
-        self.screen = kernels_with(lanes).screen
         self.slack = (tree.coordinates.shape[1] + 12) * 2.0 ** -24
         self.scale = tree.gain * tree.gain
         self.lift = aligned_floats(tree.n_leaves, 1).ravel()
@@ -238,7 +231,7 @@ cdef class Searcher:
             &self.tree.coordinates[target, 0, 0], &self.tree.rest[target, 0, 0],
             &self.search.lift[target * LEAF], &self.search.bar[target * LEAF], LEAF,
         )
-        cdef int h, n_hits = self.search.screen(
+        cdef int h, n_hits = simd.screen(
             &a, &b, &self.tree.stages[0], <int>self.tree.stages.shape[0], self.hits
         )
         cdef Py_ssize_t r, i, j

@@ -1,11 +1,6 @@
 from libc.stdint cimport int32_t
 
 
-cdef extern from "_pairs/search/leaf.h":
-    enum:
-        LEAF "MUGL_LEAF"
-
-
 cdef class Tree:
     cdef readonly Py_ssize_t m, n_leaves
     cdef Py_ssize_t first_leaf, n_sides

@@ -8,6 +8,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
 
+from mugl._simd.dispatch cimport LEAF
 from mugl._support.select cimport Keyed, split_at
 
 # Squared float32 lengths beyond this could overflow; the search lets such a node pass always.

@@ -8,31 +8,31 @@ the costs from below. Where that allowance is not negligible, the cost comes fro
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memset
 
 from mugl._core cimport TRUSTED, mean_gap
+from mugl._simd.dispatch cimport RUN, Bounds, lowest_bit, simd
 from mugl._support.heap cimport Entry, offer, tie_break
 
 
-cdef extern from "_pairs/sparse/products.h" nogil:
-    enum:
-        RUN "MUGL_RUN"
-
-    ctypedef struct Bounds "mugl_bounds":
-        const double* own
-        const double* mean
-        double* product
-        double query_mean, t
-
-    void mugl_scatter(Py_ssize_t n, const int32_t* row, const double* x, double factor, double* out)
-    Py_ssize_t mugl_next_run(
-        Py_ssize_t start, Py_ssize_t n, const Bounds* b, double bar, uint64_t* flags
-    )
-    int lowest_bit "MUGL_LOWEST_BIT"(uint32_t mask)
-
-
 cdef double LARGEST_T = 1e4  # in the bounds. A smaller t only passes more pairs, and blurs less
+
+
+cdef inline void scatter(
+    Py_ssize_t n, const int32_t* row, const double* x, double factor, double* out
+) noexcept nogil:
+    """out[row] += factor x. No row comes twice, so four need not wait for each other."""
+    cdef Py_ssize_t k = 0, a, b, c, d
+    while k + 4 <= n:
+        a, b, c, d = row[k], row[k + 1], row[k + 2], row[k + 3]
+        out[a], out[b], out[c], out[d] = (
+            out[a] + factor * x[k], out[b] + factor * x[k + 1],
+            out[c] + factor * x[k + 2], out[d] + factor * x[k + 3],
+        )
+        k += 4
+    for k in range(k, n):
+        out[row[k]] += factor * x[k]
 
 
 cdef class Compressed:
@@ -152,7 +152,7 @@ cdef class SparseSearch:
                 middle = (low + high) // 2
                 low, high = (middle + 1, high) if row[middle] < first else (low, middle)
             factor = -2 * self.data.rows.values[at] / self.data.n
-            mugl_scatter(stop - low, row + low, value + low, factor, product)
+            scatter(stop - low, row + low, value + low, factor, product)
 
     cdef Py_ssize_t select(
         self, Py_ssize_t i, Py_ssize_t first, double* product, Entry* heap, Py_ssize_t capacity,
@@ -164,13 +164,13 @@ cdef class SparseSearch:
         )
         cdef Py_ssize_t start = first - first % RUN, n = self.own.shape[0], size = 0, j
         cdef double key, gap
-        cdef uint64_t flags
+        cdef uint32_t flags
         while True:
-            start = mugl_next_run(start, n, &bounds, radius[0] - self.floor[i], &flags)
+            start = simd.next_run(start, n, &bounds, radius[0] - self.floor[i], &flags)
             if start == n:
                 return size
             while flags:
-                j, flags = start + lowest_bit(<uint32_t>flags), flags & (flags - 1)
+                j, flags = start + lowest_bit(flags), flags & (flags - 1)
                 gap = self.mean[i] - self.mean[j]
                 key = self.floor[i] + self.own[j] + product[j] + self.bound_t * gap * gap
                 if key >= radius[0] or j == i or j < first:

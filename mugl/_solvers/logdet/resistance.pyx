@@ -11,21 +11,8 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from mugl._core cimport ALLOWANCE
+from mugl._simd.dispatch cimport PANEL, simd
 from mugl._support.heap cimport Entry, offer
-
-
-cdef extern from "_solvers/logdet/resistance.h" nogil:
-    enum:
-        PANEL "MUGL_PANEL"
-
-    void mugl_flow(
-        const double* panel, Py_ssize_t i, Py_ssize_t n, const int32_t* partner, const double* v,
-        double* out,
-    )
-    void mugl_across(
-        const double* x, const double* y, Py_ssize_t n, const int32_t* head, const int32_t* tail,
-        double* out,
-    )
 
 
 cdef enum:
@@ -126,7 +113,7 @@ cdef class Hessian:
         with nogil:
             for panel in range(start, stop):
                 for i in range(self.m):
-                    mugl_flow(
+                    simd.flow(
                         &self.panels[panel, 0, 0], i, self.first[i + 1] - self.first[i],
                         &self.partner[0] + self.first[i], &self.conductance[0] + self.first[i],
                         &self.flows[i // PANEL, panel * PANEL, i % PANEL],
@@ -138,7 +125,7 @@ cdef class Hessian:
         cdef Py_ssize_t panel
         with nogil:
             for panel in range(start, stop):
-                mugl_across(
+                simd.across(
                     &self.panels[panel, 0, 0], &self.flows[panel, 0, 0], out.shape[0],
                     &self.head[0], &self.tail[0], &out[0],
                 )

@@ -6,12 +6,9 @@ from libc.stdint cimport int32_t, int64_t
 
 from mugl._core cimport barrier_root, node_slope, positive
 from mugl._pairs.batches cimport Batch
+from mugl._simd.dispatch cimport prefetch
 from mugl._solvers.newton.dual cimport Dual
 from mugl._solvers.newton.system cimport Edge
-
-
-cdef extern from "_support/simd.h" nogil:
-    void prefetch "mugl_prefetch"(const void* address)
 
 
 cdef extern from *:

@@ -11,25 +11,11 @@ exactly and without a subtraction, and only what remains is reduced to its diago
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from mugl._pairs.batches cimport Pass, size_of
+from mugl._simd.dispatch cimport prefetch, simd
 from mugl._support.interrupts cimport poll
-
-
-cdef extern from "_solvers/newton/system.h" nogil:
-    void prefetch "mugl_prefetch"(const void* address)
-    double mugl_soften(
-        Py_ssize_t n, const double* softness, const double* x, double centre, double* out
-    )
-    double mugl_turn(
-        Py_ssize_t n, double turn, const double* smoothed, const double* softness, double* search
-    )
-    int64_t mugl_advance(
-        Py_ssize_t n, double length, const double* search, const double* product,
-        double* solution, double* residual, double accuracy, const double* unit,
-    )
 
 
 cdef enum:
@@ -190,21 +176,21 @@ cdef void invert(System system, Batch* nodes) noexcept nogil:
 
 cdef void scale(System system, Batch* nodes) noexcept nogil:
     cdef Py_ssize_t i = nodes.start
-    nodes.found[0] = mugl_soften(
+    nodes.found[0] = simd.soften(
         size_of(nodes), &system.inverse[i], &system.residual[i], 0, &system.smoothed[i]
     )
 
 
 cdef void turn_search(System system, Batch* nodes) noexcept nogil:
     cdef Py_ssize_t i = nodes.start
-    nodes.found[0] = mugl_turn(
+    nodes.found[0] = simd.turn(
         size_of(nodes), system.turn, &system.smoothed[i], &system.softness[i], &system.search[i]
     )
 
 
 cdef void multiply_nodes(System system, Batch* nodes) noexcept nogil:
     cdef Py_ssize_t i = nodes.start
-    nodes.found[0] = mugl_soften(
+    nodes.found[0] = simd.soften(
         size_of(nodes), &system.softness[i], &system.search[i], system.centre, &system.product[i]
     )
 
@@ -229,7 +215,7 @@ cdef void multiply_edges(System system, Batch* pairs) noexcept nogil:
 
 cdef void advance(System system, Batch* nodes) noexcept nogil:
     cdef Py_ssize_t i = nodes.start
-    nodes.found[0] = mugl_advance(
+    nodes.found[0] = simd.advance(
         size_of(nodes), system.length, &system.search[i], &system.product[i], &system.solution[i],
         &system.residual[i], system.accuracy, &system.unit[i],
     )

@@ -1,0 +1,1 @@
+"""The vector loops, compiled once for each level of instructions, and the choice among those."""

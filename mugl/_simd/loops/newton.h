@@ -1,0 +1,58 @@
+/* Conjugate gradients on the Newton system, and the solve of a single node. */
+
+/* out <- softness (x - centre). Returns its product with x - centre. */
+static double soften(ptrdiff_t n, const double *softness, const double *x, double centre,
+                     double *out) {
+    vd sum = vd_set(0);
+    EACH_VD(n,
+        const vd gap = vd_sub(GET(x), vd_set(centre)), soft = vd_mul(GET(softness), gap);
+        PUT(out, soft);
+        sum = vd_fma(soft, gap, sum);
+    )
+    return vd_sum(sum);
+}
+
+/* search <- smoothed + factor search. Returns its product with softness. */
+static double turn(ptrdiff_t n, double factor, const double *smoothed, const double *softness,
+                   double *search) {
+    vd sum = vd_set(0);
+    EACH_VD(n,
+        const vd turned = vd_fma(vd_set(factor), GET(search), GET(smoothed));
+        PUT(search, turned);
+        sum = vd_fma(GET(softness), PAST_END(turned, 0), sum);
+    )
+    return vd_sum(sum);
+}
+
+/* One step. Returns whether any residual still exceeds accuracy x unit. */
+static int advance(ptrdiff_t n, double length, const double *search, const double *product,
+                   double *solution, double *residual, double accuracy, const double *unit) {
+    vd excess = vd_set(0);
+    EACH_VD(n,
+        const vd left = vd_fma(vd_set(-length), GET(product), GET(residual));
+        PUT(solution, vd_fma(vd_set(length), GET(search), GET(solution)));
+        PUT(residual, left);
+        excess = vd_max(vd_fma(vd_set(-accuracy), GET(unit), vd_abs(left)), excess);
+    )
+    return vd_less_bits(vd_set(0), excess) != 0;
+}
+
+/* One node's weights are w = c max(slack + shift, 0), with c = 1 / (curvature + own).
+   MUGL_PADDING pairs without weight follow the last. */
+static void sum_node(ptrdiff_t n, const double *slack, const double *curvature, double shift,
+                     double own, mugl_node_sums *out) {
+    const vd zero = vd_set(0), one = vd_set(1);
+    vd degree = zero, squares = zero, conductance = zero, first = zero, second = zero;
+    for (ptrdiff_t k = 0; k < n; k += VD) {
+        const vd s = vd_add(vd_load(slack + k), vd_set(shift));
+        const vd whole = vd_add(vd_load(curvature + k), vd_set(own));
+        const vd c = vd_div(vd_where_less(zero, s, one, zero), whole);
+        const vd w = vd_mul(c, s), cw = vd_mul(c, w);
+        degree = vd_add(degree, w), squares = vd_fma(w, w, squares);
+        conductance = vd_add(conductance, c), first = vd_add(first, cw);
+        second = vd_fma(cw, w, second);
+    }
+    out->degree = vd_sum(degree), out->squares = vd_sum(squares);
+    out->conductance = vd_sum(conductance), out->first = vd_sum(first);
+    out->second = vd_sum(second);
+}
