@@ -20,6 +20,13 @@ SOURCES = {
     "first column as `labels` and the other 256 as `images`",
     "letter.npz": "numpy.savez the 20,000 x 16 features of UCI's Letter Recognition as `images`, "
     "and the letters' numbers as `labels`",
+    "minilm_debian.npz": "embed the 60,046 distinct one-line descriptions of Debian 12's packages "
+    "with sentence-transformers' all-MiniLM-L6-v2, and numpy.savez them at unit length as `X`",
+    "cite_seq_proteins.npz": _copy(
+        "the counts of 9 proteins on 422,682 cells",
+        "yezhengSTAT/ADTnorm",
+        "save arcsinh(count / 5) as `X`",
+    ),
     "molene_temperature.csv": f"{_MOLENE} a row per hour: the time, then the 32 stations that have "
     "no gaps",
     "molene_stations.csv": f"{_MOLENE} a row per such station: id, name, latitude, longitude",

@@ -83,10 +83,11 @@ def cells(m: int) -> NDArray[Any]:
     return X + 0.5 * rng.standard_normal(X.shape, np.float32)
 
 
-def titles() -> NDArray[Any]:
-    """Embeddings of papers' titles: their tf-idf, cut to 384 dimensions, at unit length."""
-    from sklearn.decomposition import TruncatedSVD
-    from sklearn.preprocessing import normalize
+def embeddings(m: int | None = None) -> NDArray[Any]:
+    """Of the descriptions of Debian's packages, by all-MiniLM-L6-v2."""
+    return np.load(data_file("minilm_debian.npz"))["X"][:m].astype(np.float32)
 
-    embedded = TruncatedSVD(384, random_state=0).fit_transform(tfidf("dblp_titles"))
-    return normalize(embedded).astype(np.float32)
+
+def proteins() -> NDArray[Any]:
+    """Nine proteins on real cells."""
+    return np.load(data_file("cite_seq_proteins.npz"))["X"].astype(np.float32)

@@ -9,7 +9,8 @@ from mugl._simd import dispatch
 
 os.environ.setdefault("SCIPY_ARRAY_API", "1")  # lets scikit-learn run its array API check
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
-settings.load_profile("seeded")
+settings.register_profile("emulated", settings.get_profile("seeded"), max_examples=12)
+settings.load_profile(os.environ.get("MUGL_EXAMPLES", "seeded"))
 
 
 @pytest.fixture(scope="session")

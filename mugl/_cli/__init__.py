@@ -6,6 +6,7 @@ the model and `writers` saves it.
 """
 
 import errno
+import io
 import os
 import sys
 import warnings
@@ -20,10 +21,13 @@ __all__ = ["main"]
 # What a shell reports for a process ended by SIGINT and by SIGPIPE.
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
+_CLOSED = errno.EPIPE, errno.EINVAL if os.name == "nt" else errno.ESHUTDOWN  # of a pipe
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console's encoding may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = build_parser().parse_args(argv)
     except SystemExit as stop:
@@ -38,17 +42,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("mugl: interrupted")
         return _INTERRUPTED
-    except BrokenPipeError:
-        _abandon_stdout()
-        status = _PIPE_CLOSED
     except MemoryError as error:
         say(f"mugl: error: out of memory. {with_flags(error) or 'Try fewer nodes or signals.'}")
         return 1
     except (ValueError, ImportError, OSError) as error:
-        say(f"mugl: error: {with_flags(error)}")
-        if getattr(error, "errno", None) == errno.ENOSPC:  # the writers reword their own
+        # Readers and writers reword their errors, so one with a number is standard output's.
+        number = getattr(error, "errno", None)
+        if number in (*_CLOSED, errno.ENOSPC):
             _abandon_stdout()
-        return 1
+        if number not in _CLOSED:
+            say(f"mugl: error: {with_flags(error)}")
+            return 1
+        status = _PIPE_CLOSED
     for message in dict.fromkeys(with_flags(warning.message) for warning in caught):
         say(f"mugl: warning: {message}")
     return status

@@ -44,7 +44,8 @@ def unpacked(path: Path, limit: float) -> Iterator[Path]:
     if path != STANDARD_INPUT and path.suffix.lower() not in (*_OPENERS, ".zip", ".gzip"):
         yield _checked(path)
         return
-    with tempfile.TemporaryDirectory(prefix="mugl-") as name:
+    # Windows deletes no file that a library, after an error, still holds open.
+    with tempfile.TemporaryDirectory(prefix="mugl-", ignore_cleanup_errors=True) as name:
         if path == STANDARD_INPUT:
             if sys.stdin is None or sys.stdin.isatty():
                 raise ValueError("nothing is piped to standard input. Name a file instead.")

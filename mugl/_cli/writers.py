@@ -105,9 +105,20 @@ def _check_path(path: Path, option: str, suffixes: Sequence[str], inputs: Iterab
         problem = "it is not a regular file"
     elif not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
         problem = "it or its folder is read-only"
+    elif path.exists() and _is_locked(path):
+        problem = "another program has it open"
     else:
         return
     raise ValueError(f"cannot write {path}: {problem}. Give {option} another name.")
+
+
+def _is_locked(path: Path) -> bool:
+    """As by Excel on Windows. Better to learn that before the fit than after it."""
+    try:
+        path.open("r+b").close()
+    except PermissionError:
+        return True
+    return False
 
 
 @contextmanager

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from libc.math cimport fma
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from mugl._core cimport mean_gap
 from mugl._simd.dispatch cimport PANEL, prefetch, simd
 from mugl._support.interrupts cimport poll
+from mugl._support.sums cimport mean_of
 
 
 cdef enum:
@@ -18,23 +18,6 @@ cdef enum:
     FETCHED = 512  # bytes of such a row, after which the processor fetches ahead by itself
 
 cdef double zeros[LONG_CHUNK]
-
-
-cdef inline double rounding_in(double total, double first, double second) noexcept nogil:
-    """What `total`, the rounded sum of the two, has lost (Knuth's two-sum)."""
-    cdef double part = total - first
-    return (first - (total - part)) + (second - part)
-
-
-cdef inline void mean_of(
-    double n, const double* own, const double* base, double* high, double* low
-) noexcept nogil:
-    """(own - base) / n as high + low, for two sums that each have two such parts."""
-    cdef double rough = own[0] - base[0]
-    cdef double error = rounding_in(rough, own[0], -base[0]) + (own[1] - base[1])
-    cdef double total = rough + error
-    high[0] = total / n
-    low[0] = (fma(-high[0], n, total) + rounding_in(total, rough, error)) / n
 
 
 cdef class Rows:

@@ -1,10 +1,13 @@
 import csv
+import io
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
+import h5py
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -300,7 +303,6 @@ sys.exit(max(*statuses, main(["demo"])))
         assert_same(matrix, mugl.learn_graph(X))
 
 
-@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe differently")
 def test_a_closed_pipe_is_quiet():
     np.save("in.npy", X)
     reader, writer = os.pipe()
@@ -308,6 +310,38 @@ def test_a_closed_pipe_is_quiet():
     result = python("-m", "mugl", "learn", "in.npy", "-q", stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (result.returncode, result.stderr) == (141, "")
+
+
+def test_a_narrow_console_takes_any_name(monkeypatch):
+    for name in ("stdout", "stderr"):
+        errors = "strict" if name == "stdout" else "backslashreplace"
+        monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), "ascii", errors))
+    save("東京.csv", X, ["東京", *NAMES[1:]])
+    assert main(["learn", "東京.csv"]) == 0 and "東京".encode() in sys.stdout.buffer.getvalue()
+    assert main(["demo", "--plot", "東京.png"]) == 0 and Path("東京.png").exists()
+
+
+def test_an_output_that_is_held_open_is_refused_before_the_fit(fail, monkeypatch):
+    Path("out.csv").write_bytes(b"old")
+    monkeypatch.setattr(Path, "open", Mock(side_effect=PermissionError))  # as on Windows
+    assert "another program has it open" in fail("learn in.csv -o out.csv")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "feather", "npy", "mat", "h5"])
+def test_no_input_stays_open_or_mapped(run, suffix):
+    """Windows could not replace or delete it."""
+    frame, name = pd.DataFrame(X, columns=NAMES), f"held.{suffix}"
+    if suffix == "h5":
+        with h5py.File(name, "w") as file:
+            file["X"] = X
+    elif suffix in ("npy", "mat"):
+        np.save(name, X) if suffix == "npy" else scipy.io.savemat(name, {"X": X})
+    else:
+        getattr(frame, f"to_{suffix.replace('xlsx', 'excel')}")(name)
+    run(f"learn {name} -o out.csv")
+    held = [os.path.realpath(link) for link in Path("/proc/self/fd").iterdir()]
+    assert name not in "".join(held) + Path("/proc/self/maps").read_text("utf-8")
 
 
 def test_closed_standard_streams(run, fail, monkeypatch):

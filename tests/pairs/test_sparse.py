@@ -1,6 +1,7 @@
 """The sparse kernels against their dense twins, and whole fits against the oracle."""
 
 import tracemalloc
+from fractions import Fraction
 
 import numpy as np
 import oracle
@@ -12,6 +13,7 @@ from scipy import sparse
 
 import mugl
 from mugl._input.sparse_signals import SparseValues
+from mugl._pairs.sparse.products import Compressed
 from mugl._pairs.sparse.source import SparseCosts, SparsePairs
 from mugl._support import memory
 from mugl._support.threads import Threads
@@ -19,6 +21,14 @@ from mugl._support.threads import Threads
 
 def pairs_in(parts):
     return {pair for part in parts for pair in zip(part[0].tolist(), part[1].tolist(), strict=True)}
+
+
+def test_means_have_twice_the_digits_of_a_double():
+    X = np.random.default_rng(0).lognormal(0, 5, (5, 31))
+    for row, high, low in zip(X, *Compressed(sparse.csr_array(X)).means(30), strict=True):
+        assert (
+            abs(Fraction(high) + Fraction(low) - sum(map(Fraction, row[:30])) / 30) < 1e-28 * high
+        )
 
 
 @given(st.integers(0, 2**32), st.integers(3, 90), st.booleans(), st.sampled_from([0, 0.7, 1e6]))

@@ -3,7 +3,6 @@
 import itertools
 import warnings
 
-import cvxpy as cp
 import numpy as np
 import oracle
 import pytest
@@ -82,6 +81,7 @@ def test_it_never_loses_to_many_start_ls_pgd():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_point_of_a_scan_by_cvxpy_is_below_the_bound(seed):
+    cp = pytest.importorskip("cvxpy")
     X, knobs = random_problem(seed)
     graph = mugl.learn_graph(X.T, global_search=True, **knobs)
     z, b = pdist(X, "sqeuclidean") / 2, pdist(X.mean(axis=1, keepdims=True), "sqeuclidean")

@@ -2,7 +2,6 @@
 
 import pickle
 
-import cvxpy as cp
 import numpy as np
 import oracle
 import pytest
@@ -59,6 +58,7 @@ def test_the_kernels_against_numpy(level, seed, m):
 
 @pytest.mark.parametrize("options", [{"rho2": 0}, {"rho2": 0.3}, {"gamma": 0.2, "alpha": 0.1}])
 def test_it_matches_cvxpy(options):
+    cp = pytest.importorskip("cvxpy")
     graph, m = fit(X := field(10), tol=1e-9, **options), 10
     incidence = np.subtract(*np.eye(m)[np.array(np.triu_indices(m, 1))])
     w = cp.Variable(len(incidence), nonneg=True)

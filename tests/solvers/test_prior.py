@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import oracle
-import pandas as pd
 import pytest
 from problems import route
 from scipy import sparse
@@ -68,6 +67,7 @@ def test_a_degree_a_path_a_mask_and_the_global_search():
 
 
 def test_it_is_matched_by_label():
+    pd = pytest.importorskip("pandas")
     frame = pd.DataFrame(noise(8), list("abcdefgh"))
     prior = fit(frame[::-1] ** 2)
     table = pd.DataFrame(prior.adjacency.toarray(), prior.node_names, prior.node_names)

@@ -3,7 +3,6 @@
 import itertools
 import tracemalloc
 
-import cvxpy as cp
 import numpy as np
 import oracle
 import pytest
@@ -85,6 +84,7 @@ def test_iterates_match_the_reference(level, solver, step, alpha, regularizer):
     ("rho2", "alpha", "gamma"), [(3, 0, 0), (3, 0.5, 0), (0, 0.5, 0), (1, 0, 0.3)]
 )
 def test_convex_optimum_matches_cvxpy(solver, rho2, alpha, gamma):
+    cp = pytest.importorskip("cvxpy")
     X = signals(14)
     head, tail = np.triu_indices(14, 1)
     w = cp.Variable(len(head), nonneg=True)

@@ -14,6 +14,7 @@ from libc.string cimport memset
 from mugl._core cimport TRUSTED, mean_gap
 from mugl._simd.dispatch cimport RUN, Bounds, lowest_bit, simd
 from mugl._support.heap cimport Entry, offer, tie_break
+from mugl._support.sums cimport mean_of, rounding_in
 
 
 cdef double LARGEST_T = 1e4  # in the bounds. A smaller t only passes more pairs, and blurs less
@@ -45,6 +46,24 @@ cdef class Compressed:
     def __init__(self, matrix):
         self.starts = matrix.indptr.astype(np.int64, copy=False)
         self.indices, self.values = matrix.indices.astype(np.int32, copy=False), matrix.data
+
+    def means(self, Py_ssize_t n):
+        """Of each row's first n columns, as a leading and a trailing part."""
+        means = np.empty((2, self.starts.shape[0] - 1))
+        cdef double[:, ::1] out = means
+        cdef double[2] nothing = [0, 0]
+        cdef double own[2]
+        cdef double total
+        cdef Py_ssize_t i
+        cdef int64_t at
+        for i in range(out.shape[1]):
+            own[0] = own[1] = 0
+            for at in range(self.starts[i], self.starts[i + 1]):
+                if self.indices[at] < n:
+                    total = own[0] + self.values[at]
+                    own[0], own[1] = total, own[1] + rounding_in(total, own[0], self.values[at])
+            mean_of(n, own, nothing, &out[0, i], &out[1, i])
+        return means
 
 
 cdef class SparseRows:

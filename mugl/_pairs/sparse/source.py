@@ -25,10 +25,7 @@ class SparseCosts(RowCosts):
         self.unit = unit_for(float(np.abs(matrix.data).max()))
         self.matrix = matrix if self.unit == 1 else matrix / self.unit
         self.rows_per_task = max(TASK_SIZE * self.m // (4 * matrix.nnz), 1)
-        own = np.where(matrix.indices < self.n, self.matrix.data, 0)
-        wide = row_sums(matrix, own.astype(np.longdouble)) / self.n
-        high = wide.astype(np.float64)
-        self._row_means = np.stack([high, (wide - high).astype(np.float64)])
+        self._row_means = Compressed(self.matrix).means(self.n)
         self.mean = np.zeros((2, self.m)) if self.centred else self._row_means
         self.squares = row_sums(matrix, np.square(self.matrix.data)) / self.n
         self.rows = SparseRows(self.matrix, self.n, self._row_means, self.centred)

@@ -47,10 +47,11 @@ static int screen(const mugl_leaf *a, const mugl_leaf *b, const int32_t *stages,
             } while (passes && ++stage < n_stages);
             if (!passes) continue;
 
+            /* Not by vf_fma, or a compiler keeps the test's values, and runs out of registers. */
             float scores[TILE_ROWS][TILE_COLUMNS * VF];
             uint32_t masks[TILE_ROWS] = {0};
             UNROLLED(r, TILE_ROWS, UNROLLED(c, TILE_COLUMNS,
-                const vf pair = vf_fma(vf_set(rest[r]), column[c], sum[r][c]);
+                const vf pair = vf_add(vf_mul(vf_set(rest[r]), column[c]), sum[r][c]);
                 vf_store(scores[r] + c * VF, pair);
                 masks[r] |= vf_at_least_bits(pair, vf_set(a->bar[row + r])) << c * VF;
             ))

@@ -59,18 +59,18 @@ cdef enum:
 cdef struct Run:  # the state of one call of `solve`
     double tol
     bint rough
-    long steps_left, taken
+    int64_t steps_left, taken
     Broyden broyden
     double miss[2]  # how far log beta and log t are from the values that the weights imply
     double outer  # the larger of the two
     double goal  # what the worst degree error must reach before beta, t and the damping move on
-    long effort, failures  # steps since they last did, and inner solves in a row that went astray
+    int64_t effort, failures  # steps since they last did, and inner solves in a row that went astray
     double fade, last_error, best_gap
-    long idle
+    int64_t idle
     bint stuck, solved
 
 
-cdef inline Run start_run(double tol, long max_steps, bint rough) noexcept nogil:
+cdef inline Run start_run(double tol, int64_t max_steps, bint rough) noexcept nogil:
     cdef Run run
     memset(&run, 0, sizeof(Run))
     run.tol, run.steps_left, run.rough = tol, max_steps, rough
@@ -79,7 +79,7 @@ cdef inline Run start_run(double tol, long max_steps, bint rough) noexcept nogil
     return run
 
 
-cdef inline double damping_factor(long effort) noexcept nogil:
+cdef inline double damping_factor(int64_t effort) noexcept nogil:
     """Less damping after an easy inner solve, and more after a hopeless one."""
     if effort >= HOPELESS:
         return 30
@@ -106,7 +106,7 @@ cdef class Newton(Dual):
     cdef double[:, ::1] log_slacks  # per node, their sum and their number
     cdef readonly object weights
     cdef readonly double gap, gap_size
-    cdef readonly long steps
+    cdef readonly int64_t steps
 
     def __init__(self, Batches batches, pairs, model, double tol, weights=None, prior=None):
         """`prior` is each pair's weight in it, if the model has a pull. Then z is lowered."""
@@ -349,7 +349,7 @@ cdef class Newton(Dual):
             self.reprice(None, self.damping)
         return 0
 
-    def solve(self, double tol, long max_steps, bint rough=False, observer=None):
+    def solve(self, double tol, int64_t max_steps, bint rough=False, observer=None):
         """Iterate until the gap is within `tol`, or no longer falls.
 
         If `rough`, stop instead when the typical relative error is, and skip `certify`.

@@ -1,0 +1,201 @@
+/* Runs every vector loop at every level that this machine has, and prints a digest of its output.
+
+   The inputs are small whole numbers, so sums are exact in any order, and every level, compiler and
+   system must print the same. A loop in table.h without a `drive_` function does not compile. */
+#include <stdio.h>
+#include <string.h>
+
+#include "_simd/table.h"
+
+enum { SIZE = 4096, LONGEST = 75 }; /* lengths up to here end in every kind of tail */
+
+static mugl_table simd;
+static double digest, d[8][SIZE];
+static float f[8][SIZE];
+static int32_t whole[3][SIZE];
+static int16_t shorts[2][SIZE];
+static uint8_t bytes[2][SIZE];
+static int8_t codes[SIZE];
+static uint32_t state;
+
+static int draw(int low, int high) {
+    state = state * 1664525u + 1013904223u;
+    return low + (int)((state >> 8) % (uint32_t)(high - low + 1));
+}
+
+static void refill(void) {
+    for (int k = 0; k < SIZE; k++) {
+        for (int r = 0; r < 8; r++) d[r][k] = draw(-8, 8), f[r][k] = (float)draw(-8, 8);
+        for (int r = 0; r < 3; r++) whole[r][k] = draw(0, 31);
+        for (int r = 0; r < 2; r++) shorts[r][k] = (int16_t)draw(-999, 999);
+        bytes[0][k] = (uint8_t)draw(0, 127), bytes[1][k] = (uint8_t)draw(0, 255);
+        codes[k] = (int8_t)draw(-64, 63);
+    }
+}
+
+static void note(double value) { digest += (value < 1e30 ? value : 7) * draw(1, 9); }
+#define NOTE(values, n) for (int at = 0; at < (n); at++) note((values)[at])
+#define DRIVE(name) static void drive_##name(int n)
+
+static const mugl_level cut = {1, 0.5};
+static const void *row_of(char kind, int r) {
+    if (kind == 'd') return d[r];
+    if (kind == 'f') return f[r];
+    return kind == 'h' ? (const void *)shorts[r] : (const void *)bytes[r];
+}
+
+/* descent.h */
+DRIVE(mean_gaps) { simd.mean_gaps(n, d[0], d[1], d[2]); }
+DRIVE(gradient_row) {
+    mugl_gradient g = {2, 3, 0.5, 4, 99, 1, 0.25};
+    simd.gradient_row(n, d[0], d[1], d[2], 3, d[3], d[4], &g);
+    note(g.lowest), note(g.dot);
+}
+DRIVE(direction_row) {
+    mugl_sums s = {0, 0, 0};
+    mugl_slopes v = {0, 0, 0, 0, 0};
+    simd.direction_row(n, d[0], d[1], d[2], d[3], cut, d[4], d[5], d[6], &s, &v);
+    note(s.zw), note(s.bw), note(s.ww), note(v.total);
+    note(v.zv), note(v.bv), note(v.wv), note(v.vv);
+}
+DRIVE(move_row) { simd.move_row(n, d[0], d[1], cut, 0.25); }
+DRIVE(clip) { simd.clip(n, d[0], cut, d[1]); }
+DRIVE(skip_below) { d[0][3 * n] = 9, note((double)simd.skip_below(0, 200, d[0], 9)); }
+DRIVE(greatest) { note(simd.greatest(n, d[0], d[1])); }
+
+/* rows.h */
+DRIVE(all_finite) {
+    volatile float zero = 0;
+    d[0][40] = f[0][40] = 1 / zero;
+    note(simd.all_finite('d', n, d[0])), note(simd.all_finite('f', n, f[0]));
+}
+DRIVE(distance) {
+    for (const char *k = "dfhB"; *k; k++) note(simd.distance(*k, 3 * n, row_of(*k, 0), row_of(*k, 1)));
+}
+DRIVE(load) {
+    for (int k = 0; k < 4; k++) simd.load("dfhB"[k], n, row_of("dfhB"[k], 1), d[2], d[3 + k]);
+}
+DRIVE(shared) {
+    volatile float zero = 0;
+    for (int k = 0; k < n; k += 3) d[0][k] = f[1][k] = zero / zero;
+    simd.shared('d', n, d[0], d[1], d[2]), simd.shared('f', n, f[0], f[1], d[3]);
+}
+DRIVE(round_to_bytes) {
+    note((int)(64 * simd.round_to_bytes(n, d[0], 1.0 / 64, bytes[1])));
+    NOTE(bytes[1], LONGEST);
+}
+DRIVE(scan) { simd.scan(n, d[0], d[1], d[2], d[3], d[4]); }
+DRIVE(block) { simd.block(n, d[0], d[1], d[2]); }
+
+/* linear.h */
+DRIVE(dot) { note(simd.dot(n, d[0], d[1])); }
+DRIVE(subtract) { simd.subtract(n, 0.5, d[0], d[1]); }
+DRIVE(six_by_eight) {
+    const double *rows[6] = {d[0], d[1], d[2], d[3], d[4], d[5]};
+    simd.six_by_eight(n, rows, d[6], d[7]);
+}
+DRIVE(flow) { simd.flow(d[0], 3, n, whole[0], d[1], d[2]); }
+DRIVE(across) { simd.across(d[0], d[1], n, whole[0], whole[1], d[2]); }
+
+/* lists.h */
+DRIVE(sort_row) {
+    for (int k = 0; k < n; k++) whole[0][k] = whole[0][k] * 100 + k;
+    simd.sort_row(n, whole[0], d[0], whole[1], d[1]);
+}
+DRIVE(group_minima) { simd.group_minima(n, d[0], d[1], 0.5, -3, d[2], d[3]); }
+DRIVE(keep_best) {
+    int size = n + 12;
+    note(simd.keep_best(&size, 9, 11, f[0], whole[0])), note(size);
+    memset(f[0] + size, 0, 200 * sizeof(float)), memset(whole[0] + size, 0, 200 * sizeof(int32_t));
+}
+DRIVE(rank) { simd.rank(n, f[0], whole[0], whole[1]); }
+DRIVE(water_level) { note((int)(4 * simd.water_level(n, f[0], 3.3f))); }
+
+/* tiles.h and codes.h */
+DRIVE(screen) {
+    static mugl_hit hits[MUGL_LEAF * MUGL_LEAF];
+    const int32_t stages[1] = {n};
+    const mugl_leaf a = {f[0], f[1], f[2], f[3], MUGL_LEAF}, b = {f[4], f[5], f[6], f[7], MUGL_LEAF};
+    const int found = simd.screen(&a, &b, stages, 1, hits);
+    for (int k = 0; k < found; k++) digest += (hits[k].row + 40 * hits[k].col) * hits[k].score;
+}
+static void meet(void (*score)(mugl_queries *, const mugl_leaf *, int), const void *rows,
+                 const void *leaf, int depth) {
+    const mugl_leaf b = {(const float *)leaf, f[5], NULL, f[6], MUGL_LEAF};
+    mugl_queries a;
+    for (int r = 0; r < MUGL_QUERIES; r++) {
+        a.row[r] = (const char *)rows + 100 * r;
+        a.rest[r] = f[2][r], a.floor[r] = f[3][r];
+    }
+    score(&a, &b, depth);
+    for (int r = 0; r < MUGL_QUERIES; r++) {
+        note(a.passed[r] % 9973);
+        NOTE(a.score[r], MUGL_LEAF);
+    }
+}
+DRIVE(score) { meet(simd.score, f[0], f[4], n); }
+DRIVE(score_codes) { meet(simd.score_codes, codes, bytes[0], MUGL_CODE_STEP * (1 + n / 8)); }
+
+/* bounds.h */
+DRIVE(leave_out) {
+    mugl_left_out out;
+    simd.leave_out(f[0], whole[0], n, &out);
+    NOTE(out.squares, MUGL_LEAF);
+    NOTE(out.gaps, MUGL_LEAF);
+}
+DRIVE(bound_shared) {
+    static mugl_left_out left[MUGL_LEAF + 1];
+    const mugl_partners b = {f[0], f[1], f[2], left};
+    memcpy(left, f[3], sizeof left);
+    for (int c = 0; c < MUGL_LEAF; c++) f[1][c] = 5 - left[MUGL_LEAF].gaps[c]; /* 4 are shared */
+    note(simd.bound_shared(&b, n % MUGL_LEAF, f[4], left + MUGL_LEAF, 2, 1, 1, f[5]) % 9973);
+}
+DRIVE(next_run) {
+    const mugl_bounds b = {d[0], d[1], d[2], 1, 0.5};
+    uint32_t flags;
+    note((double)simd.next_run(0, 8 * MUGL_RUN, &b, n / 8 - 16, &flags)), note(flags % 9973);
+}
+
+/* newton.h */
+DRIVE(soften) { note(simd.soften(n, d[0], d[1], 0.5, d[2])); }
+DRIVE(turn) { note(simd.turn(n, 0.5, d[0], d[1], d[2])); }
+DRIVE(advance) { note(simd.advance(n, 0.5, d[0], d[1], d[2], d[3], 0.25, d[4])); }
+DRIVE(sum_node) {
+    mugl_node_sums s;
+    for (int k = 0; k < n + MUGL_PADDING; k++) {
+        d[0][k] = k < n ? d[0][k] : -1e30;
+        d[1][k] = (1 << whole[0][k] % 4) - 0.5;
+    }
+    simd.sum_node(n, d[0], d[1], 1, 0.5, &s);
+    note(s.degree), note(s.squares), note(s.conductance), note(s.first), note(s.second);
+}
+
+/* The digest covers the inputs too, so a write past an end shows. */
+static void run(const char *level, const char *name, void (*drive)(int)) {
+    digest = 0, state = 1;
+    for (int n = 1; n <= LONGEST; n += 1 + n / 36) {
+        refill();
+        drive(n);
+        for (int r = 0; r < 8; r++) {
+            NOTE(d[r], 300);
+            NOTE(f[r], 300);
+        }
+        for (int r = 0; r < 3; r++) NOTE(whole[r], 300);
+    }
+    printf("%s %s %.4f\n", level, name, digest);
+}
+
+int main(void) {
+    for (int level = 0; mugl_level_name(level); level++) {
+#if defined(ASSUME_ALL_LEVELS) /* their instructions are emulated */
+        if (!mugl_level_is_built(level)) continue;
+#else
+        if (!mugl_level_runs(level)) continue;
+#endif
+        mugl_fill_table(level, &simd);
+#define RUN(result, name, arguments) run(mugl_level_name(level), #name, drive_##name);
+        MUGL_LOOPS(RUN)
+        MUGL_BYTE_LOOPS(RUN)
+    }
+    return 0;
+}
