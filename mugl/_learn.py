@@ -170,7 +170,17 @@ def learn_graph(
         callback=callback,
     )
     with Threads(n_threads, progress) as threads:
-        problem = Problem.from_data(X, metric, nodes, center, standardize, missing, mask, threads)
+        problem = Problem.from_data(
+            X,
+            threads,
+            metric=metric,
+            nodes=nodes,
+            center=center,
+            standardize=standardize,
+            missing=missing,
+            mask=mask,
+            search=options.search,
+        )
         return Fit(problem, options).graph(options)
 
 
@@ -217,7 +227,17 @@ def learn_graph_path(
         raise ValueError(f"{name}s is empty. Give at least one value.")
     each = {value: check_options(**options, **{name: value}) for value in numbers}
     with Threads(n_threads, progress) as threads:
-        problem = Problem.from_data(X, metric, nodes, center, standardize, missing, mask, threads)
+        problem = Problem.from_data(
+            X,
+            threads,
+            metric=metric,
+            nodes=nodes,
+            center=center,
+            standardize=standardize,
+            missing=missing,
+            mask=mask,
+            search=each[numbers[0]].search,
+        )
         fit = Fit(problem, each[numbers[0]])
         # The densest first: its search finds nearly all that the others need.
         graphs = {value: fit.graph(each[value]) for value in sorted(each, reverse=True)}
@@ -280,7 +300,7 @@ def learn_graph_from_moments(
         recipe, means = recipe._replace(scale=scale), means / scale
         matrix = matrix / scale / scale[:, None]
     with Threads(n_threads, progress) as threads:
-        problem = Problem(MomentCosts(means, matrix, n, threads), names, recipe, mask, threads)
+        problem = Problem(MomentCosts(means, matrix, n, threads), names, recipe, mask=mask)
         return Fit(problem, checked).graph(checked)
 
 

@@ -18,6 +18,7 @@ def neighbors_graph(
     metric: str = "euclidean",
     learn_metric: bool = False,
     search: str = "auto",
+    seed: int = 0,
     missing: str = "raise",
     tol: float = 1e-6,
     max_iter: int | None = None,
@@ -52,6 +53,9 @@ def neighbors_graph(
     search : "auto", "exact" or "approximate"
         As in `learn_graph`. "auto" is exact where that is cheap, or where an approximate search
         misses too much; the result's `exact` and `missed_weight` tell.
+    seed : int
+        Of the approximate search, and of the rows that a metric is learned on. One seed gives one
+        graph, on any number of threads.
     missing : "raise", "drop" or "pairwise"
         Every row stays a node: "drop" leaves out the columns with gaps, and "pairwise" compares
         two rows on the columns that both have.
@@ -69,6 +73,9 @@ def neighbors_graph(
         raise ValueError(Message("`n_neighbors` must be at least 1, got {got!r}.", got=n_neighbors))
     options = check_options(min_neighbors=n_neighbors, search=search, tol=tol, max_iter=max_iter)
     relearn_for = metric if checks.flag(learn_metric, "learn_metric") else None
+    seed = checks.count(seed, "seed", 0)
     with Threads(n_threads, progress) as threads:
-        problem = Problem.from_data(X, metric, "rows", False, False, missing, None, threads)
+        problem = Problem.from_data(
+            X, threads, metric=metric, missing=missing, search=options.search, seed=seed
+        )
         return fit_neighbors(problem, options, relearn_for)

@@ -85,9 +85,7 @@ def vsgl(
     if n_steps is None and eta is not None:
         raise ValueError("eta is the size of the n_steps early steps, so give n_steps too.")
     with Threads(n_threads) as threads:
-        problem = Problem.from_signals(
-            prepare(X, nodes, center, standardize, missing), None, threads
-        )
+        problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), threads)
         early: dict[str, Any] = {}
         if n_steps is not None:
             early = {"solver": "pgd", "max_iter": checks.count(n_steps, "n_steps", 0)}
@@ -155,7 +153,7 @@ def log_model(
     options = check_options(rho1=0, rho2=rho2, degree=degree, tol=tol, max_iter=max_iter)
     with Threads(n_threads, progress) as threads:
         signals = prepare(X, nodes, center, standardize, missing)
-        problem = Problem.from_signals(signals, mask, threads)
+        problem = Problem.from_signals(signals, threads, mask=mask)
         problem.require_room_for_twins()
         n, squared = signals.values.shape[1], problem.costs.unit**2
         # The engine's costs are means over the signals, so its objective is 1 / n of this one.
@@ -235,7 +233,7 @@ def sigrep(
 
         def graph_step(values: Floats, **changes: Any) -> dict[str, Any]:
             changed = options._replace(**changes)
-            fit = Fit(Problem.from_signals(signals._replace(values=values), None, threads), changed)
+            fit = Fit(Problem.from_signals(signals._replace(values=values), threads), changed)
             return fit.fields(fit.solve(changed)[0], changed)
 
         monitor = Monitor(tol, rounds, None, threads.progress, 1.0)

@@ -115,7 +115,7 @@ def _lengths(weights: sparse.csr_array, X: Any, metric: str, options: dict[str, 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the fit has given them
         threads = Threads(options.get("n_threads"))
-        costs = Problem.from_data(X, metric, "rows", False, False, missing, None, threads).costs
+        costs = Problem.from_data(X, threads, metric=metric, missing=missing).costs
     ends = (order(edges.row, edges.col).astype(np.int32) for order in (np.minimum, np.maximum))
     squares = costs.listed(*ends)[0] * min(costs.n or 1, X.shape[1])
     return squares / 2 if metric in ("cosine", "correlation") else np.sqrt(squares) * costs.unit

@@ -40,7 +40,7 @@ def route(name):
 def pairs_of(X, mask=None):
     """The stored pairs of the rows of X."""
     signals = prepare(X, "rows", False, False, "raise")
-    return routes.Problem.from_signals(signals, mask, Threads(1)).stored()
+    return routes.Problem.from_signals(signals, Threads(1), mask=mask).stored()
 
 
 def _clusters(rng, m, n):

@@ -13,6 +13,7 @@
     }
 typedef uint8_t __mmask8;
 EACH_LANE(double, _mm512_reduce_add_pd, (__m512d v), 8, out += ((double *)&v)[c])
+EACH_LANE(float, _mm512_reduce_add_ps, (__m512 v), 16, out += ((float *)&v)[c])
 EACH_LANE(int32_t, _mm512_reduce_add_epi32, (__m512i v), 16, out += ((int32_t *)&v)[c])
 EACH_LANE(__m512d, _mm512_cvtps_pd, (__m256 v), 8, ((double *)&out)[c] = ((float *)&v)[c])
 EACH_LANE(__m512d, _mm512_cvtepi32_pd, (__m256i v), 8, ((double *)&out)[c] = ((int32_t *)&v)[c])

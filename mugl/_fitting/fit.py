@@ -40,7 +40,6 @@ class Fit:
 
     def __init__(self, problem: Problem, options: Options, simplex: bool = True) -> None:
         self._problem, self._unit = problem, problem.costs.unit
-        problem.search = options.search
         if options.log_det is None:
             problem.require_room_for_twins()
         self._start = None if options.init is None else start_from(options.init, problem.names)

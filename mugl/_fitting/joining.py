@@ -9,7 +9,7 @@ from mugl._input.signals import Recipe
 from mugl._pairs.assembly import symmetric_rows
 from mugl._pairs.batches import Batches
 from mugl._result.graph import LearnedGraph
-from mugl._support.records import Indices
+from mugl._support.records import Floats, Indices
 
 
 def single_node() -> LearnedGraph:
@@ -42,14 +42,29 @@ def with_copies(graph: LearnedGraph, first: Indices, count: float) -> LearnedGra
     is_first = first == np.arange(m)
     nodes, copies = (np.flatnonzero(flags).astype(np.int32) for flags in (is_first, ~is_first))
     group = (np.cumsum(is_first) - 1)[first]
-    head, tail, weights = graph._edge_list()
-    degrees = Batches(len(nodes), head, tail).sum_by_node(weights)
-    share = (degrees if len(nodes) > 1 else 1.0) / np.maximum(np.bincount(group) - 1, count)
-    head, tail = np.r_[nodes[head], nodes[group[copies]]], np.r_[nodes[tail], copies]
+    weights, columns, starts = graph._rows
+    degrees = np.add.reduceat(weights, starts[:-1]) if len(nodes) > 1 else 1.0
+    share = degrees / np.maximum(np.bincount(group) - 1, count)
+    hung = symmetric_rows(Batches(m, nodes[group[copies]], copies), share[group[copies]])
+    spread = weights, nodes[columns], starts[np.r_[0, np.cumsum(is_first)]]
     gamma = graph.node_ridge[group]
     gamma.flags.writeable = False
-    rows = symmetric_rows(Batches(m, head, tail), np.r_[weights, share[group[copies]]])
+    rows = _rows_of(_as_matrix(*spread) + _as_matrix(*hung))
     return replace(graph, node_names=range(m), _rows=rows, node_ridge=gamma, _prices=None)
+
+
+def _as_matrix(weights: Floats, columns: Indices, starts: Indices) -> sparse.csr_array:
+    narrow = starts.astype(np.int32) if len(weights) < 2**31 else starts  # or SciPy widens both
+    return sparse.csr_array((weights, columns, narrow), (len(starts) - 1,) * 2)
+
+
+def _rows_of(weights: sparse.csr_array) -> tuple[Floats, Indices, Indices]:
+    weights.sort_indices()
+    return (
+        weights.data,
+        weights.indices.astype(np.int32, copy=False),
+        weights.indptr.astype(np.int64),
+    )
 
 
 def overlaid(graphs: list[LearnedGraph], parts: list[Indices], m: int) -> LearnedGraph:
@@ -59,7 +74,6 @@ def overlaid(graphs: list[LearnedGraph], parts: list[Indices], m: int) -> Learne
         edges = graph.adjacency.tocoo()
         weights += sparse.csr_array((edges.data, (nodes[edges.row], nodes[edges.col])), (m, m))
         gamma[nodes] = graph.node_ridge
-    weights.sort_indices()
     gamma.flags.writeable = False
     missed = np.average([graph.missed_weight for graph in graphs], weights=list(map(len, parts)))
     return replace(
@@ -73,6 +87,6 @@ def overlaid(graphs: list[LearnedGraph], parts: list[Indices], m: int) -> Learne
         exact=all(graph.exact for graph in graphs),
         missed_weight=float(missed),
         node_ridge=gamma,
-        _rows=(weights.data, weights.indices.astype(np.int32), weights.indptr.astype(np.int64)),
+        _rows=_rows_of(weights),
         _prices=None,
     )

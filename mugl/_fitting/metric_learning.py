@@ -39,9 +39,9 @@ GraphOf = Callable[[RowCosts], Any]
 """From costs to the sparse weights of a neighbour graph."""
 
 
-def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf) -> LearnedMetric:
+def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf, seed: int) -> LearnedMetric:
     """The nodes must be distinct. `on_sphere` is for the cosine and correlation metrics."""
-    unit, costs = costs.unit, _sample(costs)
+    unit, costs = costs.unit, _sample(costs, seed)
     rescale = costs.unit / unit  # 1, unless the nodes left out set the unit
     rows, row_means = costs.as_matrix()
     origin = np.asarray(rows.mean(axis=0, dtype=np.float64)).ravel()
@@ -63,11 +63,11 @@ def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf) -> Learned
     return replace(metric, origin=origin * rescale, axes=metric.axes / rescale)
 
 
-def _sample(costs: RowCosts) -> RowCosts:
+def _sample(costs: RowCosts, seed: int) -> RowCosts:
     """Some of the nodes, without those so far out that they alone would set the axes."""
     nodes = np.arange(costs.m, dtype=np.int32)
     if costs.m > _SAMPLE:
-        nodes = np.sort(np.random.default_rng(0).choice(nodes, _SAMPLE, replace=False))
+        nodes = np.sort(np.random.default_rng(seed).choice(nodes, _SAMPLE, replace=False))
     z = costs.listed(np.full_like(nodes, costs.by_remoteness()[0]), nodes)[0]
     nodes = nodes[z <= _FAR * np.median(z[z > 0])]
     return costs if len(nodes) == costs.m else costs.subset(nodes)

@@ -12,7 +12,6 @@ from mugl._fitting.metric_learning import learn_metric
 from mugl._fitting.options import Options, check_options
 from mugl._fitting.problem import Problem
 from mugl._fitting.scales import split_scales
-from mugl._input.signals import Recipe
 from mugl._pairs.costs import RowCosts, SignalCosts
 from mugl._pairs.crowds import near_copies
 from mugl._result.graph import LearnedGraph
@@ -33,7 +32,6 @@ _DRAFT_TOL = 1e-2  # for graphs that only serve to learn a metric
 
 def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -> LearnedGraph:
     """`relearn_for` is the metric to improve on, if one is to be learned."""
-    problem.search = options.search
     graph = _fit_groups(problem, options._replace(floor_name="n_neighbors"), relearn_for)
     graph = replace(graph, node_names=problem.names, _recipe=problem.recipe, _means=None)
     if relearn_for is None:
@@ -91,7 +89,7 @@ def _fit_scales(problem: Problem, options: Options) -> LearnedGraph:
 
 def metric_for(rows: Any, metric: str, threads: Threads) -> LearnedMetric:
     """The metric that `neighbors_graph` would learn, for rows already scaled for `metric`."""
-    problem = Problem.from_data(rows, "euclidean", "rows", False, False, "raise", None, threads)
+    problem = Problem.from_data(rows, threads)
     if (distinct := _without_copies(problem, N_NEIGHBORS)[1]) is None:
         raise ValueError("All rows of X are identical, so no metric can be learned from them.")
     learned, unit = _metric_of(distinct, metric), distinct.costs.unit
@@ -105,11 +103,10 @@ def _metric_of(problem: Problem, metric: str) -> LearnedMetric:
     draft = check_options(min_neighbors=N_NEIGHBORS, tol=_DRAFT_TOL, search="auto")
 
     def graph_of(costs: RowCosts) -> Any:
-        sample = Problem(costs, range(costs.m), Recipe(), None, problem.threads)
-        sample.search = draft.search
+        sample = Problem(costs, range(costs.m), search=draft.search, seed=problem.seed)
         return _fit_scales(sample, draft._replace(quiet=True)).adjacency
 
-    return learn_metric(problem.costs, metric != "euclidean", graph_of)
+    return learn_metric(problem.costs, metric != "euclidean", graph_of, problem.seed)
 
 
 def _relearned(problem: Problem, metric: str) -> Problem:

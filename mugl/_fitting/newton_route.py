@@ -86,7 +86,9 @@ class NewtonRoute:
         work = WorkingSet(pairs, model, monitor, guess, only=some)
         solution = self._new_floor(options, lenient=True).solve(work, options.tol, None)
         solution = solution._replace(thinned=True)
-        return solution._replace(missed_weight=audit.missed_weight(work, solution))
+        return solution._replace(
+            missed_weight=audit.missed_weight(work, solution, self._problem.seed)
+        )
 
     def _with_prior(self, plain: Solution, options: Options) -> Solution:
         """The fit without it has settled "auto", and shows how firmly the data holds a weight."""
@@ -109,12 +111,11 @@ class NewtonRoute:
             solution = self._floor.solve(work, tol, tune) if self._floor else work.solve(tol, tune)
             if work.pairs.exact or work.whole:
                 return solution
-            missed = audit.missed_weight(work, solution)
-            if missed <= ACCEPTED_MISS or not (
-                work.monitor.steps_left and work.pairs.try_harder(missed)
-            ):
+            missed = audit.missed_weight(work, solution, self._problem.seed)
+            going_on = missed > ACCEPTED_MISS and work.monitor.steps_left
+            if not going_on or (harder := work.pairs.harder(missed)) is None:
                 return solution._replace(missed_weight=missed)
-            work.forget_searches()
+            work.search_anew(harder)
 
     def _check(self, options: Options) -> None:
         m, size = self._problem.m, self._problem.pairs.size

@@ -47,14 +47,20 @@ def degree_range(m: int) -> tuple[float, float]:
 
 
 def reach_of(pairs: PairSource, nodes: Indices | None, count: float) -> Floats:
-    near = pairs.nearest(nodes, math.ceil(count))
+    return _farthest(pairs.nearest(nodes, math.ceil(count)))
+
+
+def _farthest(near: Floats) -> Floats:
     return np.asarray(np.max(near, axis=1, where=near < math.inf, initial=0))
 
 
 class CostQuantiles:
-    """What a few probe nodes, evenly spread from central to remote, tell about the costs."""
+    """What a few probe nodes, evenly spread from central to remote, tell about the costs.
 
-    def __init__(self, costs: Costs, pairs: PairSource) -> None:
+    `reaches` for the `count` come from the same search.
+    """
+
+    def __init__(self, costs: Costs, pairs: PairSource, count: float | None = None) -> None:
         self._costs, self._pairs = costs, pairs
         self._probes: Indices | None = None
         self._of_pairs: tuple[float, float] | None = None
@@ -62,7 +68,11 @@ class CostQuantiles:
         if costs.m > _PROBES:
             ranks = (2 * np.arange(_PROBES, dtype=np.int64) + 1) * costs.m // (2 * _PROBES)
             self._probes = np.sort(costs.by_remoteness()[ranks]).astype(np.int32)
-        near = pairs.nearest(self._probes, _NEIGHBOURS)
+        near = pairs.nearest(self._probes, max(math.ceil(count or 0), _NEIGHBOURS))
+        if count is not None:
+            near.sort(axis=1)
+            farthest = _farthest(near[:, : math.ceil(count)])
+            self._reaches[count], near = farthest[farthest > 0], near[:, :_NEIGHBOURS].copy()
         if self._probes is not None and not pairs.complete and near.min() == math.inf:
             near = pairs.nearest(None, _NEIGHBOURS)  # a mask may leave out every probe
         nearest, self._spread, self._step, span = quantiles.of_neighbours(near)

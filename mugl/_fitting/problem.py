@@ -6,7 +6,7 @@ from scipy import sparse
 
 from mugl._fitting.parameters import CostQuantiles
 from mugl._input.arrays import Labels
-from mugl._input.distances import Distances, read_distances
+from mugl._input.distances import read_distances
 from mugl._input.mask import allowed_pairs
 from mugl._input.metric import METRICS, prepare_for
 from mugl._input.signals import Recipe, Signals, node_label, warn_of_repeats
@@ -24,7 +24,7 @@ from mugl._pairs.stored import StoredPairs
 from mugl._solvers.census import Census
 from mugl._support import checks, memory
 from mugl._support.message import Message
-from mugl._support.records import Indices
+from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
 MOST_STORED_NODES = 700
@@ -33,20 +33,31 @@ signals that finding their principal axes takes time."""
 # Products per node. Below the first, an exact search takes no longer than an approximate one. Up
 # to the second, which is some minutes for a million nodes, it is the remedy if that one fails.
 _CHEAP_WORK, _BEARABLE_WORK = 3e6, 3e7
-_FEW_PARTNERS = 15_000  # per node: tiles test so many in the time that the routes take
+_FEW_NODES = 10_000  # up to which the exact search takes a fraction of a second
+_AS_GIVEN = Recipe()
 _FEW_COPIES = 0.01  # of the nodes. So few move no quantile, and are not worth a second fit
 
 
 class Problem:
-    search = "exact"
-    """How to reach the pairs, where there is a choice. Set it before they are needed."""
+    """`search` says how to reach the pairs where there is a choice, and `seed` starts its draws.
+
+    Without a `mask`, the costs themselves may be `listed` for some pairs only.
+    """
 
     def __init__(
-        self, costs: Costs, names: Labels, recipe: Recipe, mask: Any, threads: Threads
+        self,
+        costs: Costs,
+        names: Labels,
+        recipe: Recipe = _AS_GIVEN,
+        *,
+        mask: Any = None,
+        listed: tuple[Indices, Indices] | None = None,
+        search: str = "exact",
+        seed: int = 0,
     ) -> None:
-        self.costs, self.names, self.recipe, self.threads = costs, names, recipe, threads
-        self.m, self._masked = costs.m, mask is not None
-        self._allowed = None if mask is None else allowed_pairs(mask, names)
+        self.costs, self.names, self.recipe, self.threads = costs, names, recipe, costs.threads
+        self.m, self.search, self.seed, self._masked = costs.m, search, seed, mask is not None
+        self._allowed = listed if mask is None else allowed_pairs(mask, names)
         self._stored: StoredPairs | None = None
         self._pairs: PairSource | None = None
         self._quantiles: CostQuantiles | None = None
@@ -57,15 +68,16 @@ class Problem:
     def from_data(
         cls,
         X: Any,
-        metric: str,
-        nodes: str,
-        center: bool,
-        standardize: bool,
-        missing: str,
-        mask: Any,
         threads: Threads,
+        *,
+        metric: str = "euclidean",
+        nodes: str = "rows",
+        center: bool = False,
+        standardize: bool = False,
+        missing: str = "raise",
+        **reach: Any,
     ) -> "Problem":
-        """From the arguments of `learn_graph`."""
+        """From the arguments of `learn_graph`. Those in `reach` are the constructor's."""
         if checks.choice(metric, "metric", METRICS) == "precomputed":
             if center or standardize or missing != "raise":
                 raise ValueError(
@@ -75,12 +87,14 @@ class Problem:
                     )
                 )
             recipe = Recipe(checks.choice(nodes, "nodes", ("columns", "rows")))
-            return cls.from_distances(read_distances(X), recipe, mask, threads)
+            warn_of_repeats((distances := read_distances(X)).names)
+            costs = GivenCosts(distances, threads)
+            return cls(costs, distances.names, recipe, listed=distances[:2], **reach)
         signals = prepare_for(metric, X, nodes, center, standardize, missing)
-        return cls.from_signals(signals, mask, threads)
+        return cls.from_signals(signals, threads, **reach)
 
     @classmethod
-    def from_signals(cls, signals: Signals, mask: Any, threads: Threads) -> "Problem":
+    def from_signals(cls, signals: Signals, threads: Threads, **reach: Any) -> "Problem":
         costs: Costs
         if isinstance(signals.values, SparseValues):
             costs = SparseCosts(signals.values, threads)
@@ -88,16 +102,7 @@ class Problem:
             costs = SharedSignalCosts(signals.values, threads)
         else:
             costs = SignalCosts(signals.values, signals.recipe.offset is not None, threads)
-        return cls(costs, signals.names, signals.recipe, mask, threads)
-
-    @classmethod
-    def from_distances(
-        cls, distances: Distances, recipe: Recipe, mask: Any, threads: Threads
-    ) -> "Problem":
-        warn_of_repeats(distances.names)
-        problem = cls(GivenCosts(distances, threads), distances.names, recipe, mask, threads)
-        problem._allowed = problem._allowed or distances[:2]
-        return problem
+        return cls(costs, signals.names, signals.recipe, **reach)
 
     def stored(self, remedy: str = "Pass a sparse mask, or the signals themselves.") -> StoredPairs:
         """Every allowed pair, in memory. `remedy` is for when they do not fit."""
@@ -127,14 +132,15 @@ class Problem:
             return gappy if (gappy := GappyPairs(costs)).size else None
         if not isinstance(costs, SignalCosts):
             return None
-        pairs = SearchedPairs(costs)
-        if self.search == "exact" or not pairs.clustered:  # in few dimensions, exact is fastest
+        if self.search == "exact" or (self.search == "auto" and self.m <= _FEW_NODES):
+            return SearchedPairs(costs)
+        pairs = SearchedPairs(costs, self.seed)
+        if pairs.clusters is None:  # in few dimensions, exact is as fast
             return pairs
-        if self.search == "auto" and self.m > _FEW_PARTNERS:
-            partners, work = pairs.exact_work()
-            if partners > _FEW_PARTNERS and work > _CHEAP_WORK:
-                return ApproximatePairs(pairs, work <= _BEARABLE_WORK)
-        return ApproximatePairs(pairs, False) if self.search == "approximate" else pairs
+        if self.search == "approximate":
+            return ApproximatePairs(pairs, fall_back=False)
+        work = pairs.exact_work()
+        return pairs if work <= _CHEAP_WORK else ApproximatePairs(pairs, work <= _BEARABLE_WORK)
 
     @property
     def complete(self) -> bool:
@@ -148,6 +154,12 @@ class Problem:
         if self._quantiles is None:
             self._quantiles = CostQuantiles(self.costs, self.pairs)
         return self._quantiles
+
+    def reaches(self, count: float) -> Floats:
+        """Those of the `quantiles`, without a second search."""
+        if self._quantiles is None:
+            self._quantiles = CostQuantiles(self.costs, self.pairs, count)
+        return self._quantiles.reaches(count)
 
     @property
     def census(self) -> Census:
@@ -191,9 +203,7 @@ class Problem:
 
     def like(self, costs: Costs, names: Labels) -> "Problem":
         """A problem with other costs that is searched in the same way."""
-        problem = Problem(costs, names, Recipe(), None, self.threads)
-        problem.search = self.search
-        return problem
+        return Problem(costs, names, search=self.search, seed=self.seed)
 
     def require_room_for_twins(self) -> None:
         """Identical nodes are all linked, and a search would be long in finding that out."""

@@ -42,7 +42,7 @@ def split_scales(problem: Problem, count: float) -> list[Indices] | None:
 
 def _cut(problem: Problem, count: float) -> float | None:
     """A cost that parts the scales about in the middle, if they are too far apart."""
-    reaches = np.sort(problem.quantiles.reaches(count))
+    reaches = np.sort(problem.reaches(count))
     if not len(reaches):
         return None
     # Too few far nodes for a graph of their own are outliers, which one fit can take.

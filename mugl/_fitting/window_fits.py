@@ -95,9 +95,11 @@ class WindowFits:
         prepared = self._prepared(Labelled(values, None if isinstance(names, range) else names))
         if whole and not prepared.has_gaps and mask is None and len(names) <= MOST_STORED_NODES:
             costs = self._sums.costs(prepared, span)
-            problem = Problem(costs, prepared.names, prepared.recipe, None, self._threads)
+            problem = Problem(costs, prepared.names, prepared.recipe, search=self._options.search)
         else:
-            problem = Problem.from_signals(prepared, mask, self._threads)
+            problem = Problem.from_signals(
+                prepared, self._threads, mask=mask, search=self._options.search
+            )
             self._sums.forget()
         options = self._carry.options_for(nodes, values, prepared.has_gaps)
         if prepared.has_gaps or not whole:
@@ -115,7 +117,6 @@ class WindowFits:
         if degree is not None and degree <= (
             m - 1 if self._mask is None else 2 * self._mask.nnz / m
         ):
-            problem.search = options.search
             degree = min(degree, 2 * problem.pairs.size / problem.m)
         if floor is not None and floor <= m - 1:
             floor = min(floor, problem.m - 1)

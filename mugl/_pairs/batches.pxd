@@ -52,6 +52,7 @@ cdef class Blocks:
 cdef class Batches(Blocks):
     cdef Batch of_pairs[BATCHES]
     cdef const int32_t[::1] head, tail
+    cdef object counts  # of each node's pairs, once they were asked for
     cdef int64_t[::1] memory
     cdef int64_t* first  # where each node's pairs begin in `incident`, once they are indexed
     cdef int32_t* incident

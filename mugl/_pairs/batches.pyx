@@ -149,6 +149,8 @@ cdef class Batches(Blocks):
         """Each node's sum over its pairs of `values`, floats or flags, or its number of pairs."""
         if self.head.shape[0] == 0:
             return np.zeros(self.m)
+        if values is None and self.counts is not None:
+            return self.counts.copy()
         cdef const double[::1] floats
         cdef const unsigned char[::1] flags
         sums = np.zeros(self.m + 1)
@@ -162,6 +164,8 @@ cdef class Batches(Blocks):
             adding.values = &floats[0]
         with nogil:
             self.onto_nodes(<Pass>add_to_ends, &adding)
+        if values is None:
+            self.counts = sums[:self.m].copy()
         return sums[:self.m]
 
     cdef int index_incidence(self) except -1:

@@ -205,7 +205,13 @@ class SignalCosts(RowCosts):
     def subset(self, nodes: Indices) -> RowCosts:
         n_bytes = len(nodes) * self.values[0].nbytes
         memory.require(n_bytes, "A copy of the distinct nodes", "Remove the duplicates first.")
-        return self._in_unit(SignalCosts(self.values[nodes], self.centred, self.threads))
+        values = np.empty((len(nodes), self.n), self.values.dtype)
+
+        def copy(start: int, stop: int) -> None:
+            self.values.take(nodes[start:stop], 0, values[start:stop], "clip")
+
+        self.threads.run(copy, len(nodes), self.rows_per_task)
+        return self._in_unit(SignalCosts(values, self.centred, self.threads))
 
     def sketch(self) -> Sketch:
         return sketch_rows(self.rows, self.values.shape, self.threads)

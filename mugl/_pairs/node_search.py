@@ -111,6 +111,14 @@ class NodeSearch(PairSource):
         radius[queries] = own
         return [found for found, _ in parts], radius
 
+    def within_exactly(
+        self, radius: Floats, t: float, nodes: Indices, capacity: Callable[[], Floats]
+    ) -> list[PairList]:
+        queries = nodes.astype(np.int32)
+        most = np.minimum(capacity()[queries], self.m).astype(np.int32)
+        parts = self._run("auditing", Query(queries, radius, t), radius[queries], most)
+        return [found for found, _ in parts]
+
     def find(self, start: Start) -> tuple[PairList, Floats]:
         head, tail, weights = start
         first, second = self._number[head], self._number[tail]

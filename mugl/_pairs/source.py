@@ -31,9 +31,9 @@ class PairSource(ABC):
 
     order: Indices | None = None
     exact = True
-    """If not, `within` may miss pairs, and the source needs `within_exactly` and `try_harder`."""
-    exhausted = False
-    """Whether an inexact source's seeds are all that it has to offer, until it tries harder."""
+    """If not, `within` may miss pairs, and the source needs `within_exactly` and `harder`."""
+    seeds_suffice = False
+    """Whether an inexact source's `even_seeds` are all that it has to offer."""
 
     def __init__(self, costs: Costs, size: int) -> None:
         self.costs, self.m, self.size = costs, costs.m, size
@@ -90,9 +90,9 @@ class PairSource(ABC):
     ) -> list[PairList]:
         return self.within(radius, t, nodes, capacity)[0]
 
-    def try_harder(self, missed: float) -> bool:
-        """Given the share of weight that is missed, make `within` find more, if it can."""
-        return False
+    def harder(self, missed: float) -> "PairSource | None":
+        """Given the share of weight that is missed, a source in this numbering that finds more."""
+        return None
 
     def all_at_hand(self, start: Start | None) -> tuple[PairList, Floats | None] | None:
         """Every pair and its weight in `start`, if listing them takes no work."""

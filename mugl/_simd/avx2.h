@@ -33,6 +33,14 @@ MUGL_INLINE vf vf_where_less(vf a, vf b, vf x, vf y) {
 MUGL_INLINE vi vf_count_less(vi n, vf a, vf b) {
     return _mm256_sub_epi32(n, _mm256_castps_si256(_mm256_cmp_ps(a, b, _CMP_LT_OQ)));
 }
+MUGL_INLINE vf vf_splice(vf a, vi m, vi bits) {
+    return _mm256_or_ps(_mm256_and_ps(a, _mm256_castsi256_ps(m)), _mm256_castsi256_ps(bits));
+}
+MUGL_INLINE float vf_sum(vf v) {
+    __m128 half = _mm_add_ps(_mm256_castps256_ps128(v), _mm256_extractf128_ps(v, 1));
+    half = _mm_add_ps(half, _mm_movehl_ps(half, half));
+    return _mm_cvtss_f32(_mm_add_ps(half, _mm_shuffle_ps(half, half, 1)));
+}
 MUGL_INLINE float vf_greatest(vf v) {
     __m128 half = _mm_max_ps(_mm256_castps256_ps128(v), _mm256_extractf128_ps(v, 1));
     half = _mm_max_ps(half, _mm_movehl_ps(half, half));

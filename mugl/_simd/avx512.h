@@ -21,7 +21,11 @@ typedef __m512i vi;
 #define vf_min _mm512_min_ps
 #define vf_max _mm512_max_ps
 #define vf_from_vi _mm512_cvtepi32_ps
+#define vf_sum _mm512_reduce_add_ps
 #define vf_greatest _mm512_reduce_max_ps
+MUGL_INLINE vf vf_splice(vf a, vi m, vi bits) {
+    return _mm512_castsi512_ps(_mm512_or_si512(_mm512_and_si512(_mm512_castps_si512(a), m), bits));
+}
 MUGL_INLINE uint32_t vf_less_bits(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
 MUGL_INLINE uint32_t vf_at_least_bits(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_GE_OQ); }
 MUGL_INLINE vf vf_where_less(vf a, vf b, vf x, vf y) {

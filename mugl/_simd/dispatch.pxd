@@ -1,7 +1,7 @@
 # The vector loops of the level in use. table.h and loops/ describe them.
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
 
 
 cdef extern from "_simd/table.h" nogil:
@@ -14,6 +14,8 @@ cdef extern from "_simd/table.h" nogil:
         GROUPS "MUGL_GROUPS"
         RUN "MUGL_RUN"
         CODE_STEP "MUGL_CODE_STEP"
+        OVERREAD "MUGL_OVERREAD"
+        TAGS "MUGL_TAGS"
 
     void prefetch "mugl_prefetch"(const void* address)
     int lowest_bit "mugl_lowest_bit"(uint32_t mask)
@@ -45,11 +47,35 @@ cdef extern from "_simd/table.h" nogil:
         float score
 
     ctypedef struct Queries "mugl_queries":
-        const void* row[8]
+        const float* row[8]
         float rest[8]
         float floor[8]
         float score[8][32]
         uint32_t passed[8]
+
+    ctypedef struct Terms "mugl_terms":
+        float rest, bar, scale
+        int32_t excess
+
+    ctypedef struct PointRows "mugl_points":
+        const char* rows
+        const Terms* terms
+        ptrdiff_t width
+
+    ctypedef struct Visitor "mugl_visitor":
+        int32_t point
+        uint16_t query, tag
+
+    ctypedef struct Meeting "mugl_meeting":
+        PointRows points
+        const Visitor* visitors
+        ptrdiff_t n_visitors
+        const char* leaf
+        float rest[32]
+        float bar[32]
+        float scale[32]
+        int size, depth
+        float* bins
 
     ctypedef struct LeftOut "mugl_left_out":
         pass
@@ -101,13 +127,28 @@ cdef extern from "_simd/table.h" nogil:
             double* others,
         ) nogil
         float keep_best(int* size, int least, int most, float* score, int32_t* target) nogil
-        void rank(int n, const float* score, const int32_t* target, int32_t* ranked) nogil
-        float water_level(int n, const float* score, float count) nogil
+        void sort_best(
+            int n, const float* score, const int32_t* target, float* sorted, int32_t* moved
+        ) nogil
+        int harvest(
+            const float* bins, int depth, float floor, const int32_t* first, float* score,
+            int32_t* target,
+        ) nogil
+        int screen_codes(
+            const PointRows* p, const int32_t* listed, const Leaf* a, const Leaf* b, Hit* hits
+        ) nogil
+        void meet(const Meeting* meeting) nogil
+        void meet_codes(const Meeting* meeting) nogil
+        void score_list(
+            const PointRows* p, int32_t i, char* own, int n, const int32_t* list, float* score
+        ) nogil
+        void score_code_list(
+            const PointRows* p, int32_t i, char* own, int n, const int32_t* list, float* score
+        ) nogil
         int screen(
             const Leaf* a, const Leaf* b, const int32_t* stages, int n_stages, Hit* hits
         ) nogil
         void score(Queries* a, const Leaf* b, int depth) nogil
-        void score_codes(Queries* a, const Leaf* b, int depth) nogil
         void leave_out(const float* leaf, const int32_t* signals, ptrdiff_t n, LeftOut* out) nogil
         uint32_t bound_shared(
             const Partners* b, int row, const float* product, const LeftOut* own, float length,

@@ -6,7 +6,7 @@
 #include "_simd/table.h"
 #include "_simd/vector.h"
 
-#include "_simd/loops/codes.h"
+#include "_simd/loops/points.h"
 #if !defined(MUGL_BYTE_DOT)
 #include "_simd/loops/bounds.h"
 #include "_simd/loops/descent.h"

@@ -25,7 +25,11 @@ MUGL_INLINE uint32_t neon_bits(uint32x4_t flags) {
 #define vf_min vminnmq_f32
 #define vf_max vmaxnmq_f32
 #define vf_from_vi vcvtq_f32_s32
+#define vf_sum vaddvq_f32
 #define vf_greatest vmaxnmvq_f32
+MUGL_INLINE vf vf_splice(vf a, vi m, vi bits) {
+    return vreinterpretq_f32_s32(vorrq_s32(vandq_s32(vreinterpretq_s32_f32(a), m), bits));
+}
 MUGL_INLINE vf vf_fma(vf a, vf b, vf c) { return vfmaq_f32(c, a, b); }
 MUGL_INLINE uint32_t vf_less_bits(vf a, vf b) { return neon_bits(vcltq_f32(a, b)); }
 MUGL_INLINE uint32_t vf_at_least_bits(vf a, vf b) { return neon_bits(vcgeq_f32(a, b)); }

@@ -31,8 +31,9 @@ typedef struct { int32_t x[VF]; } vi;
     BY_LANE(v, lanes, v##_min, (v a, v b), a.x[c] < b.x[c] ? a.x[c] : b.x[c])                     \
     BY_LANE(v, lanes, v##_max, (v a, v b), a.x[c] > b.x[c] ? a.x[c] : b.x[c])                     \
     BY_LANE(v, lanes, v##_where_less, (v a, v b, v x, v y), a.x[c] < b.x[c] ? x.x[c] : y.x[c])    \
-    OVER_LANES(uint32_t, lanes, v##_less_bits, (v a, v b), 0, \
-               out | (uint32_t)(a.x[c] < b.x[c]) << c) \
+    OVER_LANES(scalar, lanes, v##_sum, (v a), 0, out + a.x[c])                                    \
+    OVER_LANES(uint32_t, lanes, v##_less_bits, (v a, v b), 0,                                     \
+               out | (uint32_t)(a.x[c] < b.x[c]) << c)                                            \
     static inline void v##_store(scalar *p, v a) { memcpy(p, &a, sizeof a); }
 
 ARITHMETIC(vf, float, VF)
@@ -42,7 +43,6 @@ OVER_LANES(uint32_t, VF, vf_at_least_bits, (vf a, vf b), 0, out | (uint32_t)(a.x
 OVER_LANES(float, VF, vf_greatest, (vf a), a.x[0], a.x[c] > out ? a.x[c] : out)
 
 ARITHMETIC(vd, double, VD)
-OVER_LANES(double, VD, vd_sum, (vd a), 0, out + a.x[c])
 BY_LANE(vd, VD, vd_load_first, (const double *p, int n), c < n ? p[c] : 0)
 BY_LANE(vd, VD, vd_load_f32, (const float *p), p[c])
 BY_LANE(vd, VD, vd_load_i16, (const int16_t *p), p[c])
@@ -61,6 +61,12 @@ static inline vi vi_load(const void *p) {
     vi out;
     memcpy(&out, p, sizeof out);
     return out;
+}
+static inline vf vf_splice(vf a, vi m, vi bits) {
+    vi out = vi_load(&a);
+    for (int c = 0; c < VF; c++) out.x[c] = (out.x[c] & m.x[c]) | bits.x[c];
+    memcpy(&a, &out, sizeof a);
+    return a;
 }
 static inline vi vi_add_squared_gaps(vi n, vi a, vi b) {
     const unsigned char *x = (const unsigned char *)&a, *y = (const unsigned char *)&b;

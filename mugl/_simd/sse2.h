@@ -34,6 +34,13 @@ MUGL_INLINE vf vf_where_less(vf a, vf b, vf x, vf y) {
 MUGL_INLINE vi vf_count_less(vi n, vf a, vf b) {
     return _mm_sub_epi32(n, _mm_castps_si128(_mm_cmplt_ps(a, b)));
 }
+MUGL_INLINE vf vf_splice(vf a, vi m, vi bits) {
+    return _mm_or_ps(_mm_and_ps(a, _mm_castsi128_ps(m)), _mm_castsi128_ps(bits));
+}
+MUGL_INLINE float vf_sum(vf v) {
+    v = vf_add(v, _mm_movehl_ps(v, v));
+    return _mm_cvtss_f32(vf_add(v, _mm_shuffle_ps(v, v, 1)));
+}
 MUGL_INLINE float vf_greatest(vf v) {
     v = vf_max(v, _mm_movehl_ps(v, v));
     return _mm_cvtss_f32(vf_max(v, _mm_shuffle_ps(v, v, 1)));

@@ -12,6 +12,8 @@
 #define MUGL_GROUPS 32  /* that a row's costs are dealt into */
 #define MUGL_RUN 32     /* partners of a sparse row that are bounded at a time */
 #define MUGL_CODE_STEP 8 /* bytes, of which a row of codes has a multiple */
+#define MUGL_OVERREAD 128 /* bytes after a row of points that a loop may read, and ignores */
+#define MUGL_TAGS 1024  /* values of a score's last bits, which say where it came from */
 
 typedef struct {
     double zw, bw, ww; /* z.w, b.w, w.w */
@@ -50,11 +52,40 @@ typedef struct {
 } mugl_hit;
 
 typedef struct {
-    const void *row[MUGL_QUERIES]; /* floats or codes, as the leaf has */
+    const float *row[MUGL_QUERIES];
     float rest[MUGL_QUERIES], floor[MUGL_QUERIES];
     float score[MUGL_QUERIES][MUGL_LEAF]; /* x_i . x_j + rest_i rest_j - bar_j */
     uint32_t passed[MUGL_QUERIES];        /* one bit for each score that reaches the floor */
 } mugl_queries;
+
+/* Two points score x_i . x_j + rest_i rest_j - bar_i - bar_j. */
+typedef struct {
+    float rest, bar;
+    float scale;    /* x = scale codes */
+    int32_t excess; /* -64 times the sum of the codes */
+} mugl_terms;
+
+typedef struct {
+    const char *rows; /* floats, or codes in -63..63 */
+    const mugl_terms *terms;
+    ptrdiff_t width; /* of a row, in bytes */
+} mugl_points;
+
+typedef struct {
+    int32_t point;
+    uint16_t query, tag; /* whose bins get the scores, and what those are tagged with */
+} mugl_visitor;
+
+/* Some points meet a leaf, which holds its own as [byte / 4][point][4], and codes plus 64. */
+typedef struct {
+    mugl_points points;
+    const mugl_visitor *visitors;
+    ptrdiff_t n_visitors;
+    const char *leaf;
+    float rest[MUGL_LEAF], bar[MUGL_LEAF], scale[MUGL_LEAF];
+    int size, depth;
+    float *bins; /* [query][depth][lane]: each lane's best scores so far, falling */
+} mugl_meeting;
 
 typedef struct {
     float squares[MUGL_LEAF], gaps[MUGL_LEAF];
@@ -97,8 +128,10 @@ typedef struct {
     X(void, group_minima, (ptrdiff_t, const double *, const double *, double, double, double *,   \
                            double *))                                                             \
     X(float, keep_best, (int *, int, int, float *, int32_t *))                                    \
-    X(void, rank, (int, const float *, const int32_t *, int32_t *))                               \
-    X(float, water_level, (int, const float *, float))                                            \
+    X(void, sort_best, (int, const float *, const int32_t *, float *, int32_t *))                 \
+    X(int, harvest, (const float *, int, float, const int32_t *, float *, int32_t *))             \
+    X(void, meet, (const mugl_meeting *))                                                         \
+    X(void, score_list, (const mugl_points *, int32_t, char *, int, const int32_t *, float *))    \
     X(int, screen, (const mugl_leaf *, const mugl_leaf *, const int32_t *, int, mugl_hit *))      \
     X(void, score, (mugl_queries *, const mugl_leaf *, int))                                      \
     X(void, leave_out, (const float *, const int32_t *, ptrdiff_t, mugl_left_out *))              \
@@ -117,7 +150,11 @@ typedef struct {
                      double *))
 
 /* Those on byte codes, which are all that a level with a byte dot product changes. */
-#define MUGL_BYTE_LOOPS(X) X(void, score_codes, (mugl_queries *, const mugl_leaf *, int))
+#define MUGL_BYTE_LOOPS(X)                                                                        \
+    X(int, screen_codes, (const mugl_points *, const int32_t *, const mugl_leaf *,                \
+                          const mugl_leaf *, mugl_hit *))                                         \
+    X(void, meet_codes, (const mugl_meeting *))                                                   \
+    X(void, score_code_list, (const mugl_points *, int32_t, char *, int, const int32_t *, float *))
 
 #define MUGL_FIELD(result, name, arguments) result(*name) arguments;
 typedef struct {

@@ -9,7 +9,8 @@
    v_min(a, b), v_max(a, b)     b where a is NaN
    v_where_less(a, b, x, y)     a < b ? x : y
    v_less_bits(a, b)            a bit for each lane in which a < b; vf_at_least_bits for a >= b
-   vd_sum, vi_sum, vf_greatest  over the lanes
+   v_sum, vi_sum, vf_greatest   over the lanes
+   vf_splice(a, m, bits)        the bits of a that are in the vi m, and the vi bits
    vd_load_first(p, n)          n < VD values, and zeros; vd_store_first likewise
    vd_load_f32, _i16, _u8       VD narrower values
    vd_store_i32, vf_from_vi     conversions

@@ -30,10 +30,10 @@ class _Settled(NamedTuple):
     gamma_fall: Floats
 
 
-def missed_weight(work: WorkingSet, solution: Solution) -> float:
+def missed_weight(work: WorkingSet, solution: Solution, seed: int) -> float:
     m, gamma = work.pairs.m, solution.model.node_ridge
     price, gamma = solution.prices.nodes.copy(), np.zeros(m) if gamma is None else gamma.copy()
-    nodes = np.sort(np.random.default_rng(0).choice(m, min(_NODES, m // 3), replace=False))
+    nodes = np.sort(np.random.default_rng(seed).choice(m, min(_NODES, m // 3), replace=False))
     sample = _Sample(work, solution, nodes)
     usual, new = sample.settle(price, gamma), sample.weights == 0
     # Among ties the new partners are nearly everyone, and are no better off than the old ones.

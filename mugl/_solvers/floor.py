@@ -39,7 +39,10 @@ _STALLED_GAP = 1e-6  # a solve that ends above this was not stopped by rounding
 
 # Of the degrees: at which the usual count is good to well within its band, and then the worst.
 _ACCURACY, _NEAR_ACCURACY = 0.01, 1e-4
-_SWEEPS = 10  # between Newton solves, which alone move t and beta
+# Each solve moves the counts a little. So once they are brought well inside the final band, and from
+# then on only those that have all but left it are moved again.
+_NARROW_BAND, _NARROW_ACCURACY, _LAST_BAND = 0.02, 0.003, 0.037
+_FIRST_SWEEPS, _SWEEPS = 4, 10  # before and between Newton solves, which alone move t and beta
 _SWEEP_ROUNDS, _SWEEP_STEPS = 10, 50  # sweeps that need more rounds or Newton steps are astray
 _STRAGGLERS, _STRAGGLER_ROUNDS = 0.05, 30  # unless only this share of the nodes is still moving
 _FALLING_ROUNDS = 2  # then gammas only rise, as a few nearly tied nodes can go round in circles
@@ -141,6 +144,7 @@ class _Sweeps:
         count = demand.neighbors
         self._count, self._share, self._least = count, demand.share, demand.least
         self._nodes: tuple[PairList, NodeSolver] | None = None
+        self._narrowed = False
         model, m, degree = work.model, work.pairs.m, _mean_degree(work)
         self._own_least = np.empty(m)
         self._node_solver(work).guess(count, work.guess.t, nodes := np.empty((m, 2)))
@@ -157,18 +161,18 @@ class _Sweeps:
         """The number of edges, or None if the sweeps do not settle."""
         # Under a firm barrier rough weights imply useless prices, so the old ones carry over.
         stale = not work.solver.priced or work.model.node_ridge is not self._gamma
-        if stale and not self._sweep(work, self._prices):
+        if stale and not self._sweep(work, self._prices, most=_FIRST_SWEEPS):
             self._resume(work)
         for rounds in range(_STRAGGLER_ROUNDS):
             before, gamma = work.monitor.n_iter, self._gamma
-            needed = _NEAR_ACCURACY if work.near_answer else _ACCURACY
+            band, needed = self._band_and_accuracy(work)
             n_edges = work.count_edges(min(accuracy, needed), _SWEEP_STEPS)
             if not work.monitor.steps_left:
                 return n_edges
             runaway = np.median(self._gamma) > _RUNAWAY * self._least
             if runaway or work.monitor.n_iter - before >= _SWEEP_STEPS:
                 return None
-            if not self._sweep(work, work.solver.prices(), rounds < _FALLING_ROUNDS):
+            if not self._sweep(work, work.solver.prices(), rounds < _FALLING_ROUNDS, band):
                 return n_edges
             few = np.mean(gamma != self._gamma) <= _STRAGGLERS
             if few and rounds > _FALLING_ROUNDS and not work.near_answer:
@@ -176,6 +180,13 @@ class _Sweeps:
             if rounds + 1 >= _SWEEP_ROUNDS and not few:
                 break
         return None
+
+    def _band_and_accuracy(self, work: WorkingSet) -> tuple[float, float]:
+        """Of the next sweeps, and of the solve before them."""
+        if not work.near_answer:
+            return BAND, _ACCURACY
+        narrowed, self._narrowed = self._narrowed, True
+        return (_LAST_BAND, _NEAR_ACCURACY) if narrowed else (_NARROW_BAND, _NARROW_ACCURACY)
 
     def free_memory(self) -> None:
         self._nodes = None
@@ -187,10 +198,17 @@ class _Sweeps:
             self._nodes = work.posed, solver
         return self._nodes[1]
 
-    def _sweep(self, work: WorkingSet, prices: Prices, falls: bool = True) -> bool:
+    def _sweep(
+        self,
+        work: WorkingSet,
+        prices: Prices,
+        falls: bool = True,
+        band: float = BAND,
+        most: int = _SWEEPS,
+    ) -> bool:
         """Returns whether any gamma changed, in which case the solver has been told."""
         nodes = np.column_stack([prices.nodes, self._gamma])
-        changes, nu = self._node_solver(work).sweep(self._count, prices, nodes, _SWEEPS, falls)
+        changes, nu = self._node_solver(work).sweep(self._count, prices, nodes, most, falls, band)
         price, gamma = nodes.T.copy()
         self._prices = prices._replace(nodes=price, nu=nu)
         if changes:

@@ -10,5 +10,11 @@ class NodeSolver:
     def guess(self, count: float, t: float, nodes: Floats) -> None: ...
     def cheapest(self) -> Floats: ...
     def sweep(
-        self, count: float, prices: Prices, nodes: Floats, max_sweeps: int, falls: bool
+        self,
+        count: float,
+        prices: Prices,
+        nodes: Floats,
+        max_sweeps: int,
+        falls: bool,
+        band: float = ...,
     ) -> tuple[int, float]: ...

@@ -71,7 +71,7 @@ cdef class NodeSolver:
     cdef double[:, :, ::1] scratch
     cdef double t, alpha, pull, usual_degree, share
     # Of the call that is under way.
-    cdef double count, nu, beta
+    cdef double count, band, nu, beta
     cdef bint falls, all_due
     cdef Node* nodes
     cdef Node* before
@@ -105,15 +105,19 @@ cdef class NodeSolver:
         """Each node's least cost, after `guess`."""
         return np.minimum.reduceat(self.cost, self.first[:self.m])
 
-    def sweep(self, double count, prices, double[:, ::1] nodes, Py_ssize_t max_sweeps, bint falls):
+    def sweep(
+        self, double count, prices, double[:, ::1] nodes, Py_ssize_t max_sweeps, bint falls,
+        double band=BAND,
+    ):
         """Improve each row's price and gamma, at the t and beta of `prices`.
 
-        No gamma is lowered unless `falls`. Returns how often one was changed, and nu.
+        No gamma is lowered unless `falls`, and none moves whose count is within the `band`.
+        Returns how often one was changed, and nu.
         """
         cdef double[:, ::1] before = np.empty((self.m, 2))
         cdef Py_ssize_t i, sweeps, changes = 0
         self.count, self.nu, self.beta, self.falls = count, prices.nu, prices.beta, falls
-        self.nodes, self.before = <Node*>&nodes[0, 0], <Node*>&before[0, 0]
+        self.band, self.nodes, self.before = band, <Node*>&nodes[0, 0], <Node*>&before[0, 0]
         self.set_t(prices.t)
         for i in range(self.m):
             if self.nodes[i].gamma < self.least_gamma(i) / 2:
@@ -181,8 +185,8 @@ cdef class NodeSolver:
 
     cdef bint solve(self, Visit* visit, Node* node) noexcept nogil:
         """Solve the loaded node if it is outside the band. Returns whether it was."""
-        cdef double gamma = node.gamma, low = -1, high = INFINITY, band = WIDE, count, lowest = -1
-        cdef double goal = min(self.count, self.share * visit.size), new
+        cdef double gamma = node.gamma, low = -1, high = INFINITY, band = self.band, lowest = -1
+        cdef double goal = min(self.count, self.share * visit.size), count, new
         cdef bint moved = self.balance(visit, gamma, WIDE)
         for _ in range(MAX_GAMMA_STEPS):
             count = visit.sums.degree * visit.sums.degree / visit.sums.squares
@@ -190,7 +194,7 @@ cdef class NodeSolver:
                 return False
             if fabs(count - goal) <= band * goal:
                 break
-            if count < goal and band == WIDE and not self.falls:
+            if count < goal and band != SOLVED and not self.falls:
                 goal = min(AIM_HIGH * goal, self.share * visit.size)
             if count < goal:
                 low = gamma

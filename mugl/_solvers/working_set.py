@@ -8,6 +8,7 @@ searched again.
 
 import math
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +61,17 @@ class Guess(NamedTuple):
     """Whether all nodes will have about as many edges."""
 
 
+class _Stage(Enum):
+    """Where the candidates come from."""
+
+    SEEDS = auto()
+    START = auto()
+    """A warm start, whose prices are good enough to search by."""
+    SEARCHED = auto()
+    FINAL = auto()
+    """No search is to add to them."""
+
+
 class WorkingSet:
     candidates: PairList
     posed: PairList
@@ -69,8 +81,6 @@ class WorkingSet:
     whole: bool
     """Whether the candidates are all the allowed pairs."""
     _prior: Prior | None = None
-    _closed: bool
-    """Whether no search could add to them."""
     most_edges = math.inf
     """With more, a solve raises `Flooded`."""
 
@@ -88,10 +98,12 @@ class WorkingSet:
         self._fixed = only is not None
         self.census = Census(pairs.m)
         self._radii: Radii | None = None
-        self._searched = self._fixed_size = False
+        self._fixed_size = False
         candidates, weights = self._first_candidates(start) if only is None else (only, None)
         total = 0.0 if weights is None else weights.sum()
-        self._warm = total > 0
+        self._stage = _Stage.START if total > 0 else _Stage.SEEDS
+        if self._fixed or (start is None and guess.even and pairs.seeds_suffice):
+            self._stage = _Stage.FINAL
         if weights is not None and total and model.total:
             weights *= model.total / total
         self._take(candidates, weights if total else None)
@@ -101,7 +113,7 @@ class WorkingSet:
         self._fixed_size = tune is not None and not self.model.ridge
         if self._radii is not None:
             self._radii.restart()
-        if self._closed or not self._warm:
+        if self._closed or self._stage is not _Stage.START:
             self._solve_roughly(tol, tune)  # 1
         if not self.near_answer:
             self._deepen_seeds(tol, tune)
@@ -109,7 +121,7 @@ class WorkingSet:
             self._solve_roughly(tol, tune)  # 3
         while self._search_again(tol):  # 4
             self._solve_roughly(tol, tune)
-        self._warm = False
+        self.forget_start()
         return self.solution()
 
     def solution(self) -> Solution:
@@ -124,7 +136,7 @@ class WorkingSet:
     @property
     def near_answer(self) -> bool:
         """Whether the candidates are worth an accurate solve."""
-        return self._closed or self._searched
+        return self._closed or self._stage is _Stage.SEARCHED
 
     def pose(self, model: Model) -> None:
         self.model = model
@@ -148,6 +160,8 @@ class WorkingSet:
         if self.whole or self._fixed:
             return False
         seeds = self._seeds(degree, shunned)
+        if self._stage is _Stage.FINAL:  # it was to be a sparser graph
+            self._stage = _Stage.SEEDS
         if self._radii is None:
             self._take(*self._union([self.candidates, seeds], None))
             return True
@@ -158,13 +172,14 @@ class WorkingSet:
         """Drop the solver's prices and weights."""
         self._take(self.candidates, None)
 
-    def forget_searches(self) -> None:
-        """For when the source may now find more."""
-        self._radii, self._searched, self._closed = None, False, self.whole
+    def search_anew(self, pairs: PairSource) -> None:
+        """With a source that finds more."""
+        self.pairs, self._radii, self._stage = pairs, None, _Stage.SEEDS
 
     def forget_start(self) -> None:
         """Keep a warm start's pairs, but do not search by its prices."""
-        self._warm = False
+        if self._stage is _Stage.START:
+            self._stage = _Stage.SEEDS
 
     def count_edges(self, accuracy: float, max_steps: float = math.inf) -> int:
         """Solve on the candidates to a rough relative accuracy, and count by the `census`."""
@@ -224,7 +239,8 @@ class WorkingSet:
             self._solve_roughly(tol, tune)
 
     def _search_all(self, tol: float, tune: Tune | None) -> None:
-        prices = self.solver.prices() if self._warm or self._can_step else self._finish(tol)
+        warm = self._stage is _Stage.START
+        prices = self.solver.prices() if warm or self._can_step else self._finish(tol)
         radii = self._radii = Radii(prices)
         found = self._search(radii, Request(prices.nodes + self._margin(prices), None), prices)
         used = self.solver.weights > 0
@@ -239,7 +255,7 @@ class WorkingSet:
             self.solver.certify()
             used = self.solver.weights > 0
         self._add(found, used)
-        self._searched = True
+        self._stage = _Stage.SEARCHED
 
     def _search_again(self, tol: float) -> bool:
         """Returns whether there are new candidates. If not, the weights are the answer."""
@@ -265,6 +281,10 @@ class WorkingSet:
         return False
 
     # The solver.
+
+    @property
+    def _closed(self) -> bool:
+        return self.whole or self._stage is _Stage.FINAL
 
     @property
     def _can_step(self) -> bool:
@@ -299,7 +319,6 @@ class WorkingSet:
             del self.solver, self.batches  # free their memory first
         self.candidates, self.whole = candidates, len(candidates.z) == self.pairs.size
         threads = self.pairs.costs.threads
-        self._closed = self.whole or self._fixed or self.pairs.exhausted
         self.batches = Batches(self.pairs.m, candidates.head, candidates.tail, threads)
         self.posed, prior = candidates, None
         if self._prior is not None:

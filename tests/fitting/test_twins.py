@@ -95,9 +95,7 @@ def test_twins_are_found_among_equally_remote_nodes(form):
     X = np.vstack([grid, -grid])  # with -0.0 for 0.0
     with route("sparse"):
         data = sparse.csr_array(X) if form == "sparse" else X
-        problem = Problem.from_data(
-            data, "euclidean", "rows", False, False, "raise", None, Threads()
-        )
+        problem = Problem.from_data(data, Threads())
     assert problem.first_twins().tolist() == [*range(25), *range(24, -1, -1)]
 
 
@@ -105,7 +103,7 @@ def test_nodes_that_only_agree_where_both_have_values_are_no_twins():
     rng = np.random.default_rng(0)
     X = np.where(rng.random((200, 30)) < 0.6, np.nan, rng.integers(3, size=(200, 30)))
     X[1] = X[0]
-    problem = Problem.from_data(X, "euclidean", "rows", False, False, "pairwise", None, Threads())
+    problem = Problem.from_data(X, Threads(), missing="pairwise")
     assert np.count_nonzero(problem.stored().take().z == 0) > 500
     assert problem.census.n_nodes == 199
 

@@ -45,9 +45,9 @@ def test_easy_data_loses_little_and_claims_no_more(options, n):
     oracle.assert_optimal(X, graph, mask=graph.adjacency.toarray() > 0)
 
 
-@pytest.mark.parametrize("leaves", [18, 40, 90])
-def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, leaves):
-    monkeypatch.setattr(approximate, "_MOST_LEAVES", leaves)
+@pytest.mark.parametrize("routes", [5, 10, 20])
+def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, routes):
+    monkeypatch.setattr(approximate, "_MOST_ROUTES", routes)
     monkeypatch.setattr(newton_route, "ACCEPTED_MISS", 1)
     X = noise(8000, 60)
     with pytest.warns(UserWarning, match=r'missed about \d+% .* search="exact"'):
@@ -67,12 +67,12 @@ def test_it_goes_on_while_too_much_is_missed(monkeypatch):
 
 def test_auto_is_exact_where_that_is_cheap_or_needed(monkeypatch):
     assert mugl.neighbors_graph(curved(3000)).exact
-    monkeypatch.setattr(problem, "_FEW_PARTNERS", 100)
+    monkeypatch.setattr(problem, "_FEW_NODES", 100)
     monkeypatch.setattr(problem, "_CHEAP_WORK", 100)
     assert not mugl.neighbors_graph(curved(3000)).exact
     assert mugl.neighbors_graph(curved(3000, 3), search="approximate").exact
     assert mugl.learn_graph(curved(3000), nodes="rows", search="auto", global_search=True).exact
-    monkeypatch.setattr(approximate, "_MOST_LEAVES", 6)
+    monkeypatch.setattr(approximate, "_MOST_ROUTES", 1)
     graph = mugl.neighbors_graph(X := noise(3000))
     assert graph.exact
     oracle.assert_optimal(X, graph)
@@ -84,6 +84,19 @@ def test_it_repeats_on_any_number_of_threads():
     for other in others:
         oracle.assert_same_graph(first, other, 0)
         assert first.missed_weight == other.missed_weight
+
+
+def test_a_seed_sets_the_approximate_graph_and_leaves_the_exact_one_alone():
+    X = noise(3000, 30)
+    first, same, other = (
+        mugl.neighbors_graph(X, search="approximate", seed=s) for s in (5, 5, 2**70)
+    )
+    oracle.assert_same_graph(first, same, 0)
+    assert 0 < truly_missed(other, first) < 0.1
+    oracle.assert_same_graph(*(mugl.neighbors_graph(X, seed=s) for s in (0, 5)), 0)
+    for bad in (-1, 0.5, None):
+        with pytest.raises((TypeError, ValueError), match="seed"):
+            mugl.neighbors_graph(X, seed=bad)
 
 
 def test_a_path_a_warm_start_and_no_steps():

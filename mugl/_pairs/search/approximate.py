@@ -1,67 +1,65 @@
 """A source that searches only among likely pairs, and so may miss edges."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from mugl._pairs.node_search import Query
+from mugl._pairs.search.likely import MOST_PARTNERS, Effort, pairs_within
 from mugl._pairs.search.searched import SearchedPairs
-from mugl._support.records import Floats, Indices, PairList
+from mugl._pairs.source import PairSource
+from mugl._support.records import Floats, Indices, PairList, Prices, Start
 
-_MOST_LEAVES = 486  # that a node visits at first. This bound keeps the work linear
-_USUAL_COUNT = 24  # partners, where the lists only serve to tell how far each node must look
-_EFFORTS = 2, 4  # times the first search's. After these, an exact search is the better buy
+_MOST_ROUTES = 162  # that a node follows at first. This bound keeps the work linear
+_MOST_EFFORT = 4  # times the first search's. After that, an exact search is the better buy
 _HOPELESS = 0.2  # of the weight. More effort cuts what is missed by a factor, not to nothing
+_USUAL_CAPACITY = 0.5  # as a quantile. A hub's further partners find it from their side
 
 
-class ApproximatePairs(SearchedPairs):
-    """Made from an exact source. With `fall_back`, it turns exact if it keeps missing too much."""
+class ApproximatePairs(PairSource):
+    """In the numbering of the exact source `full`, which takes over if `fall_back`."""
 
-    def __init__(self, exact: SearchedPairs, fall_back: bool) -> None:
-        vars(self).update(vars(exact))
-        self.exact, self._fall_back, self._efforts = False, fall_back, iter(_EFFORTS)
+    exact = False
 
-    def _most_leaves(self) -> int:
-        return self._effort * _MOST_LEAVES
+    def __init__(self, full: SearchedPairs, fall_back: bool, effort: int = 1) -> None:
+        super().__init__(full.costs, full.size)
+        self.order, self.seeds_suffice = full.order, effort == 1
+        self._full, self._fall_back, self._times = full, fall_back, effort
+        self._effort = Effort(effort * _MOST_ROUTES, effort**2)
+
+    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
+        return self._full.seeds(count, t, price)
 
     def even_seeds(self, count: int, t: float) -> PairList:
-        self.exhausted = not hasattr(self, "_likely")  # not once it has had to look further
-        return super().even_seeds(count, t)
-
-    def _lists(self, count: int, priced: bool) -> Any:
-        self._likely = super()._lists(count, priced)
-        return self._likely
-
-    def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
-        return []
+        return self._full.even_seeds(count, t, self._effort)
 
     def within(
         self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
     ) -> tuple[list[PairList], Floats]:
-        if self.exact:
-            return super().within(radius, t, nodes, capacity)
-        if not hasattr(self, "_likely"):  # a warm start took no seeds
-            self._lists(_USUAL_COUNT, True).drop_lists()
-        queries, most, _ = self._queries(nodes, capacity)
-        found, own = self._likely.within(queries, radius, most)
-        radius = radius.copy()
-        radius[queries] = own
-        return [self._with_costs(found)], radius
+        full, threads = self._full, self.costs.threads
+        nodes = (np.arange(self.m) if nodes is None else nodes).astype(np.int32)
+        count = min(int(np.quantile(capacity()[nodes], _USUAL_CAPACITY)), 2 * MOST_PARTNERS)
+        assert full.clusters is not None
+        ends = pairs_within(full.clusters, nodes, radius * full.scale, count, self._effort, threads)
+        return [full.with_costs(ends)], radius
 
     def within_exactly(
         self, radius: Floats, t: float, nodes: Indices, capacity: Callable[[], Floats]
     ) -> list[PairList]:
-        queries = nodes.astype(np.int32)
-        most = np.minimum(capacity()[queries], self.m).astype(np.int32)
-        parts = self._run("auditing", Query(queries, radius, t), radius[queries], most)
-        return [found for found, _ in parts]
+        return self._full.within_exactly(radius, t, nodes, capacity)
 
-    def try_harder(self, missed: float) -> bool:
-        self.exhausted = False
-        if missed < _HOPELESS and (effort := next(self._efforts, None)):
-            self._effort = effort
-            self._lists(_USUAL_COUNT, True).drop_lists()
-            return True
-        self.exact = self._fall_back
-        return self.exact
+    def harder(self, missed: float) -> PairSource | None:
+        if missed < _HOPELESS and self._times < _MOST_EFFORT:
+            return ApproximatePairs(self._full, self._fall_back, 2 * self._times)
+        return self._full if self._fall_back else None
+
+    def nearest(self, nodes: Indices | None, count: int) -> Floats:
+        return self._full.nearest(nodes, count)
+
+    def find(self, start: Start) -> tuple[PairList, Floats]:
+        return self._full.find(start)
+
+    def first_twins(self) -> Indices | None:
+        return self._full.first_twins()
+
+    def forecast(self, prices: Prices, depth: Floats) -> float:
+        return self._full.forecast(prices, depth)

@@ -1,131 +1,181 @@
 """Small clusters of the nodes, and each node's routes: the clusters that are nearest to it."""
 
-import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from mugl._pairs.search.kmeans import Splitter, add_up
-from mugl._pairs.search.probes import Probe, Targets
-from mugl._pairs.search.tree import LEAF_SIZE, aligned_floats
+from mugl._pairs.search.kmeans import Splitter, add_up, group_by
+from mugl._pairs.search.points import Points, empty_points
+from mugl._pairs.search.tree import LEAF_SIZE
+from mugl._pairs.search.visits import MOST_KEPT, MOST_QUERIES, Leaves, Visit
 from mugl._support.records import Indices, Singles
 from mugl._support.threads import Threads
 
 SIZE = 56
 """Smaller clusters need fewer pairs for the same edges, but there are more to choose among."""
+ROUTES = 15
+"""That are kept. The nodes that need more choose again."""
 _SMALLEST = 0.25  # of that size: a cluster that is not worth a centre
 _SAMPLE_STEP, _REFINEMENTS = 4, 2  # one node in so many moves the centres, so many times
-# Centres in a group, whose mean stands for them while a node chooses which to look at; and so many
-# groups that larger ones are the better buy.
-_GROUP, _MANY_GROUPS = 8, 1024
-_GROUPS, _SHORTLIST = 24, 32  # that it chooses, and the most leaves of centres that they lead to
-_FIRST_LEAVES = 2  # of those, which set a floor that few of the rest will pass
-_ROUTES = 18  # that are kept; the few nodes that need more choose again
-_TASK_NODES, _TASK_PRODUCTS = 2048, 2**30
+_FEW_CENTRES = 1280  # a node meets them all. More are grouped, and it meets the nearest groups
+_GROUP, _GROUPS = 26, 16  # centres in a group, which then fits a leaf; and groups met
+_GROUP_REFINEMENTS = 3  # a node whose nearest centres are in a poorly drawn group never finds them
+_LEAST_CODED, _MOST_CODED = 17, 2**18  # coordinates: fewer gain nothing, and more overflow
+_BLURRED = 0.02  # of the nodes may be in clusters that codes cannot see into
+_TASK_QUERIES = 1024  # so many share each leaf that is fetched, and their bins stay in the cache
+_TASK_BYTES, _TASK_PRODUCTS = 2**20, 2**31  # short tasks keep Ctrl-C prompt
 
 
-class Clusters:
-    """Numbers the nodes cluster by cluster: its node i is `rows[order[i]]`."""
+class Clusters(NamedTuple):
+    """The nodes, numbered cluster by cluster: node i is row `order[i]`."""
 
-    def __init__(self, rows: Singles, threads: Threads) -> None:
-        self.rows, self.threads = rows, threads
-        order, label = self._split()
-        self._place_centres(order, label, 1)
-        for turn in range(_REFINEMENTS):  # the splits' borders have cut through many clusters
-            some = order[turn::_SAMPLE_STEP].copy()
-            if len(some):
-                self._place_centres(some, self._route_all(some, 1).ravel(), _SAMPLE_STEP)
-        routes = self._route_all(order, _ROUTES)
-        by_cluster = np.argsort(routes[:, 0], kind="stable")
-        self.order, self._routes = order[by_cluster], routes.take(by_cluster, axis=0)
-        ends = np.r_[0, np.cumsum(np.bincount(routes[:, 0], minlength=self.count))]
-        first, stop = ends[:-1] // LEAF_SIZE, -(-ends[1:] // LEAF_SIZE)
-        self.spans = np.c_[first, np.where(np.diff(ends), stop, first)].astype(np.int32)
+    order: Indices
+    starts: Indices
+    points: Points
+    leaves: Leaves
+    routes: Indices
+    router: "Router"
 
-    def task_size(self, leaves: int) -> int:
-        """Nodes for one task, if each meets so many leaves."""
-        return min(_TASK_PRODUCTS // (leaves * LEAF_SIZE * self.rows.shape[1]) + 256, _TASK_NODES)
+    def routes_of(self, nodes: Indices, count: int) -> Indices:
+        """At least so many, if there are, nearest first."""
+        if count <= ROUTES or self.router.count <= ROUTES:
+            return self.routes.take(nodes, axis=0)
+        return self.router.route(self.points, nodes, count)
 
-    def routes(self, nodes: Indices, count: int) -> Indices:
-        """About `count` of them, nearest first."""
-        if count < 2 * _ROUTES or self.count <= _ROUTES:
-            return self._routes.take(nodes, axis=0)
-        return self._route(self.order[nodes], count, nodes[len(nodes) // 2] / len(self.rows))
 
-    def _split(self) -> tuple[Indices, Indices]:
-        """The rows in the order of hierarchical k-means, and their clusters."""
-        m = len(self.rows)
-        order, begins, cells = np.arange(m, dtype=np.int32), np.zeros(m, np.uint8), [(0, m)]
+def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Clusters:
+    """`left_out` is the squared length that each row lacks."""
+    order, label = split(rows, SIZE, seed, threads)
+    centres = _means(rows, order, label, _SMALLEST * SIZE)
+    coded = _codes_will_do(rows, order, label)
+    points, places = (
+        _points(rows, left_out, order, coded, threads),
+        np.arange(len(rows), dtype="i4"),
+    )
+    for turn in range(min(_REFINEMENTS, len(rows))):  # the splits have cut through many clusters
+        some = places[turn::_SAMPLE_STEP].copy()
+        label = Router(centres, coded, seed, threads).route_all(points, some, 1).ravel()
+        centres = _means(rows, order[some], label, _SMALLEST * SIZE / _SAMPLE_STEP)
+    router = Router(centres, coded, seed, threads)
+    routes = router.route_all(points, places, ROUTES)
+    by_cluster, starts = group_by(routes[:, 0], len(centres))
+    moved, new_routes = empty_points(len(rows), rows.shape[1], coded), np.empty_like(routes)
+    olds = points.rows, points.terms, points.blur, routes
+    news = moved.rows, moved.terms, moved.blur, new_routes
 
-        def task(number: int, _: int) -> list[tuple[int, int]]:
-            start, stop = cells[number]
-            if Splitter(self.rows, order[start:stop], begins[start:stop], SIZE).run():
-                return []
-            return list(pairwise([*start + np.flatnonzero(begins[start:stop]), stop]))
+    def move(start: int, stop: int) -> None:
+        for old, new in zip(olds, news, strict=True):
+            old.take(by_cluster[start:stop], 0, new[start:stop], "clip")
 
-        while cells:
-            cells = [cell for parts in self.threads.run(task, len(cells), 1) for cell in parts]
-        self.count = int(np.count_nonzero(begins))
-        return order, np.cumsum(begins, dtype=np.int32) - 1
+    threads.run(move, len(rows), _rows_per_task(points))
+    leaves = packed(moved, starts, threads)
+    return Clusters(order[by_cluster], starts, moved, leaves, new_routes, router)
 
-    def _place_centres(self, chosen: Indices, label: Indices, step: int) -> None:
-        """At the means of the chosen rows, which are one in `step`."""
-        sizes = np.bincount(label, minlength=self.count)
-        kept = sizes >= min(_SMALLEST * SIZE / step, sizes.max())
-        centres = add_up(self.rows, chosen, label, self.count)[kept]
-        centres /= sizes[kept, None]
-        self.count, self._group = (
-            len(centres),
-            _GROUP * (1 + (len(centres) > _GROUP * _MANY_GROUPS)),
-        )
-        firsts = np.arange(0, self.count, self._group)
-        groups = np.add.reduceat(centres, firsts)
-        groups /= np.diff(firsts, append=self.count)[:, None]
-        self._centres = _as_targets(centres, firsts // LEAF_SIZE)
-        self._groups = _as_targets(groups, np.arange(math.ceil(len(groups) / LEAF_SIZE)))
 
-    def _route_all(self, chosen: Indices, count: int) -> Indices:
-        def task(start: int, stop: int) -> Indices:
-            return self._route(chosen[start:stop], count, (start + stop) / 2 / len(chosen))
+def split(rows: Singles, size: int, seed: int, threads: Threads) -> tuple[Indices, Indices]:
+    """The rows in the order of hierarchical k-means, and the cluster of each place in it."""
+    m = len(rows)
+    order, begins, cells = np.arange(m, dtype=np.int32), np.zeros(m, np.uint8), [(0, m)]
 
-        step = self.task_size(_SHORTLIST + self.count // (self._group * LEAF_SIZE))
-        return np.vstack(self.threads.run(task, len(chosen), step, "indexing the nodes"))
+    def task(number: int, _: int) -> list[tuple[int, int]]:
+        start, stop = cells[number]
+        if Splitter(rows, order[start:stop], begins[start:stop], size, seed % 2**64).run():
+            return []
+        return list(pairwise([*start + np.flatnonzero(begins[start:stop]), stop]))
 
-    def _route(self, chosen: Indices, count: int, place: float) -> Indices:
-        """The nearest clusters of some rows, nearest first. They lie about so far along `order`."""
-        n_groups, count = math.ceil(self.count / self._group), min(count, self.count)
-        wider = 1 + count // (2 * _SHORTLIST)
-        if self.count <= wider * _SHORTLIST * LEAF_SIZE:
-            groups = _outwards(math.ceil(self.count / LEAF_SIZE), place) * (
-                LEAF_SIZE // self._group
-            )
+    while cells:
+        cells = [cell for parts in threads.run(task, len(cells), 1) for cell in parts]
+    return order, np.cumsum(begins, dtype=np.int32) - 1
+
+
+class Router:
+    """Finds the centres that are nearest to a point."""
+
+    def __init__(self, centres: Singles, coded: bool, seed: int, threads: Threads) -> None:
+        self.count, self._threads, self._above = len(centres), threads, None
+        self._order = np.arange(self.count, dtype=np.int32)
+        nothing, places = np.zeros(self.count, np.float32), self._order
+        label, n_groups = places // LEAF_SIZE, -(-self.count // LEAF_SIZE)
+        if self.count > _FEW_CENTRES:
+            order, label = split(centres, _GROUP, seed, threads)
+            points = _points(centres, nothing, places, coded, threads)
+            for _ in range(_GROUP_REFINEMENTS):
+                self._above = Router(_means(centres, order, label, 0), coded, seed, threads)
+                order, label = places, self._above.route_all(points, places, 1).ravel()
+            n_groups = self._above.count
+        self._order, starts = group_by(label, n_groups)
+        self._centres = _points(centres, nothing, self._order, coded, threads)
+        self._leaves = packed(self._centres, starts, threads)
+
+    def route(self, points: Points, chosen: Indices, count: int) -> Indices:
+        """Up to `count` for each of the chosen points, nearest first."""
+        count = min(count, self.count, MOST_KEPT)
+        if self._above is None:
+            n_leaves = self._leaves.n_leaves
+            groups = np.broadcast_to(np.arange(n_leaves, dtype=np.int32), (len(chosen), n_leaves))
         else:
-            leaves = _outwards(math.ceil(n_groups / LEAF_SIZE), place)
-            wanted = min(wider * _GROUPS if count > 1 else _GROUPS // 4, n_groups)
-            groups = self._nearest(self._groups, chosen, leaves, len(leaves), wanted)
-        return self._nearest(self._centres, chosen, groups, wider * _SHORTLIST, count)
+            wanted = _GROUPS // 3 if count == 1 else max(_GROUPS, count // 2)
+            groups = self._above.route(points, chosen, wanted)
+        routes = np.empty((len(chosen), count), np.int32)
+        visit = Visit(points, chosen, self._centres, self._leaves, groups, (count + 1) // 2)
+        visit.nearest(self._order, routes)
+        return routes
 
-    def _nearest(
-        self, targets: Targets, chosen: Indices, routes: Indices, budget: int, count: int
-    ) -> Indices:
-        size, first = len(chosen), min(_FIRST_LEAVES + count // LEAF_SIZE, budget)
-        routes = np.broadcast_to(routes.astype(np.int32, copy=False), (size, routes.shape[-1]))
-        rest, floor = np.zeros(size, np.float32), np.full(size, -np.inf, np.float32)
-        capacity, own = (np.full(size, value, np.int32) for value in (count, -1))
-        probe = Probe(targets, self.rows, chosen, rest, floor, capacity, own)
-        for known, leaves in pairwise([0, first, budget]):
-            probe.visit(routes, np.full(size, leaves, np.int32), known)
-        return probe.ranked()
+    def route_all(self, points: Points, chosen: Indices, count: int) -> Indices:
+        def task(start: int, stop: int) -> Indices:
+            return self.route(points, chosen[start:stop], count)
+
+        step = task_size(points, self._leaves, _FEW_CENTRES // LEAF_SIZE)
+        return np.vstack(self._threads.run(task, len(chosen), step, "indexing the nodes"))
 
 
-def _outwards(n_leaves: int, place: float) -> Indices:
-    return np.argsort(np.abs(np.arange(n_leaves) + 0.5 - place * n_leaves), kind="stable")
+def task_size(points: Points, leaves: Leaves, met: int) -> int:
+    """Queries for one `Visit`, if each meets so many leaves. It has a counter for every leaf."""
+    usual = max(_TASK_QUERIES, leaves.n_leaves // LEAF_SIZE)
+    return min(usual, _TASK_PRODUCTS // (met * LEAF_SIZE * points.width) + 64, MOST_QUERIES)
 
 
-def _as_targets(points: Singles, leaf_of_route: Indices) -> Targets:
-    (count, depth), numbers = points.shape, np.arange(len(points))
-    leaves = aligned_floats(math.ceil(count / LEAF_SIZE), depth)
-    leaves[numbers // LEAF_SIZE, :, numbers % LEAF_SIZE] = points
-    bar = np.einsum("ij,ij->i", points, points) / 2
-    spans = np.c_[leaf_of_route, leaf_of_route + 1].astype(np.int32)
-    return Targets(leaves, 0 * bar, bar, spans)
+def _means(rows: Singles, chosen: Indices, label: Indices, least: float) -> Singles:
+    """Of the chosen rows with each label, if they are at least so many or the most."""
+    sizes = np.bincount(label)
+    kept = sizes >= min(max(least, 1), sizes.max())
+    means = add_up(rows, chosen, label, len(sizes))[kept]
+    means /= sizes[kept, None]
+    return means
+
+
+def _codes_will_do(rows: Singles, order: Indices, label: Indices) -> bool:
+    """Rounding blurs a squared distance d^2 by about 0.04 d |x| / sqrt(depth).
+
+    The gaps between nodes of one cluster stand for d, and must be blurred by under 3%.
+    """
+    if not _LEAST_CODED <= rows.shape[1] <= _MOST_CODED:
+        return False
+    places = np.arange(1, len(rows), 1 + len(rows) // 1024)
+    places = places[label[places] == label[places - 1]]
+    first, second = (rows[order[at]].astype(np.float64) for at in (places, places - 1))
+    gaps, lengths = np.square(first - second).sum(axis=1), np.square(first).sum(axis=1)
+    return np.count_nonzero(gaps * rows.shape[1] < 2 * lengths) <= _BLURRED * len(places)
+
+
+def _rows_per_task(points: Points) -> int:
+    return _TASK_BYTES // points.width + 1
+
+
+def _points(
+    rows: Singles, left_out: Singles, order: Indices, coded: bool, threads: Threads
+) -> Points:
+    points = empty_points(*rows.shape, coded)
+    threads.run(
+        lambda start, stop: points.fill(rows, left_out, order, start, stop),
+        len(rows),
+        _rows_per_task(points),
+    )
+    return points
+
+
+def packed(points: Points, starts: Indices, threads: Threads) -> Leaves:
+    leaves, step = Leaves(starts, points.width), _rows_per_task(points) // LEAF_SIZE + 1
+    threads.run(lambda start, stop: leaves.pack(points, start, stop), leaves.n_leaves, step)
+    return leaves

@@ -35,6 +35,8 @@ class Embedding(NamedTuple):
     coordinates: NDArray[np.float32]
     lengths: Floats
     """Each centred node's whole squared length."""
+    left_out: NDArray[np.float32]
+    """About what `coordinates` lack of that, in their unit."""
     stages: NDArray[np.int32]
     """After how many coordinates the screening kernel tests its bound."""
     gain: float
@@ -59,7 +61,7 @@ def embed(costs: SignalCosts) -> Embedding:
     depth = len(axes) if bounds_well else n
     memory.require(8.0 * m * depth, "The search's float32 coordinates", "Use fewer signals.")
     leading, lengths = np.empty((m, min(n, BOX_SIDES))), np.empty(m)
-    coordinates = np.empty((m, depth), dtype=np.float32)
+    coordinates, left_out = np.empty((m, depth), np.float32), np.zeros(m, np.float32)
     step = _block_rows(2**14, n)
 
     def project(start: int, stop: int) -> None:
@@ -71,12 +73,17 @@ def embed(costs: SignalCosts) -> Embedding:
             lengths[part] = _squared_lengths(block) / n
             turned = basis.left_multiply(block)
             leading[part] = turned[:, :BOX_SIDES]
-            turned = turned if bounds_well else block / math.sqrt(n)
-            turned[lengths[part] > 2 * LONGEST / gain**2] = 0
-            np.multiply(turned, gain, out=coordinates[part], casting="same_kind")
+            turned, factor = (turned, gain) if bounds_well else (block, gain / math.sqrt(n))
+            turned[too_long := lengths[part] > LONGEST / gain**2 * 2] = 0
+            np.multiply(turned, factor, out=coordinates[part], casting="same_kind")
+            if depth < n:
+                lacking = lengths[part] - _squared_lengths(turned)
+                left_out[part] = np.clip(lacking, 0, LONGEST / gain**2) * gain**2
+            left_out[part][too_long] = LONGEST
 
     costs.threads.run(project, m, 4 * step, "indexing the nodes")
-    return Embedding(leading, coordinates, lengths, _stages(depth, bounds_well), gain, n * 2.0**-50)
+    stages = _stages(depth, bounds_well)
+    return Embedding(leading, coordinates, lengths, left_out, stages, gain, n * 2.0**-50)
 
 
 def _block_rows(values: int, n: int) -> int:

@@ -29,6 +29,22 @@ def add_up(const float[:, ::1] rows, const int32_t[::1] chosen, const int32_t[::
     return sums
 
 
+def group_by(const int32_t[:] label, Py_ssize_t count):
+    """The stable order of the labels, and where each begins in it."""
+    order, starts = np.empty(label.shape[0], np.int32), np.zeros(count + 2, np.int32)
+    cdef int32_t[::1] out = order, cursor = starts
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(label.shape[0]):
+            cursor[label[k] + 2] += 1
+        for k in range(count):
+            cursor[k + 2] += cursor[k + 1]
+        for k in range(label.shape[0]):
+            out[cursor[label[k] + 1]] = <int32_t>k
+            cursor[label[k] + 1] += 1
+    return order, starts[:count + 1]
+
+
 cdef inline void add(Py_ssize_t depth, const float* row, float* total) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(depth):
@@ -48,9 +64,9 @@ cdef class Splitter:
     cdef Py_ssize_t count, depth, usual
     cdef uint64_t state
 
-    def __init__(self, rows, nodes, begins, Py_ssize_t usual):
+    def __init__(self, rows, nodes, begins, Py_ssize_t usual, uint64_t seed=0):
         self.rows, self.nodes, self.begins, self.usual = rows, nodes, begins, usual
-        self.depth = rows.shape[1]
+        self.depth, self.state = rows.shape[1], seed
         self.scratch, self.label = np.empty_like(nodes), np.empty_like(begins)
         self.centres = np.zeros((self.depth, LEAF), dtype=np.float32)
         self.sums = np.zeros((LEAF, self.depth), dtype=np.float32)

@@ -1,18 +1,21 @@
 """All pairs of many dense rows, never stored: they are searched when a solver asks."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mugl._pairs.costs import SignalCosts
+from mugl._pairs.costs import SignalCosts, every_pair
 from mugl._pairs.merging import merge
 from mugl._pairs.node_search import LEAST_TASKS, NodeSearch, Query, Task
-from mugl._pairs.search.clusters import Clusters
+from mugl._pairs.search import likely
+from mugl._pairs.search.clusters import Clusters, cluster, packed
 from mugl._pairs.search.embedding import BOX_SIDES, embed
 from mugl._pairs.search.islands import drawn_together
-from mugl._pairs.search.likely import LikelyPairs
+from mugl._pairs.search.points import Points
 from mugl._pairs.search.rounded import RoundedRows
-from mugl._pairs.search.tiles import Search, Searcher
+from mugl._pairs.search.tiles import BLUR, STRETCH, Search, Searcher
 from mugl._pairs.search.tree import LEAF_SIZE, Tree, kd_order
 from mugl._pairs.source import require_room
 from mugl._support import memory
@@ -26,34 +29,51 @@ _PACKED_VALUES = 2**14  # per node of a leaf, in one task: a few megabytes in al
 _TASK_PRODUCTS, _TASK_NODES = 2**31, 4096
 _SEED_SHARE, _LEAST_SEED_LEAVES = 10, 8  # seeds come from the nearest tenth of the leaves
 _SEED_CHOICE = 4  # and from at least so many nodes for each one kept
-_MOST_SEED_LEAVES = 54  # per node, by its routes. The search itself finds the rest for less
+_MOST_SEED_ROUTES = 30  # per node. The search itself finds the rest for less
 _WORTH_ROUNDING = 20  # a search round one node in so many repays a copy of the data in bytes
 _RANGE_SAMPLE, _RANGE_QUANTILE = 512, 0.98  # bytes span these rows, in nearly all of the signals
+# Of the pairs among so many nodes. If more pass, their exact costs outweigh what codes save.
+_CODE_SAMPLE, _CODES_PASS = 128, 0.04
 _TRIAL_LEAVES, _TRIAL_NEIGHBOURS = 4, 16  # a trial search only has to tell a tenth from a half
 
 
 class SearchedPairs(NodeSearch):
     costs: SignalCosts
     order: Indices
-    _effort = 1
+    clusters: Clusters | None = None
+    """In few dimensions there are none, and a k-d tree does their work."""
     _rounded: RoundedRows | None = None
 
-    def __init__(self, costs: SignalCosts) -> None:
+    def __init__(self, costs: SignalCosts, seed: int = 0) -> None:
         embedding = embed(drawn_together(costs) if costs.n > BOX_SIDES else costs)
         self._depth = embedding.coordinates.shape[1]
-        self.clustered = self._depth > BOX_SIDES
-        if self.clustered:
-            self._clusters = Clusters(embedding.coordinates, costs.threads)
-            order = self._clusters.order
+        self.scale = embedding.gain**2
+        """Of squared distances among the `clusters`' points, to z."""
+        if self._depth > BOX_SIDES:
+            self.clusters = cluster(embedding.coordinates, embedding.left_out, seed, costs.threads)
+            order = self.clusters.order
         else:
             order = kd_order(embedding.leading, costs.threads)
         self._tree = Tree(embedding, costs.mean, order)
-        costs.threads.run(
-            lambda start, stop: self._tree.pack(embedding.coordinates, start, stop),
-            costs.m,
-            LEAF_SIZE * max(_PACKED_VALUES // self._depth, 1),
-        )
-        super().__init__(costs, self._tree.order)
+        super().__init__(costs, order)
+        whole = self._depth == costs.n and len(embedding.stages) == 1
+        if whole and self.clusters and self._codes_bound_well(points := self.clusters.points):
+            self._tree.use_codes(points, packed(points, np.array([0, self.m]), costs.threads))
+        else:
+            step = LEAF_SIZE * max(_PACKED_VALUES // self._depth, 1)
+            costs.threads.run(partial(self._tree.pack, embedding.coordinates), self.m, step)
+
+    def _codes_bound_well(self, points: Points) -> bool:
+        """Whether few pairs of a sample pass for a node's nearest."""
+        if not points.coded or self.m < _CODE_SAMPLE:
+            return False
+        nodes = np.random.default_rng(0).choice(self._everyone, _CODE_SAMPLE, replace=False)
+        head, tail = every_pair(_CODE_SAMPLE)
+        z = np.full((_CODE_SAMPLE, _CODE_SAMPLE), np.inf)
+        z[head, tail] = z[tail, head] = self.costs.listed(nodes[head], nodes[tail], self.order)[0]
+        blur = BLUR * np.square(points.blur[nodes], dtype=float) / self.scale
+        passing = z < (1 + STRETCH) * z.min(axis=1) + blur + blur[:, None]
+        return bool(passing.mean() < _CODES_PASS)
 
     def _task(self, query: Query) -> tuple[Task, int]:
         search = Search(self._tree, self.costs.rows, query.radius, query.t)
@@ -67,7 +87,7 @@ class SearchedPairs(NodeSearch):
         def task(*part: Any) -> Any:
             return Searcher(search, width, query.upper, query.distinct, budget).run(*part)
 
-        most = _TASK_PRODUCTS // (self.m * self._depth) if self.clustered else _TASK_NODES
+        most = _TASK_PRODUCTS // (self.m * self._depth) if self.clusters else _TASK_NODES
         group = LEAF_SIZE * width
         return task, group * max(min(most, len(query.nodes) // LEAST_TASKS) // group, 1)
 
@@ -87,38 +107,36 @@ class SearchedPairs(NodeSearch):
         return rounded
 
     def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
-        if not self.clustered or price is not None:
+        if not self.clusters or price is not None or count > likely.MOST_PARTNERS:
             return super().seeds(count, t, price)
-        return self._with_costs(self._lists(count, False).listed())
+        return self._likely(likely.nearest_pairs, count)
 
-    def even_seeds(self, count: int, t: float) -> PairList:
+    def even_seeds(self, count: int, t: float, effort: likely.Effort | None = None) -> PairList:
         # Few dimensions have no hubs, and the tree finds the nearest.
-        if not self.clustered:
+        if not self.clusters or count > likely.MOST_PARTNERS:
             return self.seeds(count, t)
-        return self._with_costs(self._lists(count, True).listed())
+        return self._likely(likely.even_pairs, count, effort)
 
-    def exact_work(self) -> tuple[float, float]:
-        """About how many partners an exact search tests for a node, and in how many products."""
+    def exact_work(self) -> float:
+        """About how many products an exact search takes for a node."""
         search, visits = Search(self._tree, self.costs.rows, np.zeros(self.m), 0.0), 0
         for start in np.linspace(0, self.m - LEAF_SIZE, _TRIAL_LEAVES, dtype=int):
             nodes = self._everyone[start - start % LEAF_SIZE :][:LEAF_SIZE]
             searcher = Searcher(search, 1)
             searcher.run(nodes, np.full(len(nodes), np.inf), np.full_like(nodes, _TRIAL_NEIGHBOURS))
             visits += searcher.visits
-        partners = visits / _TRIAL_LEAVES * LEAF_SIZE
-        return partners, partners * self._depth
+        return visits / _TRIAL_LEAVES * LEAF_SIZE * self._depth
 
-    def _lists(self, count: int, priced: bool) -> LikelyPairs:
-        count = min(count, self.m - 1)
-        require_room(count * self.m)
-        likely = LikelyPairs(self._tree, self._clusters, count, priced)
-        likely.improve(self._most_leaves(), self._effort)
-        return likely
-
-    def _most_leaves(self) -> int:
-        return min(self._tree.n_leaves // _SEED_SHARE, _MOST_SEED_LEAVES)
-
-    def _with_costs(self, ends: list[tuple[Indices, Indices]]) -> PairList:
+    def with_costs(self, ends: likely.Ends) -> PairList:
         parts = [PairList._make((*part, None, None)) for part in ends]
         head, tail, _, _ = merge(self.m, parts, threads=self.costs.threads)[0]
         return PairList(head, tail, *self.costs.listed(head, tail, self.order))
+
+    def _likely(
+        self, pairs: Callable[..., likely.Ends], count: int, effort: likely.Effort | None = None
+    ) -> PairList:
+        assert self.clusters is not None
+        require_room((count := min(count, self.m - 1)) * self.m)
+        routes = min(self.clusters.router.count // _SEED_SHARE, _MOST_SEED_ROUTES)
+        effort = effort or likely.Effort(routes)
+        return self.with_costs(pairs(self.clusters, count, effort, self.costs.threads))

@@ -3,6 +3,9 @@ from mugl._pairs.search.rounded import RoundedRows
 from mugl._pairs.search.tree import Tree
 from mugl._support.records import Floats, Indices
 
+STRETCH: float
+BLUR: float
+
 class Search:
     rounded: RoundedRows | None
     def __init__(self, tree: Tree, rows: Rows, radius: Floats, t: float) -> None: ...

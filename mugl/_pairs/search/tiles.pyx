@@ -9,6 +9,9 @@ x_i . x_j + lift_i lift_j > bar_i + bar_j for bar = (N - radius) / 2. A sum of K
 at most K u |x_i| |x_j| <= K u (N_i + N_j) / 2 in any order, with u = 2^-24, and storing the terms
 adds a few u more. Lowering each bar by (K + 12) u (N + |radius|) covers that twice over.
 
+Byte codes may stand in for x, with errors of length e. Then a distance d appears as at most
+d + e_i + e_j, whose square is within (1 + STRETCH) d^2 + BLUR (e_i^2 + e_j^2).
+
 A node that finds more pairs than its capacity keeps those with the least cost - radius_j, and
 its radius falls to match. So the radii that come back always describe a complete list.
 """
@@ -28,8 +31,20 @@ from mugl._pairs.search.tree cimport Tree
 from mugl._pairs.search.tree import LONGEST, aligned_floats
 
 
+STRETCH = 0.03  # best at about (e_i + e_j) / d, and embeddings have about this
+BLUR = 2 * (1 + 1 / STRETCH)
+
 cdef double longest = LONGEST
 cdef float ALWAYS = -1e36
+
+
+cdef squared_lengths(Tree tree):
+    """As the kernel sees the nodes, less what rounding to codes may add to their distances."""
+    lengths = np.asarray(tree.lengths) * (tree.gain * tree.gain)
+    if tree.codes is None:
+        return lengths
+    rounded = 2.0 * tree.codes.terms["bar"] - BLUR * np.square(tree.codes.blur, dtype=np.float64)
+    return np.where(lengths > longest, lengths, rounded)
 
 
 cdef class Search:
@@ -46,10 +61,10 @@ cdef class Search:
     def __init__(self, Tree tree, Rows rows, const double[::1] radius, double t):
         self.tree, self.rows, self.radius, self.t = tree, rows, radius, t
         self.slack = (tree.coordinates.shape[1] + 12) * 2.0 ** -24
-        self.scale = tree.gain * tree.gain
+        self.scale = tree.gain * tree.gain * (1 + STRETCH * (tree.codes is not None))
         self.lift = aligned_floats(tree.n_leaves, 1).ravel()
         self.bar = aligned_floats(tree.n_leaves, 1).ravel()
-        self.lengths = np.empty(tree.m)
+        self.lengths = squared_lengths(tree)
         self.cell_radius = np.full(2 * tree.first_leaf, -INFINITY)
         # A smaller t only passes more pairs.
         cdef double stretch = sqrt(min(t, 1e12)) * tree.gain, lift
@@ -58,7 +73,7 @@ cdef class Search:
             self.bar[tree.m:] = NEVER
             for i in range(tree.m):
                 lift = stretch * tree.mean[0, i]
-                self.lengths[i] = tree.lengths[i] * self.scale + lift * lift
+                self.lengths[i] += lift * lift
                 self.lift[i] = <float>lift if self.lengths[i] <= longest else 0
                 self.bar[i] = self.bar_for(i, radius[i])
                 cell = tree.first_leaf + i // LEAF
@@ -72,7 +87,7 @@ cdef class Search:
         radius = max(radius * self.scale, -longest)
         if length > longest or radius > longest:
             return ALWAYS
-        return <float>((length - radius) / 2 - self.slack * (length + fabs(radius)) - 1e-30)
+        return <float>((length - radius) / 2 - self.slack * (fabs(length) + fabs(radius)) - 1e-30)
 
     cdef inline double box_cost(self, const double* a, const double* b) noexcept nogil:
         """A lower bound on the cost of any pair with one node in each box."""
@@ -116,7 +131,7 @@ cdef class Searcher:
     ):
         self.search, self.tree, self.rows = search, search.tree, search.rows
         self.width, self.upper, self.distinct, self.budget = width, upper, distinct, budget
-        self.estimate = budget > 0 and self.rows.n > 16
+        self.estimate = budget > 0 and self.rows.n > 16 and self.tree.codes is None
         self.coordinates = aligned_floats(width, self.tree.coordinates.shape[1])
         self.rest = aligned_floats(width, self.tree.stages.shape[0])
         self.lift, self.bar = aligned_floats(width, 1), aligned_floats(width, 1)
@@ -164,7 +179,7 @@ cdef class Searcher:
             self.tree.clear_box(&self.boxes[leaf, 0, 0])
         for r in range(self.count):
             i, leaf = self.queries[r], r // LEAF
-            for k in range(self.coordinates.shape[1]):
+            for k in range(self.coordinates.shape[1] if self.tree.codes is None else 0):
                 self.coordinates[leaf, k, r % LEAF] = self.tree.coordinates[i // LEAF, k, i % LEAF]
             for k in range(self.rest.shape[1]):
                 self.rest[leaf, k, r % LEAF] = self.tree.rest[i // LEAF, k, i % LEAF]
@@ -231,9 +246,13 @@ cdef class Searcher:
             &self.tree.coordinates[target, 0, 0], &self.tree.rest[target, 0, 0],
             &self.search.lift[target * LEAF], &self.search.bar[target * LEAF], LEAF,
         )
-        cdef int h, n_hits = simd.screen(
-            &a, &b, &self.tree.stages[0], <int>self.tree.stages.shape[0], self.hits
-        )
+        cdef int h, n_hits, n_stages = <int>self.tree.stages.shape[0]
+        if self.tree.codes is None:
+            n_hits = simd.screen(&a, &b, &self.tree.stages[0], n_stages, self.hits)
+        else:
+            n_hits = simd.screen_codes(
+                &self.tree.codes.view, self.queries + leaf * LEAF, &a, &b, self.hits
+            )
         cdef Py_ssize_t r, i, j
         cdef bint lowered = False
         cdef Entry entry

@@ -1,5 +1,7 @@
 from libc.stdint cimport int32_t
 
+from mugl._pairs.search.points cimport Points
+
 
 cdef class Tree:
     cdef readonly Py_ssize_t m, n_leaves
@@ -14,6 +16,7 @@ cdef class Tree:
     cdef readonly float[:, :, ::1] coordinates
     cdef readonly float[:, :, ::1] rest
     cdef readonly double gain
+    cdef readonly Points codes  # or None. They stand in for the float32 coordinates
 
     cdef void clear_box(self, double* box) noexcept nogil
     cdef void enclose(self, double* box, Py_ssize_t i) noexcept nogil

@@ -2,6 +2,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mugl._pairs.search.embedding import Embedding
+from mugl._pairs.search.points import Points
+from mugl._pairs.search.visits import Leaves
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
@@ -17,6 +19,7 @@ class Tree:
     rest: NDArray[np.float32]
     gain: float
     def __init__(self, embedding: Embedding, mean: Floats, order: Indices) -> None: ...
+    def use_codes(self, points: Points, leaves: Leaves) -> None: ...
     def pack(self, coordinates: NDArray[np.float32], start: int, stop: int) -> None: ...
 
 def kd_order(points: Floats, threads: Threads) -> Indices: ...

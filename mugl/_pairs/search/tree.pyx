@@ -11,6 +11,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 from mugl._simd.dispatch cimport LEAF
 from mugl._support.select cimport Keyed, split_at
 
+from mugl._pairs.search.points import aligned_bytes
+
 # Squared float32 lengths beyond this could overflow; the search lets such a node pass always.
 LONGEST = 1e30
 LEAF_SIZE = LEAF
@@ -118,6 +120,13 @@ cdef class Tree:
             blur = self.blur[i] if k < n - 1 else 1e-15 * fabs(value)
             box[k], box[n + k] = min(box[k], value - blur), max(box[n + k], value + blur)
 
+    def use_codes(self, Points points, leaves):
+        """In place of `pack`. The points are in the tree's order, and lack no coordinate."""
+        scales = np.zeros((self.n_leaves, 1, LEAF), dtype=np.float32)
+        scales.ravel()[:self.m] = points.terms["scale"]
+        self.codes, self.rest = points, scales
+        self.coordinates = np.asarray(leaves.values).view(np.float32).reshape(self.n_leaves, -1, LEAF)
+
     def pack(self, const float[:, ::1] coordinates, Py_ssize_t start, Py_ssize_t stop):
         """Fill the leaves that hold nodes `start:stop`."""
         cdef Py_ssize_t i, k, stage, done
@@ -143,7 +152,4 @@ cdef class Tree:
 
 def aligned_floats(Py_ssize_t n_leaves, Py_ssize_t depth):
     """Zeros of shape (n_leaves, depth, LEAF) that start on a cache line."""
-    size = n_leaves * depth * LEAF
-    memory = np.zeros(size + 16, dtype=np.float32)
-    start = -memory.ctypes.data % 64 // 4
-    return memory[start:start + size].reshape(n_leaves, depth, LEAF)
+    return aligned_bytes(4 * n_leaves * depth * LEAF).view(np.float32).reshape(n_leaves, depth, LEAF)

@@ -86,54 +86,46 @@ static float keep_best(int *size, int least, int most, float *score, int32_t *ta
     return bar;
 }
 
-/* Best first. An entry's place is the number of better ones, and of equal ones before it.
-   MUGL_SPARE slots follow the scores, and no target is negative. */
-static void rank(int n, const float *score, const int32_t *target, int32_t *ranked) {
-    for (int k = 0; k < n; k++) ranked[k] = -1;
+/* Sorts into `sorted` and `moved`, best first. An entry's place is the number of better ones, once
+   tags have broken the ties. MUGL_SPARE slots follow the scores, and n <= MUGL_TAGS. */
+static void sort_best(int n, const float *score, const int32_t *target, float *sorted,
+                      int32_t *moved) {
+    static const int32_t lane[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    float key[MUGL_TAGS + MUGL_SPARE];
+    for (int k = 0; k < n; k += VF) {
+        /* Not 0, whose tagged forms a processor may take for equal. */
+        const vf value = vf_add(vf_load(score + k), vf_set(1e-30f));
+        vf_store(key + k, vf_splice(value, vi_set(-MUGL_TAGS), vi_add(vi_load(lane), vi_set(k))));
+    }
     for (int start = 0; start < n; start += 16) {
         int32_t place[16];
         vi better[IN_64_BYTES];
         vf own[IN_64_BYTES];
-        UNROLLED(c, IN_64_BYTES, better[c] = vi_set(0), own[c] = vf_load(score + start + c * VF);)
+        UNROLLED(c, IN_64_BYTES, better[c] = vi_set(0), own[c] = vf_load(key + start + c * VF);)
         for (int k = 0; k < n; k++) {
-            UNROLLED(c, IN_64_BYTES,
-                better[c] = vf_count_less(better[c], own[c], vf_set(score[k]));
-            )
+            UNROLLED(c, IN_64_BYTES, better[c] = vf_count_less(better[c], own[c], vf_set(key[k]));)
         }
         UNROLLED(c, IN_64_BYTES, vi_store(place + c * VF, better[c]);)
-        for (int c = 0; c < 16 && start + c < n; c++) {
-            while (ranked[place[c]] >= 0) place[c]++;
-            ranked[place[c]] = target[start + c];
-        }
+        for (int c = 0; c < 16 && start + c < n; c++)
+            sorted[place[c]] = score[start + c], moved[place[c]] = target[start + c];
     }
 }
 
-/* The highest level, to a 256th of the scores' range, at which the amounts by which they exceed it
-   have an effective number of `count`. If none has, it is the lowest score. */
-static float water_level(int n, const float *score, float count) {
-    static const float steps[16] = {1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16};
-    float least, most, low = 0;
-    score_range(n, score, &least, &most);
-    const float scale = 1 / (most - least + 1e-30f);
-    for (float step = 1.0f / 16; step > 0.001f; step /= 16) { /* sixteen levels side by side */
-        vf level[IN_64_BYTES], sum[IN_64_BYTES], squares[IN_64_BYTES];
-        vi enough = vi_set(0);
-        UNROLLED(c, IN_64_BYTES,
-            level[c] = vf_fma(vf_set(step), vf_load(steps + c * VF), vf_set(low));
-            sum[c] = squares[c] = vf_set(0);
+/* Lists the scores above `floor` in one query's bins. A tag's leaf begins with point first[tag]. */
+static int harvest(const float *bins, int depth, float floor, const int32_t *first, float *score,
+                   int32_t *target) {
+    int n = 0;
+    for (; depth > 0; depth--, bins += MUGL_LEAF) {
+        uint32_t above = 0, bits;
+        UNROLLED(c, IN_128_BYTES,
+            above |= vf_less_bits(vf_set(floor), vf_load(bins + c * VF)) << c * VF;
         )
-        for (int k = 0; k < n; k++) {
-            const vf value = vf_set((score[k] - least) * scale);
-            UNROLLED(c, IN_64_BYTES,
-                const vf excess = vf_max(vf_sub(value, level[c]), vf_set(0));
-                sum[c] = vf_add(sum[c], excess), squares[c] = vf_fma(excess, excess, squares[c]);
-            )
+        if (!above) break;
+        for (; above; above &= above - 1, n++) {
+            const int lane = mugl_lowest_bit(above);
+            memcpy(&bits, bins + lane, sizeof bits);
+            score[n] = bins[lane], target[n] = first[bits % MUGL_TAGS] + lane;
         }
-        UNROLLED(c, IN_64_BYTES,
-            enough =
-                vf_count_less(enough, vf_mul(vf_set(count), squares[c]), vf_mul(sum[c], sum[c]));
-        )
-        low += step * (float)vi_sum(enough);
     }
-    return least + low * (most - least);
+    return n;
 }

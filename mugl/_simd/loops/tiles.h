@@ -55,13 +55,8 @@ static int screen(const mugl_leaf *a, const mugl_leaf *b, const int32_t *stages,
                 vf_store(scores[r] + c * VF, pair);
                 masks[r] |= vf_at_least_bits(pair, vf_set(a->bar[row + r])) << c * VF;
             ))
-            for (int r = 0; r < TILE_ROWS; r++) {
-                for (uint32_t mask = masks[r]; mask; mask &= mask - 1, found++) {
-                    const int c = mugl_lowest_bit(mask);
-                    hits[found].row = (int16_t)(row + r), hits[found].col = (int16_t)(col + c);
-                    hits[found].score = scores[r][c];
-                }
-            }
+            for (int r = 0; r < TILE_ROWS; r++)
+                found += list_hits(row + r, col, masks[r], scores[r], hits + found);
         }
     }
     return found;
@@ -75,7 +70,7 @@ static void score(mugl_queries *a, const mugl_leaf *b, int depth) {
             vf sum[TILE_ROWS][TILE_COLUMNS], column[TILE_COLUMNS];
             const float *x[TILE_ROWS], *y = b->coordinates + col;
             UNROLLED(r, TILE_ROWS,
-                x[r] = (const float *)a->row[row + r];
+                x[r] = a->row[row + r];
                 UNROLLED(c, TILE_COLUMNS, sum[r][c] = vf_set(0);)
             )
             for (ptrdiff_t k = 0; k < depth; k++, y += MUGL_LEAF) {
@@ -85,7 +80,11 @@ static void score(mugl_queries *a, const mugl_leaf *b, int depth) {
                 ))
             }
             UNROLLED(r, TILE_ROWS, UNROLLED(c, TILE_COLUMNS,
-                finish_scores(a, row + r, b, col + c * VF, sum[r][c]);
+                const int at = col + c * VF;
+                const vf rests = vf_fma(vf_set(a->rest[row + r]), vf_load(b->rest + at), sum[r][c]);
+                const vf scores = vf_sub(rests, vf_load(b->bar + at));
+                vf_store(a->score[row + r] + at, scores);
+                a->passed[row + r] |= vf_at_least_bits(scores, vf_set(a->floor[row + r])) << at;
             ))
         }
     }

@@ -1,7 +1,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
-from mugl._core cimport Sums, barrier_root
+from mugl._core cimport barrier_root
 from mugl._pairs.batches cimport Batches
 from mugl._solvers.newton.system cimport System
 
@@ -26,8 +26,8 @@ cdef class Dual:
     cdef double[::1] shift  # each price's move from the current state to the trial one
     cdef double[::1] price, stiffness  # scratch space of `start_cold` and `reprice`
 
-    cdef Sums sums
-    cdef double total, worst_error, mean_error
+    cdef bint needs_bw  # if not, a pass is spared the reading of b
+    cdef double ww, bw, total, worst_error, mean_error
     cdef double shortfall  # the edges' share of the amount by which the dual is below its tangent
     # What the pass under way is to do.
     cdef const double* anchor

@@ -233,11 +233,11 @@ cdef class Dual:
         return 0
 
     cdef int tally(self) except -1 nogil:
-        """Degrees, sums, positive edges and `shortfall` of the trial state."""
+        """Degrees, w.w, b.w, positive edges and `shortfall` of the trial state."""
         self.trial_degree[:] = 0
         self.batches.onto_nodes(<Pass>passes.tally, <void*>self)
         self.total, self.shortfall = self.batches.total(0), self.batches.total(1)
-        self.sums = Sums(self.batches.total(2), self.batches.total(3), self.batches.total(4))
+        self.ww, self.bw = self.batches.total(2), self.batches.total(3)
         self.system.count_edges()
         return 0
 

@@ -81,7 +81,7 @@ cdef inline void reprice_pairs(Dual dual, Batch* pairs) noexcept nogil:
     cdef double t = dual.t, plain = 1 / (2 * (dual.beta + dual.pull))
     cdef Py_ssize_t k
     for k in range(pairs.start, pairs.stop):
-        trial[k] = price[head[k]] + price[tail[k]] - z[k] - t * b[k]
+        trial[k] = price[head[k]] + price[tail[k]] - z[k] - (t * b[k] if t else 0)
     pairs.found[0] = 0
     if dual.damping_now:
         pairs.found[0] = damp(dual, pairs)
@@ -278,17 +278,17 @@ cdef inline void move_slacks(Dual dual, Batch* pairs) noexcept nogil:
 
 
 cdef inline void tally(Dual dual, Batch* pairs) noexcept nogil:
-    """Finds the total weight, the shortfall, z.w, b.w and w.w."""
+    """Finds the total weight, the shortfall, w.w and, if t is to follow it, b.w."""
     cdef const int32_t* head = &dual.head[0]
     cdef const int32_t* tail = &dual.tail[0]
     cdef const double* conductance = &dual.conductance[0]
     cdef const double* slack = &dual.slack[0]
     cdef const double* trial = &dual.trial_slack[0]
     cdef double* degree = &dual.trial_degree[0]
-    cdef const double* z = &dual.z[0]
     cdef const double* b = &dual.b[0]
     cdef Edge* edges = dual.system.edges_of(pairs)
-    cdef double shortfall = 0, total = 0, zw = 0, bw = 0, ww = 0, old, new, w
+    cdef bint needs_bw = dual.needs_bw
+    cdef double shortfall = 0, total = 0, bw = 0, ww = 0, old, new, w
     cdef Py_ssize_t start = pairs.start, stop, k, count, turn, at, n_edges = 0
     cdef int32_t chosen[CHUNK + 1]
     while start < pairs.stop:
@@ -298,8 +298,7 @@ cdef inline void tally(Dual dual, Batch* pairs) noexcept nogil:
             prefetch(slack + start + CHUNK)
             prefetch(trial + start + CHUNK)
             prefetch(conductance + start)
-            prefetch(z + start)
-            prefetch(b + start)
+            prefetch(b + start * needs_bw)
             prefetch(head + start)
             prefetch(tail + start)
             for k in range(start, min(start + 8, stop)):
@@ -320,13 +319,12 @@ cdef inline void tally(Dual dual, Batch* pairs) noexcept nogil:
                 degree[head[k]] += w
                 degree[tail[k]] += w
                 total += w
-                zw += z[k] * w
-                bw += b[k] * w
+                bw += b[k * needs_bw] * w
                 ww += w * w
                 edges[n_edges] = Edge(head[k], tail[k], conductance[k])
                 n_edges += new > 0
     dual.system.edges_in[pairs.number], pairs.found[0], pairs.found[1] = n_edges, total, shortfall
-    pairs.found[2], pairs.found[3], pairs.found[4] = zw, bw, ww
+    pairs.found[2], pairs.found[3] = ww, bw * needs_bw
 
 
 cdef inline double barrier_divergence(double old, double new) noexcept nogil:

@@ -135,6 +135,7 @@ cdef class Newton(Dual):
         """Change the problem. Its alpha and its total weight must stay the same."""
         cdef double rho1 = model.rho1, rho2 = model.rho2, t = model.t
         cdef double ridge = model.ridge + model.trial_beta
+        self.needs_bw |= rho1 > 0 or t > 0
         if model.node_ridge is not self.node_ridge:
             self.node_ridge, self.has_gamma = model.node_ridge, model.node_ridge is not None
             self.gamma, self.gamma_moved, self.well_linked = model.node_ridge, True, False
@@ -167,7 +168,7 @@ cdef class Newton(Dual):
     @property
     def norm(self):
         """|L|_F of the dual's weights."""
-        return sqrt(self.norm_of(self.degree, self.sums.ww) if self.priced else self.squared_norm)
+        return sqrt(self.norm_of(self.degree, self.ww) if self.priced else self.squared_norm)
 
     @property
     def typical_slack(self):
@@ -333,10 +334,10 @@ cdef class Newton(Dual):
         cdef double beta = self.beta, t = self.t, squared, move
         cdef bint far_off
         if self.rho2 == 0 or beta <= self.ridge:
-            squared = self.norm_of(self.degree, self.sums.ww)
+            squared = self.norm_of(self.degree, self.ww)
             beta = self.beta_for(squared)
         if self.rho1 == 0 or t == 0:
-            t = self.t_for(self.sums.bw)
+            t = self.t_for(self.bw)
         if beta != self.beta or t != self.t or self.gamma_moved:
             move = max(relative_change(beta, self.beta), relative_change(t, self.t))
             move, self.gamma_moved = max(move, GAMMA_MOVE * self.gamma_moved), False
@@ -385,12 +386,12 @@ cdef class Newton(Dual):
     cdef void measure_miss(self, Run* run) noexcept nogil:
         """Compare beta and t with what the weights imply, and set the inner solve's goal by it."""
         cdef double factor = self.s / self.total if self.simplex else 1
-        cdef double squared = factor * factor * self.norm_of(self.degree, self.sums.ww)
+        cdef double squared = factor * factor * self.norm_of(self.degree, self.ww)
         cdef double beta = self.beta_for(squared)
         run.miss[0] = log(beta / self.beta) if self.rho2 > 0 or self.alpha == 0 else 0
         run.miss[1] = 0
-        if self.rho1 > 0 and self.sums.bw > 0:
-            run.miss[1] = log(self.t_for(factor * self.sums.bw) / self.t)
+        if self.rho1 > 0 and self.bw > 0:
+            run.miss[1] = log(self.t_for(factor * self.bw) / self.t)
         run.outer = max(fabs(run.miss[0]), fabs(run.miss[1]))
         run.goal = LOOSEST_GOAL
         if self.damped:
