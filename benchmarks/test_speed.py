@@ -87,13 +87,8 @@ def test_small_default_fits(race: Race, m: int) -> None:
     )
 
 
-LEVEL = pytest.mark.xfail(reason="the solver is only a quarter of this fit", strict=False)
-
-
-@pytest.mark.parametrize(
-    ("m", "degree"),
-    [pytest.param(20, None, marks=LEVEL), (50, None), (100, None), (300, None), (20, 6), (300, 6)],
-)
+# Of a default fit of up to 50 nodes the solver is a quarter, and the manual claims no gain there.
+@pytest.mark.parametrize(("m", "degree"), [(100, None), (300, None), (20, 6), (300, 6)])
 def test_warm_starts_against_cold(race: Race, m: int, degree: int | None) -> None:
     """A window of 100 signals moves on by 2."""
     options: dict[str, Any] = {"nodes": "rows", "degree": degree, "n_threads": 1}

@@ -1,6 +1,6 @@
 """The paper's three rival models, with its parameter names, on the same engine as MUGL."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,10 @@ class BaselineGraph(LearnedGraph):
         super().__setstate__(state)
         if self.denoised is not None:  # most pickle protocols forget the flag
             self.denoised.flags.writeable = False
+
+
+def _as_baseline(graph: LearnedGraph, **changes: Any) -> BaselineGraph:
+    return BaselineGraph(**{f.name: getattr(graph, f.name) for f in fields(graph)} | changes)
 
 
 def vsgl(
@@ -96,8 +100,8 @@ def vsgl(
         options = check_options(rho1=0, rho2=0, alpha=0, **early)
         fit = Fit(problem, options)
         solution, monitor = fit.solve(options)
-        fields = fit.fields(solution, options)
-    graph = BaselineGraph(**fields | {"objective": fields["objective"] * problem.costs.n})
+        found = fit.result(solution, options)
+    graph = _as_baseline(found, objective=found.objective * (problem.costs.n or 1))
     if n_steps is None:
         warn_if_short(graph, options, monitor, problem)
     return graph
@@ -161,10 +165,11 @@ def log_model(
         options = options._replace(alpha=alpha, ridge=quadratic / n)
         fit = Fit(problem, options, simplex=False)
         solution, monitor = fit.solve(options)
-        fields = fit.fields(solution, options)
-    fields.update(objective=fields["objective"] * n, alpha=0.0)
-    graph = BaselineGraph(
-        **fields,
+        found = fit.result(solution, options)
+    graph = _as_baseline(
+        found,
+        objective=found.objective * n,
+        alpha=0.0,
         beta=barrier or alpha * n,
         gamma=solution.model.ridge * squared * n if gamma is None else quadratic,
     )
@@ -231,34 +236,36 @@ def sigrep(
 
     with Threads(n_threads) as threads:
 
-        def graph_step(values: Floats, **changes: Any) -> dict[str, Any]:
+        def graph_step(values: Floats, **changes: Any) -> LearnedGraph:
             changed = options._replace(**changes)
             fit = Fit(Problem.from_signals(signals._replace(values=values), threads), changed)
-            return fit.fields(fit.solve(changed)[0], changed)
+            return fit.result(fit.solve(changed)[0], changed)
 
         monitor = Monitor(tol, rounds, None, threads.progress, 1.0)
-        fields, smooth, rough = graph_step(observed), observed, False
+        latest, smooth, rough = graph_step(observed), observed, False
         while True:
-            graph = LearnedGraph(**fields)
+            graph = latest
             smooth, exact = denoise(graph.laplacian, beta, observed, smooth, rough, threads)
             # A start that is optimal already comes back as it is, after no step.
             limit = None if monitor.steps_left else 0
-            fields = graph_step(smooth, init=graph, max_iter=limit)
+            latest = graph_step(smooth, init=graph, max_iter=limit)
             # While the graph moves, the next round makes up for rough signals.
-            rough = fields["n_iter"] > 0
+            rough = latest.n_iter > 0
             if exact and not rough:
                 break
             monitor.n_iter += rough
 
-    fields |= {
-        "objective": float(np.square(observed - smooth).sum()) + beta * n * fields["objective"],
-        "worst_case_risk": float((observed * (graph.laplacian @ observed)).sum()) / n,
-        "n_iter": monitor.n_iter,
-    }
+    objective = float(np.square(observed - smooth).sum()) + beta * n * latest.objective
     smooth = smooth + origin
     smooth.flags.writeable = False
-    result = BaselineGraph(
-        **fields, beta=beta, gamma=gamma, denoised=smooth if nodes == "rows" else smooth.T
+    result = _as_baseline(
+        latest,
+        objective=objective,
+        worst_case_risk=float((observed * (graph.laplacian @ observed)).sum()) / n,
+        n_iter=monitor.n_iter,
+        beta=beta,
+        gamma=gamma,
+        denoised=smooth if nodes == "rows" else smooth.T,
     )
     warn_if_short(result, options, monitor, None)
     return result

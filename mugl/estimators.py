@@ -244,7 +244,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
     tol : float, default 1e-6
         The optimality gap at which to stop.
     max_iter, n_threads : int, optional
-        Limits on the iterations and the threads of the fit.
+        Limits on the iterations of the fit, and on its threads and those of `transform`.
 
     Attributes
     ----------
@@ -333,8 +333,10 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
             self._learn(points, nodes="rows", metric="euclidean", center=False, standardize=False)
         else:
             self._learn(X if named else values, nodes="rows")
-        points = space.points if isinstance(space, RowSpace) else _both_ways(space, values)
-        self._extension = Extension(space, points, self.graph_, self.min_neighbors)
+        with Threads(self.n_threads) as threads:
+            given = None if isinstance(space, RowSpace) else _both_ways(space, values)
+            fitted = space.compare(given, threads)
+            self._extension = Extension(space, fitted, self.graph_, self.min_neighbors)
         self.n_samples_fit_ = self._n_features_out = values.shape[0]
         return self
 
@@ -361,7 +363,9 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         points = (
             space.points if isinstance(space, RowSpace) else _both_ways(space, self._samples(X))
         )
-        return distance_graph(space, points, weights, np.arange(weights.shape[0]), self._least())
+        with Threads(self.n_threads) as threads:
+            same = space.compare(points, threads)
+            return distance_graph(space, same, weights, np.arange(same.n_new), self._least())
 
     def transform(self, X: Any) -> sparse.csr_array:
         """Link samples to the fitted samples. No row depends on the others in X.
@@ -387,10 +391,11 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         check_is_fitted(self, "graph_")
         space = self._extension.space
         points = space.place(self._samples(X, reset=False))
-        weights, matches = self._extension.affinities(points)
-        if self.mode == "affinity":
-            return weights
-        return distance_graph(space, points, weights, matches, self._least())
+        with Threads(self.n_threads) as threads:
+            weights, matches = self._extension.affinities(new := space.compare(points, threads))
+            if self.mode == "affinity":
+                return weights
+            return distance_graph(space, new, weights, matches, self._least())
 
     def _space(self, values: Any) -> RowSpace | GivenSpace:
         learn = checks.flag(self.learn_metric, "learn_metric")

@@ -10,6 +10,7 @@ import pygsp
 import pytest
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.spatial.distance import cdist
 from sklearn.base import clone
 from sklearn.cluster import SpectralClustering
 from sklearn.datasets import load_digits, make_blobs
@@ -22,7 +23,8 @@ from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import mugl
-from mugl._result import sample_space
+from mugl._result import comparison
+from mugl._support.threads import Threads
 from mugl.estimators import MUGL, MUGLTransformer
 
 
@@ -137,9 +139,11 @@ def test_a_resampled_frame_is_accepted(X):
 
 def rows_as_if_new(model, X):
     extension = model._extension
-    ((z, b),) = extension.space.costs(X)
-    np.fill_diagonal(z, np.inf)
-    return extension._solve(z + extension.t * b - extension.prices - extension.level)
+    costs = cdist(X, X, "sqeuclidean") / X.shape[1]
+    costs += extension.t * np.subtract.outer(X.mean(axis=1), X.mean(axis=1)) ** 2
+    np.fill_diagonal(costs, np.inf)
+    given = comparison.GivenComparison(np.sqrt(costs), Threads(1))
+    return extension._solve(given, np.arange(len(X)))
 
 
 def test_the_rule_for_new_samples_keeps_the_floor(X):
@@ -171,7 +175,10 @@ def test_a_new_row_is_close_to_that_of_a_refit():
 
 def test_transform_does_not_depend_on_blocks_or_units(X, monkeypatch):
     expected = MUGLTransformer().fit(X[:40]).transform(X[40:]).toarray()
-    monkeypatch.setattr(sample_space, "BLOCK_ENTRIES", 100)
+    monkeypatch.setattr(comparison, "BLOCK_ENTRIES", 100)
+    given = MUGLTransformer(metric="precomputed", rho1=0).fit(cdist(X[:40], X[:40]))
+    plain = MUGLTransformer(rho1=0).fit(X[:40]).transform(X[40:]).toarray()
+    np.testing.assert_allclose(given.transform(cdist(X[40:], X[:40])).toarray(), plain, atol=1e-4)
     rows = MUGLTransformer().fit(1e6 * X[:40]).transform(1e6 * X[40:])
     np.testing.assert_allclose(rows.toarray(), expected, atol=1e-4)
 

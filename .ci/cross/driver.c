@@ -70,7 +70,8 @@ DRIVE(all_finite) {
     note(simd.all_finite('d', n, d[0])), note(simd.all_finite('f', n, f[0]));
 }
 DRIVE(distance) {
-    for (const char *k = "dfhB"; *k; k++) note(simd.distance(*k, 3 * n, row_of(*k, 0), row_of(*k, 1)));
+    for (const char *k = "dfhB"; *k; k++)
+        note(simd.distance(*k, 3 * n, row_of(*k, 0), row_of(*k, 1)));
 }
 DRIVE(load) {
     for (int k = 0; k < 4; k++) simd.load("dfhB"[k], n, row_of("dfhB"[k], 1), d[2], d[3 + k]);
@@ -108,33 +109,78 @@ DRIVE(keep_best) {
     note(simd.keep_best(&size, 9, 11, f[0], whole[0])), note(size);
     memset(f[0] + size, 0, 200 * sizeof(float)), memset(whole[0] + size, 0, 200 * sizeof(int32_t));
 }
-DRIVE(rank) { simd.rank(n, f[0], whole[0], whole[1]); }
-DRIVE(water_level) { note((int)(4 * simd.water_level(n, f[0], 3.3f))); }
+DRIVE(sort_best) { simd.sort_best(n, f[0], whole[0], f[1], whole[1]); }
+DRIVE(harvest) { note(simd.harvest(f[0], 1 + n % 3, 2, whole[0], f[1], whole[1])); }
 
-/* tiles.h and codes.h */
-DRIVE(screen) {
-    static mugl_hit hits[MUGL_LEAF * MUGL_LEAF];
-    const int32_t stages[1] = {n};
-    const mugl_leaf a = {f[0], f[1], f[2], f[3], MUGL_LEAF}, b = {f[4], f[5], f[6], f[7], MUGL_LEAF};
-    const int found = simd.screen(&a, &b, stages, 1, hits);
-    for (int k = 0; k < found; k++) digest += (hits[k].row + 40 * hits[k].col) * hits[k].score;
+/* tiles.h */
+static mugl_hit hits[MUGL_LEAF * MUGL_LEAF];
+static void note_hits(int n) { /* in any order */
+    for (int k = 0; k < n; k++) digest += (hits[k].row + 40.0 * hits[k].col) * hits[k].score;
 }
-static void meet(void (*score)(mugl_queries *, const mugl_leaf *, int), const void *rows,
-                 const void *leaf, int depth) {
-    const mugl_leaf b = {(const float *)leaf, f[5], NULL, f[6], MUGL_LEAF};
+DRIVE(screen) {
+    const int32_t stages[1] = {n};
+    const mugl_leaf a = {f[0], f[1], f[2], f[3], 32}, b = {f[4], f[5], f[6], f[7], 32};
+    note_hits(simd.screen(&a, &b, stages, 1, hits));
+}
+DRIVE(score) {
+    const mugl_leaf b = {f[4], f[5], NULL, f[6], MUGL_LEAF};
     mugl_queries a;
     for (int r = 0; r < MUGL_QUERIES; r++) {
-        a.row[r] = (const char *)rows + 100 * r;
+        a.row[r] = f[0] + 25 * r;
         a.rest[r] = f[2][r], a.floor[r] = f[3][r];
     }
-    score(&a, &b, depth);
+    simd.score(&a, &b, n);
     for (int r = 0; r < MUGL_QUERIES; r++) {
         note(a.passed[r] % 9973);
         NOTE(a.score[r], MUGL_LEAF);
     }
 }
-DRIVE(score) { meet(simd.score, f[0], f[4], n); }
-DRIVE(score_codes) { meet(simd.score_codes, codes, bytes[0], MUGL_CODE_STEP * (1 + n / 8)); }
+
+/* points.h */
+static mugl_points points_of(int coded, int n) {
+    static mugl_terms terms[32];
+    const mugl_points floats = {(const char *)f[0], terms, 4 * n};
+    const mugl_points rounded = {(const char *)codes, terms, MUGL_CODE_STEP * (1 + n / 8)};
+    for (int k = 0; k < 32; k++) {
+        terms[k].rest = f[1][k], terms[k].bar = f[2][k];
+        terms[k].scale = (float)(1 + k % 2), terms[k].excess = 64 * whole[1][k];
+    }
+    return coded ? rounded : floats;
+}
+static void meet(void (*loop)(const mugl_meeting *), int coded, int n) {
+    mugl_visitor visitors[11 + 2 * MUGL_QUERIES];
+    mugl_meeting m;
+    for (int k = 0; k < 11 + 2 * MUGL_QUERIES; k++) {
+        visitors[k].point = whole[0][k];
+        visitors[k].query = (uint16_t)(k % 2), visitors[k].tag = (uint16_t)(37 * k);
+    }
+    m.points = points_of(coded, n), m.visitors = visitors, m.n_visitors = 11;
+    m.leaf = coded ? (const char *)bytes[0] : (const char *)f[4];
+    memcpy(m.rest, f[5], sizeof m.rest), memcpy(m.bar, f[6], sizeof m.bar);
+    for (int c = 0; c < MUGL_LEAF; c++) m.scale[c] = 0.5f;
+    m.size = MUGL_LEAF, m.depth = 1 + n % 4, m.bins = f[7];
+    loop(&m);
+    for (int k = 0; k < 2 * m.depth * MUGL_LEAF; k++) { /* the bits, which hold the tags */
+        memcpy(&whole[2][k], &f[7][k], 4);
+        whole[2][k] %= 9973, f[7][k] = 0;
+    }
+}
+DRIVE(meet) { meet(simd.meet, 0, n); }
+DRIVE(meet_codes) { meet(simd.meet_codes, 1, n); }
+DRIVE(score_list) {
+    const mugl_points p = points_of(0, n);
+    simd.score_list(&p, 3, (char *)shorts[0], n, whole[0], f[3]);
+}
+DRIVE(score_code_list) {
+    const mugl_points p = points_of(1, n);
+    simd.score_code_list(&p, 3, (char *)shorts[0], n, whole[0], f[3]);
+}
+DRIVE(screen_codes) {
+    const mugl_points p = points_of(1, n);
+    const mugl_leaf a = {NULL, NULL, f[3], f[4], 32};
+    const mugl_leaf b = {(const float *)(const void *)bytes[0], f[5], f[6], f[7], 32};
+    note_hits(simd.screen_codes(&p, whole[0], &a, &b, hits));
+}
 
 /* bounds.h */
 DRIVE(leave_out) {

@@ -38,11 +38,7 @@ def body_parts(
             if row.cells[0].startswith("#") and len(row.cells) < layout.width and _is_prose(row):
                 skipped.append(row.number)
                 continue
-            if (
-                _may_be_footnote(row, layout.width)
-                or _may_be_names(row, layout)
-                or _is_statistic(row, layout, held)
-            ):
+            if _is_held(row, layout, held):
                 held.append(row)
                 continue
         if any(_may_be_names(earlier, layout) for earlier in held):
@@ -60,14 +56,20 @@ def body_parts(
             yield fitted(row, layout.width)
 
 
-def _first_cell(row: Row) -> str:
-    return next(filter(None, map(str.strip, row.cells)))
+def _is_held(row: Row, layout: Layout, held: list[Row]) -> bool:
+    """Whether only the rows after it can tell if it belongs to the table."""
+    footnote = _may_be_footnote(row, layout.width)
+    return footnote or _may_be_names(row, layout) or _is_statistic(row, layout, held)
+
+
+def _filled(row: Row) -> Iterator[str]:
+    return filter(None, map(str.strip, row.cells))
 
 
 def _is_statistic(row: Row, layout: Layout, above: list[Row]) -> bool:
-    if not _STATISTIC.fullmatch(_first_cell(row)):
+    if not _STATISTIC.fullmatch(next(_filled(row))):
         return False
-    return layout.dated or any(_TOTAL.fullmatch(_first_cell(other)) for other in above)
+    return layout.dated or any(_TOTAL.fullmatch(next(_filled(other))) for other in above)
 
 
 def _may_be_names(row: Row, layout: Layout) -> bool:
@@ -102,7 +104,7 @@ def _counts_up(row: Row) -> bool:
 def _about_tables(grid: Grid, layout: Layout) -> str:
     starts, between, run, last, apart = list[int](), list[int](), list[Row](), 0, False
     for row in (row for row in grid.rows() if row.number >= layout.first_row):
-        if _may_be_footnote(row, layout.width) or _may_be_names(row, layout):
+        if _is_held(row, layout, run):
             run.append(row)
             continue
         if any(_may_be_names(earlier, layout) for earlier in run):
@@ -130,7 +132,7 @@ def _is_prose(row: Row) -> bool:
 
 
 def _may_be_footnote(row: Row, width: int) -> bool:
-    filled = filter(None, map(str.strip, row.cells))
+    filled = _filled(row)
     if _TOTAL.fullmatch(next(filled)):
         return True
     return (len(row.cells) < width or next(filled, None) is None) and _is_prose(row)

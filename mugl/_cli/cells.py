@@ -37,6 +37,11 @@ class Stored(str):
     """A number that a spreadsheet stores as one, so that no decimal mark is in doubt."""
 
 
+def cell_text(value: object) -> str:
+    """Of a typed value. A date has no time of day."""
+    return "" if value is None else str(value).removesuffix(" 00:00:00")
+
+
 class Kind(Enum):
     NUMBER = "number"
     GAP = "gap"

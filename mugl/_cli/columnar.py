@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mugl._cli.cells import cell_text
 from mugl._cli.columns import Column
 from mugl._cli.messages import flag
 from mugl._cli.names import is_label
@@ -73,8 +74,7 @@ def _with_index(table: Any) -> tuple[Any, list[str]]:
 
 
 def _texts(stored: Any) -> list[str]:
-    cells = stored.to_pylist()
-    return ["" if cell is None else str(cell).removesuffix(" 00:00:00") for cell in cells]
+    return list(map(cell_text, stored.to_pylist()))
 
 
 def _typed_as_labels(table: Any) -> set[str]:

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mugl._cli.cells import Kind, Stored, kind_of
+from mugl._cli.cells import Kind, Stored, cell_text, kind_of
 from mugl._cli.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
 from mugl._cli.messages import flag, listing, quote
 from mugl._cli.signals import ReadOptions, Row
@@ -78,7 +78,7 @@ def _open(path: Path, *, formulas: bool = False) -> Any:
 def _text(value: object) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Stored(str(value).removesuffix(".0"))  # some formats have no integers
-    return "" if value is None else str(value).removesuffix(" 00:00:00")
+    return cell_text(value)
 
 
 def _holds_numbers(rows: list[Any]) -> bool:

@@ -172,8 +172,8 @@ class Fit:
         search.run(count_edges, options.degree * census.n_nodes / 2, most, False)
         return run(search.value, self._start, monitor)
 
-    def fields(self, solution: Solution, options: Options) -> dict[str, Any]:
-        """The arguments of `LearnedGraph`, in the user's units."""
+    def result(self, solution: Solution, options: Options) -> LearnedGraph:
+        """In the user's units and order."""
         problem, model, squared = self._problem, solution.model, self._unit**2
         objective = solution.objective * squared
         risk = (solution.totals.risk(model) + model.rho1**2) * squared
@@ -189,32 +189,32 @@ class Fit:
             gamma = np.zeros(problem.m) if gamma is None else pairs.in_data_order(gamma * squared)
             gamma.flags.writeable = False
         batches = Batches(problem.m, solution.head, solution.tail, problem.threads)
-        return {
-            "node_names": problem.names,
-            "rho1": model.rho1 * self._unit,
-            "rho2": model.rho2 * squared,
-            "alpha": model.alpha * squared,
-            "objective": objective,
-            "gap": solution.gap,
-            "converged": solution.gap <= options.tol,
-            "n_iter": solution.n_iter,
-            "solver": solution.solver,
-            "lower_bound": None if solution.lower_bound is None else solution.lower_bound * squared,
-            "worst_case_risk": risk,
-            "node_ridge": gamma,
-            "exact": solution.missed_weight is None,
-            "missed_weight": solution.missed_weight or 0.0,
-            "regularizer": None if solution.log_det is None else LogDet(solution.log_det * squared),
-            "prior_pull": model.pull * squared,
-            "_rows": symmetric_rows(batches, solution.weights, pairs.order),
-            "_recipe": problem.recipe,
-            "_prices": prices,
-            "_means": problem.costs.node_means() if problem.recipe.offset is None else None,
-        }
+        return LearnedGraph(
+            node_names=problem.names,
+            rho1=model.rho1 * self._unit,
+            rho2=model.rho2 * squared,
+            alpha=model.alpha * squared,
+            objective=objective,
+            gap=solution.gap,
+            converged=solution.gap <= options.tol,
+            n_iter=solution.n_iter,
+            solver=solution.solver,
+            lower_bound=None if solution.lower_bound is None else solution.lower_bound * squared,
+            worst_case_risk=risk,
+            node_ridge=gamma,
+            exact=solution.missed_weight is None,
+            missed_weight=solution.missed_weight or 0.0,
+            regularizer=None if solution.log_det is None else LogDet(solution.log_det * squared),
+            prior_pull=model.pull * squared,
+            _rows=symmetric_rows(batches, solution.weights, pairs.order),
+            _recipe=problem.recipe,
+            _prices=prices,
+            _means=problem.costs.node_means() if problem.recipe.offset is None else None,
+        )
 
     def graph(self, options: Options) -> LearnedGraph:
         solution, monitor = self.solve(options)
-        graph = LearnedGraph(**self.fields(solution, options))
+        graph = self.result(solution, options)
         if not options.quiet:
             self._problem.threads.progress.close()
             warn_if_short(graph, options, monitor, self._problem, solution.thinned)

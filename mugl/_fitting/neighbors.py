@@ -36,9 +36,7 @@ def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -
     graph = replace(graph, node_names=problem.names, _recipe=problem.recipe, _means=None)
     if relearn_for is None:
         return graph
-    head, tail, weights = graph._edge_list()  # the risk is that of the signals, as in `smoothness`
-    z = problem.costs.listed(head, tail)[0]
-    return replace(graph, worst_case_risk=float((z * weights).sum()) * problem.costs.unit**2)
+    return replace(graph, worst_case_risk=problem.costs.risk(*graph._edge_list()))  # of the signals
 
 
 def _fit_groups(problem: Problem, options: Options, relearn_for: str | None) -> LearnedGraph:

@@ -188,10 +188,8 @@ def check_prior(strength: float, solver: str) -> None:
             f"prior_strength is {strength:g}, at which the data is lost in rounding. 1 weighs the "
             f"prior about as much as the data; use at most {_STRONGEST_PRIOR:g}."
         )
-    if strength and solver != "newton":
-        raise ValueError(
-            'prior needs solver="newton", which takes no step and no regularizer of your own.'
-        )
+    if strength:
+        _require_newton("prior", solver, True)
 
 
 def _check_floor(value: Any, degree: float | None, alpha: float | None) -> float:

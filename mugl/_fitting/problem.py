@@ -15,14 +15,13 @@ from mugl._pairs import twins
 from mugl._pairs.costs import Costs, GivenCosts, RowCosts, SignalCosts
 from mugl._pairs.gaps.costs import SharedSignalCosts
 from mugl._pairs.gaps.source import GappyPairs
-from mugl._pairs.search.approximate import ApproximatePairs
+from mugl._pairs.search.choice import dense_source
 from mugl._pairs.search.embedding import FULL_ROTATION
-from mugl._pairs.search.searched import SearchedPairs
-from mugl._pairs.source import BYTES_PER_CANDIDATE, PairSource, require_room
+from mugl._pairs.source import PairSource, require_room
 from mugl._pairs.sparse.source import SparseCosts, SparsePairs
 from mugl._pairs.stored import StoredPairs
 from mugl._solvers.census import Census
-from mugl._support import checks, memory
+from mugl._support import checks
 from mugl._support.message import Message
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
@@ -30,10 +29,6 @@ from mugl._support.threads import Threads
 MOST_STORED_NODES = 700
 """Up to here, computing every pair is faster than searching; up to twice as far with so many
 signals that finding their principal axes takes time."""
-# Products per node. Below the first, an exact search takes no longer than an approximate one. Up
-# to the second, which is some minutes for a million nodes, it is the remedy if that one fails.
-_CHEAP_WORK, _BEARABLE_WORK = 3e6, 3e7
-_FEW_NODES = 10_000  # up to which the exact search takes a fraction of a second
 _AS_GIVEN = Recipe()
 _FEW_COPIES = 0.01  # of the nodes. So few move no quantile, and are not worth a second fit
 
@@ -132,15 +127,7 @@ class Problem:
             return gappy if (gappy := GappyPairs(costs)).size else None
         if not isinstance(costs, SignalCosts):
             return None
-        if self.search == "exact" or (self.search == "auto" and self.m <= _FEW_NODES):
-            return SearchedPairs(costs)
-        pairs = SearchedPairs(costs, self.seed)
-        if pairs.clusters is None:  # in few dimensions, exact is as fast
-            return pairs
-        if self.search == "approximate":
-            return ApproximatePairs(pairs, fall_back=False)
-        work = pairs.exact_work()
-        return pairs if work <= _CHEAP_WORK else ApproximatePairs(pairs, work <= _BEARABLE_WORK)
+        return dense_source(costs, self.search, self.seed)
 
     @property
     def complete(self) -> bool:
@@ -210,7 +197,7 @@ class Problem:
         searched = self._allowed is None and isinstance(self.costs, RowCosts)
         if self.search == "approximate" and isinstance(self.costs, SignalCosts):
             return
-        if searched and not memory.fits(BYTES_PER_CANDIDATE * self.m**2 / 2):
+        if searched and self.m > MOST_STORED_NODES:
             require_room(self.census.n_twin_pairs)
 
     def require_partners(self, remedy: str) -> None:

@@ -91,6 +91,10 @@ class Costs(ABC):
             self._by_remoteness = np.argsort(self.remoteness())
         return self._by_remoteness
 
+    def risk(self, head: Indices, tail: Indices, weights: Floats) -> float:
+        """z.w in the data's unit, which is the mean of x'Lx. NaN if a pair cannot be compared."""
+        return float((self.listed(head, tail)[0] * weights).sum()) * self.unit**2
+
     def condensed(self) -> Floats:
         """z of every pair."""
         return self.listed(*every_pair(self.m))[0]

@@ -58,10 +58,14 @@ def _in_cells(points: Floats) -> Indices | None:
     keys = np.zeros(len(points), np.uint64)
     for column in bits.T:
         keys = (keys ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    if np.diff(np.sort(keys)).all():
+    ordered = np.sort(keys)
+    if not len(shared := ordered[1:][np.diff(ordered) == 0]):
         return None
-    _, earliest, group = np.unique(keys, return_index=True, return_inverse=True)
-    return earliest[group].astype(np.int32)
+    nodes = np.flatnonzero(shared.take(np.searchsorted(shared, keys), mode="clip") == keys)
+    _, earliest, group = np.unique(keys[nodes], return_index=True, return_inverse=True)
+    first = np.arange(len(keys), dtype=np.int32)
+    first[nodes] = nodes[earliest][group]
+    return first
 
 
 def _linked(costs: Costs, condensed: Floats, most: float) -> Indices | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.stdlib cimport calloc, free, malloc
+from libc.stdlib cimport calloc, free
 
 from mugl._pairs.batches cimport BATCHES, BLOCKS, Batch, Blocks, Pass, size_of
 
@@ -50,6 +50,7 @@ cdef class Merger:
     cdef Run* runs
     cdef Py_ssize_t n_runs
     cdef Item* items
+    cdef int32_t* order  # of each batch's items
     cdef Batch batches[BATCHES]
     cdef int64_t written_from[BATCHES]
     cdef int32_t[:, ::1] ends
@@ -90,8 +91,9 @@ cdef class Merger:
             for k in range(self.n_runs):
                 self.runs[k].place[number], size = size, size + self.runs[k].place[number]
             self.batches[number].stop = size
-        self.item_memory = np.empty((size + 1) * sizeof(Item), dtype=np.uint8)
+        self.item_memory = np.empty((size + 1) * (sizeof(Item) + sizeof(int32_t)), dtype=np.uint8)
         self.items = <Item*>&self.item_memory[0]
+        self.order = <int32_t*>(self.items + size + 1)
         self.over_runs(self.deal)
         with nogil:
             self.blocks.over(self.batches, self.blocks.n_batches, <Pass>sift, <void*>self)
@@ -144,26 +146,25 @@ cdef void sift(Merger merger, Batch* batch) noexcept nogil:
     cdef Batch heads, tails
     merger.blocks.blocks_of(batch.number, &heads, &tails)
     cdef Item* items = merger.items + batch.start
-    cdef Item* by_head = <Item*>malloc((size + 1) * sizeof(Item))
+    cdef int32_t* order = merger.order + batch.start
     cdef int32_t* cursor = <int32_t*>calloc(size_of(&heads) + size_of(&tails) + 1, sizeof(int32_t))
     cdef int32_t* seen_from
-    cdef Item item
-    batch.found[0] = by_head == NULL or cursor == NULL
+    cdef int32_t at
+    batch.found[0] = cursor == NULL
     if size and not batch.found[0]:
         for k in range(size):
             cursor[items[k].head - heads.start + 1] += 1
         for k in range(size_of(&heads)):
             cursor[k + 1] += cursor[k]
-        for item in items[:size]:
-            by_head[cursor[item.head - heads.start]] = item
-            cursor[item.head - heads.start] += 1
+        for k in range(size):
+            order[cursor[items[k].head - heads.start]] = <int32_t>k
+            cursor[items[k].head - heads.start] += 1
         seen_from, k = cursor + size_of(&heads) + 1, 0
-        for item in by_head[:size]:
-            items[k] = item
-            k += seen_from[item.tail - tails.start] != item.head + 1
-            seen_from[item.tail - tails.start] = item.head + 1
+        for at in order[:size]:
+            order[k] = at
+            k += seen_from[items[at].tail - tails.start] != items[at].head + 1
+            seen_from[items[at].tail - tails.start] = items[at].head + 1
         batch.stop = batch.start + k
-    free(by_head)
     free(cursor)
 
 
@@ -171,7 +172,9 @@ cdef void copy(Merger merger, Batch* batch) noexcept nogil:
     cdef Py_ssize_t k = merger.written_from[batch.number], n_columns = merger.columns.shape[0]
     cdef const Run* run
     cdef Item item
-    for item in merger.items[batch.start:batch.stop]:
+    cdef int32_t at
+    for at in merger.order[batch.start:batch.stop]:
+        item = merger.items[batch.start + at]
         merger.ends[0, k], merger.ends[1, k], run = item.head, item.tail, merger.runs + item.run
         if n_columns:
             merger.columns[0, k], merger.columns[1, k] = run.z[item.at], run.b[item.at]

@@ -66,19 +66,36 @@ class NodeSearch(PairSource):
         share = (lambda x: x * (2 - x)) if query.upper else float
         return self.costs.threads.run(task, len(query.nodes), step, phase, share)
 
-    def _neighbours(self, query: Query, count: int) -> list[tuple[PairList, Indices]]:
+    def _neighbours(
+        self, query: Query, count: int, below: float = np.inf
+    ) -> list[tuple[PairList, Indices]]:
         size = len(query.nodes)
-        own, capacity = np.full(size, np.inf), np.full(size, count, dtype=np.int32)
+        own, capacity = np.full(size, below), np.full(size, count, dtype=np.int32)
         return self._run("finding neighbours", query, own, capacity)
 
     def nearest(self, nodes: Indices | None, count: int) -> Floats:
-        queries = self._number if nodes is None else self._number[nodes]
-        by_place, radius = np.argsort(queries), np.zeros(self.m)
-        parts = self._neighbours(Query(queries[by_place], radius, 0.0, distinct=True), count)
+        chosen = self._everyone if nodes is None else nodes
+        return self.cheapest(Query(chosen, np.zeros(self.m), 0.0, distinct=True), count)[1]
+
+    def cheapest(self, query: Query, count: int, below: float = np.inf) -> tuple[Indices, Floats]:
+        """Per node, unordered: the partners with the least cost - radius, and those costs.
+
+        All is in the data's numbering. Costs of inf pad the rows.
+        """
+        by_place = np.argsort(nodes := self._number[query.nodes])
+        radius = query.radius if self.order is None else query.radius[self.order]
+        parts = self._neighbours(query._replace(nodes=nodes[by_place], radius=radius), count, below)
+        head, tail, z, b = map(np.concatenate, zip(*(found for found, _ in parts), strict=True))
         counts = np.concatenate([counts for _, counts in parts])
-        z = np.full((len(queries), count), np.inf)
-        z[np.arange(count) < counts[:, None]] = np.concatenate([found.z for found, _ in parts])
-        return z[np.argsort(by_place)]
+        rows, places = np.nonzero(np.arange(count) < counts[:, None])
+        partners, costs = (
+            np.zeros((len(nodes), count), np.int32),
+            np.full((len(nodes), count), np.inf),
+        )
+        rows = by_place[rows]
+        partners[rows, places] = self.in_data_numbering(np.where(head == nodes[rows], tail, head))
+        costs[rows, places] = z + query.t * b if query.t else z
+        return partners, costs
 
     def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
         count = min(count, self.m - 1)

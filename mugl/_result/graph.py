@@ -150,14 +150,14 @@ class LearnedGraph:
             costs: SharedSignalCosts | SignalCosts = SharedSignalCosts(signals.values, Threads())
         else:
             costs = SignalCosts(signals.values, False, Threads())
-        z = costs.listed(head, tail)[0]
-        if (unknown := np.flatnonzero(np.isnan(z))).size:
-            first, second = (node_label(self.node_names, end[unknown[0]]) for end in (head, tail))
+        if np.isnan(risk := costs.risk(head, tail, weights)):
+            unknown = np.isnan(costs.listed(head, tail)[0]).argmax()
+            first, second = (node_label(self.node_names, end[unknown]) for end in (head, tail))
             raise ValueError(
                 f"In X_new, {first} and {second} share no signal, so their edge cannot be "
                 "scored. Add a signal that has both."
             )
-        return float((z * weights).sum()) * costs.unit**2
+        return risk
 
     def impute(self, X: Any) -> Any:
         """A copy of X in which each signal's gaps take the smoothest values given the rest.

@@ -39,8 +39,8 @@ _STALLED_GAP = 1e-6  # a solve that ends above this was not stopped by rounding
 
 # Of the degrees: at which the usual count is good to well within its band, and then the worst.
 _ACCURACY, _NEAR_ACCURACY = 0.01, 1e-4
-# Each solve moves the counts a little. So once they are brought well inside the final band, and from
-# then on only those that have all but left it are moved again.
+# Each solve moves the counts a little. So they are once brought well inside the final band, and
+# from then on only those that have all but left it are moved again.
 _NARROW_BAND, _NARROW_ACCURACY, _LAST_BAND = 0.02, 0.003, 0.037
 _FIRST_SWEEPS, _SWEEPS = 4, 10  # before and between Newton solves, which alone move t and beta
 _SWEEP_ROUNDS, _SWEEP_STEPS = 10, 50  # sweeps that need more rounds or Newton steps are astray
@@ -175,7 +175,7 @@ class _Sweeps:
             if not self._sweep(work, work.solver.prices(), rounds < _FALLING_ROUNDS, band):
                 return n_edges
             few = np.mean(gamma != self._gamma) <= _STRAGGLERS
-            if few and rounds > _FALLING_ROUNDS and not work.near_answer:
+            if few and not work.near_answer:
                 return work.count_edges(_ACCURACY, _SWEEP_STEPS)  # they lack pairs, yet to be found
             if rounds + 1 >= _SWEEP_ROUNDS and not few:
                 break

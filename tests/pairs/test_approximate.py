@@ -9,8 +9,8 @@ from problems import random_problem, route
 
 import mugl
 from mugl._cli import main
-from mugl._fitting import newton_route, problem
-from mugl._pairs.search import approximate
+from mugl._fitting import newton_route
+from mugl._pairs.search import approximate, choice
 
 pytestmark = pytest.mark.filterwarnings("ignore:The approximate search missed")
 
@@ -67,10 +67,11 @@ def test_it_goes_on_while_too_much_is_missed(monkeypatch):
 
 def test_auto_is_exact_where_that_is_cheap_or_needed(monkeypatch):
     assert mugl.neighbors_graph(curved(3000)).exact
-    monkeypatch.setattr(problem, "_FEW_NODES", 100)
-    monkeypatch.setattr(problem, "_CHEAP_WORK", 100)
+    assert mugl.neighbors_graph(noise(15_000, 2), search="approximate").exact
+    monkeypatch.setattr(choice, "_FEW_PARTNERS", 100)
     assert not mugl.neighbors_graph(curved(3000)).exact
-    assert mugl.neighbors_graph(curved(3000, 3), search="approximate").exact
+    few_signals = mugl.neighbors_graph(noise(3000, 6))
+    assert not few_signals.exact and few_signals.missed_weight < 0.005
     assert mugl.learn_graph(curved(3000), nodes="rows", search="auto", global_search=True).exact
     monkeypatch.setattr(approximate, "_MOST_ROUTES", 1)
     graph = mugl.neighbors_graph(X := noise(3000))

@@ -1,8 +1,10 @@
 """The kernels for costs, lists and the search against their NumPy twins."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import pairs_of
 from scipy.spatial.distance import pdist
@@ -98,8 +100,26 @@ def test_search_finds_exactly_the_pairs_within_its_radii(seed, m, n, spread):
         size=(m, n)
     )
     X[: m // 3] += 10**spread * rng.normal(size=n)
-    pairs = searched.SearchedPairs(SignalCosts(X, False, Threads(1)))
-    head, tail, z, b = pairs_of(X[pairs.order]).take()
+    assert_search_is_exact(rng, X, searched.SearchedPairs(SignalCosts(X, False, Threads(1))))
+
+
+@settings(max_examples=20)
+@given(seeds, st.integers(130, 300), st.integers(200, 300), st.floats(0, 2))
+def test_byte_codes_bound_the_costs_too(seed, m, n, unevenness):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(m, n)) * rng.lognormal(0, unevenness / 10, (m, 1))
+    X[:1] *= 10 ** (10 * unevenness)
+    with (
+        mock.patch.object(searched, "_CODES_PASS", 2),
+        mock.patch("mugl._pairs.search.embedding._WORTH_BOUNDING", 0),
+    ):
+        pairs = searched.SearchedPairs(SignalCosts(X, False, Threads(1)))
+    assert pairs._tree.codes is not None
+    assert_search_is_exact(rng, X, pairs)
+
+
+def assert_search_is_exact(rng, X, pairs):
+    (head, tail, z, b), m = pairs_of(X[pairs.order]).take(), len(X)
     cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
     asked = np.quantile(cost, 0.05) * rng.uniform(-0.2, 1.2, size=m)
     nodes = None if rng.random() < 0.5 else np.arange(0, m - 1, 3)

@@ -116,11 +116,11 @@ def test_lists_take_the_best_of_visits_and_joins_and_set_prices(seed, m, depth, 
     visited = [set(nodes[np.isin(home, chosen)]) for chosen in routes]
     assert_best(before := lists_of(lists, nodes), visited)
 
-    circles = [list(mine[:12]) for mine in before]
+    circles = [[*mine, *[i] * 12][:12] for i, mine in enumerate(before)]
     for i, mine in enumerate(before):
         for j in mine[:12]:
             circles[j] += [i] * (i not in before[j][:12] and len(circles[j]) < 24)
-    lists.draw_circles()
+    lists.draw_circles(Threads(1))
     lists.join(routes, np.full(m, 2, np.int32), starts, nodes)
     reached = [set(own).union(*(circles[j] for j in own)) for own in circles]
     offered = [

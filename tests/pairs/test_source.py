@@ -41,7 +41,7 @@ def test_a_plain_source_gives_the_same_graph(monkeypatch, options):
     X = np.random.default_rng(0).normal(size=(300, 6))
     expected, earlier = (mugl.learn_graph(Y, nodes="rows", **options) for Y in (X, X[:, 1:]))
     monkeypatch.setattr(problem, "MOST_STORED_NODES", 0)
-    monkeypatch.setattr(problem, "SearchedPairs", PlainPairs)
+    monkeypatch.setattr("mugl._pairs.search.choice.SearchedPairs", PlainPairs)
     for init in (None, earlier):
         graph = mugl.learn_graph(X, nodes="rows", init=init, **options)
         oracle.assert_optimal(X, graph)

@@ -14,12 +14,13 @@ from mugl._support.threads import Threads
 
 SIZE = 56
 """Smaller clusters need fewer pairs for the same edges, but there are more to choose among."""
-ROUTES = 15
+ROUTES = 18
 """That are kept. The nodes that need more choose again."""
 _SMALLEST = 0.25  # of that size: a cluster that is not worth a centre
 _SAMPLE_STEP, _REFINEMENTS = 4, 2  # one node in so many moves the centres, so many times
-_FEW_CENTRES = 1280  # a node meets them all. More are grouped, and it meets the nearest groups
-_GROUP, _GROUPS = 26, 16  # centres in a group, which then fits a leaf; and groups met
+_FEW_CENTRES = 768  # a node meets them all. More are grouped, and it meets the nearest groups
+_GROUP = 26  # centres, which then mostly fit in a leaf
+_FEWEST_GROUPS, _MOST_GROUPS = 9, 16  # that it meets: one for each dimension
 _GROUP_REFINEMENTS = 3  # a node whose nearest centres are in a poorly drawn group never finds them
 _LEAST_CODED, _MOST_CODED = 17, 2**18  # coordinates: fewer gain nothing, and more overflow
 _BLURRED = 0.02  # of the nodes may be in clusters that codes cannot see into
@@ -53,7 +54,8 @@ def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Cl
         _points(rows, left_out, order, coded, threads),
         np.arange(len(rows), dtype="i4"),
     )
-    for turn in range(min(_REFINEMENTS, len(rows))):  # the splits have cut through many clusters
+    # The splits have cut through many clusters. That matters once a node visits few of them.
+    for turn in range(_REFINEMENTS if len(centres) > _SAMPLE_STEP * ROUTES else 0):
         some = places[turn::_SAMPLE_STEP].copy()
         label = Router(centres, coded, seed, threads).route_all(points, some, 1).ravel()
         centres = _means(rows, order[some], label, _SMALLEST * SIZE / _SAMPLE_STEP)
@@ -95,6 +97,7 @@ class Router:
     def __init__(self, centres: Singles, coded: bool, seed: int, threads: Threads) -> None:
         self.count, self._threads, self._above = len(centres), threads, None
         self._order = np.arange(self.count, dtype=np.int32)
+        self._groups = min(max(centres.shape[1], _FEWEST_GROUPS), _MOST_GROUPS)
         nothing, places = np.zeros(self.count, np.float32), self._order
         label, n_groups = places // LEAF_SIZE, -(-self.count // LEAF_SIZE)
         if self.count > _FEW_CENTRES:
@@ -115,7 +118,7 @@ class Router:
             n_leaves = self._leaves.n_leaves
             groups = np.broadcast_to(np.arange(n_leaves, dtype=np.int32), (len(chosen), n_leaves))
         else:
-            wanted = _GROUPS // 3 if count == 1 else max(_GROUPS, count // 2)
+            wanted = self._groups // 3 if count == 1 else max(self._groups, count // 2)
             groups = self._above.route(points, chosen, wanted)
         routes = np.empty((len(chosen), count), np.int32)
         visit = Visit(points, chosen, self._centres, self._leaves, groups, (count + 1) // 2)

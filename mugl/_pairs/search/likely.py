@@ -20,15 +20,18 @@ from mugl._support.threads import Threads
 
 MOST_PARTNERS = MOST_KEPT // 2
 """That a search can be asked for."""
-_LONGER = 1.95  # lists, than the usual node needs: one with a near twin has far more edges
+_LONGER = 1.8  # lists, than the usual node needs: one with a near twin has far more edges
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.66
 _FIRST_ROUTES, _GROWTH = 2, 3  # clusters that give the first prices; and from visit to visit
-# Of a node's weight. It is settled if its last stage gave it less, and a stage that gives less to a
-# sample of the nodes is not run. A join costs about as much as the first 15 routes.
-_VISIT_GAIN, _JOIN_GAIN = 0.125, 0.05
+# Of a node's weight: a stage that gives a sample of its nodes less is not run. Both ends of a pair
+# look for it, so the graph gains about a third of that.
+_VISIT_GAIN, _JOIN_GAIN = 0.1, 0.075
+_UNSETTLED = 2.8  # times that. A node whose last visit gave it less looks no further
+_LEAST_ROUTES = 5  # which hold several times as many nodes as a list
 _MOST_JOINS = 4  # by then neighbours' neighbours have nothing new
 _TRIAL_RUN, _TRIAL_SHARE = 32, 32  # the sample is one run of so many nodes in so many
+_LEAVES_PER_ROUTE = 2  # about
 _TASK_NODES = 2048
 
 Ends = list[tuple[Indices, Indices]]
@@ -78,21 +81,20 @@ class _Search:
 
     def run(self, nodes: Indices, effort: Effort) -> "_Search":
         stretch = self._length // (2 * LEAF_SIZE) + 1  # so that the first visit fills long lists
-        usual = stretch * ROUTES // _GROWTH
-        most = min(max(effort.most_routes, usual), self._clusters.router.count)
+        most = min(max(effort.most_routes, stretch * _LEAST_ROUTES), self._clusters.router.count)
         if self._priced:  # what this drops for want of prices is found again
             self._visit(0, stretch * _FIRST_ROUTES, nodes)
-        self._visit(0, known := usual, nodes)
-        if known < most:
-            self._visit(known, known := min(_GROWTH * known, most), nodes)
+        self._visit(0, known := min(stretch * ROUTES, most), nodes)
         unsettled, least = nodes, _VISIT_GAIN / effort.patience
         while known < most and len(unsettled):
             stage = partial(self._visit, known, known := min(_GROWTH * known, most))
-            unsettled = self._if_rewarded(stage, self._gaining(unsettled, least), least)
+            unsettled = self._if_rewarded(
+                stage, self._gaining(unsettled, _UNSETTLED * least), least
+            )
         unsettled, least = nodes, _JOIN_GAIN / effort.patience
         for _ in range(_MOST_JOINS):
             if len(unsettled):
-                self._lists.draw_circles()
+                self._lists.draw_circles(self._threads)
                 unsettled = self._gaining(self._if_rewarded(self._join, unsettled, least), least)
         return self
 
@@ -111,8 +113,6 @@ class _Search:
         """Try the stage on a sample, and go on if that gains enough. Returns the nodes if so."""
         sampled = np.arange(len(nodes)) // _TRIAL_RUN % _TRIAL_SHARE == 0
         stage(sample := nodes[sampled])
-        if DEBUG:
-            print(" ", stage, len(nodes), self._lists.gain[sample].mean())
         if self._lists.gain[sample].sum() <= least * len(sample):
             return nodes[:0]
         stage(nodes[~sampled])
@@ -121,13 +121,17 @@ class _Search:
     def _visit(self, known: int, n_routes: int, nodes: Indices) -> None:
         """Each node's routes from number `known` on."""
         points, leaves = self._points, self._clusters.leaves
+        # A gain is what the farther routes bring, also where the nearer ones come with them.
+        near = _LEAVES_PER_ROUTE * max(n_routes // _GROWTH - known, 0)
 
         def task(some: Indices) -> None:
             routes = self._clusters.routes_of(some, n_routes)[:, known:n_routes]
-            self._lists.take_in(Visit(points, some, points, leaves, routes, self._length // 2))
+            self._lists.take_in(
+                Visit(points, some, points, leaves, routes, self._length // 2), near
+            )
 
         self._visited[nodes] = n_routes
-        self._each(task, nodes, task_size(points, leaves, 2 * n_routes))
+        self._each(task, nodes, task_size(points, leaves, _LEAVES_PER_ROUTE * n_routes))
 
     def _join(self, nodes: Indices) -> None:
         routes, starts = self._clusters.routes, self._clusters.starts
@@ -146,8 +150,3 @@ class _Search:
     def _step(self) -> int:
         """A task clears a byte for every node."""
         return max(_TASK_NODES, self._points.m // 256)
-
-
-import os
-
-DEBUG = os.environ.get("DBG")

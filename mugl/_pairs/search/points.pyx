@@ -70,9 +70,9 @@ def empty_points(Py_ssize_t m, Py_ssize_t depth, bint coded):
     return Points(rows, np.zeros(m, TERMS), np.zeros(m, np.float32), coded)
 
 
-def aligned_bytes(Py_ssize_t size):
-    """Zeros that start on a cache line, with more after them for loops that read past a row."""
-    memory = np.zeros(size + 64 + OVERREAD, dtype=np.uint8)
+def aligned_bytes(Py_ssize_t size, make=np.zeros):
+    """They start on a cache line, and more follow them for loops that read past a row."""
+    memory = make(size + 64 + OVERREAD, dtype=np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start:start + size]
 

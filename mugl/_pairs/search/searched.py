@@ -41,26 +41,27 @@ class SearchedPairs(NodeSearch):
     costs: SignalCosts
     order: Indices
     clusters: Clusters | None = None
-    """In few dimensions there are none, and a k-d tree does their work."""
+    """Without them, a k-d tree orders the nodes and finds the seeds."""
     _rounded: RoundedRows | None = None
 
-    def __init__(self, costs: SignalCosts, seed: int = 0) -> None:
+    def __init__(self, costs: SignalCosts, seed: int = 0, clustered: bool | None = None) -> None:
+        """By default it is `clustered` wherever that is the faster."""
         embedding = embed(drawn_together(costs) if costs.n > BOX_SIDES else costs)
-        self._depth = embedding.coordinates.shape[1]
+        self.depth = embedding.coordinates.shape[1]
         self.scale = embedding.gain**2
         """Of squared distances among the `clusters`' points, to z."""
-        if self._depth > BOX_SIDES:
+        if self.depth > BOX_SIDES if clustered is None else clustered:
             self.clusters = cluster(embedding.coordinates, embedding.left_out, seed, costs.threads)
             order = self.clusters.order
         else:
             order = kd_order(embedding.leading, costs.threads)
         self._tree = Tree(embedding, costs.mean, order)
         super().__init__(costs, order)
-        whole = self._depth == costs.n and len(embedding.stages) == 1
+        whole = self.depth == costs.n and len(embedding.stages) == 1
         if whole and self.clusters and self._codes_bound_well(points := self.clusters.points):
             self._tree.use_codes(points, packed(points, np.array([0, self.m]), costs.threads))
         else:
-            step = LEAF_SIZE * max(_PACKED_VALUES // self._depth, 1)
+            step = LEAF_SIZE * max(_PACKED_VALUES // self.depth, 1)
             costs.threads.run(partial(self._tree.pack, embedding.coordinates), self.m, step)
 
     def _codes_bound_well(self, points: Points) -> bool:
@@ -80,21 +81,21 @@ class SearchedPairs(NodeSearch):
         if self._rounded is None and len(query.nodes) > self.m // _WORTH_ROUNDING:
             self._rounded = self._round()
         search.rounded = self._rounded
-        width = GROUP_LEAVES if query.upper and self._depth >= _LARGE_DEPTH else 1
+        width = GROUP_LEAVES if query.upper and self.depth >= _LARGE_DEPTH else 1
         least = max(_LEAST_SEED_LEAVES, _SEED_CHOICE * query.seeds // LEAF_SIZE)
         budget = max(self._tree.n_leaves // _SEED_SHARE, least) if query.seeds else 0
 
         def task(*part: Any) -> Any:
             return Searcher(search, width, query.upper, query.distinct, budget).run(*part)
 
-        most = _TASK_PRODUCTS // (self.m * self._depth) if self.clusters else _TASK_NODES
+        most = _TASK_PRODUCTS // (self.m * self.depth) if self.clusters else _TASK_NODES
         group = LEAF_SIZE * width
         return task, group * max(min(most, len(query.nodes) // LEAST_TASKS) // group, 1)
 
     def _round(self) -> RoundedRows | None:
         """Only where the tree lacks some coordinates, and the data is not in bytes already."""
         costs = self.costs
-        useless = self._depth == costs.n or costs.values.itemsize == 1
+        useless = self.depth == costs.n or costs.values.itemsize == 1
         if useless or not memory.fits(costs.values.size):
             return None
         sample = costs.values[:: max(self.m // _RANGE_SAMPLE, 1)]
@@ -117,15 +118,15 @@ class SearchedPairs(NodeSearch):
             return self.seeds(count, t)
         return self._likely(likely.even_pairs, count, effort)
 
-    def exact_work(self) -> float:
-        """About how many products an exact search takes for a node."""
+    def exact_partners(self) -> float:
+        """About how many an exact search tests for a node."""
         search, visits = Search(self._tree, self.costs.rows, np.zeros(self.m), 0.0), 0
-        for start in np.linspace(0, self.m - LEAF_SIZE, _TRIAL_LEAVES, dtype=int):
+        for start in range(self.m // (2 * _TRIAL_LEAVES), self.m, self.m // _TRIAL_LEAVES + 1):
             nodes = self._everyone[start - start % LEAF_SIZE :][:LEAF_SIZE]
             searcher = Searcher(search, 1)
             searcher.run(nodes, np.full(len(nodes), np.inf), np.full_like(nodes, _TRIAL_NEIGHBOURS))
             visits += searcher.visits
-        return visits / _TRIAL_LEAVES * LEAF_SIZE * self._depth
+        return visits / _TRIAL_LEAVES * LEAF_SIZE
 
     def with_costs(self, ends: likely.Ends) -> PairList:
         parts = [PairList._make((*part, None, None)) for part in ends]

@@ -8,18 +8,20 @@ only its own list, and reads what others had before the stage, so threads change
 import numpy as np
 
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memset
+from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.string cimport memcpy, memset
 
 from mugl._pairs.search.points cimport Points
 from mugl._pairs.search.visits cimport CROWD, Visit, best_first
-from mugl._simd.dispatch cimport LEAF, NEVER, OVERREAD, SPARE, Terms, prefetch, simd
+from mugl._simd.dispatch cimport LEAF, NEVER, OVERREAD, SPARE, TAGS, Terms, prefetch, simd
 
 
 cdef enum:
     # A node's circle has its best partners, and then nodes whose best it is among.
     BEST = 12
     CIRCLE = 24
+    MOST_PARTS = 4  # of the nodes, for threads that each read all circles
+    LEAST_PART = 8192
 
 
 cdef class Shortlists:
@@ -42,8 +44,8 @@ cdef class Shortlists:
         self.level, self.gain = np.zeros((2, points.m), dtype=np.float32)
         self.level_view, self.gain_view = self.level, self.gain
 
-    def take_in(self, Visit visit):
-        """Add what a visit has found."""
+    def take_in(self, Visit visit, int near=0):
+        """Add what a visit has found. That in the first `near` leaves does not count as a gain."""
         cdef Draft draft = Draft(self, visit.depth * LEAF)
         cdef Py_ssize_t k
         cdef int n
@@ -52,7 +54,7 @@ cdef class Shortlists:
                 draft.open(visit.chosen[k])
                 n = draft.n
                 n += visit.harvest(k, draft.floor, draft.score + n, draft.target + n)
-                draft.drop_known(n)
+                draft.drop_known(n, near)
                 draft.close()
 
     def reprice(self, const int32_t[::1] nodes):
@@ -68,24 +70,37 @@ cdef class Shortlists:
                     theirs += level[j]
                 terms[i].bar += level[i] - theirs / (2 * max(n, 1))
 
-    def draw_circles(self):
+    def draw_circles(self, threads):
         """Before a join."""
-        self.circle = np.empty((self.points.m, CIRCLE), dtype=np.int32)
-        cdef int32_t[::1] filled = np.minimum(self.size, BEST)
+        cdef Py_ssize_t m = self.points.m
+        self.circle = np.empty((m, CIRCLE), dtype=np.int32)
+        step = max(m // min(threads.size, MOST_PARTS) + 1, LEAST_PART)
+        threads.run(self.list_best, m, step)
+        threads.run(self.list_followers, m, step)
+
+    def list_best(self, int32_t start, int32_t stop):
+        cdef int32_t i, k
+        with nogil:
+            for i in range(start, stop):
+                for k in range(CIRCLE):
+                    self.circle[i, k] = self.partner[i, k] if k < min(self.size[i], BEST) else i
+
+    def list_followers(self, int32_t start, int32_t stop):
+        """Of some nodes, from a pass over all: so in the same order, however they are shared out."""
+        cdef int32_t[::1] filled = np.full(stop - start, BEST, dtype=np.int32)
+        cdef int32_t* circle
         cdef int32_t i, j, known
-        cdef Py_ssize_t k, c
+        cdef int c
         with nogil:
             for i in range(<int32_t>self.points.m):
-                for k in range(CIRCLE):
-                    self.circle[i, k] = self.partner[i, k] if k < filled[i] else i
-            for i in range(<int32_t>self.points.m):
-                for k in range(min(self.size[i], BEST)):
-                    j, known = self.circle[i, k], 0
-                    prefetch(&self.circle[self.circle[min(i + 1, self.points.m - 1), k], 0])
-                    for c in range(BEST):
-                        known |= self.circle[j, c] == i
-                    if not known and filled[j] < CIRCLE:
-                        self.circle[j, filled[j]], filled[j] = i, filled[j] + 1
+                for j in (&self.circle[i, 0])[:BEST]:
+                    if <uint32_t>(j - start) < <uint32_t>(stop - start):
+                        circle, known = &self.circle[j, 0], i == j or filled[j - start] == CIRCLE
+                        for c in range(BEST):
+                            known |= circle[c] == i
+                        if filled[j - start] < CIRCLE:
+                            circle[filled[j - start]] = j if known else i
+                        filled[j - start] += not known
 
     def join(
         self, const int32_t[:, ::1] routes, const int32_t[::1] visited, const int32_t[::1] starts,
@@ -230,17 +245,19 @@ cdef class Draft:
             n += score[n] > self.floor
         self.n = n
 
-    cdef inline void drop_known(self, int stop) noexcept nogil:
+    cdef inline void drop_known(self, int stop, uint32_t near) noexcept nogil:
         """Of the entries after the old ones."""
         cdef const uint8_t* unknown = self.unknown
         cdef float* score = self.score
         cdef int32_t* target = self.target
         cdef int k, n = self.n_old
         cdef int32_t j
+        cdef uint32_t bits
         self.flag_list(n, False)
         for k in range(n, stop):
             j = target[k]
-            score[n], target[n] = score[k], ~j
+            memcpy(&bits, score + k, sizeof(bits))
+            score[n], target[n] = score[k], j ^ -<int32_t>(bits % TAGS >= near)
             n += unknown[j]
         self.flag_list(self.n_old, True)
         self.n = n

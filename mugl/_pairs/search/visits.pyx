@@ -55,7 +55,7 @@ cdef class Visit:
         self.queries, self.chosen, self.targets, self.leaves = queries, chosen, targets, leaves
         # The best `count` fall into the lanes at random, so a lane needs twice its share or more.
         self.depth = 1 if count == 1 else 2 + 3 * count // (2 * LEAF)
-        bins = aligned_bytes(4 * len(chosen) * self.depth * LEAF).view(np.float32)
+        bins = aligned_bytes(4 * len(chosen) * self.depth * LEAF, np.empty).view(np.float32)
         self.bins = bins.reshape(len(chosen), -1)
         self.follow(routes)
         self.meet_all()
@@ -87,7 +87,8 @@ cdef class Visit:
         """Leaf by leaf. Then `met` holds their first points."""
         cdef Py_ssize_t n = self.chosen.shape[0], total = self.ends[n], k, at
         cdef int32_t[::1] counts = np.zeros(self.leaves.n_leaves + 2, dtype=np.int32)
-        cdef int64_t[::1] memory = np.zeros(total + QUERIES, dtype=np.int64)
+        cdef int64_t[::1] memory = np.empty(total + 2 * QUERIES, dtype=np.int64)
+        memory[total:] = 0
         cdef Visitor* visitors = <Visitor*>&memory[0]
         cdef int32_t* met = &self.met[0]
         cdef int32_t* cursor = &counts[1]

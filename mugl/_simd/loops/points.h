@@ -15,34 +15,64 @@ MUGL_INLINE void fetch(const void *start, ptrdiff_t n_bytes) {
     for (ptrdiff_t k = 0; k < n_bytes; k += 64) mugl_prefetch((const char *)start + k);
 }
 
+/* What the tiles of one visitor share. */
+typedef struct {
+    const mugl_terms *terms;
+    float *bins;
+    int32_t tag;
+} seat;
+
 /* Tags one visitor's scores on VF points, and lets each sink to its place in its lane's bin.
    That takes no branch, which a heap would mispredict. */
-MUGL_INLINE void sink(const mugl_meeting *m, mugl_visitor who, int col, vf products) {
-    const mugl_terms *own = m->points.terms + who.point;
-    const vf bars = vf_sub(vf_set(-own->bar), vf_load(m->bar + col));
-    vf score = vf_add(products, vf_fma(vf_set(own->rest), vf_load(m->rest + col), bars));
-    float *bin = m->bins + (ptrdiff_t)who.query * m->depth * MUGL_LEAF + col;
-    score = vf_splice(score, vi_set(-MUGL_TAGS), vi_set(who.tag));
-    for (int k = m->depth; k > 0; k--, bin += MUGL_LEAF) {
-        const vf held = vf_load(bin);
-        vf_store(bin, vf_max(held, score));
+MUGL_INLINE void sink(float *bin, int depth, vi tag, vf score) {
+    score = vf_splice(score, vi_set(-MUGL_TAGS), tag);
+    for (int k = 0; k < depth; k++) {
+        const vf held = vf_load(bin + k * MUGL_LEAF);
+        vf_store(bin + k * MUGL_LEAF, vf_max(held, score));
         score = vf_min(held, score);
     }
 }
 
+/* Sinks the scores of row r of a tile, given its products with the vector c of points. */
+#define SINK_ROW(columns, products)                                                    \
+    if (first + r < n) {                                                               \
+        const vf rest = vf_set(who[r].terms->rest), bar = vf_set(-who[r].terms->bar);  \
+        const vi tag = vi_set(who[r].tag);                                             \
+        UNROLLED(c, columns,                                                           \
+            const int at = col + c * VF;                                               \
+            const vf bars = vf_sub(bar, vf_load(m->bar + at));                         \
+            const vf score = vf_add(products, vf_fma(rest, vf_load(m->rest + at), bars)); \
+            sink(who[r].bins + at, depth, tag, score);                                 \
+        )                                                                              \
+    }
+
 /* The body for each tile of visitors `who`, with rows x, and of the leaf's points from `col` on.
-   MUGL_QUERIES valid visitors follow the last, to fill up its tile. */
+   Two tiles of valid visitors follow the last. */
 #define EACH_TILE(columns, ...)                                                        \
-    for (ptrdiff_t first = 0; first < m->n_visitors; first += TILE_ROWS) {             \
-        const mugl_visitor *who = m->visitors + first;                                 \
-        const ptrdiff_t width = m->points.width;                                       \
+    const mugl_points p = m->points;                                                   \
+    const ptrdiff_t n = m->n_visitors, width = p.width;                                \
+    for (ptrdiff_t first = 0; first < n; first += TILE_ROWS) {                         \
+        const mugl_visitor *next = m->visitors + first;                                \
         const char *x[TILE_ROWS];                                                      \
-        UNROLLED(r, TILE_ROWS, x[r] = m->points.rows + who[r].point * width;)          \
+        seat who[TILE_ROWS];                                                           \
+        UNROLLED(r, TILE_ROWS,                                                         \
+            x[r] = p.rows + next[r].point * width;                                     \
+            who[r].terms = p.terms + next[r].point, who[r].tag = next[r].tag;          \
+            who[r].bins = m->bins + (ptrdiff_t)next[r].query * depth * MUGL_LEAF;      \
+        )                                                                              \
+        for (int r = TILE_ROWS; width > 128 && r < 2 * TILE_ROWS; r++)                 \
+            fetch(p.rows + next[r].point * width, width);                              \
         for (int col = 0; col < m->size; col += columns * VF) {                        \
             const char *y = m->leaf + 4 * col;                                         \
             __VA_ARGS__                                                                \
         }                                                                              \
     }
+
+/* With the usual depths as constants. */
+#define AT_DEPTH(loop)                  \
+    if (m->depth == 2) loop(m, 2);      \
+    else if (m->depth == 3) loop(m, 3); \
+    else loop(m, m->depth);
 
 /* Each step takes two sets of operands, so a tile of 4 x 4 would not fit ARM's registers. */
 #define CODE_COLUMNS 2
@@ -96,23 +126,20 @@ static int screen_codes(const mugl_points *p, const int32_t *listed, const mugl_
     return found;
 }
 
-static void meet_codes(const mugl_meeting *m) {
+MUGL_INLINE void meet_codes_at(const mugl_meeting *m, int depth) {
     EACH_TILE(CODE_COLUMNS,
         vi sum[TILE_ROWS][CODE_COLUMNS];
-        UNROLLED(r, TILE_ROWS, UNROLLED(c, CODE_COLUMNS,
-            sum[r][c] = vi_set(m->points.terms[who[r].point].excess);
-        ))
+        UNROLLED(r, TILE_ROWS, UNROLLED(c, CODE_COLUMNS, sum[r][c] = vi_set(who[r].terms->excess);))
         add_code_products(x, y, width, sum);
         UNROLLED(r, TILE_ROWS,
-            const vf scale = vf_set(m->points.terms[who[r].point].scale);
-            if (first + r >= m->n_visitors) continue;
-            UNROLLED(d, CODE_COLUMNS,
-                const vf scales = vf_mul(scale, vf_load(m->scale + col + d * VF));
-                sink(m, who[r], col + d * VF, vf_mul(vf_from_vi(sum[r][d]), scales));
-            )
+            const vf scale = vf_set(who[r].terms->scale);
+            SINK_ROW(CODE_COLUMNS,
+                     vf_mul(vf_from_vi(sum[r][c]), vf_mul(scale, vf_load(m->scale + at))))
         )
     )
 }
+
+static void meet_codes(const mugl_meeting *m) { AT_DEPTH(meet_codes_at) }
 
 #define AHEAD 8 /* rows of a list that are on their way from memory */
 
@@ -147,7 +174,7 @@ static void score_code_list(const mugl_points *p, int32_t i, char *own, int n, c
 }
 
 #if !defined(MUGL_BYTE_DOT)
-static void meet(const mugl_meeting *m) {
+MUGL_INLINE void meet_at(const mugl_meeting *m, int depth) {
     EACH_TILE(TILE_COLUMNS,
         vf sum[TILE_ROWS][TILE_COLUMNS], column[TILE_COLUMNS];
         UNROLLED(r, TILE_ROWS, UNROLLED(c, TILE_COLUMNS, sum[r][c] = vf_set(0);))
@@ -157,12 +184,11 @@ static void meet(const mugl_meeting *m) {
                 sum[r][c] = vf_fma(vf_set(*(const float *)(x[r] + k)), column[c], sum[r][c]);
             ))
         }
-        UNROLLED(r, TILE_ROWS,
-            if (first + r >= m->n_visitors) continue;
-            UNROLLED(c, TILE_COLUMNS, sink(m, who[r], col + c * VF, sum[r][c]);)
-        )
+        UNROLLED(r, TILE_ROWS, SINK_ROW(TILE_COLUMNS, sum[r][c]))
     )
 }
+
+static void meet(const mugl_meeting *m) { AT_DEPTH(meet_at) }
 
 /* As `score_code_list`, for floats. What follows a row must be finite. */
 static void score_list(const mugl_points *p, int32_t i, char *own, int n, const int32_t *list,

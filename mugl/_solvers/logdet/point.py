@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mugl._core import INFINITE_SLOPE
+from mugl._pairs.batches import Batches
 from mugl._solvers.logdet.resistance import mirror
 from mugl._support.records import Floats, Indices, Model, Totals
 
@@ -61,8 +62,7 @@ class Point:
         return self.totals.objective(self.problem.model) + self.penalty
 
     def sum_by_node(self, values: Floats) -> Any:
-        m = len(self.problem.z)
-        return np.bincount(self.head, values, m) + np.bincount(self.tail, values, m)
+        return Batches(len(self.problem.z), self.head, self.tail).sum_by_node(values)
 
     @cached_property
     def _factorised(self) -> tuple[Any, float]:
