@@ -53,7 +53,7 @@ def _time_faiss(path: Path, threads: int) -> float:
     X = load(path)
     peers.faiss_exact(X[:100], threads)
     with threadpool_limits(threads):
-        return best_times({"faiss": lambda: peers.faiss_exact(X, threads)})["faiss"]
+        return best_times({"faiss": lambda: peers.faiss_exact(X, threads)}, 2.0)["faiss"]
 
 
 def peak_memory(X: Any, threads: int) -> float:

@@ -1,9 +1,10 @@
-"""`neighbors_graph` against pynndescent and scikit-learn: whole calls, once each, in one run.
+"""`neighbors_graph` against pynndescent and scikit-learn: whole calls, in one run.
 
 python -m benchmarks.neighbors [--threads 2] [--only WORD]
 """
 
 import argparse
+import math
 import sys
 import time
 import warnings
@@ -13,19 +14,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.neighbors import NearestNeighbors, kneighbors_graph
+from sklearn.neighbors import KNeighborsTransformer, NearestNeighbors, kneighbors_graph
 from threadpoolctl import threadpool_limits
 
 import mugl
+from mugl.estimators import MUGLTransformer
 
 from . import inputs, peers
-from .measure import apart, load, time_and_memory
+from .measure import apart, best_times, load, time_and_memory
 from .suite import header, row
 
 DENSE: dict[str, Callable[[], Any]] = {
+    "Sentence embeddings": inputs.embeddings,
+    "Proteins on cells": inputs.proteins,
     "Fashion-MNIST": partial(inputs.fashion, 70_000),
     "Cells": partial(inputs.cells, 200_000),
-    "Title embeddings": inputs.titles,
     "A million cells": partial(inputs.cells, 1_000_000),
 }
 CLOUD = partial(inputs.noise, 1_000_000, 3)
@@ -37,14 +40,10 @@ EXACT: dict[str, tuple[Callable[[], Any], int, "partial[Any]"]] = {
         partial(mugl.neighbors_graph, metric="cosine"),
     ),
     "Gaussian cloud": (CLOUD, 15, partial(mugl.neighbors_graph)),
-    "The same, `learn_graph(degree=10)`": (
-        CLOUD,
-        10,
-        partial(mugl.learn_graph, nodes="rows", degree=10),
-    ),
+    "Cells": (partial(inputs.cells, 3000), 15, partial(mugl.neighbors_graph)),
 }
-MOST_EXACT = 200_000  # nodes. Beyond that an exact search of these takes many minutes
-RECALL_SAMPLE, WARM_UP = 500, 12_000
+MOST_EXACT = 500_000  # nodes. Beyond that an exact search of these takes many minutes
+RECALL_SAMPLE, WARM_UP, TURNS = 500, 12_000, 2
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
@@ -59,14 +58,18 @@ def recall(X: Any, found: Any) -> float:
     return float((true[:, :, None] == found[sample, None]).any(axis=2).mean())
 
 
-def pynndescent(X: Any, threads: int) -> tuple[float, float]:
-    """Its time, without its compilation, and its recall on a sample."""
+def race(X: Any, threads: int) -> tuple[float, float, Any, float]:
+    """Our best time and pynndescent's, taking turns; our graph, and its recall on a sample."""
     from pynndescent import NNDescent
 
     build = partial(NNDescent, n_neighbors=16, n_jobs=threads, random_state=0)
-    build(X[:WARM_UP])
-    seconds, index = timed(build, X)
-    return seconds, recall(X, index.neighbor_graph[0])
+    build(X[:WARM_UP])  # which compiles it
+    ours, theirs = math.inf, math.inf
+    for _ in range(TURNS if len(X) <= MOST_EXACT else 1):
+        seconds, graph = timed(mugl.neighbors_graph, X, n_threads=threads)
+        their_seconds, index = timed(build, X)
+        ours, theirs = min(ours, seconds), min(theirs, their_seconds)
+    return ours, theirs, graph, recall(X, index.neighbor_graph[0])
 
 
 def yardstick(build: Callable[..., Any], path: Path, threads: int) -> tuple[float, Any]:
@@ -74,38 +77,43 @@ def yardstick(build: Callable[..., Any], path: Path, threads: int) -> tuple[floa
 
 
 def dense_row(name: str, threads: int) -> str:
-    X, fit = DENSE[name](), partial(mugl.neighbors_graph, n_threads=threads)
-    theirs, their_recall = pynndescent(X, threads)
-    start = name, f"{len(X):,} x {X.shape[1]}", f"{theirs:.1f} s ({their_recall:.3f})"
+    ours, theirs, graph, their_recall = race(X := DENSE[name](), threads)
+    cells = [name, f"{len(X):,} x {X.shape[1]}", f"{theirs:.1f} s ({their_recall:.3f})"]
+    cells += [f"**{ours / theirs:.2f}x**", f"{1 - graph.missed_weight:.3f}"]
     if len(X) > MOST_EXACT:
-        return row(*start, *million_cells(X, theirs, threads), *["not run"] * 3)
-    seconds, graph = timed(fit, X, search="approximate")
-    exact_seconds, exact = timed(fit, X, search="exact")
+        report_growth(X, threads)
+        return row(*cells, *["not run"] * 4)
+    seconds, exact = timed(mugl.neighbors_graph, X, search="exact", n_threads=threads)
     share = (weights := exact.adjacency).multiply(graph.adjacency > 0).sum() / weights.sum()
-    cells = [f"**{seconds / theirs:.2f}x** ({share:.3f})", f"{1 - graph.missed_weight:.3f}"]
-    cells.append(f"{exact_seconds / theirs:.2f}x")
+    cells += [f"{share:.3f}", f"{seconds / theirs:.1f}x"]
     for build in (peers.hnsw, peers.faiss_ivf):
         seconds, found = apart(partial(yardstick, build), X, threads)
         cells.append(f"{seconds / theirs:.1f}x ({recall(X, found):.3f})")
-    return row(*start, *cells)
+    return row(*cells)
 
 
-def million_cells(X: Any, theirs: float, threads: int) -> tuple[str, str]:
-    fit = partial(mugl.neighbors_graph, search="approximate")
-    seconds, memory, missed = time_and_memory(fit, X, threads)
-    small = time_and_memory(fit, inputs.cells(len(X) // 10), threads)
+def report_growth(X: Any, threads: int) -> None:
+    seconds, memory, _ = time_and_memory(mugl.neighbors_graph, X, threads)
+    small = time_and_memory(mugl.neighbors_graph, inputs.cells(len(X) // 10), threads)
     growth = f"{seconds / small[0]:.1f}x the time and {memory / small[1]:.1f}x the memory"
-    print(f"(A million cells take {memory / 1e9:.1f} GB: {growth} of a tenth.)", file=sys.stderr)
-    return f"**{seconds / theirs:.2f}x**", f"{1 - missed:.3f}"
+    print(f"(A million cells take {memory / 1e9:.2f} GB: {growth} of a tenth.)", file=sys.stderr)
 
 
 def exact_row(name: str, threads: int) -> str:
     make, count, fit = EXACT[name]
     X, metric = make(), fit.keywords.get("metric", "euclidean")
-    theirs = timed(kneighbors_graph, X, count, metric=metric, n_jobs=threads)[0]
-    seconds, memory, _ = time_and_memory(fit, X, threads)
-    cells = f"{theirs:.1f} s", f"**{seconds / theirs:.2f}x**", f"{memory / 1e9:.2f} GB"
-    return row(name, "{:,} x {:,}".format(*X.shape), count, *cells)
+    knn = partial(kneighbors_graph, X, count, metric=metric, n_jobs=threads)
+    t = best_times({"knn": knn, "mugl": partial(fit, X, n_threads=threads)}, 2.0)
+    cells = f"{t['knn']:.2f} s", f"**{t['mugl'] / t['knn']:.2f}x**"
+    return row(name, "{:,} x {:,}".format(*X.shape), *cells)
+
+
+def transform_row(name: str, threads: int) -> str:
+    fitted, new = np.split(inputs.cells(102_000), [100_000])
+    ours = MUGLTransformer(min_neighbors=12, rho1=0, rho2=0, search="auto", n_threads=threads)
+    models = {"mugl": ours, "knn": KNeighborsTransformer(n_neighbors=15, n_jobs=threads)}
+    t = best_times({key: partial(m.fit(fitted).transform, new) for key, m in models.items()}, 2.0)
+    return row(name, "100,000 x 50", f"{t['knn']:.2f} s", f"**{t['mugl'] / t['knn']:.2f}x**")
 
 
 def with_gaps(X: Any, count: int) -> Any:
@@ -141,18 +149,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--only", default="", help="run the rows whose name has this word")
+    parser.add_argument("--no-variants", action="store_true", help="leave out the last table")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # of blank rows, and of what the table shows
-    rivals = "pynndescent (recall)", "Approximate (share)", "Audit", "Exact", "hnswlib", "FAISS"
-    tables = [(DENSE, dense_row, rivals), (EXACT, exact_row, ["k", "k-NN", "mugl", "Memory"])]
+    mugl.show_config()
+    rivals = "pynndescent (recall)", "mugl", "Audit", "Share", "Exact", "hnswlib", "FAISS"
+    tables = [
+        (DENSE, dense_row, rivals),
+        (EXACT, exact_row, ["scikit-learn", "mugl"]),
+        (["`transform` of 2,000 cells"], transform_row, ["scikit-learn", "mugl"]),
+    ]
     with threadpool_limits(arguments.threads):
         for names, make_row, columns in tables:
             print(header("Input", "Size", *columns))
             for name in filter(lambda name: arguments.only in name, names):
                 print(make_row(name, arguments.threads), flush=True)
-        print(header("Variant", "Plain call", "Variant's time"))
-        for line in variant_rows(arguments.only, arguments.threads):
-            print(line, flush=True)
+        if not arguments.no_variants:
+            print(header("Variant", "Plain call", "Variant's time"))
+            for line in variant_rows(arguments.only, arguments.threads):
+                print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -31,6 +31,12 @@ def fit(X: Any, **options: Any) -> Any:
     return mugl.learn_graph(X, nodes="rows", **options)
 
 
+def neighbours(X: Any, **options: Any) -> Any:
+    import mugl
+
+    return mugl.neighbors_graph(X, search="exact", **options)
+
+
 def small_fits(m: int, warm: bool = False, **options: Any) -> Job:
     fits = [
         (X[:, 2:].copy(), fit(X[:, :-2], **options) if warm else None)
@@ -62,11 +68,14 @@ JOBS: dict[str, Callable[[], Job]] = {
     "1,000 images": lambda: partial(fit, inputs.usps(1000).astype(np.float64), n_threads=1),
     "USPS": lambda: partial(fit, inputs.usps(), degree=10),
     "USPS, default": lambda: partial(fit, inputs.usps()),
-    "large: Fashion-MNIST, part": lambda: partial(fit, inputs.fashion(20_000), degree=10),
-    "large: Fashion-MNIST": lambda: partial(fit, inputs.fashion(70_000), degree=10),
+    "neighbours: USPS": lambda: partial(neighbours, inputs.usps()),
+    "neighbours: text": lambda: partial(neighbours, inputs.tfidf("news20"), metric="cosine"),
+    "neighbours: embeddings": lambda: partial(neighbours, inputs.embeddings(20_000)),
+    "neighbours: cloud": lambda: partial(neighbours, inputs.noise(100_000, 3)),
+    "large: Fashion-MNIST": lambda: partial(fit, inputs.fashion(20_000), degree=10),
     "large: smooth functions": lambda: partial(fit, inputs.manifold(100_000), degree=10),
     "large: noise": lambda: partial(fit, inputs.noise(20_000, 100), degree=10),
-    "large: cloud": lambda: partial(fit, inputs.noise(1_000_000, 3), degree=10),
+    "large: cloud": lambda: partial(fit, inputs.noise(300_000, 3), degree=10),
 }
 
 

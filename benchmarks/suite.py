@@ -20,9 +20,8 @@ from .measure import best_times, faiss_time, peak_memory
 
 LARGE: dict[str, Callable[[], Any]] = {
     "USPS": inputs.usps,
-    "Fashion-MNIST, part": partial(inputs.fashion, 20_000),
-    "Fashion-MNIST": partial(inputs.fashion, 70_000),
-    "Smooth functions": partial(inputs.manifold, 100_000),
+    "Fashion-MNIST": partial(inputs.fashion, 20_000),
+    "Smooth functions": partial(inputs.manifold, 50_000),
     "Gaussian noise": partial(inputs.noise, 20_000, 100),
 }
 GROWING: dict[str, tuple[Callable[[int], Any], list[int]]] = {
@@ -62,7 +61,7 @@ def large_rows(threads: int, out: Path) -> Iterator[str]:
             "knn": partial(peers.nearest_neighbours, X, threads),
             "bare": partial(peers.bare_pass, X, threads),
         }
-        t = best_times(calls) | {"faiss": faiss_time(X, threads)}
+        t = best_times(calls, 2.0) | {"faiss": faiss_time(X, threads)}
         yield row(
             *(name, f"{len(X):,} x {X.shape[1]}", f"{t['mugl']:.2f} s", f"{t['knn']:.2f} s"),
             *(

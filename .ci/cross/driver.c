@@ -155,7 +155,7 @@ static void meet(void (*loop)(const mugl_meeting *), int coded, int n) {
         visitors[k].query = (uint16_t)(k % 2), visitors[k].tag = (uint16_t)(37 * k);
     }
     m.points = points_of(coded, n), m.visitors = visitors, m.n_visitors = 11;
-    m.leaf = coded ? (const char *)bytes[0] : (const char *)f[4];
+    m.leaf = m.next_leaf = coded ? (const char *)bytes[0] : (const char *)f[4];
     memcpy(m.rest, f[5], sizeof m.rest), memcpy(m.bar, f[6], sizeof m.bar);
     for (int c = 0; c < MUGL_LEAF; c++) m.scale[c] = 0.5f;
     m.size = MUGL_LEAF, m.depth = 1 + n % 4, m.bins = f[7];

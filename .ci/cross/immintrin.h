@@ -1,4 +1,4 @@
-/* Stands in for the compiler's header, so that any processor can run the AVX-512 and VNNI levels. */
+/* Stands in for the compiler's header, so that any processor can run AVX-512 and VNNI. */
 #define SIMDE_ENABLE_NATIVE_ALIASES
 #include <simde/x86/avx512.h>
 

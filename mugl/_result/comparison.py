@@ -28,7 +28,8 @@ class RowComparison:
     def __init__(self, fitted: Any, new: Any, n_signals: int, threads: Threads) -> None:
         """If `new` is None, the fitted points stand for them in `paired`."""
         self.n_fitted, self.threads = fitted.shape[0], threads
-        self.n_new, self._first = (0, 0) if new is None else (new.shape[0], self.n_fitted)
+        self.n_new: int = 0 if new is None else new.shape[0]
+        self._first: int = 0 if new is None else self.n_fitted
         stack = sparse.vstack if sparse.issparse(fitted) else np.vstack
         try:
             self._costs = _costs_of(

@@ -105,7 +105,8 @@ cdef class NewRows:
         return min(positive_root(self.beta, self.alpha, -price), self.total)
 
     cdef inline double curvature(self, const Row* row, Py_ssize_t k) noexcept nogil:
-        return 2 * (self.beta + (0 if self.gamma is None else self.gamma[row.column[k]]) + row.gamma)
+        cdef double theirs = 0 if self.gamma is None else self.gamma[row.column[k]]
+        return 2 * (self.beta + theirs + row.gamma)
 
     cdef double highest_excess(self, const Row* row) noexcept nogil:
         """There the cheapest edge alone weighs as much as the row could."""

@@ -71,6 +71,7 @@ cdef extern from "_simd/table.h" nogil:
         const Visitor* visitors
         ptrdiff_t n_visitors
         const char* leaf
+        const char* next_leaf
         float rest[32]
         float bar[32]
         float scale[32]

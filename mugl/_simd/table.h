@@ -81,7 +81,7 @@ typedef struct {
     mugl_points points;
     const mugl_visitor *visitors;
     ptrdiff_t n_visitors;
-    const char *leaf;
+    const char *leaf, *next_leaf; /* the next is fetched meanwhile */
     float rest[MUGL_LEAF], bar[MUGL_LEAF], scale[MUGL_LEAF];
     int size, depth;
     float *bins; /* [query][depth][lane]: each lane's best scores so far, falling */

@@ -118,6 +118,18 @@ def test_byte_codes_bound_the_costs_too(seed, m, n, unevenness):
     assert_search_is_exact(rng, X, pairs)
 
 
+@given(seeds, st.integers(1, 40), st.integers(1, 40))
+def test_narrowing(seed, n, depth):
+    rows = np.random.default_rng(seed).normal(size=(4, n)) * [[1], [3], [0], [1e40]]
+    kept, lengths = rows[:, :depth] / np.sqrt(n), np.empty(4)
+    coordinates, left_out = np.empty(kept.shape, np.float32), np.empty(4, np.float32)
+    linear.narrow(rows, kept, 1, 2, lengths, coordinates, left_out)
+    np.testing.assert_allclose(lengths, np.square(rows).mean(axis=1))
+    np.testing.assert_allclose(coordinates, np.r_[2 * kept[:3], 0 * kept[3:]], 1e-6)
+    lacking = 4 * np.square(rows[:3, depth:]).sum(axis=1) / n
+    np.testing.assert_allclose(left_out, [*lacking, linear.LONGEST], 1e-6, 1e-12)
+
+
 def assert_search_is_exact(rng, X, pairs):
     (head, tail, z, b), m = pairs_of(X[pairs.order]).take(), len(X)
     cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))

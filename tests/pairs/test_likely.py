@@ -153,7 +153,8 @@ def test_k_means_gives_small_and_tight_clusters(seed, m, identical):
     nodes, begins = np.arange(m, dtype=np.int32), np.zeros(m, np.uint8)
     assert Splitter(rows, nodes, begins, 20).run()
     label = np.cumsum(begins, dtype=np.int32) - 1
-    sizes, sums = np.bincount(label), add_up(rows, nodes, label, label[-1] + 1)
+    sizes, sums = np.bincount(label), np.zeros((label[-1] + 1, 2), np.float32)
+    add_up(rows, nodes, group_by(label, len(sums))[1], sums, 0, len(sums))
     np.testing.assert_array_equal(np.sort(nodes), np.arange(m))
     np.testing.assert_allclose(sums, np.add.reduceat(rows[nodes], np.flatnonzero(begins)), 1e-5)
     assert sizes.max() <= 30

@@ -15,7 +15,8 @@ from mugl._pairs.distances cimport Rows
 from mugl._simd.dispatch cimport LEAF, QUERIES, Leaf, LeftOut, Partners, Queries, lowest_bit, simd
 from mugl._support.heap cimport Entry, offer, tie_break
 
-from mugl._pairs.search.tree import LONGEST, aligned_floats
+from mugl._pairs.search.linear import LONGEST
+from mugl._pairs.search.tree import aligned_floats
 
 
 cdef double longest = LONGEST

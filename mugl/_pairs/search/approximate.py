@@ -12,11 +12,12 @@ from mugl._support.records import Floats, Indices, PairList, Prices, Start
 _MOST_ROUTES = 162  # that a node follows at first. This bound keeps the work linear
 _MOST_EFFORT = 4  # times the first search's. After that, an exact search is the better buy
 _HOPELESS = 0.2  # of the weight. More effort cuts what is missed by a factor, not to nothing
+_BEARABLE_WORK = 3e7  # products per node of an exact search: some minutes for a million nodes
 _USUAL_CAPACITY = 0.5  # as a quantile. A hub's further partners find it from their side
 
 
 class ApproximatePairs(PairSource):
-    """In the numbering of the exact source `full`, which takes over if `fall_back`."""
+    """In the numbering of the exact source `full`, which may take over if `fall_back`."""
 
     exact = False
 
@@ -50,7 +51,9 @@ class ApproximatePairs(PairSource):
     def harder(self, missed: float) -> PairSource | None:
         if missed < _HOPELESS and self._times < _MOST_EFFORT:
             return ApproximatePairs(self._full, self._fall_back, 2 * self._times)
-        return self._full if self._fall_back else None
+        full = self._full
+        bearable = self._fall_back and full.exact_partners(self.m) * full.depth <= _BEARABLE_WORK
+        return full if bearable else None
 
     def nearest(self, nodes: Indices | None, count: int) -> Floats:
         return self._full.nearest(nodes, count)

@@ -8,9 +8,6 @@ from mugl._pairs.source import PairSource
 # That an exact search tests for a node. With so few, an exact fit takes at most about 1.7 times as
 # long as an approximate one, whatever the number of signals.
 _FEW_PARTNERS = 12_000
-# Products per node, which are some minutes for a million nodes. Up to here the exact search is the
-# remedy if the approximate one fails.
-_BEARABLE_WORK = 3e7
 
 
 def dense_source(costs: SignalCosts, search: str, seed: int) -> PairSource:
@@ -19,8 +16,8 @@ def dense_source(costs: SignalCosts, search: str, seed: int) -> PairSource:
     pairs = SearchedPairs(costs, seed)
     if pairs.clusters is not None and search == "approximate":
         return ApproximatePairs(pairs, fall_back=False)
-    if costs.m <= _FEW_PARTNERS or (partners := pairs.exact_partners()) <= _FEW_PARTNERS:
+    if costs.m <= _FEW_PARTNERS or pairs.exact_partners(2 * _FEW_PARTNERS) <= _FEW_PARTNERS:
         return pairs
     if pairs.clusters is None:
         pairs = SearchedPairs(costs, seed, clustered=True)
-    return ApproximatePairs(pairs, search == "auto" and partners * pairs.depth <= _BEARABLE_WORK)
+    return ApproximatePairs(pairs, fall_back=search == "auto")

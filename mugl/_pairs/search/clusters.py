@@ -1,5 +1,6 @@
 """Small clusters of the nodes, and each node's routes: the clusters that are nearest to it."""
 
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -47,38 +48,42 @@ class Clusters(NamedTuple):
 
 def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Clusters:
     """`left_out` is the squared length that each row lacks."""
-    order, label = split(rows, SIZE, seed, threads)
-    centres = _means(rows, order, label, _SMALLEST * SIZE)
-    coded = _codes_will_do(rows, order, label)
-    points, places = (
-        _points(rows, left_out, order, coded, threads),
-        np.arange(len(rows), dtype="i4"),
-    )
-    # The splits have cut through many clusters. That matters once a node visits few of them.
-    for turn in range(_REFINEMENTS if len(centres) > _SAMPLE_STEP * ROUTES else 0):
-        some = places[turn::_SAMPLE_STEP].copy()
-        label = Router(centres, coded, seed, threads).route_all(points, some, 1).ravel()
-        centres = _means(rows, order[some], label, _SMALLEST * SIZE / _SAMPLE_STEP)
-    router = Router(centres, coded, seed, threads)
-    routes = router.route_all(points, places, ROUTES)
-    by_cluster, starts = group_by(routes[:, 0], len(centres))
-    moved, new_routes = empty_points(len(rows), rows.shape[1], coded), np.empty_like(routes)
+    everyone, samples = np.arange(len(rows), dtype=np.int32), _samples(len(rows), seed)
+    size = SIZE * len(samples[0]) // len(rows)
+    order, label = split(rows, samples[0], size, seed, threads)
+    centres = _means(rows, order, label, _SMALLEST * size, threads)
+    points = _points(rows, left_out, everyone, _codes_will_do(rows, order, label), threads)
+    for some in samples[1:]:  # the splits have cut through many clusters
+        label = Router(centres, points.coded, seed, threads).route_all(points, some, 1).ravel()
+        centres = _means(rows, some, label, _SMALLEST * size, threads)
+    router = Router(centres, points.coded, seed, threads)
+    routes = router.route_all(points, everyone, ROUTES)
+    order, starts = group_by(routes[:, 0], len(centres))
+    moved, new_routes = empty_points(len(rows), rows.shape[1], points.coded), np.empty_like(routes)
     olds = points.rows, points.terms, points.blur, routes
     news = moved.rows, moved.terms, moved.blur, new_routes
 
     def move(start: int, stop: int) -> None:
         for old, new in zip(olds, news, strict=True):
-            old.take(by_cluster[start:stop], 0, new[start:stop], "clip")
+            old.take(order[start:stop], 0, new[start:stop], "clip")
 
     threads.run(move, len(rows), _rows_per_task(points))
-    leaves = packed(moved, starts, threads)
-    return Clusters(order[by_cluster], starts, moved, leaves, new_routes, router)
+    return Clusters(order, starts, moved, packed(moved, starts, threads), new_routes, router)
 
 
-def split(rows: Singles, size: int, seed: int, threads: Threads) -> tuple[Indices, Indices]:
-    """The rows in the order of hierarchical k-means, and the cluster of each place in it."""
-    m = len(rows)
-    order, begins, cells = np.arange(m, dtype=np.int32), np.zeros(m, np.uint8), [(0, m)]
+def _samples(m: int, seed: int) -> list[Indices]:
+    """Of rows: one to place the centres, and one for each time that they are moved."""
+    if m <= _SAMPLE_STEP * ROUTES * SIZE:  # a node then visits many of all the clusters
+        return [np.arange(m, dtype=np.int32)]
+    turn = np.random.default_rng(seed).integers(_SAMPLE_STEP, size=m, dtype=np.uint8)
+    return [np.flatnonzero(turn == k).astype(np.int32) for k in range(1 + _REFINEMENTS)]
+
+
+def split(
+    rows: Singles, chosen: Indices, size: int, seed: int, threads: Threads
+) -> tuple[Indices, Indices]:
+    """The chosen rows in the order of hierarchical k-means, and the cluster of each place in it."""
+    order, begins, cells = chosen.copy(), np.zeros(len(chosen), np.uint8), [(0, len(chosen))]
 
     def task(number: int, _: int) -> list[tuple[int, int]]:
         start, stop = cells[number]
@@ -101,12 +106,12 @@ class Router:
         nothing, places = np.zeros(self.count, np.float32), self._order
         label, n_groups = places // LEAF_SIZE, -(-self.count // LEAF_SIZE)
         if self.count > _FEW_CENTRES:
-            order, label = split(centres, _GROUP, seed, threads)
+            order, label = split(centres, places, _GROUP, seed, threads)
             points = _points(centres, nothing, places, coded, threads)
             for _ in range(_GROUP_REFINEMENTS):
-                self._above = Router(_means(centres, order, label, 0), coded, seed, threads)
-                order, label = places, self._above.route_all(points, places, 1).ravel()
-            n_groups = self._above.count
+                above = Router(_means(centres, order, label, 0, threads), coded, seed, threads)
+                order, label = places, above.route_all(points, places, 1).ravel()
+            self._above, n_groups = above, above.count
         self._order, starts = group_by(label, n_groups)
         self._centres = _points(centres, nothing, self._order, coded, threads)
         self._leaves = packed(self._centres, starts, threads)
@@ -139,13 +144,16 @@ def task_size(points: Points, leaves: Leaves, met: int) -> int:
     return min(usual, _TASK_PRODUCTS // (met * LEAF_SIZE * points.width) + 64, MOST_QUERIES)
 
 
-def _means(rows: Singles, chosen: Indices, label: Indices, least: float) -> Singles:
+def _means(
+    rows: Singles, chosen: Indices, label: Indices, least: float, threads: Threads
+) -> Singles:
     """Of the chosen rows with each label, if they are at least so many or the most."""
-    sizes = np.bincount(label)
+    by_label, starts = group_by(label, count := label.max() + 1)
+    sums, sizes = np.zeros((count, rows.shape[1]), np.float32), np.diff(starts)
+    step = _TASK_BYTES // (SIZE * rows[0].nbytes) + 1
+    threads.run(partial(add_up, rows, chosen[by_label], starts, sums), count, step)
     kept = sizes >= min(max(least, 1), sizes.max())
-    means = add_up(rows, chosen, label, len(sizes))[kept]
-    means /= sizes[kept, None]
-    return means
+    return sums[kept] / sizes[kept, None].astype(np.float32)
 
 
 def _codes_will_do(rows: Singles, order: Indices, label: Indices) -> bool:
@@ -155,7 +163,7 @@ def _codes_will_do(rows: Singles, order: Indices, label: Indices) -> bool:
     """
     if not _LEAST_CODED <= rows.shape[1] <= _MOST_CODED:
         return False
-    places = np.arange(1, len(rows), 1 + len(rows) // 1024)
+    places = np.arange(1, len(order), 1 + len(order) // 1024)
     places = places[label[places] == label[places - 1]]
     first, second = (rows[order[at]].astype(np.float64) for at in (places, places - 1))
     gaps, lengths = np.square(first - second).sum(axis=1), np.square(first).sum(axis=1)
@@ -169,7 +177,7 @@ def _rows_per_task(points: Points) -> int:
 def _points(
     rows: Singles, left_out: Singles, order: Indices, coded: bool, threads: Threads
 ) -> Points:
-    points = empty_points(*rows.shape, coded)
+    points = empty_points(len(rows), rows.shape[1], coded)
     threads.run(
         lambda start, stop: points.fill(rows, left_out, order, start, stop),
         len(rows),

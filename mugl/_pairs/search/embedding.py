@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mugl._pairs.costs import SignalCosts
-from mugl._pairs.search.linear import Packed, orthonormalise
-from mugl._pairs.search.tree import LONGEST
+from mugl._pairs.search.linear import Packed, narrow, orthonormalise
 from mugl._support import memory
 from mugl._support.records import Floats
 from mugl._support.threads import Threads
@@ -61,25 +60,18 @@ def embed(costs: SignalCosts) -> Embedding:
     depth = len(axes) if bounds_well else n
     memory.require(8.0 * m * depth, "The search's float32 coordinates", "Use fewer signals.")
     leading, lengths = np.empty((m, min(n, BOX_SIDES))), np.empty(m)
-    coordinates, left_out = np.empty((m, depth), np.float32), np.zeros(m, np.float32)
+    coordinates, left_out = np.empty((m, depth), np.float32), np.empty(m, np.float32)
     step = _block_rows(2**14, n)
 
     def project(start: int, stop: int) -> None:
         buffer = np.empty((step, n))
         for first in range(start, stop, step):
             part = slice(first, min(first + step, stop))
-            block = buffer[: part.stop - first]
-            costs.rows.centred(origin, first, block)
-            lengths[part] = _squared_lengths(block) / n
+            costs.rows.centred(origin, first, block := buffer[: part.stop - first])
             turned = basis.left_multiply(block)
             leading[part] = turned[:, :BOX_SIDES]
-            turned, factor = (turned, gain) if bounds_well else (block, gain / math.sqrt(n))
-            turned[too_long := lengths[part] > LONGEST / gain**2 * 2] = 0
-            np.multiply(turned, factor, out=coordinates[part], casting="same_kind")
-            if depth < n:
-                lacking = lengths[part] - _squared_lengths(turned)
-                left_out[part] = np.clip(lacking, 0, LONGEST / gain**2) * gain**2
-            left_out[part][too_long] = LONGEST
+            kept, factor = (turned, 1.0) if bounds_well else (block, 1 / math.sqrt(n))
+            narrow(block, kept, factor, gain, lengths[part], coordinates[part], left_out[part])
 
     costs.threads.run(project, m, 4 * step, "indexing the nodes")
     stages = _stages(depth, bounds_well)

@@ -1,6 +1,8 @@
 from mugl._support.records import Indices, Singles
 
-def add_up(rows: Singles, chosen: Indices, label: Indices, count: int) -> Singles: ...
+def add_up(
+    rows: Singles, chosen: Indices, starts: Indices, sums: Singles, start: int, stop: int
+) -> None: ...
 def group_by(label: Indices, count: int) -> tuple[Indices, Indices]: ...
 
 class Splitter:

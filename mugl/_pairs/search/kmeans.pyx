@@ -12,21 +12,22 @@ from mugl._simd.dispatch cimport LEAF, QUERIES, Leaf, Queries, simd
 cdef enum:
     SAMPLE = 16  # nodes per centre that it is fitted to
     ITERATIONS = 3  # more make the clusters no easier to search
-    TASK_NODES = 1 << 14  # a larger cell is split once, and its parts are shared out
+    TASK_NODES = 1 << 12  # a larger cell is split once, and its parts are shared out
 
 cdef double LARGEST = 1.5  # times the usual size: a cell that is not split
 cdef double LOPSIDED = 0.97  # of a cell. A split that leaves so much together is made in the middle
 
 
-def add_up(const float[:, ::1] rows, const int32_t[::1] chosen, const int32_t[::1] label, count):
-    """The sum of the chosen rows with each label."""
-    sums = np.zeros((count, rows.shape[1]), dtype=np.float32)
-    cdef float[:, ::1] total = sums
-    cdef Py_ssize_t k
+def add_up(
+    const float[:, ::1] rows, const int32_t[::1] chosen, const int32_t[::1] starts,
+    float[:, ::1] sums, Py_ssize_t start, Py_ssize_t stop,
+):
+    """Add to some of the `sums` their runs of the chosen rows."""
+    cdef Py_ssize_t run, k
     with nogil:
-        for k in range(chosen.shape[0]):
-            add(rows.shape[1], &rows[chosen[k], 0], &total[label[k], 0])
-    return sums
+        for run in range(start, stop):
+            for k in range(starts[run], starts[run + 1]):
+                add(rows.shape[1], &rows[chosen[k], 0], &sums[run, 0])
 
 
 def group_by(const int32_t[:] label, Py_ssize_t count):

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mugl._pairs.search.clusters import ROUTES, Clusters, task_size
+from mugl._pairs.search.linear import LONGEST
 from mugl._pairs.search.points import Points
 from mugl._pairs.search.shortlists import Shortlists
-from mugl._pairs.search.tree import LEAF_SIZE, LONGEST
+from mugl._pairs.search.tree import LEAF_SIZE
 from mugl._pairs.search.visits import MOST_KEPT, Visit
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
@@ -27,8 +28,9 @@ _FIRST_ROUTES, _GROWTH = 2, 3  # clusters that give the first prices; and from v
 # Of a node's weight: a stage that gives a sample of its nodes less is not run. Both ends of a pair
 # look for it, so the graph gains about a third of that.
 _VISIT_GAIN, _JOIN_GAIN = 0.1, 0.075
-_UNSETTLED = 2.8  # times that. A node whose last visit gave it less looks no further
+_UNSETTLED = 5  # times the first. A node whose last visit gave it less looks no further
 _LEAST_ROUTES = 5  # which hold several times as many nodes as a list
+_LATER_JOINS = 0.4  # of the second, as they are the cheapest stage left on data that needed one
 _MOST_JOINS = 4  # by then neighbours' neighbours have nothing new
 _TRIAL_RUN, _TRIAL_SHARE = 32, 32  # the sample is one run of so many nodes in so many
 _LEAVES_PER_ROUTE = 2  # about
@@ -85,18 +87,22 @@ class _Search:
         if self._priced:  # what this drops for want of prices is found again
             self._visit(0, stretch * _FIRST_ROUTES, nodes)
         self._visit(0, known := min(stretch * ROUTES, most), nodes)
-        unsettled, least = nodes, _VISIT_GAIN / effort.patience
-        while known < most and len(unsettled):
-            stage = partial(self._visit, known, known := min(_GROWTH * known, most))
-            unsettled = self._if_rewarded(
-                stage, self._gaining(unsettled, _UNSETTLED * least), least
-            )
-        unsettled, least = nodes, _JOIN_GAIN / effort.patience
-        for _ in range(_MOST_JOINS):
-            if len(unsettled):
-                self._lists.draw_circles(self._threads)
-                unsettled = self._gaining(self._if_rewarded(self._join, unsettled, least), least)
+        self._visit_further(nodes, known, most, _VISIT_GAIN / effort.patience)
+        if known < self._clusters.router.count:
+            self._join_again_and_again(nodes, _JOIN_GAIN / effort.patience)
         return self
+
+    def _visit_further(self, nodes: Indices, known: int, most: int, least: float) -> None:
+        while known < most and len(nodes := self._gaining(nodes, _UNSETTLED * least)):
+            stage = partial(self._visit, known, known := min(_GROWTH * known, most))
+            nodes = self._if_rewarded(stage, nodes, least)
+
+    def _join_again_and_again(self, nodes: Indices, least: float) -> None:
+        for turn in range(_MOST_JOINS):
+            self._lists.draw_circles(self._threads)
+            nodes = self._if_rewarded(self._join, nodes, least * (_LATER_JOINS if turn else 1))
+            if not len(nodes := self._gaining(nodes, least)):
+                return
 
     def hand_out(self, nodes: Indices, level_count: float, count: int) -> Ends:
         least = min(count // 2 + 1, self._points.m - 1) if count else 0

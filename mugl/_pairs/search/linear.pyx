@@ -10,6 +10,30 @@ from libc.math cimport sqrt
 
 from mugl._simd.dispatch cimport simd
 
+# Squared float32 lengths beyond this could overflow; the search lets such a node pass always.
+LONGEST = 1e30
+
+
+def narrow(
+    const double[:, ::1] rows, const double[:, ::1] kept, double factor, double gain,
+    double[::1] lengths, float[:, ::1] coordinates, float[::1] left_out,
+):
+    """Fill in the rows' mean squares, and gain x factor x `kept` in float32, and what that lacks.
+
+    A row that is too long for float32 gets zeros.
+    """
+    cdef Py_ssize_t n = rows.shape[1], depth = kept.shape[1], i, k
+    cdef double longest = LONGEST, scale, lacking
+    with nogil:
+        for i in range(rows.shape[0]):
+            lengths[i] = lacking = simd.dot(n, &rows[i, 0], &rows[i, 0]) / n
+            scale = factor * gain if lengths[i] * gain * gain <= 2 * longest else 0
+            for k in range(depth):
+                coordinates[i, k] = <float>(kept[i, k] * scale)
+            if scale:
+                lacking -= simd.dot(depth, &kept[i, 0], &kept[i, 0]) if depth < n else lacking
+            left_out[i] = <float>min(max(lacking, 0.0) * gain * gain, longest)
+
 
 cdef class Packed:
     """A matrix, laid out to be the right factor of products."""

@@ -37,7 +37,7 @@ cdef class Points:
         self, const float[:, ::1] coordinates, const float[::1] left_out, const int32_t[::1] chosen,
         Py_ssize_t start, Py_ssize_t stop,
     ):
-        """Point k becomes row `chosen[k]`, whose coordinates have `left_out` that squared length."""
+        """Point k becomes row `chosen[k]`, which has `left_out` that squared length."""
         cdef Py_ssize_t depth = coordinates.shape[1], k, c
         cdef float[::1] row = np.zeros(self.width, dtype=np.float32)
         cdef const float[::1] signs = np.random.default_rng(0).choice(np.float32([-1, 1]), depth)
@@ -85,7 +85,8 @@ cdef void turn(float* row, Py_ssize_t size) noexcept nogil:
     cdef float b[8]
     while start < size:
         for k in range(4):
-            a[k], a[k + 4] = row[start + k] + row[start + k + 4], row[start + k] - row[start + k + 4]
+            one, other = row[start + k], row[start + k + 4]
+            a[k], a[k + 4] = one + other, one - other
         for k in range(4):
             b[k], b[k + 4] = a[2 * k] + a[2 * k + 1], a[2 * k] - a[2 * k + 1]
         for k in range(4):

@@ -118,12 +118,12 @@ class SearchedPairs(NodeSearch):
             return self.seeds(count, t)
         return self._likely(likely.even_pairs, count, effort)
 
-    def exact_partners(self) -> float:
-        """About how many an exact search tests for a node."""
+    def exact_partners(self, most: int) -> float:
+        """About how many an exact search tests for a node. Each trial stops at the `most`."""
         search, visits = Search(self._tree, self.costs.rows, np.zeros(self.m), 0.0), 0
         for start in range(self.m // (2 * _TRIAL_LEAVES), self.m, self.m // _TRIAL_LEAVES + 1):
             nodes = self._everyone[start - start % LEAF_SIZE :][:LEAF_SIZE]
-            searcher = Searcher(search, 1)
+            searcher = Searcher(search, 1, budget=most // LEAF_SIZE + 1)
             searcher.run(nodes, np.full(len(nodes), np.inf), np.full_like(nodes, _TRIAL_NEIGHBOURS))
             visits += searcher.visits
         return visits / _TRIAL_LEAVES * LEAF_SIZE

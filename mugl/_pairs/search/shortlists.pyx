@@ -86,7 +86,7 @@ cdef class Shortlists:
                     self.circle[i, k] = self.partner[i, k] if k < min(self.size[i], BEST) else i
 
     def list_followers(self, int32_t start, int32_t stop):
-        """Of some nodes, from a pass over all: so in the same order, however they are shared out."""
+        """Of some nodes, from a pass over all: so in one order, however they are shared out."""
         cdef int32_t[::1] filled = np.full(stop - start, BEST, dtype=np.int32)
         cdef int32_t* circle
         cdef int32_t i, j, known

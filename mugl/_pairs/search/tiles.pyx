@@ -28,7 +28,8 @@ from mugl._support.heap cimport Entry, offer
 from mugl._pairs.search.rounded cimport RoundedRows
 from mugl._pairs.search.tree cimport Tree
 
-from mugl._pairs.search.tree import LONGEST, aligned_floats
+from mugl._pairs.search.linear import LONGEST
+from mugl._pairs.search.tree import aligned_floats
 
 
 STRETCH = 0.03  # best at about (e_i + e_j) / d, and embeddings have about this

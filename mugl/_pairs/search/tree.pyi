@@ -7,7 +7,6 @@ from mugl._pairs.search.visits import Leaves
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
-LONGEST: float
 LEAF_SIZE: int
 
 class Tree:

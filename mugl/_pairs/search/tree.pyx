@@ -11,10 +11,9 @@ from libc.math cimport INFINITY, fabs, sqrt
 from mugl._simd.dispatch cimport LEAF
 from mugl._support.select cimport Keyed, split_at
 
+from mugl._pairs.search.linear import LONGEST
 from mugl._pairs.search.points import aligned_bytes
 
-# Squared float32 lengths beyond this could overflow; the search lets such a node pass always.
-LONGEST = 1e30
 LEAF_SIZE = LEAF
 
 
@@ -125,7 +124,8 @@ cdef class Tree:
         scales = np.zeros((self.n_leaves, 1, LEAF), dtype=np.float32)
         scales.ravel()[:self.m] = points.terms["scale"]
         self.codes, self.rest = points, scales
-        self.coordinates = np.asarray(leaves.values).view(np.float32).reshape(self.n_leaves, -1, LEAF)
+        values = np.asarray(leaves.values).view(np.float32)
+        self.coordinates = values.reshape(self.n_leaves, -1, LEAF)
 
     def pack(self, const float[:, ::1] coordinates, Py_ssize_t start, Py_ssize_t stop):
         """Fill the leaves that hold nodes `start:stop`."""
@@ -152,4 +152,5 @@ cdef class Tree:
 
 def aligned_floats(Py_ssize_t n_leaves, Py_ssize_t depth):
     """Zeros of shape (n_leaves, depth, LEAF) that start on a cache line."""
-    return aligned_bytes(4 * n_leaves * depth * LEAF).view(np.float32).reshape(n_leaves, depth, LEAF)
+    values = aligned_bytes(4 * n_leaves * depth * LEAF).view(np.float32)
+    return values.reshape(n_leaves, depth, LEAF)

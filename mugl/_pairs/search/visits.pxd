@@ -26,7 +26,9 @@ cdef class Visit:
 
     cdef int follow(self, const int32_t[:, :] routes) except -1
     cdef int meet_all(self) except -1
-    cdef void meet(self, Py_ssize_t leaf, const Visitor* visitors, Py_ssize_t n) noexcept nogil
+    cdef void meet(
+        self, Py_ssize_t leaf, Py_ssize_t next_leaf, const Visitor* visitors, Py_ssize_t n
+    ) noexcept nogil
     cdef int harvest(self, Py_ssize_t k, float floor, float* score, int32_t* target) noexcept nogil
 
 

@@ -8,7 +8,6 @@ less good ones. It writes only its own bins, so the results do not depend on the
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t
-from libc.string cimport memcpy
 
 from mugl._simd.dispatch cimport LEAF, NEVER, QUERIES, SPARE, TAGS, Meeting, Terms, Visitor, simd
 
@@ -76,8 +75,9 @@ cdef class Visit:
                         own = (self.chosen[k] - self.leaves.first_point[leaf]) // LEAF
                         leaf += min((own & 0x7FFFFFFF) % (stop - leaf), stop - leaf - MOST_LEAVES)
                         stop = leaf + MOST_LEAVES
-                    met[at], met[at + 1], met[at + 2], met[at + 3] = leaf, leaf + 1, leaf + 2, leaf + 3
-                    for own in range(4, stop - leaf):  # so the usual cluster takes no branch
+                    for own in range(4):  # so that the usual cluster takes no branch
+                        met[at + own] = leaf + own
+                    for own in range(4, stop - leaf):
                         met[at + own] = leaf + own
                     at = min(at + stop - leaf, self.ends[k] + TAGS)
                 self.ends[k + 1] = at
@@ -107,17 +107,23 @@ cdef class Visit:
                     )
                     cursor[met[at]] += 1
                     met[at] = self.leaves.first_point[met[at]]
-            for k in range(self.leaves.n_leaves):
-                if counts[k + 1] > counts[k]:
-                    self.meet(k, visitors + counts[k], counts[k + 1] - counts[k])
+            at = -1  # the leaf before
+            for k in range(self.leaves.n_leaves + 1):
+                if k == self.leaves.n_leaves or counts[k + 1] > counts[k]:
+                    if at >= 0:
+                        self.meet(at, k, visitors + counts[at], counts[at + 1] - counts[at])
+                    at = k
         return 0
 
-    cdef void meet(self, Py_ssize_t leaf, const Visitor* visitors, Py_ssize_t n) noexcept nogil:
+    cdef void meet(
+        self, Py_ssize_t leaf, Py_ssize_t next_leaf, const Visitor* visitors, Py_ssize_t n
+    ) noexcept nogil:
         cdef const Terms* terms = self.targets.view.terms + self.leaves.first_point[leaf]
         cdef Meeting m
         cdef int c
         m.points, m.visitors, m.n_visitors = self.queries.view, visitors, n
         m.leaf, m.bins, m.depth = <char*>&self.leaves.values[leaf, 0], &self.bins[0, 0], self.depth
+        m.next_leaf = m.leaf + (next_leaf - leaf) * self.leaves.values.shape[1]
         m.size = self.leaves.first_point[leaf + 1] - self.leaves.first_point[leaf]
         for c in range(m.size):
             m.rest[c], m.bar[c], m.scale[c] = terms[c].rest, terms[c].bar, terms[c].scale
@@ -130,8 +136,9 @@ cdef class Visit:
 
     cdef int harvest(self, Py_ssize_t k, float floor, float* score, int32_t* target) noexcept nogil:
         """List what query k has kept above the floor. Returns how many, up to `depth` leaves'."""
+        cdef const int32_t* first = &self.met[self.ends[k]]
         floor = max(floor, -NEVER / 2)
-        return simd.harvest(&self.bins[k, 0], self.depth, floor, &self.met[self.ends[k]], score, target)
+        return simd.harvest(&self.bins[k, 0], self.depth, floor, first, score, target)
 
     def nearest(self, const int32_t[::1] label, int32_t[:, ::1] out):
         """Fill each query's row with the labels of its best targets, or else the last of those."""

@@ -62,6 +62,7 @@ MUGL_INLINE void sink(float *bin, int depth, vi tag, vf score) {
         )                                                                              \
         for (int r = TILE_ROWS; width > 128 && r < 2 * TILE_ROWS; r++)                 \
             fetch(p.rows + next[r].point * width, width);                              \
+        if (first < MUGL_LEAF) fetch(m->next_leaf + first * width, TILE_ROWS * width); \
         for (int col = 0; col < m->size; col += columns * VF) {                        \
             const char *y = m->leaf + 4 * col;                                         \
             __VA_ARGS__                                                                \

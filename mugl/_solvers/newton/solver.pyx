@@ -64,7 +64,7 @@ cdef struct Run:  # the state of one call of `solve`
     double miss[2]  # how far log beta and log t are from the values that the weights imply
     double outer  # the larger of the two
     double goal  # what the worst degree error must reach before beta, t and the damping move on
-    int64_t effort, failures  # steps since they last did, and inner solves in a row that went astray
+    int64_t effort, failures  # steps since they last did, and inner solves astray in a row
     double fade, last_error, best_gap
     int64_t idle
     bint stuck, solved
