@@ -194,10 +194,10 @@ class Problem:
 
     def require_room_for_twins(self) -> None:
         """Identical nodes are all linked, and a search would be long in finding that out."""
-        searched = self._allowed is None and isinstance(self.costs, RowCosts)
-        if self.search == "approximate" and isinstance(self.costs, SignalCosts):
+        if self.m <= MOST_STORED_NODES or self._allowed is not None:
             return
-        if searched and self.m > MOST_STORED_NODES:
+        missing_some = self.search == "approximate" and isinstance(self.costs, SignalCosts)
+        if isinstance(self.costs, RowCosts) and not missing_some:
             require_room(self.census.n_twin_pairs)
 
     def require_partners(self, remedy: str) -> None:

@@ -4,7 +4,7 @@ All pairs of some random nodes are searched exactly. Each of those nodes then se
 among all its partners, and the weight that it puts outside its present edges is counted.
 
 A node that has missed many edges has too high a price, and looks a better partner than it is. So
-the new partners are searched and settled too, before the count.
+the heavier new partners are searched and settled too, before the count.
 """
 
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from mugl._support.records import Floats, Indices, Solution
 
 _NODES = 384  # the estimate's standard error is then about 0.003 at 0.02, and 0.01 at 0.3
 _CAPACITY = 256  # partners per node, beyond its edges; any more would get no weight
+_CHECKED = 0.85  # of the new weight, whose partners are settled too
 _BISECTIONS = 30
 _TINY = 1e-300
 
@@ -37,9 +38,7 @@ def missed_weight(work: WorkingSet, solution: Solution, seed: int) -> float:
     sample = _Sample(work, solution, nodes)
     usual, new = sample.settle(price, gamma), sample.weights == 0
     # Among ties the new partners are nearly everyone, and are no better off than the old ones.
-    if not solution.thinned and len(
-        partners := np.unique(sample.partners[new & (usual.weights > 0)])
-    ):
+    if not solution.thinned and len(partners := _heaviest(sample.partners, usual.weights * new)):
         theirs = _Sample(work, solution, partners).settle(price, gamma)
         # The present partners' prices would fall too, by about the usual amount.
         price[partners] -= theirs.price_fall - np.median(usual.price_fall)
@@ -50,6 +49,13 @@ def missed_weight(work: WorkingSet, solution: Solution, seed: int) -> float:
     )
     shares = sample.sum(settled * new) / np.maximum(sample.sum(settled), _TINY)
     return float(shares @ degrees / degrees.sum()) if degrees.any() else float(new.any())
+
+
+def _heaviest(partners: Indices, weights: Floats) -> Indices:
+    """Those with most of the weight. The light half could hardly change the count."""
+    by_weight = np.argsort(-weights)[: np.count_nonzero(weights)]
+    before = np.cumsum(weights[by_weight]) - weights[by_weight]
+    return np.unique(partners[by_weight[before < _CHECKED * weights.sum()]])
 
 
 class _Sample:

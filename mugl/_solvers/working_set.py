@@ -113,7 +113,7 @@ class WorkingSet:
         self._fixed_size = tune is not None and not self.model.ridge
         if self._radii is not None:
             self._radii.restart()
-        if self._closed or self._stage is not _Stage.START:
+        if self._stage is not _Stage.START or self.whole:
             self._solve_roughly(tol, tune)  # 1
         if not self.near_answer:
             self._deepen_seeds(tol, tune)
@@ -136,7 +136,7 @@ class WorkingSet:
     @property
     def near_answer(self) -> bool:
         """Whether the candidates are worth an accurate solve."""
-        return self._closed or self._stage is _Stage.SEARCHED
+        return self.whole or self._stage in (_Stage.SEARCHED, _Stage.FINAL)
 
     def pose(self, model: Model) -> None:
         self.model = model
@@ -259,12 +259,12 @@ class WorkingSet:
 
     def _search_again(self, tol: float) -> bool:
         """Returns whether there are new candidates. If not, the weights are the answer."""
-        # The rough prices come first: an accurate solve is wasted if they call for more pairs.
-        if not self._closed and self._can_step and self._cover(self.solver.prices()):
-            return True
         if self._closed:
             self._iterate(tol, rough=False)
             return False
+        # The rough prices come first: an accurate solve is wasted if they call for more pairs.
+        if self._can_step and self._cover(self.solver.prices()):
+            return True
         return self._cover(self._finish(tol))
 
     def _cover(self, prices: Prices) -> bool:
