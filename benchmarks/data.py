@@ -13,6 +13,34 @@ def _copy(what: str, repository: str, form: str = _DENSE) -> str:
     return f"take {what} from the GitHub repository {repository}, and with numpy.savez {form}"
 
 
+_FEATURES, _VIEWS = "jundongl/scikit-feature", "ChuanbinZhang/Multi-view-datasets"
+_OFFICE = "ZhangJUJU/OfficeCaltechDomainAdaptation"
+_MORE = {
+    "labelled/pcmac": ("1,943 x 3,289 counts", _FEATURES),
+    "labelled/orl": ("400 x 1,024 pixels", _FEATURES),
+    "labelled/ar_faces": ("130 x 2,400 pixels", _FEATURES),
+    "labelled/tox171": ("171 x 5,748 genes", _FEATURES),
+    "labelled/acm": ("3,025 x 1,870 counts", _VIEWS),
+    "labelled/sources3": ("169 x 3,560 counts", _VIEWS),
+    "labelled/prokaryotes": ("551 x 393 features", _VIEWS),
+    "labelled/kang_ifnb": ("2,792 cells, as 50 components,", "chthub/rDeepmaps"),
+    "labelled/cellbench_rnamix": ("636 mixtures, as 50 components,", "LuyiTian/sc_mixology"),
+    "labelled/office_googlenet": ("1,410 x 1,024 features", _OFFICE),
+    "unseen/yale": ("165 x 1,024 pixels", _FEATURES),
+    "unseen/lymphoma": ("96 x 4,026 genes", _FEATURES),
+    "unseen/msrc_gist": ("210 x 512 features", _VIEWS),
+    "unseen/movies": ("617 x 1,878 counts", _VIEWS),
+    "unseen/protein_fold": ("694 x 324 features, standardised,", _VIEWS),
+    "unseen/pbmc_chemistries": ("1,190 cells, as 50 components,", "immunogenomics/symphony"),
+    "unseen/pancreas": ("1,170 cells, as 50 components,", "SydneyBioX/scClassify"),
+    "unseen/office_surf": ("2,533 x 800 features", _OFFICE),
+    "unseen/gas_drift": ("4,000 x 128 features, standardised,", "BrechtDewilde1/BDProject"),
+    "unseen/citeseer": ("3,312 x 3,703 counts", "shchur/gnn-benchmark"),
+}
+_EMBEDDED = {
+    "labelled/minilm_topics": "the sections of 2,643 packages, which are 9 topics",
+    "unseen/minilm_languages": "the sections of 2,250 packages, which are 9 languages",
+}
 SOURCES = {
     "temperature.mat": _AUTHORS,
     "COIL20.mat": _AUTHORS,
@@ -47,6 +75,15 @@ SOURCES = {
     "labelled/texture.npz": _copy("5,500 x 40 features", "EpistasisLab/pmlb"),
     "labelled/segment.npz": _copy("2,310 x 19 features", "deric/clustering-benchmark"),
     "labelled/leaves100.npz": _copy("1,600 x 192 features", "ChuanbinZhang/Multi-view-datasets"),
+    **{
+        f"{name}.npz": _copy(what, repository, _SPARSE if "counts" in what else _DENSE)
+        for name, (what, repository) in _MORE.items()
+    },
+    **{
+        f"{name}.npz": "embed Debian 12's package descriptions as for minilm_debian, and with "
+        f"numpy.savez {_DENSE}; the labels are {labels}"
+        for name, labels in _EMBEDDED.items()
+    },
     "series/netsim4.npz": _copy(
         "NetSim's simulation 4",
         "HumanNeuroscienceLab/causality",

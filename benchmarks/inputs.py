@@ -54,9 +54,9 @@ def recordings(m: int, n: int) -> list[Any]:
     return [datasets.factor_analysis_signals(g, n, seed=k).T.copy() for k, g in enumerate(graphs)]
 
 
-def labelled(name: str) -> Any:
-    """One of the sets in the folder `labelled`, dense or sparse."""
-    with np.load(data_file(f"labelled/{name}.npz")) as file:
+def labelled(name: str, folder: str = "labelled") -> Any:
+    """Dense or sparse."""
+    with np.load(data_file(f"{folder}/{name}.npz")) as file:
         if "X" in file:
             return file["X"].astype(np.float64)
         parts = file["data"].astype(np.float64), file["indices"], file["indptr"]

@@ -17,6 +17,7 @@ def neighbors_graph(
     *,
     metric: str = "euclidean",
     learn_metric: bool = False,
+    refine: bool = False,
     search: str = "auto",
     seed: int = 0,
     missing: str = "raise",
@@ -50,6 +51,12 @@ def neighbors_graph(
         First learn which directions tell neighbours from other samples, and measure distances
         along those. It uses no labels, and usually gives a much better graph of text, faces or
         raw features. The parameters, `objective` and `gap` are then in the learned coordinates.
+    refine : bool
+        Give the best graph for clusters, labels and layouts that we know, in three to four times
+        the time. It mixes the graphs of the given and a learned metric, after reweighting each
+        row's edges so that the row is the weighted mean of its neighbours. The result is then no
+        optimum of the model: see `LearnedGraph.refined`. With gaps or given distances, no metric
+        is learned.
     search : "auto", "exact" or "approximate"
         As in `learn_graph`. "auto" is exact where that is cheap, or where an approximate search
         misses too much; the result's `exact` and `missed_weight` tell.
@@ -72,10 +79,10 @@ def neighbors_graph(
     if checks.number(n_neighbors, "n_neighbors", positive=True) < 1:
         raise ValueError(Message("`n_neighbors` must be at least 1, got {got!r}.", got=n_neighbors))
     options = check_options(min_neighbors=n_neighbors, search=search, tol=tol, max_iter=max_iter)
-    relearn_for = metric if checks.flag(learn_metric, "learn_metric") else None
+    learn_metric, refine = checks.flag(learn_metric, "learn_metric"), checks.flag(refine, "refine")
     seed = checks.count(seed, "seed", 0)
     with Threads(n_threads, progress) as threads:
         problem = Problem.from_data(
             X, threads, metric=metric, missing=missing, search=options.search, seed=seed
         )
-        return fit_neighbors(problem, options, relearn_for)
+        return fit_neighbors(problem, options, metric, learn_metric, refine)

@@ -30,6 +30,7 @@ def neighbors(
     key_added: str | None = None,
     metric: str = "euclidean",
     learn_metric: bool = False,
+    refine: bool = False,
     copy: bool = False,
     **options: Any,
 ) -> Any:
@@ -52,7 +53,7 @@ def neighbors(
         ``obsp[key_added + "_distances"]`` instead. Pass it to scanpy as ``neighbors_key``.
     copy : bool
         Return a changed copy instead.
-    n_neighbors, metric, learn_metric, **options
+    n_neighbors, metric, learn_metric, refine, **options
         As in `mugl.neighbors_graph`. The distances are in `metric`, also if one is learned.
     """
     if not all(hasattr(adata, name) for name in ("obsm", "obsp", "uns")):
@@ -62,7 +63,9 @@ def neighbors(
         )
     n_pcs = None if n_pcs is None else checks.count(n_pcs, "n_pcs", 0)
     name, X = _representation(adata, use_rep, n_pcs)
-    graph = neighbors_graph(X, n_neighbors, metric=metric, learn_metric=learn_metric, **options)
+    graph = neighbors_graph(
+        X, n_neighbors, metric=metric, learn_metric=learn_metric, refine=refine, **options
+    )
     weights = graph.adjacency
     matrices = {
         "connectivities": _rescaled(weights),
@@ -75,7 +78,9 @@ def neighbors(
         parts = values.astype(np.float32), weights.indices.copy(), weights.indptr.copy()
         adata.obsp[prefix + key] = sparse.csr_matrix(parts, weights.shape)
     params = {"n_neighbors": math.ceil(n_neighbors), "method": "mugl", "metric": metric}
-    params |= {"use_rep": name, "learn_metric": learn_metric} | ({"n_pcs": n_pcs} if n_pcs else {})
+    params |= {"use_rep": name, "learn_metric": learn_metric, "refine": refine} | (
+        {"n_pcs": n_pcs} if n_pcs else {}
+    )
     adata.uns[key_added or "neighbors"] = {f"{key}_key": prefix + key for key in matrices} | {
         "params": params,
         "gap": graph.gap,

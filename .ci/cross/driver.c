@@ -202,6 +202,18 @@ DRIVE(next_run) {
     note((double)simd.next_run(0, 8 * MUGL_RUN, &b, n / 8 - 16, &flags)), note(flags % 9973);
 }
 
+/* local.h */
+DRIVE(offsets) {
+    for (int k = 0; k < 4; k++) simd.offsets("dfhB"[k], n, row_of("dfhB"[k], 1), d[2], 2, f[3 + k]);
+}
+DRIVE(add_gram) { simd.add_gram(1 + n % 32, 16 * (1 + n % 3), f[0], d[0]); }
+DRIVE(exchange) {
+    const int size = 1 + n % 7, k = n % size;
+    d[0][k * MUGL_TABLE + k] = 4;
+    simd.exchange(size, d[0], k);
+    for (int at = 0; at < 300; at++) d[0][at] *= at % MUGL_TABLE < size + 2; /* the rest is free */
+}
+
 /* newton.h */
 DRIVE(soften) { note(simd.soften(n, d[0], d[1], 0.5, d[2])); }
 DRIVE(turn) { note(simd.turn(n, 0.5, d[0], d[1], d[2])); }

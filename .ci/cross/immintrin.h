@@ -16,6 +16,7 @@ EACH_LANE(double, _mm512_reduce_add_pd, (__m512d v), 8, out += ((double *)&v)[c]
 EACH_LANE(float, _mm512_reduce_add_ps, (__m512 v), 16, out += ((float *)&v)[c])
 EACH_LANE(int32_t, _mm512_reduce_add_epi32, (__m512i v), 16, out += ((int32_t *)&v)[c])
 EACH_LANE(__m512d, _mm512_cvtps_pd, (__m256 v), 8, ((double *)&out)[c] = ((float *)&v)[c])
+EACH_LANE(__m256, _mm512_cvtpd_ps, (__m512d v), 8, ((float *)&out)[c] = (float)((double *)&v)[c])
 EACH_LANE(__m512d, _mm512_cvtepi32_pd, (__m256i v), 8, ((double *)&out)[c] = ((int32_t *)&v)[c])
 EACH_LANE(__m256i, _mm512_cvttpd_epi32, (__m512d v), 8,
           ((int32_t *)&out)[c] = (int32_t)((double *)&v)[c])

@@ -1,4 +1,4 @@
-"""The 17 labelled sets, with the samples as rows. Every graph gets the same preparation."""
+"""The labelled sets, with the samples as rows. Every graph gets the same preparation."""
 
 import gzip
 from collections.abc import Callable
@@ -20,9 +20,9 @@ class LabelledSet(NamedTuple):
     metric: str = "euclidean"
 
 
-def stored(name: str) -> LabelledSet:
-    with np.load(data_file(f"labelled/{name}.npz")) as file:
-        return LabelledSet(inputs.labelled(name), file["y"])
+def stored(name: str, folder: str = "labelled") -> LabelledSet:
+    with np.load(data_file(f"{folder}/{name}.npz")) as file:
+        return LabelledSet(inputs.labelled(name, folder), file["y"])
 
 
 def standardised(name: str) -> LabelledSet:
@@ -35,8 +35,8 @@ def text(counts: Any, labels: Any) -> LabelledSet:
     return LabelledSet(weighted, labels, "cosine")
 
 
-def documents(name: str) -> LabelledSet:
-    return text(*stored(name)[:2])
+def documents(name: str, folder: str = "labelled") -> LabelledSet:
+    return text(*stored(name, folder)[:2])
 
 
 def reuters() -> LabelledSet:
@@ -71,4 +71,18 @@ SETS: dict[str, Callable[[], LabelledSet]] = {
     **{name: partial(stored, name) for name in ("optdigits", "pendigits", "isolet", "texture")},
     "letter": partial(images, "letter.npz", 8000),
     **{name: partial(standardised, name) for name in ("segment", "leaves100")},
+    **{name: partial(documents, name) for name in ("pcmac", "acm", "sources3")},
+    **{name: partial(stored, name) for name in ("orl", "ar_faces", "tox171", "prokaryotes")},
+    **{name: partial(stored, name) for name in ("kang_ifnb", "cellbench_rnamix")},
+    **{name: partial(stored, name) for name in ("office_googlenet", "minilm_topics")},
 }
+"""Those that defaults are chosen on."""
+_UNSEEN_DENSE = "yale lymphoma msrc_gist protein_fold pbmc_chemistries pancreas office_surf"
+UNSEEN: dict[str, Callable[[], LabelledSet]] = {
+    **{name: partial(documents, name, "unseen") for name in ("movies", "citeseer")},
+    **{
+        name: partial(stored, name, "unseen")
+        for name in [*_UNSEEN_DENSE.split(), "gas_drift", "minilm_languages"]
+    },
+}
+"""Nothing may be chosen by these."""

@@ -25,7 +25,7 @@ MODEL_OPTIONS = {
         *("degree", "rho1", "rho2", "alpha", "gamma", "total_weight", "mask", "metric"),
     ),
     "neighbors": (
-        *("n_neighbors", "metric", "learn_metric", "search"),
+        *("n_neighbors", "metric", "learn_metric", "refine", "search"),
         *("missing", "tol", "max_iter", "n_threads"),
     ),
     "log": (*_ITERATIVE, "degree", "beta", "gamma", "mask"),
@@ -135,6 +135,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         choices=["euclidean", "cosine", "correlation", "precomputed"],
         help="how nodes are compared; precomputed reads distances (default: euclidean)",
     )
+    add("--refine", **switch, help="the best graph, in a few times the time (neighbors model)")
     add("--learn-metric", **switch, help="learn the metric first (neighbors model)")
     add("--center", **switch, help="remove each node's mean")
     add("--standardize", **switch, help="also scale each node to unit variance")

@@ -169,5 +169,5 @@ def _describe_graph(model: str, graph: mugl.LearnedGraph, seconds: float) -> lis
     return [
         f"Model: {', '.join([model, *parameters])}",
         f"Graph: {', '.join(shape)}",
-        f"Fit: {', '.join(fit)}, {seconds:.3f} s",
+        f"Fit{'s before refining' * graph.refined}: {', '.join(fit)}, {seconds:.3f} s",
     ]

@@ -9,7 +9,8 @@ from mugl._input.signals import Recipe
 from mugl._pairs.assembly import symmetric_rows
 from mugl._pairs.batches import Batches
 from mugl._result.graph import LearnedGraph
-from mugl._support.records import Floats, Indices
+from mugl._support.matrices import as_matrix, rows_of
+from mugl._support.records import Indices
 
 
 def single_node() -> LearnedGraph:
@@ -49,22 +50,8 @@ def with_copies(graph: LearnedGraph, first: Indices, count: float) -> LearnedGra
     spread = weights, nodes[columns], starts[np.r_[0, np.cumsum(is_first)]]
     gamma = graph.node_ridge[group]
     gamma.flags.writeable = False
-    rows = _rows_of(_as_matrix(*spread) + _as_matrix(*hung))
+    rows = rows_of(as_matrix(*spread) + as_matrix(*hung))
     return replace(graph, node_names=range(m), _rows=rows, node_ridge=gamma, _prices=None)
-
-
-def _as_matrix(weights: Floats, columns: Indices, starts: Indices) -> sparse.csr_array:
-    narrow = starts.astype(np.int32) if len(weights) < 2**31 else starts  # or SciPy widens both
-    return sparse.csr_array((weights, columns, narrow), (len(starts) - 1,) * 2)
-
-
-def _rows_of(weights: sparse.csr_array) -> tuple[Floats, Indices, Indices]:
-    weights.sort_indices()
-    return (
-        weights.data,
-        weights.indices.astype(np.int32, copy=False),
-        weights.indptr.astype(np.int64),
-    )
 
 
 def overlaid(graphs: list[LearnedGraph], parts: list[Indices], m: int) -> LearnedGraph:
@@ -87,6 +74,6 @@ def overlaid(graphs: list[LearnedGraph], parts: list[Indices], m: int) -> Learne
         exact=all(graph.exact for graph in graphs),
         missed_weight=float(missed),
         node_ridge=gamma,
-        _rows=_rows_of(weights),
+        _rows=rows_of(weights),
         _prices=None,
     )

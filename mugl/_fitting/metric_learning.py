@@ -39,9 +39,16 @@ GraphOf = Callable[[RowCosts], Any]
 """From costs to the sparse weights of a neighbour graph."""
 
 
-def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf, seed: int) -> LearnedMetric:
+def learn_metric(
+    costs: RowCosts,
+    on_sphere: bool,
+    graph_of: GraphOf,
+    seed: int,
+    n_sampled: int = _SAMPLE,
+    n_axes: int = _RANK,
+) -> LearnedMetric:
     """The nodes must be distinct. `on_sphere` is for the cosine and correlation metrics."""
-    unit, costs = costs.unit, _sample(costs, seed)
+    unit, costs = costs.unit, _sample(costs, n_sampled, seed)
     rescale = costs.unit / unit  # 1, unless the nodes left out set the unit
     rows, row_means = costs.as_matrix()
     origin = np.asarray(rows.mean(axis=0, dtype=np.float64)).ravel()
@@ -53,6 +60,9 @@ def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf, seed: int)
     for turn in range(_ROUNDS):
         axes, noise = _axes(scores, weights, _roughness(costs, weights))
         linear = scores @ axes
+        if axes.shape[1] > n_axes:
+            widest = np.sort(np.argsort(linear.var(axis=0))[-n_axes:])
+            axes, linear = axes[:, widest], np.ascontiguousarray(linear[:, widest])
         # Where much is noise, as in text, an axis is often about a few samples alone. Drawing in
         # its tails keeps those from closing off.
         knees = np.maximum(linear.std(axis=0), 1e-300) / max(noise, _NOISE_FLOOR)
@@ -63,11 +73,11 @@ def learn_metric(costs: RowCosts, on_sphere: bool, graph_of: GraphOf, seed: int)
     return replace(metric, origin=origin * rescale, axes=metric.axes / rescale)
 
 
-def _sample(costs: RowCosts, seed: int) -> RowCosts:
+def _sample(costs: RowCosts, size: int, seed: int) -> RowCosts:
     """Some of the nodes, without those so far out that they alone would set the axes."""
     nodes = np.arange(costs.m, dtype=np.int32)
-    if costs.m > _SAMPLE:
-        nodes = np.sort(np.random.default_rng(seed).choice(nodes, _SAMPLE, replace=False))
+    if costs.m > size:
+        nodes = np.sort(np.random.default_rng(seed).choice(nodes, size, replace=False))
     z = costs.listed(np.full_like(nodes, costs.by_remoteness()[0]), nodes)[0]
     nodes = nodes[z <= _FAR * np.median(z[z > 0])]
     return costs if len(nodes) == costs.m else costs.subset(nodes)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from mugl._fitting.fit import Fit
 from mugl._fitting.metric_learning import learn_metric
 from mugl._fitting.options import Options, check_options
 from mugl._fitting.problem import Problem
+from mugl._fitting.refinement import GraphOf, refined
 from mugl._fitting.scales import split_scales
 from mugl._pairs.costs import RowCosts, SignalCosts
 from mugl._pairs.crowds import near_copies
@@ -27,19 +29,26 @@ NEEDS_SIGNALS = Message(
     '`learn_metric=True` needs complete signals, so neither `metric="precomputed"` nor gaps under '
     '`missing="pairwise"`. Pass the signals, and fill their gaps or use `missing="drop"`.'
 )
-_DRAFT_TOL = 1e-2  # for graphs that only serve to learn a metric
+# For graphs that only serve to learn a metric.
+_DRAFT = check_options(min_neighbors=N_NEIGHBORS, tol=1e-2, search="auto")._replace(quiet=True)
 
 
-def fit_neighbors(problem: Problem, options: Options, relearn_for: str | None) -> LearnedGraph:
-    """`relearn_for` is the metric to improve on, if one is to be learned."""
-    graph = _fit_groups(problem, options._replace(floor_name="n_neighbors"), relearn_for)
+def fit_neighbors(
+    problem: Problem, options: Options, metric: str, learn_metric: bool, refine: bool
+) -> LearnedGraph:
+    if learn_metric and not isinstance(problem.costs, RowCosts):
+        raise ValueError(NEEDS_SIGNALS)
+    fit = partial(_fit_refined if refine else _fit_relearned, metric=metric)
+    options = options._replace(floor_name="n_neighbors")
+    graph = _fit_groups(problem, options, fit if refine or learn_metric else _fit_scales)
     graph = replace(graph, node_names=problem.names, _recipe=problem.recipe, _means=None)
-    if relearn_for is None:
+    if not (refine or learn_metric):
         return graph
     return replace(graph, worst_case_risk=problem.costs.risk(*graph._edge_list()))  # of the signals
 
 
-def _fit_groups(problem: Problem, options: Options, relearn_for: str | None) -> LearnedGraph:
+def _fit_groups(problem: Problem, options: Options, fit: GraphOf) -> LearnedGraph:
+    """`fit` gets the distinct rows."""
     count = options.min_neighbors or 1
     first, distinct = _without_copies(problem, count)
     if distinct is None:
@@ -47,11 +56,19 @@ def _fit_groups(problem: Problem, options: Options, relearn_for: str | None) -> 
             Message("All nodes of `X` are identical, so the graph says nothing."), UserWarning
         )
         graph = joining.single_node()
-    elif relearn_for is None:
-        graph = _fit_scales(distinct, options)
-    else:  # rows that differ only in what the metric leaves out become twins
-        graph = _fit_groups(_relearned(distinct, relearn_for), options, None)
+    else:
+        graph = fit(distinct, options)
     return graph if first is None else joining.with_copies(graph, first, count)
+
+
+def _fit_relearned(problem: Problem, options: Options, metric: str) -> LearnedGraph:
+    """Rows that differ only in what the new metric leaves out become copies."""
+    return _fit_groups(_relearned(problem, metric), options, _fit_scales)
+
+
+def _fit_refined(problem: Problem, options: Options, metric: str) -> LearnedGraph:
+    fit_any = partial(_fit_groups, fit=_fit_scales)
+    return refined(problem, options, _DRAFT, metric != "euclidean", _fit_scales, fit_any)
 
 
 def _without_copies(problem: Problem, count: float) -> tuple[Indices | None, Problem | None]:
@@ -96,13 +113,11 @@ def metric_for(rows: Any, metric: str, threads: Threads) -> LearnedMetric:
 
 def _metric_of(problem: Problem, metric: str) -> LearnedMetric:
     """The learned metric of a problem's distinct nodes, in the unit of its costs."""
-    if not isinstance(problem.costs, RowCosts):
-        raise ValueError(NEEDS_SIGNALS)
-    draft = check_options(min_neighbors=N_NEIGHBORS, tol=_DRAFT_TOL, search="auto")
+    assert isinstance(problem.costs, RowCosts)
 
     def graph_of(costs: RowCosts) -> Any:
-        sample = Problem(costs, range(costs.m), search=draft.search, seed=problem.seed)
-        return _fit_scales(sample, draft._replace(quiet=True)).adjacency
+        sample = Problem(costs, range(costs.m), search=_DRAFT.search, seed=problem.seed)
+        return _fit_scales(sample, _DRAFT).adjacency
 
     return learn_metric(problem.costs, metric != "euclidean", graph_of, problem.seed)
 

@@ -26,6 +26,7 @@ _LATER_FIELDS = {
     "missed_weight": 0.0,
     "regularizer": None,
     "prior_pull": 0.0,
+    "refined": False,
     "_means": None,
 }
 
@@ -69,6 +70,11 @@ class LearnedGraph:
         If the fit had one, the `LogDet` with the gamma used.
     prior_pull : float
         With a `prior` v, scaled to the total weight, the factor in the added term |w - v|^2.
+    refined : bool
+        Whether the weights come from ``refine=True``, and so are a mix and no optimum. The
+        certificate is then of the fits that were mixed: `gap` is their largest, `converged` and
+        `exact` hold for all, and `missed_weight` is their mean, by their shares of the mix.
+        `objective`, `alpha` and `node_ridge` are those of the fit in the given metric.
     """
 
     node_names: Sequence[Hashable]
@@ -87,6 +93,7 @@ class LearnedGraph:
     missed_weight: float = 0.0
     regularizer: LogDet | None = None
     prior_pull: float = 0.0
+    refined: bool = False
     _rows: tuple[Floats, Indices, Indices]
     _recipe: Recipe
     _prices: Prices | None = None
@@ -100,7 +107,8 @@ class LearnedGraph:
             state += f" on the pairs {how}, missing {self.missed_weight:.1%} of the weight"
         return (
             f"<{type(self).__name__}: {m:,} nodes, {entries // 2:,} edge{'s' * (entries != 2)}, "
-            f"mean degree {entries / m:.3g}, gap {self.gap:.1e}, {state}>"
+            f"mean degree {entries / m:.3g}, {'refined from fits with ' * self.refined}"
+            f"gap {self.gap:.1e}, {state}>"
         )
 
     # Pickles outlive releases, so they name no private class. Keep reading these keys, and give

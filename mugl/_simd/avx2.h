@@ -87,6 +87,7 @@ MUGL_INLINE vd vd_load_u8(const uint8_t *p) {
     memcpy(&four, p, 4);
     return _mm256_cvtepi32_pd(_mm_cvtepu8_epi32(_mm_cvtsi32_si128(four)));
 }
+MUGL_INLINE void vd_store_f32(float *p, vd v) { _mm_storeu_ps(p, _mm256_cvtpd_ps(v)); }
 MUGL_INLINE void vd_store_i32(int32_t *p, vd v) {
     _mm_storeu_si128((__m128i *)p, _mm256_cvttpd_epi32(v));
 }

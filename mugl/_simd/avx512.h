@@ -63,6 +63,7 @@ MUGL_INLINE vd vd_load_i16(const int16_t *p) {
 MUGL_INLINE vd vd_load_u8(const uint8_t *p) {
     return _mm512_cvtepi32_pd(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p)));
 }
+MUGL_INLINE void vd_store_f32(float *p, vd v) { _mm256_storeu_ps(p, _mm512_cvtpd_ps(v)); }
 MUGL_INLINE void vd_store_i32(int32_t *p, vd v) {
     _mm256_storeu_si256((__m256i *)p, _mm512_cvttpd_epi32(v));
 }

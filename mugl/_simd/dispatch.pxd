@@ -13,6 +13,7 @@ cdef extern from "_simd/table.h" nogil:
         PANEL "MUGL_PANEL"
         GROUPS "MUGL_GROUPS"
         RUN "MUGL_RUN"
+        TABLE "MUGL_TABLE"
         CODE_STEP "MUGL_CODE_STEP"
         OVERREAD "MUGL_OVERREAD"
         TAGS "MUGL_TAGS"
@@ -173,6 +174,11 @@ cdef extern from "_simd/table.h" nogil:
             ptrdiff_t n, const double* slack, const double* curvature, double shift, double own,
             NodeSums* out,
         ) nogil
+        void offsets(
+            char kind, ptrdiff_t n, const void* x, const double* origin, double scale, float* out
+        ) nogil
+        void add_gram(int n, ptrdiff_t width, const float* rows, double* table) nogil
+        void exchange(int n, double* table, int k) nogil
         void flow(
             const double* panel, ptrdiff_t i, ptrdiff_t n, const int32_t* partner, const double* v,
             double* out,

@@ -15,6 +15,8 @@
 #include "_simd/loops/newton.h"
 #include "_simd/loops/rows.h"
 #include "_simd/loops/tiles.h"
+
+#include "_simd/loops/local.h"
 #endif
 
 #define FILLER(level) FILLER_OF(level)

@@ -48,6 +48,7 @@ BY_LANE(vd, VD, vd_load_f32, (const float *p), p[c])
 BY_LANE(vd, VD, vd_load_i16, (const int16_t *p), p[c])
 BY_LANE(vd, VD, vd_load_u8, (const uint8_t *p), p[c])
 static inline void vd_store_first(double *p, int n, vd a) { (void)n, *p = a.x[0]; }
+static inline void vd_store_f32(float *p, vd a) { p[0] = (float)a.x[0], p[1] = (float)a.x[1]; }
 static inline void vd_store_i32(int32_t *p, vd a) {
     p[0] = (int32_t)a.x[0], p[1] = (int32_t)a.x[1];
 }

@@ -75,6 +75,9 @@ MUGL_INLINE vd vd_load_i16(const int16_t *p) {
 MUGL_INLINE vd vd_load_u8(const uint8_t *p) {
     return _mm_cvtepi32_pd(_mm_set_epi32(0, 0, p[1], p[0]));
 }
+MUGL_INLINE void vd_store_f32(float *p, vd v) {
+    _mm_storel_epi64((vi *)p, _mm_castps_si128(_mm_cvtpd_ps(v)));
+}
 MUGL_INLINE void vd_store_i32(int32_t *p, vd v) { _mm_storel_epi64((vi *)p, _mm_cvttpd_epi32(v)); }
 
 #define vi_set _mm_set1_epi32

@@ -13,7 +13,7 @@
    vf_splice(a, m, bits)        the bits of a that are in the vi m, and the vi bits
    vd_load_first(p, n)          n < VD values, and zeros; vd_store_first likewise
    vd_load_f32, _i16, _u8       VD narrower values
-   vd_store_i32, vf_from_vi     conversions
+   vd_store_i32, _f32, vf_from_vi  conversions
    vf_count_less(n, a, b)       the vi n, plus 1 where a < b; vi_count_less likewise
    vi_add_squared_gaps(n, a, b) adds the squared differences of unsigned bytes, to any lanes
    vi_dot(n, u, s, v, t)        adds to each lane its four products u s and its four v t. The bytes

@@ -1,0 +1,13 @@
+from mugl._pairs.distances import Rows
+from mugl._support.records import Floats, Indices
+
+MOST_NEIGHBOURS: int
+
+def heaviest(
+    weights: Floats, columns: Indices, starts: Indices, start: int, stop: int
+) -> Indices: ...
+
+class Reweigher:
+    def __init__(self, weights: Floats, columns: Indices, shares: Floats, ridge: float) -> None: ...
+    def from_rows(self, rows: Rows, places: Indices, start: int) -> int: ...
+    def from_costs(self, z: Floats, places: Indices) -> int: ...

@@ -1,0 +1,189 @@
+"""Each node as the weighted mean of its neighbours.
+
+With C the Gram matrix of the neighbours' offsets from the node, over its mean diagonal, and v their
+present weights, over their sum, the new weights minimise w'Cw + ridge |w - v|^2 on the simplex.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
+
+from mugl._pairs.distances cimport Rows
+from mugl._simd.dispatch cimport TABLE, prefetch, simd
+
+
+cdef enum:
+    MOST = 32
+    CHUNK = 192  # signals at a time, so that all offsets stay in the first-level cache
+    GREEDY_STEPS = 2 * MOST  # then the first violated condition is mended, which cannot cycle
+    MAX_STEPS = 40 * MOST  # a guard against rounding
+
+MOST_NEIGHBOURS = MOST
+
+
+def heaviest(
+    const double[::1] weights, const int32_t[::1] columns, const int64_t[::1] starts,
+    Py_ssize_t start, Py_ssize_t stop,
+):
+    """Of some rows, up to 32 edges each, in their order: places in `columns`, padded with -1."""
+    places = np.full((stop - start, MOST), -1, dtype=np.int64)
+    cdef int64_t[:, ::1] place = places
+    cdef Py_ssize_t i, n, k, lightest
+    cdef int64_t at
+    cdef int64_t* own
+    with nogil:
+        for i in range(start, stop):
+            n, own = min(starts[i + 1] - starts[i], <int64_t>MOST), &place[i - start, 0]
+            for k in range(n):
+                own[k] = starts[i] + k
+            for at in range(starts[i] + n, starts[i + 1]):
+                lightest = 0
+                for k in range(MOST):
+                    lightest = k if weights[own[k]] < weights[own[lightest]] else lightest
+                if weights[at] > weights[own[lightest]]:
+                    for k in range(lightest, MOST - 1):
+                        own[k] = own[k + 1]
+                    own[MOST - 1] = at
+    return places
+
+
+cdef class Reweigher:
+    """One thread's work. It writes `shares`, which has a place for each entry of the graph."""
+
+    cdef const double[::1] weights
+    cdef const int32_t[::1] columns
+    cdef double[::1] shares
+    cdef double ridge
+    cdef double gram[MOST * TABLE]
+    cdef double table[MOST * TABLE]
+    cdef float offsets[MOST * CHUNK]
+
+    def __init__(self, weights, columns, shares, double ridge):
+        self.weights, self.columns, self.shares, self.ridge = weights, columns, shares, ridge
+
+    def from_rows(self, Rows rows, const int64_t[:, ::1] places, Py_ssize_t start):
+        """For the nodes from `start` on. Returns how many had a Gram matrix."""
+        cdef double[::1] own = np.zeros(rows.n), zeros = np.zeros(rows.n)
+        cdef Py_ssize_t i, k, done = 0
+        cdef int n
+        with nogil:
+            for i in range(places.shape[0]):
+                n = size_of(&places[i, 0])
+                for k in range(size_of(&places[i + 1, 0]) if i + 1 < places.shape[0] else 0):
+                    prefetch(&rows.raw[self.columns[places[i + 1, k]], 0])
+                rows.load(start + i, &zeros[0], &own[0])
+                if n:
+                    self.add_offsets(rows, start + i, &own[0], &places[i, 0], n)
+                    done += self.solve(&places[i, 0], n)
+        return done
+
+    cdef void add_offsets(
+        self, Rows rows, Py_ssize_t i, const double* own, const int64_t* place, int n
+    ) noexcept nogil:
+        cdef double usual = rows.cost(i, self.columns[place[0]])
+        usual += rows.cost(i, self.columns[place[n - 1]])
+        cdef double scale = 1 / sqrt(usual) if usual > 0 else 1
+        cdef Py_ssize_t first = 0, size, width, k, item = rows.raw.shape[1] // rows.n
+        memset(self.gram, 0, (n + 3) // 4 * 4 * TABLE * sizeof(double))
+        while first < rows.n:
+            size = min(rows.n - first, <Py_ssize_t>CHUNK)
+            width = (size + 15) // 16 * 16
+            for k in range(n):
+                memset(&self.offsets[(k + 1) * width - 16], 0, 16 * sizeof(float))
+                simd.offsets(
+                    rows.kind, size, &rows.raw[self.columns[place[k]], first * item], own + first,
+                    scale, &self.offsets[k * width],
+                )
+            simd.add_gram(n, width, self.offsets, self.gram)
+            first += size
+
+    def from_costs(self, const double[::1] z, const int64_t[:, ::1] places):
+        """`z` has, node by node and for each neighbour, its costs with the node and earlier ones."""
+        cdef double own[MOST]
+        cdef Py_ssize_t i, j, k, at = 0, done = 0
+        cdef int n
+        with nogil:
+            for i in range(places.shape[0]):
+                n = size_of(&places[i, 0])
+                for j in range(n):
+                    self.gram[j * TABLE + j] = own[j] = z[at]
+                    for k in range(j):
+                        self.gram[j * TABLE + k] = (own[j] + own[k] - z[at + 1 + k]) / 2
+                    at += 1 + j
+                if n:
+                    done += self.solve(&places[i, 0], n)
+        return done
+
+    cdef bint solve(self, const int64_t* place, int n) noexcept nogil:
+        """From the lower triangle of `gram`. Where that is not known, the weights stay."""
+        cdef double prior[MOST]
+        cdef double w[MOST]
+        cdef double total = 0, trace = 0, squares = 0, ridge = self.ridge
+        cdef int j, k
+        for j in range(n):
+            total, trace = total + self.weights[place[j]], trace + self.gram[j * TABLE + j]
+            for k in range(j):
+                squares += 0 * self.gram[j * TABLE + k]
+        for j in range(n):
+            prior[j] = self.weights[place[j]] / total
+        cdef bint known = 0 < trace < INFINITY and squares == 0
+        # Distances that no points have can make C indefinite. The ridge then grows until it is not.
+        while known and not self.begin(n, n / trace, ridge, prior):
+            ridge *= 2
+            known = ridge < 1e30
+        if not (known and self.settle(n, w)):
+            memcpy(w, prior, n * sizeof(double))
+        for j in range(n):
+            self.shares[place[j]] = w[j]
+        return known
+
+    cdef bint begin(self, int n, double scale, double ridge, const double* prior) noexcept nogil:
+        """Solve with all weights free. Returns whether the problem is safely convex."""
+        cdef double* table = self.table
+        cdef int j, k
+        for j in range(n):
+            for k in range(j + 1):
+                table[j * TABLE + k] = table[k * TABLE + j] = scale * self.gram[j * TABLE + k]
+            table[j * TABLE + j] += ridge
+            table[j * TABLE + n], table[j * TABLE + n + 1] = ridge * prior[j], 1
+            memset(table + j * TABLE + n + 2, 0, 6 * sizeof(double))
+        for k in range(n):
+            if not table[k * TABLE + k] > ridge / 2:
+                return False
+            simd.exchange(n, table, k)
+        return True
+
+    cdef bint settle(self, int n, double* w) noexcept nogil:
+        """Principal pivoting. A free row gives a weight, and any other minus its multiplier."""
+        cdef const double* sides = &self.table[n]
+        cdef double free[MOST]
+        cdef double first, second, level, violation, worst
+        cdef int step, k, chosen
+        for k in range(n):
+            free[k] = 1
+        for step in range(MAX_STEPS):
+            first = second = 0
+            for k in range(n):
+                first += free[k] * sides[k * TABLE]
+                second += free[k] * sides[k * TABLE + 1]
+            level, worst, chosen = (1 - first) / second, 1e-12, -1
+            for k in range(n - 1, -1, -1):
+                w[k] = sides[k * TABLE] + level * sides[k * TABLE + 1]
+                violation = (1 - 2 * free[k]) * w[k]
+                chosen = k if violation > worst else chosen
+                worst = max(worst, violation) if step < GREEDY_STEPS else worst
+                w[k] = free[k] * max(w[k], 0.0)
+            if chosen < 0:
+                return True
+            free[chosen] = 1 - free[chosen]
+            simd.exchange(n, self.table, chosen)
+        return False
+
+
+cdef inline int size_of(const int64_t* place) noexcept nogil:
+    cdef int n = 0, k
+    for k in range(MOST):
+        n += place[k] >= 0
+    return n
