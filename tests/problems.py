@@ -1,5 +1,6 @@
 """Random problems over shapes, scales, parameters and routes, and the verdict on a fit of one."""
 
+import math
 import warnings
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
@@ -12,9 +13,11 @@ from scipy.spatial.distance import pdist
 
 import mugl
 from mugl._fitting import problem as routes
+from mugl._fitting.scales import split_scales
 from mugl._input import sparse_signals
 from mugl._input.signals import prepare
 from mugl._pairs import batches
+from mugl._pairs.crowds import near_copies
 from mugl._pairs.gaps import source as gaps_source
 from mugl._support.threads import Threads
 
@@ -183,6 +186,14 @@ def with_extras(problem, seed):
     return Problem(X, model, way, options, f"{description}, then {extra}")
 
 
+def _is_parted(X, count):
+    """Whether distinct rows count as copies, or a crowd gets a fit of its own: see cliffs.py."""
+    problem = routes.Problem.from_data(X, Threads(1))
+    return near_copies(problem.costs, math.ceil(count)) is not None or bool(
+        split_scales(problem, count)
+    )
+
+
 def _neighbors_verdict(problem):
     """The graph of the distinct rows must be certified, and meet its floor."""
     with route(problem.route), warnings.catch_warnings():
@@ -191,9 +202,12 @@ def _neighbors_verdict(problem):
     first = np.sort(np.unique(problem.X + 0.0, axis=0, return_index=True)[1])
     if len(first) == 1 or not graph.converged:
         return "converged" if graph.converged else f"stopped: gap {graph.gap:.1e}", graph.n_iter
+    if _is_parted(problem.X[first], count := min(problem.options["n_neighbors"], len(first) - 1)):
+        oracle.assert_valid(graph, graph.adjacency.sum() / 2)
+        return "converged, in parts", graph.n_iter
     part = oracle.subgraph(graph, first)
     oracle.assert_optimal(problem.X[first], part, 1.001e-6)
-    return _floor_verdict(part, min(problem.options["n_neighbors"], len(first) - 1)), graph.n_iter
+    return _floor_verdict(part, count), graph.n_iter
 
 
 def _floor_verdict(graph, count):

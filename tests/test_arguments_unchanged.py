@@ -153,6 +153,8 @@ CALLS = {
             *signals(METRICS),
             {"X": table(X[[*range(12), 0]]), "learn_metric": True},
             {"X": thin(TEXTS), "learn_metric": True},
+            {"X": table(X), "refine": True},
+            {"X": thin(TEXTS), "refine": True},
             {"X": table(DISTANCES)} | GIVEN,
         ],
     ),
@@ -243,6 +245,7 @@ RECORDS = {"LearnedGraph", "BaselineGraph", "Weather", "ClusterScores", "EdgeSco
 NO_ARRAYS = set(
     """alpha ax beta c0 c1 c2 callback center copy covariance_norm degree delta edges_per_node eta
     eta_max eta_min gamma global_search key_added kind learn_metric max_iter method metric
+    refine
     min_neighbors missing mode n_clusters n_neighbors n_nodes n_pcs n_resamples n_signals n_steps
     n_threads nodes noise prior_strength probability progress promise regularizer rho1 rho2 s search
     seed solver standardize step threshold tol total_weight use_rep value width""".split()  # noqa: SIM905

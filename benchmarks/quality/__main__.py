@@ -1,27 +1,26 @@
-"""Scores graphs on the 17 labelled sets, per set and on average.
+"""Scores graphs on the labelled sets, per set and on average.
 
-python -m benchmarks.quality [--sets NAME ...] [--jobs 2]
+python -m benchmarks.quality [--unseen] [--sets NAME ...] [--jobs 2]
 """
 
 import argparse
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import mugl
-from mugl._fitting.neighbors import metric_for
-from mugl._support.threads import Threads
 
-from . import rivals
+from . import rivals, treatments
 from .scores import Scores, judge
-from .sets import SETS
+from .sets import SETS, UNSEEN
 
 
-def learned_coordinates(X: Any, metric: str) -> Any:
-    """The sets under cosine have rows of unit length already."""
-    return metric_for(X, metric, Threads()).coordinates(X)
+def ours(X: Any, metric: str, **options: Any) -> Any:
+    return mugl.neighbors_graph(X, metric=metric, **options).adjacency
 
 
 GRAPHS: dict[str, Callable[[Any, str], Any]] = {
@@ -29,17 +28,17 @@ GRAPHS: dict[str, Callable[[Any, str], Any]] = {
     "10-NN": rivals.plain,
     "Gaussian 10-NN": rivals.gaussian,
     "Shared neighbours": rivals.shared,
-    "`learn_graph`": lambda X, metric: mugl.learn_graph(X, nodes="rows", metric=metric).adjacency,
-    "`neighbors_graph`": lambda X, metric: mugl.neighbors_graph(X, metric=metric).adjacency,
-    "UMAP, learned metric": lambda X, metric: rivals.umap(learned_coordinates(X, metric), metric),
-    "`learn_metric=True`": lambda X, metric: (
-        mugl.neighbors_graph(X, metric=metric, learn_metric=True).adjacency
-    ),
+    "`neighbors_graph`": ours,
+    "The same, only reweighted": treatments.only_reweighted,
+    "`learn_metric=True`": partial(ours, learn_metric=True),
+    "UMAP, refined": treatments.refined_umap,
+    "`refine=True`": partial(ours, refine=True),
 }
 
 
 def score_set(name: str) -> list[Scores]:
-    X, labels, metric = SETS[name]()
+    warnings.simplefilter("ignore", UserWarning)  # of blank rows
+    X, labels, metric = (SETS | UNSEEN)[name]()
     return [judge(make(X, metric), labels) for make in GRAPHS.values()]
 
 
@@ -51,26 +50,32 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 def report(names: list[str], results: list[list[Scores]]) -> str:
     parts = np.array(results)
     scores = np.array([[scores.score for scores in row] for row in results])
-    leads = scores - scores[:, :1]
     means = [
         [
             graph,
             *(f"{value:.3f}" for value in (scores[:, k].mean(), *parts[:, k].mean(axis=0))),
-            *([f"{leads[:, k].mean():+.4f}", f"{leads[:, k].min():+.3f}"] if k else ["", ""]),
+            *(against(scores[:, k] - scores[:, 0]) if k else [""] * 3),
         ]
         for k, graph in enumerate(GRAPHS)
     ]
-    columns = ["Graph", "Score", "Leiden", "Spreading", "Spectral", "Against UMAP", "Worst set"]
+    columns = ["Graph", "Score", "Leiden", "Spreading", "Against UMAP", "Wins", "Worst set"]
     each = [[name, *(f"{x:.3f}" for x in row)] for name, row in zip(names, scores, strict=True)]
     return table(columns, means) + "\n" + table(["Set", *GRAPHS], each)
 
 
+def against(leads: Any) -> list[str]:
+    return [f"{leads.mean():+.3f}", str(np.count_nonzero(leads > 0)), f"{leads.min():+.3f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--unseen", action="store_true", help="also those that choose nothing")
     parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS), metavar="NAME")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
-    print(report(arguments.sets, Parallel(arguments.jobs)(map(delayed(score_set), arguments.sets))))
+    with Parallel(arguments.jobs) as parallel:
+        for names in [arguments.sets] + [list(UNSEEN)] * arguments.unseen:
+            print(report(names, parallel(map(delayed(score_set), names))), flush=True)
 
 
 if __name__ == "__main__":

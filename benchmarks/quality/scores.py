@@ -1,15 +1,12 @@
-"""What a graph is worth for three jobs. The labels only judge."""
+"""What a graph is worth for two jobs. The labels only judge."""
 
 import random
-import warnings
 from typing import Any, NamedTuple
 
 import igraph
 import numpy as np
 from scipy import sparse
-from sklearn.metrics import adjusted_mutual_info_score, normalized_mutual_info_score
-
-import mugl
+from sklearn.metrics import adjusted_mutual_info_score
 
 RESOLUTIONS = 0.1, 0.25, 0.5, 1, 2, 4
 LEIDEN_SEEDS = 3  # one seed can move a set of two classes by 0.1
@@ -20,17 +17,16 @@ LABELS_PER_CLASS, LABELS_PER_SMALL_CLASS, SMALL_CLASS = 5, 2, 30
 class Scores(NamedTuple):
     leiden: float
     spreading: float
-    spectral: float
 
     @property
     def score(self) -> float:
-        """Spectral clustering is left out: on text it jumps as one eigenvector localises."""
+        """Spectral clustering is no third: on text it jumps as one eigenvector localises."""
         return (self.leiden + self.spreading) / 2
 
 
 def judge(weights: Any, labels: Any) -> Scores:
     weights, labels = sparse.csr_array(weights), np.unique(labels, return_inverse=True)[1]
-    return Scores(leiden(weights, labels), spreading(weights, labels), spectral(weights, labels))
+    return Scores(leiden(weights, labels), spreading(weights, labels))
 
 
 def leiden(weights: Any, labels: Any) -> float:
@@ -63,11 +59,3 @@ def spreading(weights: Any, labels: Any) -> float:
         spread = step @ spread + start
     guesses = (spread / spread.sum(axis=0)).reshape(given.shape).argmax(axis=2)
     return float((guesses == labels[:, None])[~given.any(axis=2)].mean())
-
-
-def spectral(weights: Any, labels: Any) -> float:
-    """The normalised mutual information, given the number of classes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of more components than clusters
-        clusters = mugl.spectral_clustering(weights, int(labels.max()) + 1)
-    return float(normalized_mutual_info_score(labels, clusters))

@@ -119,24 +119,31 @@ def _principal_axes(
     m, n = rows.shape
     rank = min(_RANK, n, max(m // _NODES_PER_AXIS, min(m - 1, 2)))
 
-    def covariance_times(axes: Floats) -> Floats:
-        scores = project(rows, row_means, origin, axes)
-        scores -= scores.mean(axis=0)
-        return rows.T @ scores - (0 if row_means is None else row_means @ scores)
-
     if n <= _MOST_EXACT and isinstance(rows, np.ndarray):
         centred = rows - origin
         return linalg.eigh(centred.T @ centred, subset_by_index=(n - rank, n - 1))[1]
     basis = np.random.default_rng(0).standard_normal((n, min(rank + _OVERSAMPLING, n)))
     width = _SPARSE_COLUMNS if sparse.issparse(rows) else basis.shape[1]
 
-    def task(start: int, stop: int) -> None:
-        basis[:, start:stop] = covariance_times(np.ascontiguousarray(basis[:, start:stop]))
+    def to_scores(axes: Floats) -> Floats:
+        return project(rows, row_means, origin, axes)
 
-    for _ in range(_POWER_STEPS):
-        threads.run(task, basis.shape[1], width)
-        basis = _orthonormal(basis)
-    scores = project(rows, row_means, origin, basis)
+    def to_axes(scores: Floats) -> Floats:
+        scores = scores - scores.mean(axis=0)
+        return rows.T @ scores - (0 if row_means is None else row_means @ scores)
+
+    def by_parts(product: Callable[[Floats], Floats], columns: Floats) -> Floats:
+        def task(start: int, stop: int) -> Floats:
+            return product(np.ascontiguousarray(columns[:, start:stop]))
+
+        return np.hstack(threads.run(task, columns.shape[1], width))
+
+    for step in range(_POWER_STEPS):
+        # The shorter columns are the cheaper to keep apart, and span the same space.
+        scores, wide = by_parts(to_scores, basis), basis.shape[1] < m < n
+        basis = by_parts(to_axes, _orthonormal(scores) if wide else scores)
+        basis = basis if wide and step + 1 < _POWER_STEPS else _orthonormal(basis)
+    scores = by_parts(to_scores, basis)
     return basis @ np.linalg.eigh(scores.T @ scores)[1][:, -rank:]
 
 

@@ -20,6 +20,7 @@ from mugl._result.graph import LearnedGraph
 from mugl._support import checks
 from mugl._support.matrices import GraphRows, rows_of
 from mugl._support.message import Message
+from mugl._support.records import Indices
 
 # The learned metric gains most, but fails where rows are few. Hubs do harm more often than good,
 # yet on some data they hold a class together, which a little of the nearest neighbours keeps.
@@ -47,8 +48,8 @@ def refined(
     fit: GraphOf,
 ) -> LearnedGraph:
     """Of distinct nodes. `draft` is for the graphs that only serve to learn the metric."""
-    plain, nearest = _plain_views(problem, options, fit_distinct)
-    given, n_reweighted = mixing.reweighted(plain._rows, problem.costs)
+    plain, nearest, order = _plain_views(problem, options, fit_distinct)
+    given, n_reweighted = mixing.reweighted(plain._rows, problem.costs, order)
     if n_reweighted <= _FEW_REWEIGHTED * problem.m:
         checks.warn(_NOTHING_TO_REFINE, UserWarning)
         return plain
@@ -56,25 +57,26 @@ def refined(
     if isinstance(problem.costs, RowCosts):
         costs = _learned_costs(problem, given, draft, on_sphere, fit)
         graphs.append(fit(problem.like(costs, problem.names), options))
-        mix = mix + _LEARNED * mixing.reweighted(graphs[1]._rows, costs)[0]
-    mix, n_edges = sparse.csr_array(mix + mix.T), _MORE_EDGES * len(plain._rows[0]) / 2
-    if problem.complete:
-        weights, columns, starts = mixing.widened(mix, n_edges, problem.threads)
-    else:  # a second neighbour might not be allowed
-        weights, columns, starts = rows_of(mix)
-    weights *= plain._rows[0].sum() / weights.sum()
-    return _certified_by(graphs, (weights, columns, starts))
+        mix = mix + _LEARNED * mixing.reweighted(graphs[1]._rows, costs, order)[0]
+    rows, n_edges = rows_of(sparse.csr_array(mix + mix.T)), _MORE_EDGES * len(plain._rows[0]) / 2
+    if problem.complete:  # else a second neighbour might not be allowed
+        rows = mixing.widened(rows, n_edges, order, problem.threads)
+    rows[0][:] *= plain._rows[0].sum() / rows[0].sum()
+    return _certified_by(graphs, rows)
 
 
-def _plain_views(problem: Problem, options: Options, fit: GraphOf) -> tuple[LearnedGraph, Any]:
-    """The plain graph, and the nearest neighbours with a weight of about 1 for each node."""
+def _plain_views(
+    problem: Problem, options: Options, fit: GraphOf
+) -> tuple[LearnedGraph, Any, Indices]:
+    """The plain graph, the nearest neighbours with a weight of 1 a node, and the search's order."""
     if isinstance(problem.costs, RowCosts):  # so that its search is freed before the next is made
         problem = problem.like(problem.costs, problem.names)
     graph, pairs = fit(problem, options), problem.pairs
     seeds = pairs.seeds(min(int(options.min_neighbors or 1), problem.m - 1), 0.0)
     ends = pairs.in_data_numbering(seeds.head), pairs.in_data_numbering(seeds.tail)
     shares = np.full(len(seeds.z), problem.m / len(seeds.z))
-    return graph, sparse.csr_array((shares, ends), (problem.m, problem.m))
+    order = pairs.in_data_numbering(np.arange(problem.m, dtype=np.int32))
+    return graph, sparse.csr_array((shares, ends), (problem.m, problem.m)), order
 
 
 def _learned_costs(
@@ -86,7 +88,9 @@ def _learned_costs(
         shares = given
         if costs is not problem.costs:
             sample = Problem(costs, range(costs.m), search="approximate", seed=problem.seed)
-            shares = mixing.reweighted(fit(sample, draft)._rows, costs)[0]
+            shares = mixing.reweighted(
+                fit(sample, draft)._rows, costs, np.arange(costs.m, dtype="i4")
+            )[0]
         return sparse.csr_array(shares + shares.T)
 
     rows = problem.costs

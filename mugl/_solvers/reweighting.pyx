@@ -23,19 +23,17 @@ cdef enum:
 MOST_NEIGHBOURS = MOST
 
 
-def heaviest(
-    const double[::1] weights, const int32_t[::1] columns, const int64_t[::1] starts,
-    Py_ssize_t start, Py_ssize_t stop,
-):
-    """Of some rows, up to 32 edges each, in their order: places in `columns`, padded with -1."""
-    places = np.full((stop - start, MOST), -1, dtype=np.int64)
+def heaviest(const double[::1] weights, const int64_t[::1] starts, const int32_t[::1] nodes):
+    """Up to 32 edges of each node, in their order: places in `weights`, padded with -1."""
+    places = np.full((nodes.shape[0], MOST), -1, dtype=np.int64)
     cdef int64_t[:, ::1] place = places
-    cdef Py_ssize_t i, n, k, lightest
+    cdef Py_ssize_t row, i, n, k, lightest
     cdef int64_t at
     cdef int64_t* own
     with nogil:
-        for i in range(start, stop):
-            n, own = min(starts[i + 1] - starts[i], <int64_t>MOST), &place[i - start, 0]
+        for row in range(nodes.shape[0]):
+            i, own = nodes[row], &place[row, 0]
+            n = min(starts[i + 1] - starts[i], <int64_t>MOST)
             for k in range(n):
                 own[k] = starts[i] + k
             for at in range(starts[i] + n, starts[i + 1]):
@@ -63,21 +61,33 @@ cdef class Reweigher:
     def __init__(self, weights, columns, shares, double ridge):
         self.weights, self.columns, self.shares, self.ridge = weights, columns, shares, ridge
 
-    def from_rows(self, Rows rows, const int64_t[:, ::1] places, Py_ssize_t start):
-        """For the nodes from `start` on. Returns how many had a Gram matrix."""
+    def from_rows(self, Rows rows, const int64_t[:, ::1] places, const int32_t[::1] nodes):
+        """Returns how many of the nodes had a Gram matrix."""
         cdef double[::1] own = np.zeros(rows.n), zeros = np.zeros(rows.n)
-        cdef Py_ssize_t i, k, done = 0
+        cdef Py_ssize_t i, done = 0
         cdef int n
         with nogil:
             for i in range(places.shape[0]):
                 n = size_of(&places[i, 0])
-                for k in range(size_of(&places[i + 1, 0]) if i + 1 < places.shape[0] else 0):
-                    prefetch(&rows.raw[self.columns[places[i + 1, k]], 0])
-                rows.load(start + i, &zeros[0], &own[0])
+                self.fetch_ahead(rows, places, i)
+                rows.load(nodes[i], &zeros[0], &own[0])
                 if n:
-                    self.add_offsets(rows, start + i, &own[0], &places[i, 0], n)
+                    self.add_offsets(rows, nodes[i], &own[0], &places[i, 0], n)
                     done += self.solve(&places[i, 0], n)
         return done
+
+    cdef void fetch_ahead(self, Rows rows, const int64_t[:, ::1] places, Py_ssize_t i) noexcept nogil:
+        """The next node's neighbours, and the edges of the one after it."""
+        cdef Py_ssize_t k, line, at
+        if i + 2 < places.shape[0] and places[i + 2, 0] >= 0:
+            for k in range(size_of(&places[i + 1, 0])):
+                for line in range(min(rows.raw.shape[1] // 64 + 1, 4)):
+                    prefetch(&rows.raw[self.columns[places[i + 1, k]], 0] + 64 * line)
+            for k in range(3):
+                at = places[i + 2, 0]
+                prefetch(&self.columns[at] + 16 * k)
+                prefetch(&self.weights[at] + 8 * k)
+                prefetch(&self.shares[at] + 8 * k)
 
     cdef void add_offsets(
         self, Rows rows, Py_ssize_t i, const double* own, const int64_t* place, int n
@@ -148,7 +158,7 @@ cdef class Reweigher:
                 table[j * TABLE + k] = table[k * TABLE + j] = scale * self.gram[j * TABLE + k]
             table[j * TABLE + j] += ridge
             table[j * TABLE + n], table[j * TABLE + n + 1] = ridge * prior[j], 1
-            memset(table + j * TABLE + n + 2, 0, 6 * sizeof(double))
+            memset(table + j * TABLE + n + 2, 0, (TABLE - n - 2) * sizeof(double))
         for k in range(n):
             if not table[k * TABLE + k] > ridge / 2:
                 return False

@@ -34,19 +34,29 @@ static void add_gram(int n, ptrdiff_t width, const float *rows, double *table) {
     }
 }
 
+MUGL_INLINE void exchange_in(int n, double *table, int k, double inverse, int vectors) {
+    double *own = table + k * MUGL_TABLE;
+    vd row[MUGL_TABLE / VD];
+    for (int c = 0; c < vectors; c++) {
+        row[c] = vd_mul(vd_load(own + c * VD), vd_set(inverse));
+        vd_store(own + c * VD, row[c]);
+    }
+    for (int i = 0; i < n; i++, table += MUGL_TABLE) {
+        const double factor = -table[k];
+        if (i == k) continue;
+        for (int c = 0; c < vectors; c++)
+            vd_store(table + c * VD, vd_fma(vd_set(factor), row[c], vd_load(table + c * VD)));
+        table[k] = factor * inverse;
+    }
+}
+
 /* Gauss and Jordan's exchange of unknown k with its equation, which a second one undoes. The table
    has n rows, and two right-hand sides after its n columns. */
 static void exchange(int n, double *table, int k) {
-    double *own = table + k * MUGL_TABLE, pivot = own[k], factors[MUGL_TABLE];
-    for (int i = 0; i < n; i++) factors[i] = -table[i * MUGL_TABLE + k] / pivot;
-    for (int c = 0; c < n + 2; c += VD) {
-        const vd row = vd_load(own + c);
-        for (int i = 0; i < n; i++) {
-            double *at = table + i * MUGL_TABLE + c;
-            vd_store(at, vd_fma(vd_set(factors[i]), row, vd_load(at)));
-        }
-        vd_store(own + c, vd_mul(row, vd_set(1 / pivot)));
-    }
-    for (int i = 0; i < n; i++) table[i * MUGL_TABLE + k] = factors[i];
-    own[k] = 1 / pivot;
+    double *own = table + k * MUGL_TABLE;
+    const double inverse = 1 / own[k];
+    own[k] = 1;
+    if (n <= 14) exchange_in(n, table, k, inverse, 16 / VD);
+    else if (n <= 22) exchange_in(n, table, k, inverse, 24 / VD);
+    else exchange_in(n, table, k, inverse, MUGL_TABLE / VD);
 }

@@ -1,0 +1,39 @@
+"""The steps of `refine=True` apart, and on UMAP's graph: to tell what gains what."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import mugl
+from mugl._fitting import joining, mixing, refinement
+from mugl._fitting.options import check_options
+from mugl._fitting.problem import Problem
+from mugl._support.matrices import rows_of
+from mugl._support.threads import Threads
+
+from . import rivals
+
+
+def only_reweighted(X: Any, metric: str) -> Any:
+    costs = Problem.from_data(X, Threads(), metric=metric).costs
+    rows, order = rows_of(mugl.neighbors_graph(X, metric=metric).adjacency), np.arange(costs.m)
+    shares = mixing.reweighted(rows, costs, order.astype(np.int32))[0]
+    weights = sparse.csr_array(shares + shares.T)
+    weights.eliminate_zeros()
+    return weights
+
+
+def refined_umap(X: Any, metric: str) -> Any:
+    """UMAP's graph stands wherever `refine` fits one of ours."""
+
+    def fit(problem: Any, options: Any) -> mugl.LearnedGraph:
+        rows = rows_of(rivals.umap(problem.costs.as_matrix()[0], metric))
+        return replace(joining.single_node(), node_names=problem.names, _rows=rows)
+
+    problem, options = (
+        Problem.from_data(X, Threads(), metric=metric),
+        check_options(min_neighbors=12),
+    )
+    return refinement.refined(problem, options, options, metric != "euclidean", fit, fit).adjacency

@@ -1,0 +1,6 @@
+from mugl._support.matrices import GraphRows
+from mugl._support.records import Floats, Indices
+
+class Walks:
+    def __init__(self, rows: GraphRows, scale: Floats) -> None: ...
+    def above(self, nodes: Indices, least: float) -> tuple[Indices, Indices, Floats]: ...

@@ -1,0 +1,167 @@
+"""`refine=True`: its kernels against independent solvers, and what the result says of itself."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from problems import random_problem
+from scipy import sparse
+from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
+
+import mugl
+from mugl._cli import main
+from mugl._fitting import mixing
+from mugl._input.sparse_signals import SparseValues
+from mugl._pairs.costs import SignalCosts
+from mugl._pairs.sparse.source import SparseCosts
+from mugl._support.matrices import as_matrix, rows_of
+from mugl._support.threads import Threads
+
+seeds = st.integers(0, 2**32)
+
+
+def random_graph(rng, m, share):
+    upper = np.triu(rng.random((m, m)) * (rng.random((m, m)) < share) + np.eye(m, k=1), 1)
+    return upper + upper.T
+
+
+def twin_shares(X, weights, i):
+    """By Lawson and Hanson's method: on the simplex the objective is |A w|^2, and A is a cone."""
+    nearest = np.argsort(-weights[i], kind="stable")[: min(np.count_nonzero(weights[i]), 32)]
+    offsets, prior = X[nearest] - X[i], weights[i, nearest] / weights[i, nearest].sum()
+    offsets /= np.sqrt(np.square(offsets).sum(axis=1).mean())
+    pulls = np.sqrt(mixing.RIDGE) * (np.eye(len(prior)) - prior[:, None])
+    system = np.vstack([offsets.T, pulls, np.ones(len(prior))])
+    w = nnls(system, np.r_[np.zeros(len(system) - 1), 1])[0]
+    return np.bincount(nearest, w / w.sum(), len(X))
+
+
+@settings(max_examples=25)
+@given(seeds, st.integers(2, 45), st.sampled_from([1, 3, 17, 220]), st.sampled_from("dfhBs"))
+def test_reweighting_matches_its_numpy_twin(level, seed, m, n, kind):
+    rng = np.random.default_rng(seed)
+    X = rng.integers(200, size=(m, n)) + np.eye(m, n) + rng.permutation(m)[:, None]
+    X[:, 0] = 5 * rng.permutation(m)
+    weights, costs = (
+        random_graph(rng, m, rng.random()),
+        SignalCosts(X.astype(kind.replace("s", "d")), False, Threads(1)),
+    )
+    if kind == "s":
+        costs = SparseCosts(SparseValues(sparse.csr_array(X), n, False), Threads(1))
+    order = rng.permutation(m).astype(np.int32)
+    shares, done = mixing.reweighted(rows_of(sparse.csr_array(weights)), costs, order)
+    assert done == m
+    np.testing.assert_allclose(
+        shares.toarray(), [twin_shares(X, weights, i) for i in range(m)], atol=2e-5
+    )
+
+
+@given(seeds, st.integers(2, 60), st.floats(0.01, 1.5))
+def test_widening_matches_its_numpy_twin(seed, m, size):
+    rng = np.random.default_rng(seed)
+    weights, order = random_graph(rng, m, 0.1), rng.permutation(m).astype(np.int32)
+    n_edges = int(size * np.count_nonzero(weights)) + 1.5
+    found = as_matrix(
+        *mixing.widened(rows_of(sparse.csr_array(weights)), n_edges, order, Threads(1))
+    )
+    walks = np.triu(weights + 2 * (weights / weights.sum(axis=0)) @ weights, 1)
+    expected = walks * (walks > np.sort(np.r_[0, walks.ravel()])[::-1][: int(n_edges) + 1][-1])
+    expected += expected.T
+    for i in np.flatnonzero(~expected.any(axis=1)):
+        expected[i, weights[i].argmax()] = expected[weights[i].argmax(), i] = weights[i].max()
+    np.testing.assert_allclose(found.toarray(), expected, 1e-12)
+
+
+def lit_faces(m=360, n=60):
+    """Classes that differ by less than a few nuisance directions do, as faces under lamps."""
+    rng, labels = np.random.default_rng(0), np.arange(m) % 18
+    lamps = 2.5 * rng.normal(size=(m, 5)) @ rng.normal(size=(5, n))
+    return rng.normal(size=(18, n))[labels] + lamps + 0.3 * rng.normal(size=(m, n)), labels
+
+
+def purity(graph, labels):
+    edges = graph.adjacency.tocoo()
+    return edges.data[labels[edges.row] == labels[edges.col]].sum() / edges.data.sum()
+
+
+def assert_valid(graph):
+    weights = graph.adjacency
+    assert (weights != weights.T).nnz == 0 and not weights.diagonal().any()
+    assert np.isfinite(weights.data).all() and weights.data.min() > 0
+    assert np.diff(weights.indptr).min() >= 1
+
+
+def test_it_finds_the_classes_and_says_what_its_certificate_covers():
+    X, labels = lit_faces()
+    plain, graph = mugl.neighbors_graph(X), mugl.neighbors_graph(X, refine=True)
+    assert_valid(graph)
+    assert purity(graph, labels) > 2 * purity(plain, labels)
+    assert plain.adjacency.nnz < graph.adjacency.nnz <= 1.3 * plain.adjacency.nnz
+    assert graph.adjacency.sum() == pytest.approx(plain.adjacency.sum())
+    assert graph.refined and not plain.refined and "refined" not in repr(plain)
+    assert "refined from fits with gap" in repr(pickle.loads(pickle.dumps(graph)))
+    assert graph.converged and graph.exact and plain.gap <= graph.gap <= 1e-6
+    assert graph.objective == plain.objective and graph.n_iter > plain.n_iter
+    assert graph.worst_case_risk == pytest.approx(graph.smoothness(X))
+
+
+def test_an_approximate_part_or_an_unfinished_one_shows():
+    X = np.random.default_rng(0).normal(size=(2500, 20))
+    graph, same = (
+        mugl.neighbors_graph(X, refine=True, search="approximate", n_threads=k) for k in (1, 3)
+    )
+    assert not graph.exact and 0 <= graph.missed_weight < 0.05
+    assert (graph.adjacency != same.adjacency).nnz == 0
+    with pytest.warns(mugl.ConvergenceWarning):
+        assert not mugl.neighbors_graph(X[:300], refine=True, max_iter=0).converged
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "correlation"])
+def test_sparse_rows_and_copies(metric):
+    rng, labels = np.random.default_rng(0), np.arange(300) % 3
+    X = rng.poisson(0.05 * (rng.random((3, 1500)) < 0.3)[labels] + 0.002) * rng.uniform(1, 2, 1500)
+    X[-3:] = X[:3]
+    graph = mugl.neighbors_graph(sparse.csr_array(X), metric=metric, refine=True)
+    assert_valid(graph)
+    assert graph.refined and purity(graph, labels) > 0.6
+    assert graph.adjacency[[297, 298, 299]].indices.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("form", ["euclidean", "cityblock", "gaps"])
+def test_without_a_metric_it_still_reweights(form):
+    X, labels = lit_faces()
+    given, options = cdist(X, X, form) if form != "gaps" else X, {"metric": "precomputed"}
+    if form == "gaps":
+        X[::7, :9], options = np.nan, {"missing": "pairwise"}
+    plain, graph = (mugl.neighbors_graph(given, refine=flag, **options) for flag in (False, True))
+    assert_valid(graph)
+    assert graph.refined and purity(graph, labels) > 1.1 * purity(plain, labels)
+    with pytest.raises(ValueError, match="needs complete signals"):
+        mugl.neighbors_graph(given, refine=True, learn_metric=True, **options)
+
+
+def test_where_it_can_do_nothing_it_says_so():
+    distances = cdist(*[np.random.default_rng(0).normal(size=(300, 30))] * 2)
+    given = sparse.csr_array(distances * (distances <= np.sort(distances)[:, [25]]))
+    with pytest.warns(UserWarning, match="the graph is not refined"):
+        graph = mugl.neighbors_graph(given, metric="precomputed", refine=True)
+    assert not graph.refined
+    assert (graph.adjacency != mugl.neighbors_graph(given, metric="precomputed").adjacency).nnz == 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(60))
+def test_awkward_data_gives_a_valid_graph(seed):
+    X, count = random_problem(seed, 200).X, (1, 2.5, 12, 40)[seed % 4]
+    assert_valid(mugl.neighbors_graph(X, count, refine=True))
+
+
+def test_the_command(tmp_path, capsys):
+    np.save(tmp_path / "X.npy", X := lit_faces()[0])
+    assert main(["learn", str(tmp_path / "X.npy"), "--model", "neighbors", "--refine"]) == 0
+    out, err = capsys.readouterr()
+    assert "Fits before refining: gap" in err
+    assert out.count("\n") - 1 == mugl.neighbors_graph(X, refine=True).adjacency.nnz // 2
