@@ -62,7 +62,7 @@ def peak_memory(X: Any, threads: int) -> float:
 
 
 def time_and_memory(fit: Callable[..., Any], X: Any, threads: int) -> tuple[float, float, float]:
-    """In a fresh process: seconds, resident bytes beyond X (Linux only), and `missed_weight`."""
+    """In a fresh process: seconds, resident bytes beyond X (Linux only), and edges."""
     return apart(partial(_fit_and_measure, fit), X, threads)
 
 
@@ -75,4 +75,4 @@ def _fit_and_measure(fit: Callable[..., Any], path: Path, threads: int) -> tuple
     X = load(path)
     before, start = status("VmRSS:"), time.perf_counter()
     graph = fit(X, n_threads=threads)
-    return time.perf_counter() - start, status("VmHWM:") - before, graph.missed_weight
+    return time.perf_counter() - start, status("VmHWM:") - before, graph.adjacency.nnz / 2

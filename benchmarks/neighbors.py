@@ -18,6 +18,7 @@ from sklearn.neighbors import KNeighborsTransformer, NearestNeighbors, kneighbor
 from threadpoolctl import threadpool_limits
 
 import mugl
+from mugl._simd import dispatch
 from mugl.estimators import MUGLTransformer
 
 from . import inputs, peers
@@ -41,6 +42,14 @@ EXACT: dict[str, tuple[Callable[[], Any], int, "partial[Any]"]] = {
     ),
     "Gaussian cloud": (CLOUD, 15, partial(mugl.neighbors_graph)),
     "Cells": (partial(inputs.cells, 3000), 15, partial(mugl.neighbors_graph)),
+}
+REFINED: dict[str, tuple[Callable[[], Any], str]] = {
+    **{
+        name: (DENSE[name], "euclidean")
+        for name in ("Sentence embeddings", "Fashion-MNIST", "Cells")
+    },
+    "USPS": (inputs.usps, "euclidean"),
+    "20 Newsgroups": (partial(inputs.tfidf, "news20"), "cosine"),
 }
 MOST_EXACT = 500_000  # nodes. Beyond that an exact search of these takes many minutes
 RECALL_SAMPLE, WARM_UP, TURNS = 500, 12_000, 2
@@ -116,6 +125,24 @@ def transform_row(name: str, threads: int) -> str:
     return row(name, "100,000 x 50", f"{t['knn']:.2f} s", f"**{t['mugl'] / t['knn']:.2f}x**")
 
 
+def refined_row(name: str, threads: int) -> str:
+    make, metric = REFINED[name]
+    X, fit = make(), partial(mugl.neighbors_graph, metric=metric)
+    plain, refined = (
+        time_and_memory(partial(fit, refine=flag), X, threads) for flag in (False, True)
+    )
+    ratios = (f"{new / old:.2f}x" for new, old in zip(refined, plain, strict=True))
+    return row(name, "{:,} x {:,}".format(*X.shape), f"{plain[0]:.1f} s", *ratios)
+
+
+def level_row(name: str, threads: int) -> str:
+    X, best, seconds = inputs.embeddings(20_000), dispatch.in_use(), []
+    for level in "baseline", best:
+        dispatch.use(level)
+        seconds.append(timed(mugl.neighbors_graph, X, search="exact", n_threads=threads)[0])
+    return row(name, "20,000 x 384", f"{seconds[1]:.1f} s", f"{seconds[0] / seconds[1]:.1f}x")
+
+
 def with_gaps(X: Any, count: int) -> Any:
     X = X.copy()
     X.ravel()[np.random.default_rng(0).choice(X.size, count, replace=False)] = np.nan
@@ -132,10 +159,6 @@ def variant_rows(only: str, threads: int) -> Iterator[str]:
             plain = timed(fit, X)[0]
             yield row(name, f"{plain:.1f} s", f"{timed(fit, variant, **options)[0] / plain:.1f}x")
 
-    for name, X in ("Fashion-MNIST", inputs.fashion(70_000)), ("USPS", inputs.usps()):
-        yield from compare(f"`learn_metric=True`, {name}", samples, X, X, learn_metric=True)
-    X, fit = inputs.tfidf("news20"), partial(samples, metric="cosine")
-    yield from compare("`learn_metric=True`, 20 Newsgroups", fit, X, X, learn_metric=True)
     X, fit = inputs.fashion(10_000), partial(samples, missing="pairwise")
     yield from compare("One NaN in 10,000 images", fit, X, with_gaps(X, 1))
     yield from compare("5% of their values missing", fit, X, with_gaps(X, X.size // 20))
@@ -149,7 +172,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--only", default="", help="run the rows whose name has this word")
-    parser.add_argument("--no-variants", action="store_true", help="leave out the last table")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # of blank rows, and of what the table shows
     mugl.show_config()
@@ -158,16 +180,17 @@ def main() -> None:
         (DENSE, dense_row, rivals),
         (EXACT, exact_row, ["scikit-learn", "mugl"]),
         (["`transform` of 2,000 cells"], transform_row, ["scikit-learn", "mugl"]),
+        (REFINED, refined_row, ["Plain call", "Time", "Memory", "Edges"]),
+        (["An exact fit of embeddings"], level_row, ["Best level", "`baseline`"]),
     ]
     with threadpool_limits(arguments.threads):
         for names, make_row, columns in tables:
             print(header("Input", "Size", *columns))
             for name in filter(lambda name: arguments.only in name, names):
                 print(make_row(name, arguments.threads), flush=True)
-        if not arguments.no_variants:
-            print(header("Variant", "Plain call", "Variant's time"))
-            for line in variant_rows(arguments.only, arguments.threads):
-                print(line, flush=True)
+        print(header("Variant", "Plain call", "Variant's time"))
+        for line in variant_rows(arguments.only, arguments.threads):
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

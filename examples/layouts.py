@@ -30,8 +30,8 @@ def read(name, header):
 def lay_out(memberships):
     a, b = find_ab_params(spread=1.0, min_dist=0.1)
     return simplicial_set_embedding(
-        images, memberships.tocoo(), 2, 1.0, a, b, 1.0, 5, 500, "spectral", np.random.RandomState(0),
-        "euclidean", {}, False, {}, False,
+        images, memberships.tocoo(), 2, 1.0, a, b, 1.0, 5, 500, "spectral",
+        np.random.RandomState(0), "euclidean", {}, False, {}, False,
     )[0]  # fmt: skip
 
 
