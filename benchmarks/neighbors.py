@@ -131,8 +131,10 @@ def refined_row(name: str, threads: int) -> str:
     plain, refined = (
         time_and_memory(partial(fit, refine=flag), X, threads) for flag in (False, True)
     )
-    ratios = (f"{new / old:.2f}x" for new, old in zip(refined, plain, strict=True))
-    return row(name, "{:,} x {:,}".format(*X.shape), f"{plain[0]:.1f} s", *ratios)
+    calls = {str(flag): partial(fit, X, refine=flag, n_threads=threads) for flag in (False, True)}
+    old, new = best_times(calls, 2.5).values()
+    ratios = (f"{x:.2f}x" for x in (new / old, refined[1] / plain[1], refined[2] / plain[2]))
+    return row(name, "{:,} x {:,}".format(*X.shape), f"{old:.1f} s", *ratios)
 
 
 def level_row(name: str, threads: int) -> str:

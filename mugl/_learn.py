@@ -240,7 +240,7 @@ def learn_graph_path(
         )
         fit = Fit(problem, each[numbers[0]])
         # The densest first: its search finds nearly all that the others need.
-        graphs = {value: fit.graph(each[value]) for value in sorted(each, reverse=True)}
+        graphs = {value: fit.graph(each[value], False) for value in sorted(each, reverse=True)}
     return [graphs[value] for value in numbers]
 
 

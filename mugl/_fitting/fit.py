@@ -212,8 +212,11 @@ class Fit:
             _means=problem.costs.node_means() if problem.recipe.offset is None else None,
         )
 
-    def graph(self, options: Options) -> LearnedGraph:
+    def graph(self, options: Options, last: bool = True) -> LearnedGraph:
+        """Before the `last` graph is assembled, the working set gives up its memory."""
         solution, monitor = self.solve(options)
+        if last:
+            del self._newton
         graph = self.result(solution, options)
         if not options.quiet:
             self._problem.threads.progress.close()

@@ -164,7 +164,7 @@ class RowCosts(Costs):
         self, head: Indices, tail: Indices, order: Indices | None = None
     ) -> tuple[Floats, Floats]:
         """With an `order`, node i of the pairs is node `order[i]` of the data."""
-        z, b = np.empty((2, len(head)))
+        z, b = np.empty(len(head)), np.empty(len(head))  # apart, so that b can be let go
 
         def task(start: int, stop: int) -> None:
             part = slice(start, stop)

@@ -84,7 +84,7 @@ class NeighborFloor:
         work.forget_start()
         for attempt in range(1, _ATTEMPTS + 1):
             accuracy = _ACCURACY if attempt == 1 else _CAUTIOUS_ACCURACY
-            solution = work.solve(tol, tune or partial(self.count_edges, accuracy=accuracy))
+            solution = work.solve(tol, tune or partial(self._settle, accuracy=accuracy))
             stalled = solution.gap > max(tol, _STALLED_GAP)
             met = not stalled and _fulfilment(work, self._demand(work)).min() >= 1 - _FINAL_BAND
             if attempt == _ATTEMPTS or not work.monitor.steps_left:
@@ -99,6 +99,12 @@ class NeighborFloor:
         if isinstance(self._search, _Sweeps):
             self._search.free_memory()
         return solution
+
+    def _settle(self, work: WorkingSet, accuracy: float) -> None:
+        """What follows is a search or the last solve, and either needs the sweeps' memory."""
+        self.count_edges(work, accuracy)
+        if isinstance(self._search, _Sweeps):
+            self._search.free_memory()
 
     def count_edges(self, work: WorkingSet, accuracy: float) -> int:
         """Solve on the candidates to a rough relative accuracy, with the floor met."""

@@ -100,6 +100,8 @@ class WorkingSet:
         self._radii: Radii | None = None
         self._fixed_size = False
         candidates, weights = self._first_candidates(start) if only is None else (only, None)
+        if not (model.rho1 or model.t):  # b is never used, and zeros take no memory
+            candidates = candidates._replace(b=np.zeros(len(candidates.z)))
         total = 0.0 if weights is None else weights.sum()
         self._stage = _Stage.START if total > 0 else _Stage.SEEDS
         if self._fixed or (start is None and guess.even and pairs.seeds_suffice):

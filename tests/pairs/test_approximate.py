@@ -57,6 +57,12 @@ def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, routes):
     assert graph.missed_weight == pytest.approx(missed, abs=0.035)
 
 
+def test_rows_of_very_unequal_length_find_their_like(monkeypatch):
+    monkeypatch.setattr(newton_route, "ACCEPTED_MISS", 1)
+    X = noise(8000, 50) * np.random.default_rng(1).lognormal(size=(8000, 1))
+    assert mugl.neighbors_graph(X, search="approximate").missed_weight < 0.1
+
+
 def test_it_goes_on_while_too_much_is_missed(monkeypatch):
     X = noise(5000, 25)
     exact, graph = (mugl.neighbors_graph(X, search=search) for search in ("exact", "approximate"))

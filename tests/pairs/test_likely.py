@@ -92,7 +92,7 @@ def test_a_visit_keeps_the_best_of_each_lane(seed, m, depth, coded, count):
 
 @settings(max_examples=12)
 @given(seeds, st.integers(40, 200), st.integers(1, 150), st.booleans())
-def test_lists_take_the_best_of_visits_and_joins_and_set_prices(seed, m, depth, coded):
+def test_lists_take_the_best_of_visits_and_joins_and_find_their_levels(seed, m, depth, coded):
     rng = np.random.default_rng(seed)
     points, starts, leaves = random_clusters(rng, m, depth, coded)
     nodes, lists, scores = (
@@ -135,10 +135,6 @@ def test_lists_take_the_best_of_visits_and_joins_and_set_prices(seed, m, depth, 
         assert lists.gain[i] == pytest.approx(
             weights @ ~np.isin(after[i], before[i]) / weights.sum(), abs=0.05
         )
-    theirs = [lists.level[mine[:12]].sum() / max(len(mine[:12]), 1) for mine in after]
-    expected = points.terms["bar"] + lists.level - np.array(theirs) / 2
-    lists.reprice(nodes)
-    assert np.isclose(points.terms["bar"], expected, 1e-4, 1e-4 * depth).mean() > 0.9  # or tied
 
 
 def test_a_short_list_is_topped_up_with_the_next_nodes():

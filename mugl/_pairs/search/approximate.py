@@ -12,7 +12,9 @@ from mugl._support.records import Floats, Indices, PairList, Prices, Start
 _MOST_ROUTES = 162  # that a node follows at first. This bound keeps the work linear
 _MOST_EFFORT = 4  # times the first search's. After that, an exact search is the better buy
 _HOPELESS = 0.2  # of the weight. More effort cuts what is missed by a factor, not to nothing
-_BEARABLE_WORK = 3e7  # products per node of an exact search: some minutes for a million nodes
+# Products per node of an exact search. With the first it is no slower than more effort, and with the
+# second it takes some minutes for a million nodes.
+_CHEAP_WORK, _BEARABLE_WORK = 5e6, 3e7
 _USUAL_CAPACITY = 0.5  # as a quantile. A hub's further partners find it from their side
 
 
@@ -49,11 +51,11 @@ class ApproximatePairs(PairSource):
         return self._full.within_exactly(radius, t, nodes, capacity)
 
     def harder(self, missed: float) -> PairSource | None:
-        if missed < _HOPELESS and self._times < _MOST_EFFORT:
-            return ApproximatePairs(self._full, self._fall_back, 2 * self._times)
         full = self._full
-        bearable = self._fall_back and full.exact_partners(self.m) * full.depth <= _BEARABLE_WORK
-        return full if bearable else None
+        work = full.exact_partners(self.m) * full.depth if self._fall_back else np.inf
+        if work > _CHEAP_WORK and missed < _HOPELESS and self._times < _MOST_EFFORT:
+            return ApproximatePairs(full, self._fall_back, 2 * self._times)
+        return full if work <= _BEARABLE_WORK else None
 
     def nearest(self, nodes: Indices | None, count: int) -> Floats:
         return self._full.nearest(nodes, count)

@@ -35,7 +35,6 @@ class Clusters(NamedTuple):
     order: Indices
     starts: Indices
     points: Points
-    leaves: Leaves
     routes: Indices
     router: "Router"
 
@@ -68,7 +67,7 @@ def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Cl
             old.take(order[start:stop], 0, new[start:stop], "clip")
 
     threads.run(move, len(rows), _rows_per_task(points))
-    return Clusters(order, starts, moved, packed(moved, starts, threads), new_routes, router)
+    return Clusters(order, starts, moved, new_routes, router)
 
 
 def _samples(m: int, seed: int) -> list[Indices]:

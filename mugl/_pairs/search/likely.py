@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mugl._pairs.search.clusters import ROUTES, Clusters, task_size
+from mugl._pairs.search.clusters import ROUTES, Clusters, packed, task_size
 from mugl._pairs.search.linear import LONGEST
 from mugl._pairs.search.points import Points
 from mugl._pairs.search.shortlists import Shortlists
@@ -24,6 +24,7 @@ MOST_PARTNERS = MOST_KEPT // 2
 _LONGER = 1.8  # lists, than the usual node needs: one with a near twin has far more edges
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.66
+_MORE_IN_DOUBT = 1.1  # where the coordinates leave something out, and so rank less surely
 _FIRST_ROUTES, _GROWTH = 2, 3  # clusters that give the first prices; and from visit to visit
 # Of a node's weight: a stage that gives a sample of its nodes less is not run. Both ends of a pair
 # look for it, so the graph gains about a third of that.
@@ -31,6 +32,9 @@ _VISIT_GAIN, _JOIN_GAIN = 0.1, 0.075
 _UNSETTLED = 5  # times the first. A node whose last visit gave it less looks no further
 _LEAST_ROUTES = 5  # which hold several times as many nodes as a list
 _LATER_JOINS = 0.4  # of the second, as they are the cheapest stage left on data that needed one
+# Of the way to its level. Both ends of a pair move, so a half would do. Much more overshoots, and
+# fills the lists of short rows with long ones.
+_PRICE_STEP = 0.6
 _MOST_JOINS = 4  # by then neighbours' neighbours have nothing new
 _TRIAL_RUN, _TRIAL_SHARE = 32, 32  # the sample is one run of so many nodes in so many
 _LEAVES_PER_ROUTE = 2  # about
@@ -49,7 +53,9 @@ class Effort(NamedTuple):
 def even_pairs(clusters: Clusters, count: int, effort: Effort, threads: Threads) -> Ends:
     """About `count` per node, for a graph in which all nodes have about as many edges."""
     search = _Search(clusters, int(_LONGER * count), count, None, threads)
-    return search.run(search.everyone, effort).hand_out(search.everyone, _HANDED_OUT * count, count)
+    partial_rows = np.count_nonzero(clusters.points.terms["rest"]) > clusters.points.m / 2
+    level_count = _HANDED_OUT * count * (_MORE_IN_DOUBT if partial_rows else 1)
+    return search.run(search.everyone, effort).hand_out(search.everyone, level_count, count)
 
 
 def nearest_pairs(clusters: Clusters, count: int, effort: Effort, threads: Threads) -> Ends:
@@ -78,6 +84,7 @@ class _Search:
             self._points.terms["bar"] -= np.clip(price, -LONGEST, LONGEST) / 2
         self._length = min(max(length, 4), MOST_KEPT)
         self._lists = Shortlists(self._points, self._length, _AT_PRICE * count)
+        self._leaves = packed(shared, clusters.starts, threads)
         self._visited = np.zeros(shared.m, np.int32)
         self.everyone = np.arange(shared.m, dtype=np.int32)
 
@@ -126,7 +133,7 @@ class _Search:
 
     def _visit(self, known: int, n_routes: int, nodes: Indices) -> None:
         """Each node's routes from number `known` on."""
-        points, leaves = self._points, self._clusters.leaves
+        points, leaves = self._points, self._leaves
         # A gain is what the farther routes bring, also where the nearer ones come with them.
         near = _LEAVES_PER_ROUTE * max(n_routes // _GROWTH - known, 0)
 
@@ -147,11 +154,11 @@ class _Search:
         """Prices move only after all tasks, so that none sees another's work."""
         if not len(nodes):
             return
-        run = self._threads.run
-        run(lambda start, stop: task(nodes[start:stop]), len(nodes), step, "finding neighbours")
+        self._threads.run(
+            lambda start, stop: task(nodes[start:stop]), len(nodes), step, "finding neighbours"
+        )
         if self._priced:
-            run(lambda start, stop: self._lists.reprice(nodes[start:stop]), len(nodes), 8 * step)
-            self._lists.level[:] = 0
+            self._points.terms["bar"][nodes] += _PRICE_STEP * self._lists.level[nodes]
 
     def _step(self) -> int:
         """A task clears a byte for every node."""

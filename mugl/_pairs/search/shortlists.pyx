@@ -57,19 +57,6 @@ cdef class Shortlists:
                 draft.drop_known(n, near)
                 draft.close()
 
-    def reprice(self, const int32_t[::1] nodes):
-        """Move their prices by their levels. Partners move too, so half of their move is spared."""
-        cdef Terms* terms = <Terms*>self.points.view.terms
-        cdef const float* level = &self.level_view[0]
-        cdef float theirs
-        cdef int32_t i, j, n
-        with nogil:
-            for i in nodes:
-                n, theirs = min(self.size[i], BEST), 0
-                for j in (&self.partner[i, 0])[:n]:
-                    theirs += level[j]
-                terms[i].bar += level[i] - theirs / (2 * max(n, 1))
-
     def draw_circles(self, threads):
         """Before a join."""
         cdef Py_ssize_t m = self.points.m
