@@ -14,7 +14,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.model_selection import cross_val_score
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 from umap.umap_ import find_ab_params, fuzzy_simplicial_set, simplicial_set_embedding
 
 import mugl
@@ -38,7 +38,8 @@ def lay_out(memberships):
 images = read("t10k-images-idx3-ubyte.gz", 16).reshape(-1, 784).astype(np.float32)
 labels = read("t10k-labels-idx1-ubyte.gz", 8)
 
-theirs = fuzzy_simplicial_set(images, 15, np.random.RandomState(0), "euclidean")[0]
+distances, nearest = NearestNeighbors(n_neighbors=15).fit(images).kneighbors(images)  # exact ones
+theirs = fuzzy_simplicial_set(images, 15, 0, "euclidean", {}, nearest, distances.astype("f4"))[0]
 ours = mugl.neighbors_graph(images, refine=True).adjacency
 ours /= np.median(ours.max(axis=1).toarray())  # umap-learn takes weights of up to 1
 ours.data = ours.data.clip(max=1)
@@ -52,7 +53,7 @@ for axes, name, graph in zip(
     print(title := f"{name}: {accuracy:.1%} lie among their own class")
     dots = axes.scatter(*points.T, c=labels, s=1.5, cmap="tab10", linewidths=0)
     axes.set_title(title, fontsize=11)
-    axes.set_axis_off()
+    axes.set(xticks=[], yticks=[])
 figure.legend(
     dots.legend_elements()[0],
     CLASSES,

@@ -1,6 +1,7 @@
 """The examples in the README, the manual, the docstrings and examples/ run as written."""
 
 import doctest
+import gzip
 import importlib
 import pkgutil
 import re
@@ -12,6 +13,7 @@ import matplotlib.image
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.datasets import load_digits
 
 import mugl
 
@@ -80,6 +82,22 @@ def test_the_image_example(run_example):
     )
     assert len(indices) == len(accuracies) == 3
     assert min(indices) > 0.78 and min(accuracies) > 0.85
+
+
+@pytest.mark.xdist_group("umap")
+def test_the_layout_example(run_example, monkeypatch, tmp_path):
+    """On scikit-learn's digits, in Fashion-MNIST's files."""
+    digits = load_digits()
+    images = np.pad(digits.images[:300], ((0, 0), (10, 10), (10, 10)))
+    for name, header, values in (
+        ("images-idx3", 16, images),
+        ("labels-idx1", 8, digits.target[:300]),
+    ):
+        content = bytes(header) + values.astype(np.uint8).tobytes()
+        (tmp_path / f"t10k-{name}-ubyte.gz").write_bytes(gzip.compress(content))
+    monkeypatch.setattr("sys.argv", ["", str(tmp_path)])
+    assert min(numbers(r"([\d.]+)% lie", run_example("layouts")[1])) > 80
+    assert matplotlib.image.imread(tmp_path / "layouts.png").std() > 0.01
 
 
 def test_the_changing_example(run_example, tmp_path):

@@ -12,8 +12,8 @@ from mugl._support.records import Floats, Indices, PairList, Prices, Start
 _MOST_ROUTES = 162  # that a node follows at first. This bound keeps the work linear
 _MOST_EFFORT = 4  # times the first search's. After that, an exact search is the better buy
 _HOPELESS = 0.2  # of the weight. More effort cuts what is missed by a factor, not to nothing
-# Products per node of an exact search. With the first it is no slower than more effort, and with the
-# second it takes some minutes for a million nodes.
+# Products per node of an exact search. With the first it is no slower than more effort, and with
+# the second it takes some minutes for a million nodes.
 _CHEAP_WORK, _BEARABLE_WORK = 5e6, 3e7
 _USUAL_CAPACITY = 0.5  # as a quantile. A hub's further partners find it from their side
 
