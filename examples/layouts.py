@@ -53,7 +53,7 @@ for axes, name, graph in zip(
     print(title := f"{name}: {accuracy:.1%} lie among their own class")
     dots = axes.scatter(*points.T, c=labels, s=1.5, cmap="tab10", linewidths=0)
     axes.set_title(title, fontsize=11)
-    axes.set(xticks=[], yticks=[])
+    axes.set_axis_off()
 figure.legend(
     dots.legend_elements()[0],
     CLASSES,

@@ -9,27 +9,15 @@ from mugl._input.signals import Recipe
 from mugl._pairs.assembly import symmetric_rows
 from mugl._pairs.batches import Batches
 from mugl._result.graph import LearnedGraph
+from mugl._result.idle import without_nodes
 from mugl._support.matrices import as_matrix, rows_of
 from mugl._support.records import Indices
 
 
 def single_node() -> LearnedGraph:
-    return LearnedGraph(
-        node_names=range(1),
-        rho1=0.0,
-        rho2=0.0,
-        alpha=0.0,
-        objective=0.0,
-        gap=0.0,
-        converged=True,
-        n_iter=0,
-        solver="newton",
-        lower_bound=None,
-        worst_case_risk=0.0,
-        node_ridge=np.zeros(1),
-        _rows=(np.empty(0), np.empty(0, np.int32), np.zeros(2, np.int64)),
-        _recipe=Recipe(),
-    )
+    rows = np.empty(0), np.empty(0, np.int32), np.zeros(2, np.int64)
+    empty = without_nodes(Recipe(), "newton", True)
+    return replace(empty, node_names=range(1), node_ridge=np.zeros(1), _rows=rows)
 
 
 def with_copies(graph: LearnedGraph, first: Indices, count: float) -> LearnedGraph:

@@ -16,6 +16,7 @@ from mugl._support.threads import Threads
 RIDGE = 0.2
 """Of the mean squared distance to a neighbour. Up to 0.5 scores alike, but for faces."""
 _SECOND_STEP = 2  # the weight of walks of two steps, beside those of one. 1 to 4 score alike
+_HUB = 512  # edges. The walks through such a node are countless, and each weighs next to nothing
 _SAMPLE = 2048  # rows that set the least weight kept, and so the number of edges to about 1%
 _TASK_NODES, _TASK_SHARE = 2048, 16  # a node takes many times as long as a pair
 
@@ -67,6 +68,7 @@ def widened(rows: GraphRows, n_edges: float, order: Indices, threads: Threads) -
     """
     weights, starts, m = rows[0], rows[2], len(order)
     scale = _SECOND_STEP / np.add.reduceat(weights, starts[:-1])
+    scale[np.diff(starts) > _HUB] = 0
     walks = Walks(rows, scale)
     sample = np.random.default_rng(0).permutation(m)[:_SAMPLE].astype(np.int32)
     values = np.sort(walks.above(sample, 0)[2])

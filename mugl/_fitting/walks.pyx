@@ -13,7 +13,7 @@ cdef class Walks:
     cdef const int64_t[::1] starts
 
     def __init__(self, rows, scale):
-        """`scale` is each node's factor / degree. The rows are sorted."""
+        """`scale` is each node's factor / degree, or 0 to walk round it. The rows are sorted."""
         self.weights, self.columns, self.starts = rows
         self.scale = scale
 
@@ -47,7 +47,7 @@ cdef class Walks:
         cdef int32_t j
         for at in range(self.starts[i], self.starts[i + 1]):
             j = self.columns[at]
-            n += self.starts[j + 1] - self.starts[j]
+            n += (self.starts[j + 1] - self.starts[j]) * (self.scale[j] > 0)
         return n
 
     cdef Py_ssize_t add_up(self, int32_t i, double* sums, int32_t* reached) noexcept nogil:
@@ -67,7 +67,7 @@ cdef class Walks:
             if j > i:
                 sums[j], n = sums[j] + weights[step], n + 1
             first, at = weights[step] * self.scale[j], self.starts[j + 1] - 1
-            while columns[at] > i:  # row j lists i
+            while first > 0 and columns[at] > i:  # row j lists i
                 sums[columns[at]] += first * weights[at]
                 reached[n], n, at = columns[at], n + 1, at - 1
         return n

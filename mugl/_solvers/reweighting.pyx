@@ -76,7 +76,9 @@ cdef class Reweigher:
                     done += self.solve(&places[i, 0], n)
         return done
 
-    cdef void fetch_ahead(self, Rows rows, const int64_t[:, ::1] places, Py_ssize_t i) noexcept nogil:
+    cdef void fetch_ahead(
+        self, Rows rows, const int64_t[:, ::1] places, Py_ssize_t i
+    ) noexcept nogil:
         """The next node's neighbours, and the edges of the one after it."""
         cdef Py_ssize_t k, line, at
         if i + 2 < places.shape[0] and places[i + 2, 0] >= 0:
@@ -110,7 +112,7 @@ cdef class Reweigher:
             first += size
 
     def from_costs(self, const double[::1] z, const int64_t[:, ::1] places):
-        """`z` has, node by node and for each neighbour, its costs with the node and earlier ones."""
+        """`z` has, for each neighbour of each node, its costs with the node and earlier ones."""
         cdef double own[MOST]
         cdef Py_ssize_t i, j, k, at = 0, done = 0
         cdef int n

@@ -75,6 +75,15 @@ def test_widening_matches_its_numpy_twin(seed, m, size):
     np.testing.assert_allclose(found.toarray(), expected, 1e-12)
 
 
+def test_no_walk_leads_through_a_hub():
+    star = np.zeros((2000, 2000))
+    star[0, 1:] = star[1:, 0] = 1
+    found = mixing.widened(
+        rows_of(sparse.csr_array(star)), 1e9, np.arange(2000, dtype="i4"), Threads(1)
+    )
+    np.testing.assert_array_equal(as_matrix(*found).toarray(), star)
+
+
 def lit_faces(m=360, n=60):
     """Classes that differ by less than a few nuisance directions do, as faces under lamps."""
     rng, labels = np.random.default_rng(0), np.arange(m) % 18
