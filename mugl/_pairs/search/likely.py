@@ -32,9 +32,7 @@ _VISIT_GAIN, _JOIN_GAIN = 0.1, 0.075
 _UNSETTLED = 5  # times the first. A node whose last visit gave it less looks no further
 _LEAST_ROUTES = 5  # which hold several times as many nodes as a list
 _LATER_JOINS = 0.4  # of the second, as they are the cheapest stage left on data that needed one
-# Of the way to its level. Both ends of a pair move, so a half would do. Much more overshoots, and
-# fills the lists of short rows with long ones.
-_PRICE_STEP = 0.6
+_PRICE_STEP = 0.6  # of the way to its level, as both ends of a pair move
 _MOST_JOINS = 4  # by then neighbours' neighbours have nothing new
 _TRIAL_RUN, _TRIAL_SHARE = 32, 32  # the sample is one run of so many nodes in so many
 _LEAVES_PER_ROUTE = 2  # about
@@ -158,7 +156,17 @@ class _Search:
             lambda start, stop: task(nodes[start:stop]), len(nodes), step, "finding neighbours"
         )
         if self._priced:
-            self._points.terms["bar"][nodes] += _PRICE_STEP * self._lists.level[nodes]
+            self._reprice(nodes)
+
+    def _reprice(self, nodes: Indices) -> None:
+        """A bar that would lose over half goes half as far.
+
+        A long row whose bar overshot to below 0 would fill the lists of all short rows.
+        """
+        bars = self._points.terms["bar"]
+        old, move = bars[nodes], _PRICE_STEP * self._lists.level[nodes]
+        wary = np.maximum(old + move, np.minimum(old / 2, old + move / 2))
+        bars[nodes] = np.where(old > 0, wary, old + move)
 
     def _step(self) -> int:
         """A task clears a byte for every node."""
