@@ -33,6 +33,7 @@ _UNSETTLED = 5  # times the first. A node whose last visit gave it less looks no
 _LEAST_ROUTES = 5  # which hold several times as many nodes as a list
 _LATER_JOINS = 0.4  # of the second, as they are the cheapest stage left on data that needed one
 _PRICE_STEP = 0.6  # of the way to its level, as both ends of a pair move
+_LONG, _SHORT = 3, 0.1  # a long row has so many times the squared length of that quantile
 _MOST_JOINS = 4  # by then neighbours' neighbours have nothing new
 _TRIAL_RUN, _TRIAL_SHARE = 32, 32  # the sample is one run of so many nodes in so many
 _LEAVES_PER_ROUTE = 2  # about
@@ -83,6 +84,8 @@ class _Search:
         self._length = min(max(length, 4), MOST_KEPT)
         self._lists = Shortlists(self._points, self._length, _AT_PRICE * count)
         self._leaves = packed(shared, clusters.starts, threads)
+        squares = shared.terms["bar"]
+        self._long = squares > _LONG * np.quantile(squares[:: shared.m // 512 + 1], _SHORT)
         self._visited = np.zeros(shared.m, np.int32)
         self.everyone = np.arange(shared.m, dtype=np.int32)
 
@@ -159,14 +162,14 @@ class _Search:
             self._reprice(nodes)
 
     def _reprice(self, nodes: Indices) -> None:
-        """A bar that would lose over half goes half as far.
+        """A long row whose bar would lose over half goes half as far.
 
-        A long row whose bar overshot to below 0 would fill the lists of all short rows.
+        If its bar overshot to below 0, it would fill the lists of all short rows.
         """
         bars = self._points.terms["bar"]
         old, move = bars[nodes], _PRICE_STEP * self._lists.level[nodes]
         wary = np.maximum(old + move, np.minimum(old / 2, old + move / 2))
-        bars[nodes] = np.where(old > 0, wary, old + move)
+        bars[nodes] = np.where(self._long[nodes] & (old > 0), wary, old + move)
 
     def _step(self) -> int:
         """A task clears a byte for every node."""
