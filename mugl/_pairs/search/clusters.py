@@ -152,7 +152,7 @@ def _means(
     step = _TASK_BYTES // (SIZE * rows[0].nbytes) + 1
     threads.run(partial(add_up, rows, chosen[by_label], starts, sums), count, step)
     kept = sizes >= min(max(least, 1), sizes.max())
-    return sums[kept] / sizes[kept, None].astype(np.float32)
+    return (sums[kept] / sizes[kept, None]).astype(np.float32)
 
 
 def _codes_will_do(rows: Singles, order: Indices, label: Indices) -> bool:
@@ -166,7 +166,7 @@ def _codes_will_do(rows: Singles, order: Indices, label: Indices) -> bool:
     places = places[label[places] == label[places - 1]]
     first, second = (rows[order[at]].astype(np.float64) for at in (places, places - 1))
     gaps, lengths = np.square(first - second).sum(axis=1), np.square(first).sum(axis=1)
-    return np.count_nonzero(gaps * rows.shape[1] < 2 * lengths) <= _BLURRED * len(places)
+    return int(np.count_nonzero(gaps * rows.shape[1] < 2 * lengths)) <= _BLURRED * len(places)
 
 
 def _rows_per_task(points: Points) -> int:
