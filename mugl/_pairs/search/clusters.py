@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,8 +59,8 @@ def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Cl
     routes = router.route_all(points, everyone, ROUTES)
     order, starts = group_by(routes[:, 0], len(centres))
     moved, new_routes = empty_points(len(rows), rows.shape[1], points.coded), np.empty_like(routes)
-    olds = points.rows, points.terms, points.blur, routes
-    news = moved.rows, moved.terms, moved.blur, new_routes
+    olds: tuple[Any, ...] = points.rows, points.terms, points.blur, routes
+    news: tuple[Any, ...] = moved.rows, moved.terms, moved.blur, new_routes
 
     def move(start: int, stop: int) -> None:
         for old, new in zip(olds, news, strict=True):
