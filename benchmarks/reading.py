@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mugl._cli.readers import read_signals
+from mugl._cli.formats.readers import read_signals
 from mugl._cli.signals import ReadOptions
 
 from . import inputs

@@ -1,9 +1,4 @@
-"""The `mugl` command.
-
-After `unpacking`, a file goes through `text` or `spreadsheets` (cells), `layout` and `body` (rows),
-`columns` and `tables`; or through `columnar` or `arrays`. `readers` chooses the route, `learn` fits
-the model and `writers` saves it.
-"""
+"""The `mugl` command: `formats` reads a file, `learn` fits it and `formats` writes the graph."""
 
 import errno
 import io

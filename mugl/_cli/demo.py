@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 import mugl
-from mugl._cli import writers
+from mugl._cli.formats import writers
 from mugl._cli.messages import count
 from mugl.datasets import load_weather
 

@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 import mugl
-from mugl._cli import writers
 from mugl._cli.arguments import MODEL_OPTIONS
-from mugl._cli.arrays import read_mask
+from mugl._cli.formats import writers
+from mugl._cli.formats.arrays import read_mask
+from mugl._cli.formats.readers import naming, read_signals
 from mugl._cli.messages import count, flag, listing, quote, say
-from mugl._cli.readers import naming, read_signals
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._support.extras import require
 

@@ -1,10 +1,11 @@
 """What the file readers are told, and what they hand back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
-from mugl._cli.unpacking import USUAL_LIMIT
+USUAL_LIMIT = 1000.0
+"""Megabytes that a file may expand to, unless the user allows more. That takes seconds."""
 
 
 @dataclass(frozen=True)
@@ -36,32 +37,3 @@ class Signals:
     row_names: list[str] | None = None
     column_names: list[str] | None = None
     notes: list[str] = field(default_factory=list)  # every choice the reader made
-
-
-class Row(NamedTuple):
-    number: int  # from 1, as an editor or a spreadsheet shows it
-    cells: list[str]
-    height: int = 1  # of a header that was joined from several rows
-
-
-class Bulk(NamedTuple):
-    """A run of rows that a compiled reader has taken. Columns are numbers, or else their cells."""
-
-    numbers: range
-    columns: list[Any]
-
-
-class Grid(Protocol):
-    """A text table or a sheet, before any cell has a meaning."""
-
-    delimiter: str | None  # None for a sheet
-    notes: list[str]
-
-    def rows(self) -> Iterator[Row]:
-        """Start again at the top, leaving out blank rows and those of --skip-rows."""
-
-    def parts(self, first_row: int, width: int, decimal: str) -> Iterator[Row | Bulk]:
-        """The same, but plain rows from `first_row` on may come in bulk."""
-
-    def has_decimals(self) -> bool:
-        """False only if no cell can hold a decimal mark."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mugl._cli.arguments import build_parser
-from mugl._cli.readers import read_signals
+from mugl._cli.formats.readers import read_signals
 from mugl._cli.signals import ReadOptions
 
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(9, 3, (60, 4)).round(2), columns=list("ABCD"))

@@ -20,7 +20,8 @@ from hypothesis import strategies as st
 from saved import DATED, FRAME, assert_clean, obey, read
 from scipy import sparse
 
-from mugl._cli import bulk, main
+from mugl._cli import main
+from mugl._cli.tables import bulk
 from mugl._support import memory
 
 CASES = Path(__file__).parent / "cases"

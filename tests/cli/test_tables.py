@@ -12,7 +12,7 @@ import scipy.io
 import scipy.sparse
 from numpy.testing import assert_array_equal
 
-from mugl._cli.readers import read_signals
+from mugl._cli.formats.readers import read_signals
 from mugl._cli.signals import ReadOptions
 
 NAMES = ["Zürich", "Bern", "Sion", "Chur"]

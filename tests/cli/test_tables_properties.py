@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from mugl._cli.readers import read_signals
+from mugl._cli.formats.readers import read_signals
 from mugl._cli.signals import ReadOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

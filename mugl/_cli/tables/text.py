@@ -10,11 +10,12 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-from mugl._cli import bulk
-from mugl._cli.cells import Kind, kind_of
-from mugl._cli.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
 from mugl._cli.messages import quote
-from mugl._cli.signals import Bulk, ReadOptions, Row
+from mugl._cli.signals import ReadOptions
+from mugl._cli.tables import bulk
+from mugl._cli.tables.cells import Kind, kind_of
+from mugl._cli.tables.grid import Bulk, Row
+from mugl._cli.tables.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mugl._cli.cells import cell_text
-from mugl._cli.columns import Column
+from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import flag
-from mugl._cli.names import is_label
 from mugl._cli.signals import ReadOptions, Signals
-from mugl._cli.tables import as_signals, read_into, wanted_columns
-from mugl._cli.unreadable import reading_as
+from mugl._cli.tables.cells import cell_text
+from mugl._cli.tables.columns import Column
+from mugl._cli.tables.names import is_label
+from mugl._cli.tables.table import as_signals, read_into, wanted_columns
 from mugl._input.arrays import arrow_floats, arrow_index, is_arrow_number
 from mugl._support import memory
 from mugl._support.extras import require

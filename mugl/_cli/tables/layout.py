@@ -8,10 +8,11 @@ from itertools import islice
 
 import numpy as np
 
-from mugl._cli.cells import Kind, any_number, is_date, kind_of
 from mugl._cli.messages import count, one_line, quote
-from mugl._cli.names import is_label, may_be_counter
-from mugl._cli.signals import Grid, ReadOptions, Row
+from mugl._cli.signals import ReadOptions
+from mugl._cli.tables.cells import Kind, any_number, is_date, kind_of
+from mugl._cli.tables.grid import Grid, Row
+from mugl._cli.tables.names import is_label, may_be_counter
 
 # Layout is judged on the top left corner, so its cost does not grow with the file.
 SAMPLE_ROWS = 300

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from mugl._cli import arrays, columnar, hdf5
-from mugl._cli.cells import any_number
+from mugl._cli.formats import arrays, columnar, hdf5
+from mugl._cli.formats.spreadsheets import SheetGrid
+from mugl._cli.formats.unpacking import STANDARD_INPUT, unpacked
 from mugl._cli.messages import count, flag
 from mugl._cli.signals import ReadOptions, Signals
-from mugl._cli.spreadsheets import SheetGrid
-from mugl._cli.tables import read_table
-from mugl._cli.text import TextGrid
-from mugl._cli.unpacking import STANDARD_INPUT, unpacked
+from mugl._cli.tables.cells import any_number
+from mugl._cli.tables.table import read_table
+from mugl._cli.tables.text import TextGrid
 
 _ANY_FILE = {"nodes", "na_values", "max_size"}
 _ANY_TABLE = _ANY_FILE | {"header", "labels", "skip_rows", "skip_columns", "decimal"}

@@ -9,11 +9,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mugl._cli.cells import Kind, Stored, cell_text, kind_of
-from mugl._cli.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
+from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import flag, listing, quote
-from mugl._cli.signals import ReadOptions, Row
-from mugl._cli.unreadable import reading_as
+from mugl._cli.signals import ReadOptions
+from mugl._cli.tables.cells import Kind, Stored, cell_text, kind_of
+from mugl._cli.tables.grid import Row
+from mugl._cli.tables.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
 from mugl._support.extras import require
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mugl._cli.cells import any_number
 from mugl._cli.messages import flag, listing, quote
-from mugl._cli.names import (
+from mugl._cli.tables.cells import any_number
+from mugl._cli.tables.names import (
     is_counter,
     is_identifier,
     is_label,
@@ -19,7 +19,7 @@ from mugl._cli.names import (
     may_be_date_part,
     mentions_counter,
 )
-from mugl._cli.patterns import (
+from mugl._cli.tables.patterns import (
     is_code,
     is_compact_date,
     is_date_part,

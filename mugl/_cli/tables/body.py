@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 
-from mugl._cli.cells import Kind, kind_of
-from mugl._cli.layout import SAMPLE_COLUMNS, Layout, fitted
 from mugl._cli.messages import flag
-from mugl._cli.signals import Bulk, Grid, Row
+from mugl._cli.tables.cells import Kind, kind_of
+from mugl._cli.tables.grid import Bulk, Grid, Row
+from mugl._cli.tables.layout import SAMPLE_COLUMNS, Layout, fitted
 
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 # These are also names (SD is a state), so they count only below dates or a total.

@@ -8,8 +8,9 @@ import io
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mugl._cli.cells import GAPS, Kind, kind_of
-from mugl._cli.signals import Bulk, ReadOptions, Row
+from mugl._cli.signals import ReadOptions
+from mugl._cli.tables.cells import GAPS, Kind, kind_of
+from mugl._cli.tables.grid import Bulk, Row
 from mugl._support.extras import require
 from mugl._support.threads import Threads
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mugl._cli.formats.sparse_files import checked
+from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import listing, quote
 from mugl._cli.signals import Signals
-from mugl._cli.sparse_files import checked
-from mugl._cli.unreadable import reading_as
 from mugl._support import memory
 from mugl._support.extras import require
 

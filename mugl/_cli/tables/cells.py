@@ -8,7 +8,7 @@ from enum import Enum
 import numpy as np
 
 from mugl._cli.messages import quote
-from mugl._cli.signals import Row
+from mugl._cli.tables.grid import Row
 
 GAPS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing"}

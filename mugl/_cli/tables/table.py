@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mugl._cli.body import body_parts, body_rows
-from mugl._cli.cells import find_decimal, read_column
-from mugl._cli.columns import Column, Role, assign_roles, select
-from mugl._cli.layout import find_layout
 from mugl._cli.messages import count, flag, listing, one_line, quote, row_listing
-from mugl._cli.signals import Bulk, Grid, ReadOptions, Row, Signals
+from mugl._cli.signals import ReadOptions, Signals
+from mugl._cli.tables.body import body_parts, body_rows
+from mugl._cli.tables.cells import find_decimal, read_column
+from mugl._cli.tables.columns import Column, Role, assign_roles, select
+from mugl._cli.tables.grid import Bulk, Grid, Row
+from mugl._cli.tables.layout import find_layout
 
 _CELLS_AT_ONCE = 200_000  # as strings, cells take eight times the memory of their numbers
 _TEXTS_KEPT = 50

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from mugl._cli import hdf5
+from mugl._cli.formats import hdf5
+from mugl._cli.formats.sparse_files import checked
+from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import flag, listing, quote
 from mugl._cli.signals import Signals
-from mugl._cli.sparse_files import checked
-from mugl._cli.unreadable import reading_as
 
 SUFFIXES = ".npy", ".npz", ".mat", ".mtx", *hdf5.SUFFIXES
 

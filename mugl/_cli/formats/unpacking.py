@@ -11,13 +11,11 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import listing, quote
-from mugl._cli.unreadable import reading_as
 from mugl._support import memory
 
 STANDARD_INPUT = Path("-")
-USUAL_LIMIT = 1000.0
-"""Megabytes that a file may expand to, unless the user allows more. That takes seconds."""
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _ZIPPED_FORMATS = ".xlsx", ".xlsm", ".xlsb", ".ods", ".npz"
 _SIGNATURES = {
