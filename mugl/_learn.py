@@ -18,6 +18,7 @@ from mugl._input.steps import StepRule
 from mugl._pairs.costs import MomentCosts
 from mugl._result.graph import LearnedGraph
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.records import Iteration
 from mugl._support.threads import Threads
 
@@ -293,8 +294,12 @@ def learn_graph_from_moments(
         if not scale.all():
             cause = "standardize=True" if standardize else f'metric="{metric}"'
             raise ValueError(
-                f"{cause} cannot scale node {names[int(scale.argmin())]!r}, whose "
-                "variance is 0. Remove it, or use center=True instead."
+                Message(
+                    "`{cause}` cannot scale node {node!r}, whose variance is 0. Remove it, or "
+                    "use `center=True` instead.",
+                    cause=cause,
+                    node=names[int(scale.argmin())],
+                )
             )
         scale *= 1 if metric == "euclidean" else math.sqrt(n or 1)
         recipe, means = recipe._replace(scale=scale), means / scale

@@ -11,6 +11,7 @@ from mugl._fitting.problem import Problem
 from mugl._fitting.shortfall import warn_if_short
 from mugl._input.regularizers import SquaredFrobenius
 from mugl._input.signals import prepare
+from mugl._input.square import warn_if_covariance
 from mugl._input.steps import StepRule
 from mugl._result.graph import LearnedGraph
 from mugl._solvers.denoise import denoise
@@ -89,7 +90,9 @@ def vsgl(
     if n_steps is None and eta is not None:
         raise ValueError("eta is the size of the n_steps early steps, so give n_steps too.")
     with Threads(n_threads) as threads:
-        problem = Problem.from_signals(prepare(X, nodes, center, standardize, missing), threads)
+        problem = Problem.from_signals(
+            prepare(X, nodes, center, standardize, missing, warn_if_covariance), threads
+        )
         early: dict[str, Any] = {}
         if n_steps is not None:
             early = {"solver": "pgd", "max_iter": checks.count(n_steps, "n_steps", 0)}
@@ -156,7 +159,7 @@ def log_model(
     rho2 = "auto" if gamma is None else 0
     options = check_options(rho1=0, rho2=rho2, degree=degree, tol=tol, max_iter=max_iter)
     with Threads(n_threads, progress) as threads:
-        signals = prepare(X, nodes, center, standardize, missing)
+        signals = prepare(X, nodes, center, standardize, missing, warn_if_covariance)
         problem = Problem.from_signals(signals, threads, mask=mask)
         problem.require_room_for_twins()
         n, squared = signals.values.shape[1], problem.costs.unit**2
@@ -223,7 +226,7 @@ def sigrep(
             )
         )
     rounds = 2_000 if max_iter is None else checks.count(max_iter, "max_iter", 0)
-    signals = prepare(X, nodes, center, standardize, missing)
+    signals = prepare(X, nodes, center, standardize, missing, warn_if_covariance)
     if signals.has_gaps:
         raise ValueError(Message('GL-SigRep needs complete signals. Use `missing="drop"`.'))
     observed = signals.values.astype(np.float64)

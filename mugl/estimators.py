@@ -14,8 +14,11 @@ from scipy import sparse
 
 import mugl
 from mugl._fitting.neighbors import NEEDS_SIGNALS, metric_for
-from mugl._input.arrays import is_labelled
+from mugl._input.arrays import Labelled, as_labelled
+from mugl._input.libraries import is_labelled
 from mugl._input.metric import METRICS
+from mugl._input.square import mirrored
+from mugl._input.vectors import vector_column
 from mugl._result.out_of_sample import Extension
 from mugl._result.sample_space import GivenSpace, RowSpace
 from mugl._support import checks
@@ -59,6 +62,8 @@ class _GraphEstimator(BaseEstimator):
         self.n_iter_ = self.graph_.n_iter
 
     def _validated(self, X: Any, **rules: Any) -> Any:
+        if vector_column(X) is not None:
+            X = as_labelled(X, "X").values
         return validate_data(self, X, accept_sparse="csr", dtype=np.float64, **rules)
 
     def __sklearn_tags__(self) -> Any:
@@ -329,7 +334,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         named = getattr(getattr(X, "index", None), "is_unique", False)
         space = self._space(values)
         if isinstance(space, RowSpace) and space.learned is not None:
-            points = type(X)(space.points, X.index) if named else space.points
+            points = Labelled(space.points, X.index if named else None)
             self._learn(points, nodes="rows", metric="euclidean", center=False, standardize=False)
         else:
             self._learn(X if named else values, nodes="rows")
@@ -421,7 +426,12 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
     def _samples(self, X: Any, **rules: Any) -> Any:
         if np.ma.is_masked(X):
             raise ValueError("X has masked values. Impute them or leave those samples out.")
-        return self._validated(X, **rules)
+        values = self._validated(X, **rules)
+        if self.metric != "precomputed" or sparse.issparse(values):
+            return values
+        # Only the distances among the fitted samples can be a triangle.
+        among_fitted = values.shape[0] == values.shape[1] and not values.diagonal().any()
+        return mirrored(values) if among_fitted else values
 
 
 def _both_ways(space: GivenSpace, distances: Any) -> Any:

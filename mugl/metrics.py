@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mugl._input.adjacency import as_adjacency
-from mugl._input.arrays import Labels, as_labelled, is_labelled
+from mugl._input.arrays import Labels, as_labelled
 from mugl._input.labels import in_node_order, naming, positions
+from mugl._input.libraries import is_labelled
 from mugl._input.signals import plain_labels
 from mugl._support import checks
 from mugl._support.keys import pair_keys

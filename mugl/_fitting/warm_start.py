@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from mugl._input.adjacency import as_adjacency
-from mugl._input.arrays import Labels, as_labelled, is_labelled
+from mugl._input.arrays import Labels, as_labelled
 from mugl._input.labels import in_node_order, positions
+from mugl._input.libraries import is_labelled
 from mugl._result.graph import LearnedGraph
 from mugl._support.records import Start
 

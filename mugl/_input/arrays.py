@@ -7,6 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mugl._input.libraries import (
+    arrow_floats,
+    arrow_index,
+    is_arrow,
+    is_arrow_number,
+    is_gap,
+    is_instance,
+    is_sparse,
+)
+from mugl._input.vectors import holds_vectors, stacked, vector_column
 from mugl._support import memory
 from mugl._support.message import Message
 
@@ -27,29 +37,15 @@ class Labelled(NamedTuple):
     columns: Labels | None = None
 
 
-def is_instance(value: Any, module: str, name: str) -> bool:
-    """`isinstance`, without importing a library that the user has not imported."""
-    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
-
-
-def is_sparse(value: Any) -> bool:
-    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
-
-
-def is_labelled(value: Any) -> bool:
-    frame = any(is_instance(value, module, "DataFrame") for module in ("pandas", "polars"))
-    return frame or is_arrow(value) or is_instance(value, "xarray", "DataArray")
-
-
-def is_arrow(value: Any) -> bool:
-    return any(is_instance(value, "pyarrow", name) for name in ("Table", "RecordBatch"))
-
-
 def as_labelled(data: Any, name: str) -> Labelled:
     if type(data) is np.ndarray:
         return Labelled(_real(data, name))
     if type(data) is Labelled:
         return data
+    if (vectors := vector_column(data)) is not None:
+        index = vectors.index if is_instance(vectors, "pandas", "Series") else None
+        rows = _arrow_rows(data) if is_arrow(data) else index
+        return Labelled(_real(stacked(vectors, name), name), rows)
     if is_instance(data, "pandas", "DataFrame"):
         return _from_pandas(data, name)
     if is_instance(data, "polars", "DataFrame"):
@@ -136,11 +132,12 @@ def _real(array: NDArray[Any], name: str) -> NDArray[Any]:
     return values
 
 
-def is_gap(value: Any) -> bool:
-    return value is None or ("pandas" in sys.modules and value is sys.modules["pandas"].NA)
-
-
-def _not_numeric(name: str, label: Hashable, detail: str) -> TypeError:
+def _not_numeric(name: str, label: Hashable, column: Any, detail: str) -> TypeError:
+    if holds_vectors(column):
+        return TypeError(
+            f"Column {label!r} of {name} holds a vector in each row. Pass it alone, as "
+            f"{name}[{label!r}], or drop it."
+        )
     return TypeError(
         f"Column {label!r} of {name} is not numeric ({detail}). Convert it, drop it, or make it "
         "the index."
@@ -158,11 +155,12 @@ def _from_pandas(frame: Any, name: str) -> Labelled:
             try:
                 values[:, k] = _real(column.to_numpy(), "row")
             except TypeError as error:
-                raise _not_numeric(name, label, str(error).partition(", which")[0]) from None
+                detail = str(error).partition(", which")[0]
+                raise _not_numeric(name, label, column, detail) from None
         elif column.dtype.kind in "fiub":
             values[:, k] = column.to_numpy(dtype=np.float64, na_value=np.nan)
         else:
-            raise _not_numeric(name, label, f"its type is {column.dtype}")
+            raise _not_numeric(name, label, column, f"its type is {column.dtype}")
     return Labelled(values, frame.index, frame.columns)
 
 
@@ -170,39 +168,25 @@ def _from_polars(frame: Any, name: str) -> Labelled:
     polars = sys.modules["polars"]
     for label, kind in frame.schema.items():
         if not (kind.is_numeric() or kind in (polars.Boolean, polars.Null)):
-            raise _not_numeric(name, label, f"its type is {kind}")
+            raise _not_numeric(name, label, frame[label], f"its type is {kind}")
     if set(frame.dtypes) != {polars.Float32}:
         frame = frame.cast(polars.Float64)
     return Labelled(frame.to_numpy(), None, frame.columns)
 
 
-def arrow_index(table: Any) -> list[str]:
-    """The columns in which pandas has stored its index."""
-    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    return [label for label in stored if label in table.schema.names]
-
-
-def is_arrow_number(kind: Any) -> bool:
-    types = sys.modules["pyarrow"].types
-    tests = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
-    return any(test(kind) for test in tests)
-
-
-def arrow_floats(column: Any) -> NDArray[Any]:
-    column = column if str(column.type) == "float" else column.cast("float64", safe=False)
-    return np.asarray(column.to_numpy(zero_copy_only=False))
-
-
 def _from_arrow(table: Any, name: str) -> Labelled:
     index = arrow_index(table)
     fields = [(k, field) for k, field in enumerate(table.schema) if field.name not in index]
-    for _, field in fields:
+    for k, field in fields:
         if not is_arrow_number(field.type):
-            raise _not_numeric(name, field.name, f"its type is {field.type}")
+            raise _not_numeric(name, field.name, table.column(k), f"its type is {field.type}")
     values = np.array([arrow_floats(table.column(k)) for k, _ in fields], ndmin=2).T
-    levels = [table.column(label).to_pylist() for label in index]
-    rows = list(zip(*levels, strict=True)) if len(levels) > 1 else next(iter(levels), None)
-    return Labelled(values, rows, [field.name for _, field in fields])
+    return Labelled(values, _arrow_rows(table), [field.name for _, field in fields])
+
+
+def _arrow_rows(table: Any) -> Labels | None:
+    levels = [table.column(label).to_pylist() for label in arrow_index(table)]
+    return list(zip(*levels, strict=True)) if len(levels) > 1 else next(iter(levels), None)
 
 
 def _from_torch(tensor: Any, name: str) -> NDArray[Any]:

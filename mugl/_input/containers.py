@@ -1,25 +1,24 @@
 """Handing values back in the kind of container that they came in."""
 
+import copy
+import json
 import sys
 from typing import Any
 
 import numpy as np
 
-from mugl._input.arrays import (
-    Labels,
-    arrow_floats,
-    arrow_index,
-    as_labelled,
-    is_arrow,
-    is_instance,
-    is_sparse,
-)
+from mugl._input.arrays import Labels, as_labelled
+from mugl._input.libraries import arrow_floats, arrow_index, is_arrow, is_instance, is_sparse
+from mugl._input.vectors import vector_column
 from mugl._support.records import Floats
 
 
 def with_gaps_filled(data: Any, filled: Floats, labels: Labels | None, nodes: str) -> Any:
     """A copy of `data` whose gaps come from `filled`, which has a row for each of `labels`."""
     by_column = filled.T if nodes == "columns" else filled
+    if (vectors := vector_column(data)) is not None:
+        given = as_labelled(data, "X").values
+        return _with_vectors(data, vectors, _merged(given, by_column, given.dtype))
     if is_instance(data, "pandas", "Series"):
         return _pandas_column(data, filled[:, 0])
     if is_instance(data, "pandas", "DataFrame"):
@@ -66,6 +65,7 @@ def _merged(given: Any, filled: Floats, kind: Any) -> Any:
 def _pandas_column(column: Any, filled: Floats) -> Any:
     given = as_labelled(column, "X").values
     values = type(column)(_merged(given, filled, given.dtype), column.index, name=column.name)
+    values.attrs = copy.deepcopy(column.attrs)
     return values.astype(column.dtype) if column.dtype.kind == "f" else values
 
 
@@ -77,12 +77,43 @@ def _polars_column(column: Any, filled: Floats) -> Any:
 
 
 def _arrow_table(table: Any, filled: Floats, labels: Labels | None) -> Any:
-    index, pyarrow = arrow_index(table), sys.modules["pyarrow"]
+    index, columns = arrow_index(table), {}
     names = enumerate(table.schema.names)
-    read = [(at, name) for at, name in names if name not in index and name in (labels or [name])]
-    columns, schema = list(table.columns), table.schema  # an old RecordBatch has no set_column
-    for k, (at, name) in enumerate(read):
+    read = [at for at, name in names if name not in index and name in (labels or [name])]
+    for k, at in enumerate(read):
         if np.isnan(given := arrow_floats(table.column(at))).any():
-            columns[at] = pyarrow.array(_merged(given, filled[:, k], given.dtype))
-            schema = schema.set(at, pyarrow.field(name, columns[at].type))
+            columns[at] = sys.modules["pyarrow"].array(_merged(given, filled[:, k], given.dtype))
+    return _with_arrow_columns(table, columns)
+
+
+def _with_arrow_columns(table: Any, changed: dict[int, Any]) -> Any:
+    columns, schema = list(table.columns), table.schema  # an old RecordBatch has no set_column
+    metadata, described = dict(schema.metadata or {}), schema.pandas_metadata
+    for at, column in changed.items():
+        field, columns[at] = schema.field(at), column
+        schema = schema.set(at, field.with_type(column.type))
+        for entry in (described or {}).get("columns", []):
+            # Otherwise pandas would turn the filled values back into whole numbers, and fail.
+            if entry.get("field_name") == field.name and field.type != column.type == "float64":
+                entry.update(pandas_type="float64", numpy_type="float64", metadata=None)
+                metadata[b"pandas"] = json.dumps(described).encode()
+    schema = schema.with_metadata(metadata) if metadata else schema
     return type(table).from_arrays(columns, schema=schema)
+
+
+def _with_vectors(data: Any, column: Any, rows: Floats) -> Any:
+    """The vectors are flat, whatever their shape was."""
+    if is_instance(column, "pandas", "Series"):
+        series = type(column)(list(rows), column.index, name=column.name)
+        result = series if data is column else series.to_frame(column.name)
+        result.attrs = copy.deepcopy(data.attrs)
+        return result
+    if is_instance(column, "polars", "Series"):
+        series = type(column)(column.name, rows)
+        series = series.arr.to_list() if column.dtype == sys.modules["polars"].List else series
+        return series if data is column else series.to_frame()
+    lists = sys.modules["pyarrow"].FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
+    if data is column:
+        return lists
+    at = next(k for k, name in enumerate(data.schema.names) if name not in arrow_index(data))
+    return _with_arrow_columns(data, {at: lists})

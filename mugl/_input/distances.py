@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mugl._input.arrays import Labels, as_labelled, is_sparse
+from mugl._input.arrays import Labels, as_labelled
 from mugl._input.labels import in_node_order, naming
-from mugl._input.signals import blocks, plain_labels
-from mugl._support import checks, memory
+from mugl._input.libraries import is_sparse
+from mugl._input.signals import plain_labels
+from mugl._input.square import ROUNDING, mirrored
+from mugl._support import memory
 from mugl._support.keys import pair_ends, unordered_keys
 from mugl._support.message import Message
 from mugl._support.records import Floats, Indices
 
-ROUNDING = 1e-3
-"""Of the largest distance: the root of a float32 error in a squared one."""
 _ENTRY_BYTES = 64.0  # for the lists of a dense matrix's pairs, and their checks
 
 
@@ -29,7 +29,7 @@ class Distances(NamedTuple):
 
 
 def read_distances(X: Any) -> Distances:
-    """A pair is allowed if X has a finite entry for it; in a sparse X, at (i, j) or (j, i)."""
+    """A pair is allowed if X has a finite entry for it. A triangle or a sparse X needs but one."""
     if is_sparse(X):
         _require_square(X.shape)
         if X.dtype.kind == "c":
@@ -47,26 +47,7 @@ def read_distances(X: Any) -> Distances:
     names: Labels = max(given, key=lambda axis: naming(axis, ()) is not None, default=range(m))
     remedy = "Pass the signals themselves, or a sparse matrix of each node's nearest distances."
     memory.require(_ENTRY_BYTES * m * (m - 1) / 2, f"Holding all pairs of {m:,} nodes", remedy)
-    return _from_matrix(in_node_order(table, names, "X"), names)
-
-
-def warn_if_distances(values: NDArray[Any]) -> None:
-    """Rows of distances are signals of a kind, but seldom the ones that were meant."""
-    m, n = values.shape
-    if m != n or m < 3 or values[0, 0] > ROUNDING * values[0].max():
-        return
-    bar = ROUNDING * float(values.max())
-    if values.min() < -bar or values.diagonal().max() > bar or 2 * np.count_nonzero(values[0]) < m:
-        return
-    if all((np.abs(values[part] - 1.0 * values.T[part]) <= bar).all() for part in blocks(values)):
-        checks.warn(
-            Message(
-                "`X` is square and symmetric with a zero diagonal, like a matrix of "
-                "distances, but was read as signals. If it holds distances, pass "
-                '`metric="precomputed"`.'
-            ),
-            UserWarning,
-        )
+    return _from_matrix(mirrored(in_node_order(table, names, "X")), names)
 
 
 def _require_square(shape: tuple[int, ...]) -> None:
@@ -84,7 +65,10 @@ def _require_square(shape: tuple[int, ...]) -> None:
 def _from_matrix(matrix: NDArray[Any], names: Labels) -> Distances:
     head, tail = (end.astype(np.int32) for end in np.triu_indices(len(matrix), 1))
     upper, lower = matrix[head, tail].astype(float), matrix[tail, head].astype(float)
-    return _combined(head, tail, upper, lower, matrix.diagonal().astype(float), names)
+    diagonal = matrix.diagonal().astype(float)
+    if np.isnan(diagonal).all():  # left blank with the other triangle
+        diagonal[:] = 0
+    return _combined(head, tail, upper, lower, diagonal, names)
 
 
 def _from_entries(rows: Indices, columns: Indices, values: Floats, names: Labels) -> Distances:
@@ -126,7 +110,9 @@ def _combined(
         raise ValueError(
             Message(
                 "`X` gives node {node!r} a distance of {value:g} from itself, where 0 is due. "
-                "If it holds similarities s, turn them into distances first, such as 1 - s.",
+                "If it is a covariance or correlation matrix, use `learn_graph_from_moments` in "
+                'place of `metric="precomputed"`. Turn other similarities s into distances first, '
+                "such as 1 - s.",
                 node=names[i],
                 value=diagonal[i],
             )

@@ -5,7 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mugl._input.arrays import Labelled, Labels, arrow_index, is_arrow, is_gap, is_instance
+from mugl._input.arrays import Labelled, Labels
+from mugl._input.libraries import arrow_index, is_arrow, is_gap, is_instance
 
 
 def positions(names: Labels, among: Labels, what: str) -> list[int] | None:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mugl._input.arrays import Labels, as_labelled, is_sparse
+from mugl._input.arrays import Labels, as_labelled
 from mugl._input.labels import in_node_order
+from mugl._input.libraries import is_sparse
 from mugl._support.message import Message
 from mugl._support.records import Indices
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from mugl._input.arrays import Labels
-from mugl._input.distances import warn_if_distances
 from mugl._input.outages import whole_record_moments
 from mugl._input.signals import (
     Recipe,
@@ -20,6 +19,7 @@ from mugl._input.signals import (
     prepare,
 )
 from mugl._input.sparse_signals import SparseValues, divide_rows, row_moments, sparse_rows
+from mugl._input.square import warn_if_not_signals
 from mugl._support import checks, memory
 from mugl._support.message import Message
 from mugl._support.records import Floats
@@ -36,7 +36,7 @@ def prepare_for(
         signals := _prepare_sparse(metric, X, nodes, center, standardize, missing)
     ):
         return signals
-    signals = prepare(X, nodes, center, standardize, missing, warn_if_distances)
+    signals = prepare(X, nodes, center, standardize, missing, warn_if_not_signals)
     return signals if metric == "euclidean" else _at_unit_length(signals, metric)
 
 

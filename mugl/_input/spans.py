@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mugl._input.arrays import Labels, is_instance
+from mugl._input.arrays import Labels
+from mugl._input.libraries import is_instance
 from mugl._support import checks, memory
 from mugl._support.extras import require
 from mugl._support.records import Indices

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mugl._input.arrays import is_sparse
+from mugl._input.libraries import is_sparse
 from mugl._support import memory
 from mugl._support.message import Message
 from mugl._support.records import Floats

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mugl._input.distances import ROUNDING
 from mugl._input.metric import scale_to_unit_length
 from mugl._input.sparse_signals import divide_rows, row_moments
+from mugl._input.square import ROUNDING
 from mugl._result.comparison import GivenComparison, RowComparison
 from mugl._result.learned_metric import LearnedMetric
 from mugl._support.pickles import pickled_by_name

@@ -58,3 +58,18 @@ def test_scikit_learns_conventions():
     oracle.assert_same_graph(mugl.learn_graph(VALUES, n_threads=-1), mugl.learn_graph(VALUES), 0)
     graphs = (mugl.datasets.gaussian_graph(9, seed=np.random.RandomState(1)) for _ in range(2))
     oracle.assert_same_graph(*graphs, 0)
+
+
+def test_impute_keeps_metadata():
+    values = np.random.default_rng(0).integers(0, 9, (30, 3))
+    graph = mugl.learn_graph(frame := pd.DataFrame(values, columns=list("abc")))
+    frame = frame.astype("Int64").mask(np.eye(30, 3, dtype=bool)).rename(index=str)
+    frame.attrs = {"unit": "K"}
+    assert graph.impute(frame).attrs == graph.impute(frame.iloc[0]).attrs == {"unit": "K"}
+    table = pa.Table.from_pandas(frame)
+    fields = [field.with_metadata({"unit": field.name}) for field in table.schema]
+    table = table.cast(pa.schema(fields, table.schema.metadata | {b"site": b"roof"}))
+    filled = graph.impute(table)
+    assert [field.metadata for field in filled.schema] == [field.metadata for field in fields]
+    assert filled.schema.metadata[b"site"] == b"roof"
+    pd.testing.assert_frame_equal(filled.to_pandas(), graph.impute(frame))

@@ -13,7 +13,7 @@ from mugl._cli.tables.cells import cell_text
 from mugl._cli.tables.columns import Column
 from mugl._cli.tables.names import is_label
 from mugl._cli.tables.table import as_signals, read_into, wanted_columns
-from mugl._input.arrays import arrow_floats, arrow_index, is_arrow_number
+from mugl._input.libraries import arrow_floats, arrow_index, is_arrow_number
 from mugl._support import memory
 from mugl._support.extras import require
 
