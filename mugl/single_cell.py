@@ -1,60 +1,82 @@
-"""mugl in place of ``scanpy.pp.neighbors``. It needs an AnnData object, and imports neither."""
+"""mugl in place of ``scanpy.pp.neighbors``. It needs an AnnData object, but not scanpy."""
 
 import math
 import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
+from mugl._cells import arguments, matrices, metrics
+from mugl._cells.representation import Representation, named, representation
 from mugl._fitting.neighbors import N_NEIGHBORS
-from mugl._fitting.problem import Problem
 from mugl._neighbors import neighbors_graph
+from mugl._result.graph import LearnedGraph
 from mugl._support import checks
+from mugl._support.message import Message
 from mugl._support.threads import Threads
 
 __all__ = ["neighbors"]
 
-_MOST_RAW_VARIABLES = 50  # with more, scanpy turns to the principal components
-# UMAP drops weights below the largest over its 200 or more epochs. A cell's best edge is kept at
-# twice that, so that outliers and copies are still placed.
-_WEAKEST_BEST_EDGE = 0.01
-
 
 def neighbors(
     adata: Any,
-    *,
     n_neighbors: float = N_NEIGHBORS,
-    use_rep: str | None = None,
     n_pcs: int | None = None,
+    *,
+    distances: Any = None,
+    use_rep: Any = None,
+    knn: bool = True,
+    method: str | None = None,
+    transformer: Any = None,
+    metric: str | Callable[..., float] | None = "euclidean",
+    metric_kwds: Mapping[str, Any] | None = None,
+    random_state: Any = 0,
+    rng: Any = None,
     key_added: str | None = None,
-    metric: str = "euclidean",
+    copy: bool = False,
     learn_metric: bool = False,
     refine: bool = False,
-    copy: bool = False,
     **options: Any,
 ) -> Any:
     """Learn the graph of the cells with `mugl.neighbors_graph`, and store it where scanpy looks.
 
-    ``obsp["connectivities"]`` gets the weights, scaled so that a typical cell's best edge is 1, as
-    in UMAP's graph. ``obsp["distances"]`` gets the distances along the same edges, and
-    ``uns["neighbors"]`` the settings, the gap and whether that is `exact`.
+    It takes the arguments of ``scanpy.pp.neighbors``. ``obsp["connectivities"]`` gets the weights,
+    scaled so that a typical cell's best edge is 1, as in UMAP's graph. ``obsp["distances"]`` gets
+    each cell's ``n_neighbors - 1`` nearest others, the nearest first, as in scanpy.
+    ``uns["neighbors"]`` gets the settings, the gap and whether that is `exact`.
 
     Parameters
     ----------
     adata : AnnData
         It is changed in place.
-    use_rep : str, optional
-        "X" or a key of ``obsm``. By default "X_pca", or "X" if that has at most 50 variables.
+    n_neighbors : float
+        Each cell's effective number of neighbours in the graph.
     n_pcs : int, optional
         Use only so many columns of ``obsm[use_rep]``; 0 means "X".
+    distances : array or sparse matrix, optional
+        Learn the graph from these distances between the cells. Its diagonal is ignored.
+    use_rep : str or accessor of anndata, optional
+        "X" or a key of ``obsm``. By default "X" if that has at most 50 variables, or else "X_pca"
+        or "pca". If both are missing, "X_pca" is computed and stored, with a warning.
+    knn, method
+        They choose among scanpy's weights, so ``knn=False`` and its methods only draw a warning.
+    transformer : str or estimator, optional
+        A name only draws a warning. An estimator sets `n_neighbors` and `metric`, as in scanpy, and
+        a copy of it finds the pairs that the graph may use.
+    metric : str or function
+        "euclidean", "cosine", "correlation", any other of scanpy's names, or a function of two
+        rows. One that is not Euclidean after a map of the rows compares all pairs. The stored
+        distances are in `metric`, also if one is learned.
+    metric_kwds : dict, optional
+        The metric's options.
+    random_state, rng : int, Generator, RandomState or None
+        Other names for `seed`. ``random_state=None`` draws a fresh one.
     key_added : str, optional
         Store under ``uns[key_added]``, ``obsp[key_added + "_connectivities"]`` and
         ``obsp[key_added + "_distances"]`` instead. Pass it to scanpy as ``neighbors_key``.
     copy : bool
         Return a changed copy instead.
-    n_neighbors, metric, learn_metric, refine, **options
-        As in `mugl.neighbors_graph`. The distances are in `metric`, also if one is learned.
+    learn_metric, refine, **options
+        As in `mugl.neighbors_graph`.
     """
     if not all(hasattr(adata, name) for name in ("obsm", "obsp", "uns")):
         raise TypeError(
@@ -62,65 +84,82 @@ def neighbors(
             "mugl.neighbors_graph."
         )
     n_pcs = None if n_pcs is None else checks.count(n_pcs, "n_pcs", 0)
-    name, X = _representation(adata, use_rep, n_pcs)
-    graph = neighbors_graph(
-        X, n_neighbors, metric=metric, learn_metric=learn_metric, refine=refine, **options
-    )
+    copy, seed = checks.flag(copy, "copy"), arguments.one_seed(random_state, rng, options)
+    options |= {"seed": seed, "learn_metric": learn_metric, "refine": refine}
+    unused = arguments.unused_choices(knn, method, transformer)
+    measure = metrics.Measure(n_neighbors, metric or "euclidean", dict(metric_kwds or {}))
+    if distances is not None:
+        unused += arguments.beside_distances(use_rep, n_pcs, metric_kwds, transformer)
+    elif transformer is not None and not isinstance(transformer, str):
+        measure, asked = metrics.of_transformer(transformer, measure), measure
+        unused += arguments.beside_transformer(asked, measure)
+    count = math.ceil(checks.number(measure.n_neighbors, "n_neighbors", positive=True))
+    arguments.warn_of(unused)
+
+    if distances is None:
+        cells = representation(adata, use_rep, n_pcs)
+        with Threads(options.get("n_threads")) as threads:
+            rows = metrics.rows_for(cells.X, measure, count, threads)
+    else:
+        cells = Representation(None, named(adata, use_rep, n_pcs))
+        rows = metrics.given_rows(distances, adata.n_obs)
+    graph = _fit(rows, measure.n_neighbors, options)
+    obsp = _matrices(graph, rows, count, options)
+    params = {"n_neighbors": obsp["distances"].nnz // adata.n_obs + 1, "method": "mugl"}
+    params |= measure.params | cells.params | {"random_state": seed % arguments.SEEDS}
+    params |= {"learn_metric": learn_metric, "refine": refine}
+
+    adata = adata.copy() if copy else adata
+    _store(adata, key_added, obsp, params, graph)
+    if cells.components is not None:
+        cells.components.store(adata)
+    return adata if copy else None
+
+
+def _fit(rows: metrics.Rows, n_neighbors: float, options: dict[str, Any]) -> LearnedGraph:
+    """Its errors call the rows what the user knows them as."""
+    if rows.source != "X" and (
+        options["learn_metric"] or options.get("missing", "raise") != "raise"
+    ):
+        raise ValueError(
+            f"learn_metric and missing need the cells' coordinates, but the graph is learned from "
+            f"{rows.source} alone. Leave them out, or use the euclidean or cosine metric."
+        )
+    try:
+        return neighbors_graph(rows.X, n_neighbors, metric=rows.metric, **options)
+    except ValueError as error:
+        if rows.source == "X" or not isinstance(message := error.args[0], Message):
+            raise
+        names = {"X": rows.source}
+        text = message.spelt(lambda name, value: names.get(name, name) + (value and f"={value}"))
+        raise ValueError(text) from None
+
+
+def _matrices(
+    graph: LearnedGraph, rows: metrics.Rows, count: int, options: dict[str, Any]
+) -> dict[str, Any]:
+    # An exact fit in a learned metric does not show that an exact search of the rows is affordable.
+    exact = options.get("search") == "exact" or (graph.exact and not options["learn_metric"])
     weights = graph.adjacency
-    matrices = {
-        "connectivities": _rescaled(weights),
-        "distances": _lengths(weights, X, metric, options),
+    return {
+        "connectivities": matrices.connectivities(weights),
+        "distances": matrices.nearest_distances(rows, count, None if exact else weights, options),
     }
 
-    adata = adata.copy() if checks.flag(copy, "copy") else adata
-    prefix = "" if key_added is None else f"{key_added}_"
-    for key, values in matrices.items():
-        parts = values.astype(np.float32), weights.indices.copy(), weights.indptr.copy()
-        adata.obsp[prefix + key] = sparse.csr_matrix(parts, weights.shape)
-    params = {"n_neighbors": math.ceil(n_neighbors), "method": "mugl", "metric": metric}
-    params |= {"use_rep": name, "learn_metric": learn_metric, "refine": refine} | (
-        {"n_pcs": n_pcs} if n_pcs else {}
-    )
-    adata.uns[key_added or "neighbors"] = {f"{key}_key": prefix + key for key in matrices} | {
+
+def _store(
+    adata: Any, key: str | None, obsp: dict[str, Any], params: dict[str, Any], graph: LearnedGraph
+) -> None:
+    prefix = "" if key is None else f"{key}_"
+    with warnings.catch_warnings():
+        # A view becomes an AnnData of its own, on which scanpy does not remark either.
+        warnings.filterwarnings("ignore", ".*view")
+        for name, matrix in obsp.items():
+            adata.obsp[prefix + name] = matrix
+    adata.uns[key or "neighbors"] = {f"{name}_key": prefix + name for name in obsp} | {
         "params": params,
         "gap": graph.gap,
         "converged": graph.converged,
         "exact": graph.exact,
         "missed_weight": graph.missed_weight,
     }
-    return adata if copy else None
-
-
-def _representation(adata: Any, name: str | None, n_pcs: int | None) -> tuple[str, Any]:
-    if name is None:
-        name = "X" if n_pcs == 0 or adata.n_vars <= _MOST_RAW_VARIABLES else "X_pca"
-    if name == "X":
-        return name, adata.X[:] if adata.isbacked else adata.X
-    if name not in adata.obsm:
-        remedy = "Run scanpy.pp.pca first" if name == "X_pca" else "Compute it first"
-        raise ValueError(
-            f'adata.obsm has no {name!r}. {remedy}, or pass use_rep="X" or one of '
-            f"{list(adata.obsm)}."
-        )
-    X = adata.obsm[name]
-    if n_pcs and n_pcs > X.shape[1]:
-        raise ValueError(f"n_pcs is {n_pcs}, but {name!r} has {X.shape[1]} columns. Lower it.")
-    return name, (X if sparse.issparse(X) else np.asarray(X))[:, : n_pcs or None]
-
-
-def _rescaled(weights: sparse.csr_array) -> Any:
-    best = np.maximum.reduceat(weights.data, weights.indptr[:-1])
-    typical, edges = np.median(best[np.diff(weights.indptr) > 1].tolist() or best), weights.tocoo()
-    weaker_end = np.minimum(best[edges.row], best[edges.col])
-    return np.minimum(weights.data / np.minimum(typical, weaker_end / _WEAKEST_BEST_EDGE), 1)
-
-
-def _lengths(weights: sparse.csr_array, X: Any, metric: str, options: dict[str, Any]) -> Any:
-    missing, edges = options.get("missing", "raise"), weights.tocoo()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the fit has given them
-        threads = Threads(options.get("n_threads"))
-        costs = Problem.from_data(X, threads, metric=metric, missing=missing).costs
-    ends = (order(edges.row, edges.col).astype(np.int32) for order in (np.minimum, np.maximum))
-    squares = costs.listed(*ends)[0] * min(costs.n or 1, X.shape[1])
-    return squares / 2 if metric in ("cosine", "correlation") else np.sqrt(squares) * costs.unit
