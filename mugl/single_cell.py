@@ -7,7 +7,6 @@ from typing import Any
 
 from mugl._cells import arguments, matrices, metrics
 from mugl._cells.representation import Representation, named, representation
-from mugl._fitting.neighbors import N_NEIGHBORS
 from mugl._neighbors import neighbors_graph
 from mugl._result.graph import LearnedGraph
 from mugl._support import checks
@@ -19,7 +18,7 @@ __all__ = ["neighbors"]
 
 def neighbors(
     adata: Any,
-    n_neighbors: float = N_NEIGHBORS,
+    n_neighbors: float = arguments.UNSET,
     n_pcs: int | None = None,
     *,
     distances: Any = None,
@@ -49,7 +48,8 @@ def neighbors(
     adata : AnnData
         It is changed in place.
     n_neighbors : float
-        Each cell's effective number of neighbours in the graph.
+        Each cell's effective number of neighbours in the graph. If it is left out, the graph has
+        12 and the distances have scanpy's 15.
     n_pcs : int, optional
         Use only so many columns of ``obsm[use_rep]``; 0 means "X".
     distances : array or sparse matrix, optional
@@ -93,7 +93,7 @@ def neighbors(
     elif transformer is not None and not isinstance(transformer, str):
         measure, asked = metrics.of_transformer(transformer, measure), measure
         unused += arguments.beside_transformer(asked, measure)
-    count = math.ceil(checks.number(measure.n_neighbors, "n_neighbors", positive=True))
+    count = arguments.listed_neighbors(measure.n_neighbors)
     arguments.warn_of(unused)
 
     if distances is None:
@@ -110,7 +110,7 @@ def neighbors(
     params |= {"learn_metric": learn_metric, "refine": refine}
 
     adata = adata.copy() if copy else adata
-    _store(adata, key_added, obsp, params, graph)
+    _store(adata, key_added, obsp, {"params": params} | _certificate(graph, rows))
     if cells.components is not None:
         cells.components.store(adata)
     return adata if copy else None
@@ -147,19 +147,20 @@ def _matrices(
     }
 
 
-def _store(
-    adata: Any, key: str | None, obsp: dict[str, Any], params: dict[str, Any], graph: LearnedGraph
-) -> None:
+def _certificate(graph: LearnedGraph, rows: metrics.Rows) -> dict[str, Any]:
+    return {
+        "gap": graph.gap,
+        "converged": graph.converged,
+        "exact": graph.exact and not rows.cut,
+        "missed_weight": math.nan if rows.cut else graph.missed_weight,
+    }
+
+
+def _store(adata: Any, key: str | None, obsp: dict[str, Any], record: dict[str, Any]) -> None:
     prefix = "" if key is None else f"{key}_"
     with warnings.catch_warnings():
         # A view becomes an AnnData of its own, on which scanpy does not remark either.
         warnings.filterwarnings("ignore", ".*view")
         for name, matrix in obsp.items():
             adata.obsp[prefix + name] = matrix
-    adata.uns[key or "neighbors"] = {f"{name}_key": prefix + name for name in obsp} | {
-        "params": params,
-        "gap": graph.gap,
-        "converged": graph.converged,
-        "exact": graph.exact,
-        "missed_weight": graph.missed_weight,
-    }
+    adata.uns[key or "neighbors"] = {f"{name}_key": prefix + name for name in obsp} | record

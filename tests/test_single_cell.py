@@ -110,7 +110,7 @@ def test_the_two_matrices(adata):
     assert weights.max(axis=1).toarray().min() > 1 / 200
     X = adata.X[:, :30]
     np.testing.assert_array_equal(weights.indices, mugl.neighbors_graph(X).adjacency.indices)
-    assert_nearest(adata, cdist(X, X), 11)
+    assert_nearest(adata, cdist(X, X), 14)
     assert adata.uns["neighbors"]["gap"] <= 1e-6
 
 
@@ -182,7 +182,7 @@ def test_copies_are_neighbours_at_distance_zero(m, form):
     X = generator.normal(size=(m, 8))
     if form == "sparse":
         X = sparse.random(m, 3000, 0.004, random_state=0).toarray()
-    X = generator.permutation(np.r_[X, X[[0] + [1] * 11 + [2] * 30]]) * (
+    X = generator.permutation(np.r_[X, X[[0] + [1] * 14 + [2] * 30]]) * (
         1e20 if form == "huge" else 1
     )
     truth, options = cdist(X, X), {}
@@ -194,7 +194,7 @@ def test_copies_are_neighbours_at_distance_zero(m, form):
         X, options = truth, {"metric": "precomputed"}
     cells = anndata.AnnData(sparse.csr_matrix(X) if form == "sparse" else X)
     neighbors(cells, use_rep="X", **options)
-    assert_nearest(cells, truth, 11)
+    assert_nearest(cells, truth, 14)
 
 
 @pytest.mark.parametrize("kinds", [1, 2, 3])
@@ -202,7 +202,7 @@ def test_fewer_distinct_cells_than_neighbours(few, kinds):
     cells = anndata.AnnData(few.X[np.arange(21) % kinds])
     with pytest.warns(UserWarning, match="identical") if kinds == 1 else nullcontext():
         neighbors(cells)
-    assert_nearest(cells, cdist(cells.X, cells.X), 11)
+    assert_nearest(cells, cdist(cells.X, cells.X), 14)
 
 
 @pytest.mark.parametrize("n_neighbors", [15, likely.MOST_PARTNERS + 2])
@@ -223,19 +223,33 @@ def test_an_approximate_fit_gets_no_search_of_all_pairs(n_neighbors, monkeypatch
     assert found[:300].mean() > 0.8
 
 
+def test_so_many_cells_that_their_pairs_are_merged_in_batches():
+    X = np.random.default_rng(0).normal(size=(40_000, 9))
+    neighbors(cells := anndata.AnnData(X), 6, search="approximate", tol=1e-2)
+    lengths, truth = table(cells.obsp["distances"])[1][::200], cdist(X[::200], X)
+    assert (lengths <= 1.00001 * np.sort(truth)[:, [5]]).mean() > 0.95
+
+
 def test_cells_that_the_likely_search_leaves_short_are_searched_exactly(monkeypatch):
     monkeypatch.setattr(likely, "nearest_pairs", lambda *_: [])
     monkeypatch.setattr(nearest, "MOST_ALWAYS_EXACT", 1000)
     cells = anndata.AnnData(make_blobs(1500, 20, random_state=0)[0])
     monkeypatch.setattr(sparse, "triu", lambda weights: sparse.eye(1500, k=1))  # a poor guide
     neighbors(cells, search="approximate")
-    assert_nearest(cells, cdist(cells.X, cells.X), 11)
+    assert_nearest(cells, cdist(cells.X, cells.X), 14)
 
 
 def test_scanpys_arguments_are_ours():
     ours, theirs = (inspect.signature(f).parameters for f in (neighbors, sc.pp.neighbors))
     assert list(ours)[:3] == list(theirs)[:3]
     assert {*theirs, "distances", "rng", "random_state"} <= set(ours)
+
+
+def test_only_a_count_that_is_left_out_is_scanpys_for_the_distances(few):
+    np.testing.assert_array_equal(weights_of(few), weights_of(few, 12))
+    for arguments, width in {(): 14, (12,): 11, (7.5,): 7, (1,): 1}.items():
+        neighbors(few, *arguments)
+        assert_nearest(few, cdist(few.X, few.X), width)
 
 
 def test_a_positional_call(adata):
@@ -291,7 +305,8 @@ SPREADS = np.arange(1.0, 7)
 )
 def test_scanpys_metrics(few, metric, kwds, in_scipy):
     neighbors(few, metric=metric, metric_kwds=kwds)
-    assert_nearest(few, truth := cdist(few.X, few.X, in_scipy, **kwds), 11)
+    assert_nearest(few, truth := cdist(few.X, few.X, in_scipy, **kwds), 14)
+    assert few.uns["neighbors"]["exact"]
     params = few.uns["neighbors"]["params"]
     assert (params["metric"], set(params.get("metric_kwds", {}))) == (metric, set(kwds))
     lengths = {"sqeuclidean": np.sqrt(truth), "correlation": np.sqrt(abs(truth))}.get(
@@ -305,7 +320,7 @@ def test_a_metric_of_sets_on_sparse_counts():
     X = np.random.default_rng(0).poisson(0.5, (100, 200))
     cells = anndata.AnnData(sparse.csr_matrix(X))
     neighbors(cells, use_rep="X", metric="jaccard")
-    assert_nearest(cells, cdist(X > 0, X > 0, "jaccard"), 11)
+    assert_nearest(cells, cdist(X > 0, X > 0, "jaccard"), 14)
 
 
 def test_another_metric_of_many_cells_keeps_the_nearest_pairs(monkeypatch):
@@ -315,8 +330,9 @@ def test_another_metric_of_many_cells_keeps_the_nearest_pairs(monkeypatch):
         monkeypatch.setattr(metrics, name, value)
     with pytest.warns(UserWarning, match="compares all pairs of 400 cells"):
         neighbors(cells, metric="manhattan")
-    assert_nearest(cells, cdist(cells.X, cells.X, "cityblock"), 11)
+    assert_nearest(cells, cdist(cells.X, cells.X, "cityblock"), 14)
     assert abs(cells.obsp["connectivities"] - due).sum() < 0.05 * due.sum()
+    assert not cells.uns["neighbors"]["exact"]
 
 
 def test_a_transformer_sets_the_metric_and_the_count_and_is_not_changed(few):
@@ -402,11 +418,11 @@ def test_components_that_cannot_be_had(genes):
 def test_components_under_the_newer_key(genes):
     X = genes.obsm["pca"] = genes.X[:, :5]
     neighbors(genes)
-    assert_nearest(genes, cdist(X, X), 11)
+    assert_nearest(genes, cdist(X, X), 14)
     assert genes.uns["neighbors"]["params"]["use_rep"] == "pca"
     X = genes.obsm["X_pca"] = genes.X[:, 5:10]
     neighbors(genes)
-    assert_nearest(genes, cdist(X, X), 11)
+    assert_nearest(genes, cdist(X, X), 14)
 
 
 def test_anndatas_accessors(genes):
@@ -419,7 +435,7 @@ def test_anndatas_accessors(genes):
     ]:
         for name in names:
             neighbors(genes, use_rep=name)
-            assert_nearest(genes, cdist(X, X), 11)
+            assert_nearest(genes, cdist(X, X), 14)
             assert genes.uns["neighbors"]["params"]["use_rep"] == stored
 
 

@@ -1,5 +1,6 @@
 """scanpy's arguments that `neighbors_graph` has under another name, or has no use for."""
 
+import math
 import numbers
 from typing import Any
 
@@ -13,6 +14,21 @@ SEEDS = 2**32
 """scanpy's tools hand the stored seed to a RandomState, which takes no more."""
 _METHODS = ("mugl", "umap", "gauss", "jaccard", "rapids")
 _SEARCHES = ("pynndescent", "sklearn", "rapids")
+_SCANPYS_NEIGHBORS = 15
+
+
+class _Unset(int):
+    """A default that can be told from the same number given."""
+
+
+UNSET = _Unset(N_NEIGHBORS)
+
+
+def listed_neighbors(n_neighbors: float) -> int:
+    """For the distances. The default is scanpy's, as ingest labels worse with the graph's fewer."""
+    if isinstance(n_neighbors, _Unset):
+        return _SCANPYS_NEIGHBORS
+    return math.ceil(checks.number(n_neighbors, "n_neighbors", positive=True))
 
 
 def one_seed(random_state: Any, rng: Any, options: dict[str, Any]) -> int:
@@ -67,7 +83,7 @@ def beside_distances(use_rep: Any, n_pcs: Any, metric_kwds: Any, transformer: An
 
 def beside_transformer(asked: Measure, own: Measure) -> list[str]:
     given = {
-        "n_neighbors": asked.n_neighbors not in (N_NEIGHBORS, own.n_neighbors),
+        "n_neighbors": asked.n_neighbors is not UNSET and asked.n_neighbors != own.n_neighbors,
         "metric": asked.metric not in ("euclidean", own.metric),
         "metric_kwds": bool(asked.kwds),
     }

@@ -50,6 +50,8 @@ class Rows(NamedTuple):
     """Whether the user's distances are the squares of the `metric`'s."""
     source: str = "X"
     """What messages are to call X."""
+    cut: bool = False
+    """Whether we left the farther pairs out, so that the fit's certificate does not cover all."""
 
 
 def rows_for(X: Any, measure: Measure, count: int, threads: Threads) -> Rows:
@@ -67,7 +69,12 @@ def rows_for(X: Any, measure: Measure, count: int, threads: Threads) -> Rows:
     if isinstance(name, str) and name in _SCALINGS and set(kwds) <= _SCALINGS[name]:
         return Rows(_scaled(_dense(X), name, next(iter(kwds.values()), None)), "euclidean")
     distances = _measured(_dense(X), name, kwds, count, threads)
-    return Rows(distances, "precomputed", source=f"metric={metric!r}")
+    return _of_lists(distances, f"metric={metric!r}")
+
+
+def _of_lists(distances: Any, source: str) -> Rows:
+    m = distances.shape[0]
+    return Rows(distances, "precomputed", source=source, cut=distances.size < m * (m - 1))
 
 
 def _dense(X: Any) -> Any:
@@ -161,7 +168,7 @@ def _transformed(X: Any, transformer: Any, count: int) -> Rows:
     wider = copy.copy(transformer)
     wider.set_params(n_neighbors=min(_CANDIDATES * count, X.shape[0] - 1))
     distances = _off_diagonal(wider.fit_transform(X))
-    return Rows(distances, "precomputed", source="the transformer's result")
+    return _of_lists(distances, "the transformer's result")
 
 
 def given_rows(distances: Any, m: int) -> Rows:

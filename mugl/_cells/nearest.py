@@ -74,7 +74,9 @@ def _likely(source: SearchedPairs, count: int, edges: Ends) -> Nearest:
     else:
         found = [source.seeds(count, 0.0)[:2]]
     parts = [_ordered(*edges), *(_ordered(source.order[i], source.order[j]) for i, j in found)]
-    allowed = merge(source.m, parts, threads=threads)[0][:2]
+    head, tail = merge(source.m, parts, threads=threads)[0][:2]
+    by_head = np.argsort(head, kind="stable")  # a table needs that, and a merge is in batches
+    allowed = head[by_head], tail[by_head]
     partners, z = _listed(StoredPairs(source.costs, allowed, "Lower n_neighbors."), count)
     if len(short := np.flatnonzero(np.isinf(z).any(axis=1))):
         partners[short], z[short] = _searched(source, short, count)
