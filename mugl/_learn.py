@@ -333,5 +333,8 @@ def _check_moments(mean: Any, covariance: Any) -> tuple[Any, Any, Labels]:
     spread = np.sqrt(matrix.diagonal())
     if (uneven := np.abs(matrix - matrix.T) > 1e-6 * np.outer(spread, spread)).any():
         i, j = np.argwhere(uneven)[0]
-        raise ValueError(f"covariance must be symmetric, but [{i}, {j}] differs from [{j}, {i}].")
+        raise ValueError(
+            f"covariance must be symmetric, but [{i}, {j}] differs from [{j}, {i}]. If it is a "
+            "triangle, copy its entries across the diagonal."
+        )
     return means, matrix, names

@@ -18,11 +18,12 @@ MODEL_OPTIONS = {
     "mugl": (
         *_ITERATIVE,
         *("degree", "rho1", "rho2", "alpha", "total_weight", "mask", "solver", "global_search"),
-        *("metric", "min_neighbors", "search"),
+        *("metric", "covariance", "min_neighbors", "search"),
     ),
     "likelihood": (
         *_ITERATIVE,
         *("degree", "rho1", "rho2", "alpha", "gamma", "total_weight", "mask", "metric"),
+        "covariance",
     ),
     "neighbors": (
         *("n_neighbors", "metric", "learn_metric", "refine", "search"),
@@ -97,7 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Learn a graph from FILE. A summary goes to standard error.",
     )
     add = learn.add_argument
-    add("file", type=Path, metavar="FILE", help="a table or an array, or - for standard input")
+    add("file", type=Path, metavar="FILE", help="a table, an array, a 10x folder, or - for stdin")
     add(
         "-o",
         "--output",
@@ -135,6 +136,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         choices=["euclidean", "cosine", "correlation", "precomputed"],
         help="how nodes are compared; precomputed reads distances (default: euclidean)",
     )
+    add("--covariance", **switch, help="FILE is a covariance or correlation matrix")
     add("--refine", **switch, help="the best graph, in a few times the time (neighbors model)")
     add("--learn-metric", **switch, help="learn the metric first (neighbors model)")
     add("--center", **switch, help="remove each node's mean")
@@ -184,6 +186,12 @@ def _add_file_flags(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument_group("the file (detected unless given)").add_argument
     add("--na-values", **several, metavar="CODE", help="further codes for a gap, such as -200")
+    add(
+        "--long",
+        nargs=2,
+        metavar=("NODE", "VALUE"),
+        help="the columns of a long table that name the node and hold the value",
+    )
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
     add("--labels", **several, metavar="COLUMN", help="all the label columns, or none")
     add("--skip-columns", **several, metavar="COLUMN", help="names, or numbers from 1")
@@ -192,5 +200,5 @@ def _add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
     add("--encoding", type=_encoding, metavar="NAME", help="such as cp1251")
     add("--sheet", metavar="NAME", help="sheet of a workbook")
-    add("--variable", metavar="NAME", help="variable of a .npz, .mat, .h5 or .h5ad file")
+    add("--variable", metavar="NAME", help="of a file with several, or a 10x feature type")
     add("--max-size", type=float, metavar="MB", help="of an expanded file (default: 1000)")

@@ -10,7 +10,11 @@ from mugl._support.message import Message
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]+")
 _LISTED = 6
-_NOT_FLAGS = {"X": "the input", "LogDet": "--model likelihood"}
+_NOT_FLAGS = {
+    "X": "the input",
+    "LogDet": "--model likelihood",
+    "learn_graph_from_moments": "--covariance",
+}
 
 
 def one_line(text: str) -> str:

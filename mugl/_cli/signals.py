@@ -13,6 +13,12 @@ class ReadOptions:
     """The flags that say how to read a file. None leaves the choice to the reader."""
 
     nodes: str = "columns"
+    nodes_given: bool = True
+    """If not, `nodes` is only the model's default."""
+    metric: str = "euclidean"
+    covariance: bool = False
+    missing: str = "raise"
+    long: Sequence[str] | None = None
     header: bool | None = None
     labels: Sequence[str] | None = None
     skip_rows: Sequence[range] = ()
@@ -24,6 +30,14 @@ class ReadOptions:
     sheet: str | None = None
     variable: str | None = None
     max_size: float = USUAL_LIMIT
+
+    @property
+    def is_square(self) -> bool:
+        """Whether the file compares the nodes, and holds no signals."""
+        return self.covariance or self.metric == "precomputed"
+
+    def nodes_of(self, signals: "Signals") -> str:
+        return self.nodes if self.nodes_given else signals.usual_nodes or self.nodes
 
     def skips(self, row: int) -> bool:
         return any(row in span for span in self.skip_rows)
@@ -37,3 +51,8 @@ class Signals:
     row_names: list[str] | None = None
     column_names: list[str] | None = None
     notes: list[str] = field(default_factory=list)  # every choice the reader made
+    usual_nodes: str | None = None  # where the file tells which side is time: the other
+
+    def transposed(self) -> "Signals":
+        nodes = self.usual_nodes and {"rows": "columns", "columns": "rows"}[self.usual_nodes]
+        return Signals(self.values.T, self.column_names, self.row_names, self.notes, nodes)

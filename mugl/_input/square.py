@@ -50,7 +50,7 @@ def looks_like_covariance(values: NDArray[Any]) -> bool:
             symmetric = np.abs(rows - values.T[at]) <= ROUNDING * most
             if not (symmetric & (np.abs(rows) / (1 + _PRINTED) <= most)).all():
                 return False
-        related |= np.count_nonzero(rows) > len(rows)
+        related |= int(np.count_nonzero(rows)) > len(rows)
     return related and bool(values.min() < values.max())
 
 
@@ -60,9 +60,10 @@ def _is_square(values: NDArray[Any]) -> bool:
 
 def warn_if_not_signals(values: NDArray[Any]) -> None:
     """The rows of such a matrix are signals of a kind, but seldom the ones that were meant."""
+    values = mirrored(values) if _is_square(values) else values
     if looks_like_distances(values):
         text = (
-            "`X` is square and symmetric with a zero diagonal, like a matrix of distances, but "
+            "`X` is symmetric or a triangle, with a zero diagonal, like a matrix of distances, but "
             'was read as signals. If it holds distances, pass `metric="precomputed"`.'
         )
         checks.warn(Message(text), UserWarning)
@@ -73,7 +74,7 @@ def warn_if_not_signals(values: NDArray[Any]) -> None:
 def warn_if_covariance(values: NDArray[Any]) -> None:
     if looks_like_covariance(values):
         text = (
-            "`X` is square and symmetric, like a covariance or correlation matrix, but was read "
+            "`X` is symmetric or a triangle, like a covariance or correlation matrix, but was read "
             "as signals. If it is one, use `learn_graph_from_moments`."
         )
         checks.warn(Message(text), UserWarning)

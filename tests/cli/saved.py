@@ -8,16 +8,15 @@ import pandas as pd
 
 from mugl._cli.arguments import build_parser
 from mugl._cli.formats.readers import read_signals
-from mugl._cli.signals import ReadOptions
+from mugl._cli.learn import read_options
 
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(9, 3, (60, 4)).round(2), columns=list("ABCD"))
 DATED = FRAME.set_index(pd.date_range("2024", periods=60, freq="9D", name="when"))
 
 
 def read(path, flags=""):
-    given = vars(build_parser().parse_args(["learn", str(path), *shlex.split(flags)]))
-    known = {name: given[name] for name in vars(ReadOptions()) if given[name] is not None}
-    return read_signals(given["file"], ReadOptions(**known))
+    args = build_parser().parse_args(["learn", str(path), *shlex.split(flags)])
+    return read_signals(args.file, read_options(args))
 
 
 def obey(path):
@@ -36,3 +35,8 @@ def obey(path):
 def assert_clean(signals, names="ABCD", expected=FRAME):
     np.testing.assert_allclose(signals.values, expected, rtol=1e-15)
     assert signals.column_names == (names and list(names))
+
+
+def advice(problem, flags):
+    """The first flags of these kinds that a message offers, with their values."""
+    return re.search(rf"((?:--(?:{flags})\b).*?)(,| if| in place|\.( |$))", str(problem))[1]

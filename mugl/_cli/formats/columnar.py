@@ -1,4 +1,4 @@
-"""Parquet and Feather, read by pyarrow. Their columns are judged like those of any table."""
+"""Parquet and Arrow's files and streams, by pyarrow. Their columns are judged as in any table."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,33 +10,31 @@ from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import flag
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.tables.cells import cell_text
-from mugl._cli.tables.columns import Column
+from mugl._cli.tables.columns import Column, Table
 from mugl._cli.tables.names import is_label
 from mugl._cli.tables.table import as_signals, read_into, wanted_columns
 from mugl._input.libraries import arrow_floats, arrow_index, is_arrow_number
+from mugl._input.vectors import holds_vectors, stacked
 from mugl._support import memory
 from mugl._support.extras import require
 
-SUFFIXES = ".parquet", ".pq", ".feather", ".arrow"
+SUFFIXES = ".parquet", ".pq", ".feather", ".arrow", ".arrows", ".ipc"
 _BYTES_PER_CELL = 24  # as Arrow holds it, as a column and in the matrix
 
 
 def read_columnar(path: Path, options: ReadOptions) -> Signals:
     table, index = _with_index(_load(path))
-    rows = [row for row in range(1, table.num_rows + 1) if not options.skips(row)]
-    if len(rows) < table.num_rows:
-        table = table.take(np.array(rows, dtype=np.int64) - 1)
+    table, rows = _without_skipped(table, options)
     columns, labels = wanted_columns(table.schema.names, options)
     columns.sort(key=lambda column: column.name not in index)  # pandas stores its index last
 
-    def cells_of(sources: Sequence[Column]) -> dict[int, list[str]]:
-        texts = (_texts(table.column(column.position)) for column in sources)
-        return dict(zip(rows, map(list, zip(*texts, strict=True)), strict=True))
+    def cells_of(sources: Sequence[Column]) -> list[list[str]]:
+        return [_texts(table.column(column.position)) for column in sources]
 
     typed, vectors = _typed_as_labels(table), []
     for column in columns:
         stored, column.is_index = table.column(column.position), column.name in index
-        if _holds_vectors(stored.type):
+        if holds_vectors(stored):
             vectors.append(column)
         elif column.name in typed:
             column.values, column.n_texts = np.full(len(rows), np.nan), len(rows)
@@ -47,18 +45,34 @@ def read_columnar(path: Path, options: ReadOptions) -> Signals:
         columns = [column for column in columns if column not in vectors]
         _require_alone(vectors, [c for c in columns if c.position not in (labels or ())])
         columns += _entries(vectors[0], table.column(vectors[0].position))
-    return as_signals(columns, labels, np.array(rows), options.nodes, cells_of, {})
+    return as_signals(Table(columns, np.array(rows), cells_of), labels, options, {})
 
 
 def _load(path: Path) -> Any:
-    is_parquet = path.suffix.lower() in SUFFIXES[:2]
-    reader = require("pyarrow.parquet" if is_parquet else "pyarrow.feather", "io")
-    with reading_as("a Parquet file" if is_parquet else "a Feather file"):
-        if is_parquet:
-            size = reader.read_metadata(path)
+    if path.suffix.lower() in SUFFIXES[:2]:
+        parquet = require("pyarrow.parquet", "io")
+        with reading_as("a Parquet file"):
+            size = parquet.read_metadata(path)
             n_bytes = _BYTES_PER_CELL * size.num_rows * size.num_columns
             memory.require(n_bytes, "Its table", "Save fewer rows or columns.")
-        return reader.read_table(path)
+            return parquet.read_table(path)
+    feather, ipc = require("pyarrow.feather", "io"), require("pyarrow.ipc", "io")
+    with reading_as("a Feather file or an Arrow stream"), path.open("rb") as file:
+        is_stream = not file.read(6).startswith((b"ARROW1", b"FEA1"))
+        file.seek(0)
+        table = ipc.open_stream(file).read_all() if is_stream else feather.read_table(path)
+        table.validate(full=True)  # damaged offsets would be followed blindly
+        return table
+
+
+def _without_skipped(table: Any, options: ReadOptions) -> tuple[Any, list[int]]:
+    """By slices, which every type of column has."""
+    kept = np.ones(table.num_rows + 2, bool)  # by row number, with an end either side
+    for span in (range(1), *options.skip_rows, range(table.num_rows + 1, len(kept))):
+        kept[span.start : span.stop] = False
+    runs = np.flatnonzero(np.diff(kept)).reshape(-1, 2)
+    parts = [table.slice(start, stop - start) for start, stop in runs] or [table.slice(0, 0)]
+    return require("pyarrow", "io").concat_tables(parts), np.flatnonzero(kept).tolist()
 
 
 def _with_index(table: Any) -> tuple[Any, list[str]]:
@@ -74,7 +88,13 @@ def _with_index(table: Any) -> tuple[Any, list[str]]:
 
 
 def _texts(stored: Any) -> list[str]:
-    return list(map(cell_text, stored.to_pylist()))
+    """Labels repeat, and each value is slow to convert."""
+    try:
+        coded = stored.combine_chunks().dictionary_encode("encode")
+        codes, distinct = coded.indices.fill_null(-1).to_numpy(), coded.dictionary.to_pylist()
+    except (ValueError, TypeError, NotImplementedError, AttributeError):  # not for this type
+        codes, distinct = np.arange(len(stored)), stored.to_pylist()
+    return np.array([*map(cell_text, distinct), ""], object)[codes].tolist()
 
 
 def _typed_as_labels(table: Any) -> set[str]:
@@ -86,7 +106,7 @@ def _typed_as_labels(table: Any) -> set[str]:
         if column["pandas_type"] == "categorical" or column["numpy_type"].startswith("period")
     }
     for field, stored in zip(table.schema, table.columns, strict=True):
-        is_text = types.is_string(field.type) or types.is_large_string(field.type)
+        is_text = str(field.type) in ("string", "large_string", "string_view")
         is_code = is_text and _are_codes(_texts(stored))
         if is_code or types.is_temporal(field.type) or types.is_dictionary(field.type):
             names.add(field.name)
@@ -95,10 +115,6 @@ def _typed_as_labels(table: Any) -> set[str]:
 
 def _are_codes(texts: list[str]) -> bool:
     return "".join(texts).isdecimal() and any(len(text) > 1 and text[0] == "0" for text in texts)
-
-
-def _holds_vectors(kind: Any) -> bool:
-    return hasattr(kind, "value_field") and is_arrow_number(kind.value_type)
 
 
 def _require_alone(vectors: list[Column], others: list[Column]) -> None:
@@ -113,12 +129,11 @@ def _require_alone(vectors: list[Column], others: list[Column]) -> None:
 
 
 def _entries(column: Column, stored: Any) -> list[Column]:
-    compute = require("pyarrow.compute", "io")
-    lengths = compute.list_value_length(stored).unique().to_pylist()
-    if len(lengths) != 1 or not lengths[0]:
+    try:
+        entries = stacked(stored, column.key).T
+    except ValueError as error:
         raise ValueError(
             f"the lists in column {column} are empty or differ in length. Make them alike, or "
             f"leave it out with {flag('skip_columns', column.key)}."
-        )
-    entries = arrow_floats(compute.list_flatten(stored)).reshape(-1, lengths[0]).T
+        ) from error
     return [Column(column.position, f"{column.name}[{k}]", x) for k, x in enumerate(entries)]

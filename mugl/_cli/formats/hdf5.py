@@ -1,91 +1,136 @@
-"""HDF5 files: plain ones and MATLAB's v7.3 by h5py, and .h5ad by anndata."""
+"""HDF5 files, and with them MATLAB's v7.3, by h5py."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
+from mugl._cli.formats.conventions import decoded, encoding_of
 from mugl._cli.formats.sparse_files import checked
 from mugl._cli.formats.unreadable import reading_as
-from mugl._cli.messages import listing, quote
-from mugl._cli.signals import Signals
+from mugl._cli.messages import quote
 from mugl._support import memory
 from mugl._support.extras import require
 
 SUFFIXES = ".h5", ".hdf5", ".hdf"
-_GAP_CODES = "_FillValue", "missing_value"  # attributes of the netCDF and CF conventions
+_DEEPEST = 8  # of virtual datasets within virtual datasets, which could form a circle
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    with reading_as("an HDF5 file"), require("h5py", "hdf5").File(path) as file:
+        yield file
 
 
 class Unread:
     """A dataset's shape and type. Only the chosen one is read."""
 
-    def __init__(self, path: Path, dataset: Any, from_matlab: bool) -> None:
-        self._path, self._name, self._from_matlab = path, dataset.name, from_matlab
-        self.shape, self.dtype = dataset.shape[:: -1 if from_matlab else 1], dataset.dtype
+    def __init__(self, path: Path, name: str, dataset: Any) -> None:
+        self._path, self._name, self._from_matlab = path, name, "MATLAB_class" in dataset.attrs
+        self.shape, self.dtype = dataset.shape[:: -1 if self._from_matlab else 1], dataset.dtype
         self.ndim, self._n_bytes = len(self.shape), dataset.nbytes
 
     def read(self) -> Any:
         memory.require(2 * self._n_bytes, f"Reading {quote(self._name)}", "Save a part of it.")
-        with reading_as("an HDF5 file"), require("h5py", "hdf5").File(self._path) as file:
+        with opened(self._path) as file:
+            flaw = _flaw_of_sources(file[self._name])
+        if flaw:
+            raise ValueError(f"{quote(self._name)} is virtual, and {flaw}")
+        with opened(self._path) as file:
             dataset = file[self._name]
-            values = dataset[()]
-            for code in filter(dataset.attrs.__contains__, _GAP_CODES):
-                if (gaps := np.isin(values, dataset.attrs[code])).any():
-                    values = np.where(gaps, np.nan, values)
+            stored, attributes, fill = dataset[()], encoding_of(dataset.attrs), _fill_of(dataset)
+        values = decoded(stored, attributes, fill)
         return values.T if self._from_matlab else values  # MATLAB stores columns first
 
 
-def load(path: Path) -> dict[str, Any]:
-    h5py, found = require("h5py", "hdf5"), dict[str, Any]()
+def _fill_of(dataset: Any) -> Any:
+    """What stands where nothing was written. A 0, a 1 or any byte is as likely to be a value."""
+    return (
+        dataset.fillvalue
+        if dataset.fillvalue not in (0, 1) and dataset.dtype.itemsize > 1
+        else None
+    )
+
+
+def _flaw_of_sources(dataset: Any, depth: int = 0) -> str | None:
+    """HDF5 gives the fill value, without a word, for a source that it cannot find."""
+    if not dataset.is_virtual:
+        return None
+    if depth > _DEEPEST:
+        return "its sources lead in a circle. Save it as a plain dataset."
+    h5py, home, n_mapped = require("h5py", "hdf5"), Path(dataset.file.filename), 0
+    for space, name, inner, _ in dataset.virtual_sources():
+        places = [home] if name == "." else [home.parent / name, home.parent / Path(name).name]
+        place = next(filter(h5py.is_hdf5, (*places, Path(name))), None)
+        if place is None:
+            return f"its source {quote(name)} is missing. Put it back beside this file."
+        with h5py.File(place) as file:
+            if not isinstance(source := file.get(inner), h5py.Dataset):
+                return f"its source {quote(place.name)} has no {quote(inner)}. Put it back."
+            if flaw := _flaw_of_sources(source, depth + 1):
+                return flaw
+        n_mapped += (
+            space.get_select_npoints() if dataset.maxshape == dataset.shape else dataset.size
+        )
+    if n_mapped < dataset.size and _fill_of(dataset) is None:
+        return "part of it has no source. Map all of it, or give it NaN as its fill value."
+    return None
+
+
+def load(path: Path, wanted: str | None) -> dict[str, Any]:
+    """The variables. Links within the file only repeat them, and so count only if `wanted`."""
+    h5py, found, links = require("h5py", "hdf5"), dict[str, Any](), list[str]()
 
     def visit(name: str, item: Any) -> None:
-        kind = item.attrs.get("MATLAB_class")
-        if "pandas_type" in item.attrs:
-            raise ValueError("pandas stored it in a layout of its own. Use to_parquet instead")
-        is_object = "MATLAB_object_decode" in item.attrs  # a handle, which looks like numbers
-        if (
-            name.startswith("#")
-            or kind == b"char"
-            or is_object
-            or "MATLAB_sparse" in item.parent.attrs
-        ):
-            return
-        if "MATLAB_sparse" in item.attrs and "data" in item:
-            parts = tuple(item[key][()] for key in ("data", "ir", "jc"))
-            shape = item.attrs["MATLAB_sparse"], len(parts[2]) - 1
-            found[name] = checked(sparse.csc_array(parts, shape))
-        elif isinstance(item, h5py.Dataset) and item.shape is not None and not item.external:
-            found[name] = Unread(path, item, kind is not None)
+        if isinstance(item, h5py.Group):
+            kinds = ((key, item.get(key, getlink=True)) for key in item)
+            outer = [key for key, kind in kinds if isinstance(kind, h5py.ExternalLink)]
+            links.extend(f"{name}/{key}".lstrip("/") for key in outer)
+        if (variable := _variable(path, name, item)) is not None:
+            found[name] = variable
 
-    with reading_as("an HDF5 file"), h5py.File(path) as file:
+    with opened(path) as file:
+        visit("", file)
         file.visititems(visit)
+        broken = {}
+        for name in [wanted.removeprefix("/")] if wanted else links.copy():
+            if target := _broken_target(file, name):
+                broken[name] = target
+            elif name not in found and (item := file.get(name)) is not None:
+                visit(name, item)
+    for name, target in broken.items():
+        text = f"{quote(name)} is a link to {quote(target)}, which is missing. Put it back"
+        if wanted or not found:
+            raise ValueError(f"{text}.")
+        warnings.warn(f"{text} if it holds the signals.", stacklevel=1)
     return found
 
 
-def is_anndata(path: Path) -> bool:
-    with reading_as("an HDF5 file"), require("h5py", "hdf5").File(path) as file:
-        return str(file.attrs.get("encoding-type")) == "anndata"
+def _broken_target(file: Any, name: str) -> str | None:
+    parts = name.split("/")
+    for stem in ("/".join(parts[: k + 1]) for k in range(len(parts))):
+        if (link := file.get(stem, getlink=True)) is None:
+            return None
+        if file.get(stem) is None:
+            return str(getattr(link, "filename", link.path))
+    return None
 
 
-def read_h5ad(path: Path, variable: str | None) -> Signals:
-    """X, or the layer or the entry of obsm with that name. Rows are cells."""
-    anndata = require("anndata", "hdf5")
-    with reading_as("an AnnData file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of older layouts, and of names that the fit checks
-        cells = anndata.read_h5ad(path)
-    by_gene = {**cells.layers, **({} if cells.X is None else {"X": cells.X})}
-    known = {**cells.obsm, **by_gene}
-    if (name := variable or "X") not in known:
-        choices = listing([quote(str(key)) for key in known]) or "nothing here"
-        raise ValueError(f"there is no variable {quote(name)}. --variable takes {choices}.")
-    with reading_as("an AnnData file"):
-        values = checked(known[name])
-    columns = cells.var_names if name in by_gene else getattr(values, "columns", None)
-    values = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
-    if values.ndim != 2 or values.dtype.kind not in "biuf":
-        raise ValueError(f"{quote(name)} is no matrix of real numbers. Choose another --variable.")
-    columns = range(values.shape[1]) if columns is None else columns
-    names = ([str(label) for label in axis] for axis in (cells.obs_names, columns))
-    return Signals(values, next(names), next(names), [f"Variable: {quote(name)}"])
+def _variable(path: Path, name: str, item: Any) -> Any:
+    if "pandas_type" in item.attrs:
+        raise ValueError("pandas stored it in a layout of its own. Use to_parquet instead")
+    is_object = "MATLAB_object_decode" in item.attrs  # a handle, which looks like numbers
+    is_text, is_part = (
+        item.attrs.get("MATLAB_class") == b"char",
+        "MATLAB_sparse" in item.parent.attrs,
+    )
+    if name.startswith("#") or is_text or is_object or is_part:
+        return None
+    if "MATLAB_sparse" in item.attrs and "data" in item:
+        parts = tuple(item[key][()] for key in ("data", "ir", "jc"))
+        return checked(sparse.csc_array(parts, (item.attrs["MATLAB_sparse"], len(parts[2]) - 1)))
+    is_data = getattr(item, "shape", None) is not None and not item.external
+    return Unread(path, name, item) if is_data else None

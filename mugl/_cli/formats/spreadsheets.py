@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from mugl._cli.formats.calamine import read_sheets
 from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import flag, listing, quote
 from mugl._cli.signals import ReadOptions
@@ -57,10 +58,7 @@ def _read_excel(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
 
 
 def _read_other(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
-    calamine = require("python_calamine", "io")
-    with reading_as("a workbook"), path.open("rb") as stream:
-        book = calamine.CalamineWorkbook.from_filelike(stream)
-        sheets = {n: book.get_sheet_by_name(n).to_python(False) for n in book.sheet_names}
+    sheets = read_sheets(path)
     name = _choose_sheet(sheets, options.sheet)
     rows = (Row(k, list(map(_text, cells))) for k, cells in enumerate(sheets[name], start=1))
     return name, [

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from mugl._cli.messages import flag
-from mugl._cli.tables.cells import Kind, kind_of
+from mugl._cli.tables.cells import Kind, is_date, kind_of
 from mugl._cli.tables.grid import Bulk, Grid, Row
 from mugl._cli.tables.layout import SAMPLE_COLUMNS, Layout, fitted
 
@@ -78,9 +78,12 @@ def _may_be_names(row: Row, layout: Layout) -> bool:
         return True
     if len(row.cells) < 2 or _NUMBER_AT_END.fullmatch(row.cells[-1] + row.cells[-2]):
         return False
-    kinds = [kind_of(cell) for cell in row.cells[:SAMPLE_COLUMNS]]
-    words = {cell for cell, kind in zip(row.cells, kinds, strict=False) if kind is Kind.TEXT}
-    return Kind.NUMBER not in kinds and len(words) > max(len(kinds) / 2, 2)
+    cells = row.cells[:SAMPLE_COLUMNS]
+    if any(kind_of(cell) is Kind.NUMBER for cell in reversed(cells)):
+        return False
+    if kind_of(cells[-1]) is Kind.GAP and any(map(is_date, cells)):
+        return False  # a long table's labels, beside a gap
+    return len({cell for cell in cells if kind_of(cell) is Kind.TEXT}) > max(len(cells) / 2, 2)
 
 
 def _warn_if_headings(row: Row, above: Row) -> None:

@@ -1,17 +1,16 @@
-"""The bulk of a large text table, read by pandas' compiled parser.
+"""The bulk of a large text table, read by pyarrow's compiled parser, which rounds exactly.
 
 The file is cut into pieces at line ends. A piece with anything out of the ordinary is handed back
 as it is, so the rules and the errors are those of the reader that goes row by row.
 """
 
-import io
 from collections.abc import Iterator
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from mugl._cli.signals import ReadOptions
 from mugl._cli.tables.cells import GAPS, Kind, kind_of
 from mugl._cli.tables.grid import Bulk, Row
-from mugl._support.extras import require
 from mugl._support.threads import Threads
 
 PIECE = 2**22
@@ -32,7 +31,7 @@ def read(
 ) -> Iterator[Bulk | tuple[bytes, int]]:
     """Runs of rows, or pieces of text with the number of their first row."""
     lone_returns = b"\r" in data and data.count(b"\r") != data.count(b"\r\n")
-    if len(data) < PIECE + 2 * _ENDS or lone_returns:
+    if len(data) < PIECE + 2 * _ENDS or lone_returns or not find_spec("pyarrow"):
         yield data, 1
         return
     pieces, wordy = list(_cut(data)), _wordy_columns(sample, form)
@@ -70,34 +69,29 @@ def _wordy_columns(sample: list[Row], form: Form) -> set[int]:
 
 
 def _parse(text: bytes, rows: range, wordy: set[int], form: Form) -> Bulk | None:
-    # pandas refuses a row that is too long, but pads one that is too short.
+    import pyarrow
+    from pyarrow import csv
+
+    # A quoted cell with the delimiter in it may be a number with thousands.
     if text.count(form.delimiter.encode()) != len(rows) * (form.width - 1) or b"\0" in text:
         return None
     gaps = [spelt for gap in GAPS for spelt in (gap, gap.upper(), gap.title())] + ["NaN"]
     gaps += [code for code in form.options.na_values if kind_of(code) is Kind.TEXT]
-    pandas = require("pandas", "io")
+    types = {
+        str(j): pyarrow.string() if j in wordy else pyarrow.float64() for j in range(form.width)
+    }
     try:
-        frame = pandas.read_csv(
-            io.BytesIO(text),
-            sep=form.delimiter,
-            decimal=form.decimal,
-            encoding=form.encoding,
-            header=None,
-            dtype={j: object if j in wordy else float for j in range(form.width)}
-            if wordy
-            else float,
-            na_values=gaps,
-            keep_default_na=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            engine="c",
-            low_memory=False,
+        table = csv.read_csv(
+            pyarrow.py_buffer(
+                text if form.encoding == "utf-8" else text.decode(form.encoding).encode()
+            ),
+            csv.ReadOptions(column_names=list(types), use_threads=False, block_size=2 * len(text)),
+            csv.ParseOptions(delimiter=form.delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=types, null_values=gaps, decimal_point=form.decimal),
         )
     except (ValueError, TypeError):
         return None
-    if frame.shape != (len(rows), form.width):
+    if table.num_rows != len(rows):
         return None
-    if not wordy:
-        return Bulk(rows, list(frame.to_numpy().T))
-    columns = (frame[j].fillna("").tolist() if j in wordy else frame[j].to_numpy() for j in frame)
-    return Bulk(rows, list(columns))
+    columns = enumerate(table.columns)
+    return Bulk(rows, [c.to_numpy().tolist() if j in wordy else c.to_numpy() for j, c in columns])

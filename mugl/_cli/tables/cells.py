@@ -15,6 +15,8 @@ GAPS = frozenset(
     | {"-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?"}
 )
 _DATE = re.compile(r"\s*(\d{1,4}([-/.])\d\d?\2\d|(19|20)\d\d-[01]\d\b|\d\d?:\d\d)")
+# 1.5D+03, and 1.5+103 where the letter has no room. The point tells them from codes such as 1D3.
+_FORTRAN = re.compile(r"([-+]?(?:\d\.\d+|\.\d+))(?:[dDqQ]([-+]?\d{1,4})|([-+][123]\d\d))")
 _WORDS = {"true": 1.0, "false": 0.0}
 _PLAIN = str.maketrans(
     {
@@ -60,6 +62,8 @@ def to_number(cell: str, decimal: str) -> float | None:
     try:
         return float(text.replace(decimal, "."))
     except ValueError:
+        if fortran := _FORTRAN.fullmatch(text.replace(decimal, ".")):
+            return float(f"{fortran[1]}e{fortran[2] or fortran[3]}")
         return _WORDS.get(text.lower())
 
 
@@ -95,12 +99,15 @@ def read_column(
         except ValueError:
             pass
     values = np.full(len(cells), math.nan)
-    texts = []
+    texts, words = [], set()  # labels repeat, and failing to read a number is slow
     for position, cell in enumerate(cells):
-        if (number := to_number(cell, decimal)) is not None:
+        if cell in words and not isinstance(cell, Stored):
+            texts.append(position)
+        elif (number := to_number(cell, decimal)) is not None:
             values[position] = number
         elif cell.strip().lower() not in GAPS and cell.strip() not in na_values:
             texts.append(position)
+            words.add(cell)
     return values, texts
 
 

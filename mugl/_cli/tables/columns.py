@@ -63,6 +63,16 @@ class Column:
         return quote(self.name) if self.name else self.key
 
 
+class Table(NamedTuple):
+    """Columns that have been read, before they have roles."""
+
+    columns: Sequence[Column]
+    rows: np.ndarray
+    """Their numbers in the file."""
+    cells_of: Callable[[Sequence[Column]], list[list[str]]]
+    """Some columns' cells as text. It may read the file again."""
+
+
 def select(columns: Sequence[Column], keys: Sequence[str], option: str) -> list[int]:
     """Return the positions of columns given by name or else by number."""
     positions = []
@@ -120,6 +130,13 @@ def assign_roles(
     return roles
 
 
+def require_numbers(column: Column) -> None:
+    if column.n_texts and not column.texts:
+        raise ValueError(f"column {column} holds labels, not numbers. Choose another.")
+    if column.n_texts:
+        raise ValueError(_about_text([column], may_be_labels=False, may_go=False))
+
+
 def _is_flawed(column: Column, n_numbers: int, first: bool) -> bool:
     """Whether the column is numbers with a flaw, and not text throughout."""
     if first and (column.name == "" or is_identifier(column.name or "")):
@@ -136,13 +153,13 @@ def _is_flawed(column: Column, n_numbers: int, first: bool) -> bool:
     return any(map(_is_dressed_number, texts[:1] + texts[-1:]))
 
 
-def _about_text(flawed: Sequence[Column], may_be_labels: bool) -> str:
+def _about_text(flawed: Sequence[Column], may_be_labels: bool, may_go: bool = True) -> str:
     """Each remedy deals with all the flaws at once, or is not offered."""
     row, text = (column := flawed[0]).texts[0]
     words = sorted({word for each in flawed for word in each.words})
     rows = sorted({number for each in flawed for number, _ in each.texts})
     few = all(each.n_texts < np.count_nonzero(~np.isnan(each.values)) * 10 for each in flawed)
-    remedy, ways = "Correct it", [flag("skip_columns", *(each.key for each in flawed))]
+    remedy, ways = "Correct it", [flag("skip_columns", *(each.key for each in flawed))] * may_go
     if any_number(text) is not None:
         remedy = "Use one decimal mark throughout, check --decimal"
     elif few and len(words) <= _MOST_CODES:
@@ -151,10 +168,8 @@ def _about_text(flawed: Sequence[Column], may_be_labels: bool) -> str:
         remedy += f", take it as labels with {flag('labels', column.key)}"
     if few and len(rows) <= _MOST_ROWS:
         ways.insert(0, flag("skip_rows", *map(str, rows)))
-    return (
-        f"row {row}, column {column} holds {quote(text)}, which is not a number. {remedy}, or "
-        f"leave it out with {' or '.join(ways)}."
-    )
+    remedy += f", or leave it out with {' or '.join(ways)}" if ways else ""
+    return f"row {row}, column {column} holds {quote(text)}, which is not a number. {remedy}."
 
 
 class _Place(NamedTuple):

@@ -137,6 +137,7 @@ class _Sample:
         if self.delimiter == " ":  # any sentence splits into words
             return len(cells) in (self.width, self.width - 1) and len(cells) > 1
         named = sum(map(bool, self._cells(Row(0, [""] * (len(cells) == self.width - 1) + cells))))
+        named += bool(named and self.numeric[0] == 0 and not cells[0].strip())  # pandas' index
         return sum(bool(cell.strip()) for cell in cells) > 1 and 2 * named > len(self.numeric)
 
     def names_above(self, top: int) -> Row | None:

@@ -22,6 +22,20 @@ _DATE_PARTS = {
     ("mn", "mi", "min", "mm", "ss", "sec"): (0, 60),
 }
 
+# What a long table calls its values, the best first; and what it calls whole recordings.
+_VALUES = (
+    *("value", "values", "val", "adj close", "adjclose", "adjusted", "close", "price", "prc"),
+    *("return", "ret", "signal", "reading", "measurement", "obs value", "expression", "count"),
+)
+_RECORDINGS = frozenset(
+    {"subject", "participant", "patient", "session", "run", "trial", "condition", "batch"}
+    | {"replicate", "rep", "group", "class", "label", "treatment", "experiment", "weekday"}
+)
+_NODES = frozenset(
+    {"symbol", "ticker", "permno", "gvkey", "channel", "region", "roi", "electrode", "variable"}
+    | {"station", "sensor", "site", "node", "gene", "series", "asset", "stock", "code", "stn"}
+)
+
 
 def _words(name: str) -> list[str]:
     without_unit = re.sub(r"[(\[].*", "", name.lower())
@@ -56,3 +70,19 @@ def mentions_counter(name: str) -> bool:
 def may_be_date_part(name: str, least: float, most: float) -> bool:
     spans = (span for names, span in _DATE_PARTS.items() if " ".join(_words(name)) in names)
     return any(low <= least and most <= high for low, high in spans)
+
+
+def value_rank(name: str) -> int | None:
+    """How surely a column holds a long table's values, from 0 for the surest."""
+    words = " ".join(_words(name))
+    return _VALUES.index(words) if words in _VALUES else None
+
+
+def names_recordings(name: str) -> bool:
+    return not _RECORDINGS.isdisjoint(_words(name))
+
+
+def names_nodes(name: str) -> bool:
+    """Such as "station" or "station code", but not "station 3"."""
+    words = _words(name)
+    return not _NODES.isdisjoint(words) and set(words) <= _NODES | {"id", "name", "no", "number"}

@@ -1,6 +1,7 @@
 """Turn the rows of a text table or a sheet into named signals."""
 
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
 from typing import Any
 
@@ -10,16 +11,16 @@ from mugl._cli.messages import count, flag, listing, one_line, quote, row_listin
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.tables.body import body_parts, body_rows
 from mugl._cli.tables.cells import find_decimal, read_column
-from mugl._cli.tables.columns import Column, Role, assign_roles, select
+from mugl._cli.tables.columns import Column, Role, Table, assign_roles, select
 from mugl._cli.tables.grid import Bulk, Grid, Row
 from mugl._cli.tables.layout import find_layout
+from mugl._cli.tables.long import pivot
+from mugl._cli.tables.long_signs import check_not_long
+from mugl._cli.tables.square import square_table
 
 _CELLS_AT_ONCE = 200_000  # as strings, cells take eight times the memory of their numbers
 _TEXTS_KEPT = 50
-
-
-CellsOf = Callable[[Sequence[Column]], dict[int, list[str]]]
-"""From some columns to their cells as text, by the number of the row."""
+_LABELS_KEPT = 20  # leading columns whose text is kept, as reading it again goes row by row
 
 
 def read_table(grid: Grid, options: ReadOptions) -> Signals:
@@ -33,16 +34,19 @@ def read_table(grid: Grid, options: ReadOptions) -> Signals:
         decimal = find_decimal(body_rows(grid, layout, []), undecided, grid.delimiter)
     footnotes: list[int] = []
     parts = body_parts(grid, grid.parts(layout.first_row, layout.width, decimal), layout, footnotes)
-    rows = _fill(columns, parts, decimal, options.na_values)
+    rows, texts = _fill(columns, parts, decimal, options.na_values)
 
-    def cells_of(sources: Sequence[Column]) -> dict[int, list[str]]:
-        body = body_rows(grid, layout, [])
-        return {row.number: [row.cells[each.position].strip() for each in sources] for row in body}
+    def cells_of(sources: Sequence[Column]) -> list[list[str]]:
+        again: dict[Column, list[str]] = {each: [] for each in sources if each not in texts}
+        for row in body_rows(grid, layout, []) if again else ():
+            for column, cells in again.items():
+                cells.append(sys.intern(row.cells[column.position].strip()))
+        return [(texts | again)[column] for column in sources]
 
     notes = [grid.notes[0] + ", decimal commas" * (decimal == ","), *grid.notes[1:]]
     notes.append(f"Column names: {row_listing(layout.name_rows) if layout.header else 'none'}")
     omissions = {"above the table": layout.titles, "notes or totals": footnotes}
-    signals = as_signals(columns, labels, rows, options.nodes, cells_of, omissions)
+    signals = as_signals(Table(columns, rows, cells_of), labels, options, omissions)
     signals.notes[:0] = notes
     return signals
 
@@ -61,58 +65,74 @@ def wanted_columns(
 
 
 def as_signals(
-    columns: Sequence[Column],
-    labels: list[int] | None,
-    rows: np.ndarray,
-    nodes: str,
-    cells_of: CellsOf,
-    rows_left_out: dict[str, list[int]],
+    table: Table, labels: list[int] | None, options: ReadOptions, left_out: dict[str, list[int]]
 ) -> Signals:
-    """From filled columns and the numbers of their rows."""
-    by_role: dict[Role, list[Column]] = {role: [] for role in Role}
-    for column, role in zip(columns, assign_roles(columns, labels, nodes), strict=True):
-        by_role[role].append(column)
-    if nodes == "rows" and labels is None and by_role[Role.TEXT] and not by_role[Role.LABELS]:
-        texts = [cells[0] for cells in cells_of(by_role[Role.TEXT][:1]).values() if cells[0]]
-        if _first_repeat(texts) is None:  # names, and not classes
-            by_role[Role.LABELS].append(by_role[Role.TEXT].pop(0))
-    data = by_role[Role.DATA]
-    if not data:
+    """`left_out` has the numbers of the rows that are not in the table, by the reason."""
+    if options.long:
+        signals = pivot(table, labels, options)
+        signals.notes += _skipped(left_out, {})
+        return signals
+    if not options.is_square:
+        check_not_long(table, labels, options)
+    by_role = _by_role(table, labels, options.nodes)
+    if not (data := by_role[Role.DATA]):
         raise ValueError("no column of measurements is left. Check --labels and --skip-columns.")
+    notes = [f"Labels: {_column_listing(by_role[Role.LABELS])}"] * bool(by_role[Role.LABELS])
+    if options.is_square and (matrix := square_table(table, by_role)):
+        matrix.notes = notes + _skipped(left_out, {})
+        return matrix
     values = np.array([column.values for column in data]).T
     filled = ~np.isnan(values).all(axis=1)
-    kept = rows[filled].tolist()
-
-    notes = [f"Labels: {_column_listing(by_role[Role.LABELS])}"] * bool(by_role[Role.LABELS])
-    rows_left_out = rows_left_out | {"no values": rows[~filled].tolist()}
-    omissions = {why: row_listing(numbers) for why, numbers in rows_left_out.items() if numbers}
-    omissions |= {role.value: _column_listing(by_role[role]) for role in (Role.TEXT, Role.EMPTY)}
-    if skipped := [f"{what} ({why})" for why, what in omissions.items() if what]:
-        notes.append(f"Skipped: {'; '.join(skipped)}")
+    notes += _skipped(left_out | {"no values": table.rows[~filled].tolist()}, by_role)
 
     # Signals are named by their place in the file, which is what an error should point to.
-    if nodes == "columns":
-        row_names, column_names = [f"row {number}" for number in kept], _column_names(data)
+    if options.nodes == "columns":
+        row_names = [f"row {number}" for number in table.rows[filled].tolist()]
+        column_names = _column_names(data)
     else:
-        row_names = _row_names(cells_of, by_role[Role.LABELS], kept)
+        row_names = _row_names(table, by_role[Role.LABELS], np.flatnonzero(filled).tolist())
         column_names = [f"column {column.position + 1}" for column in data]
     return Signals(values if filled.all() else values[filled], row_names, column_names, notes)
 
 
+def _by_role(table: Table, labels: list[int] | None, nodes: str) -> dict[Role, list[Column]]:
+    by_role: dict[Role, list[Column]] = {role: [] for role in Role}
+    for column, role in zip(table.columns, assign_roles(table.columns, labels, nodes), strict=True):
+        by_role[role].append(column)
+    if nodes == "rows" and labels is None and by_role[Role.TEXT] and not by_role[Role.LABELS]:
+        texts = list(filter(None, table.cells_of(by_role[Role.TEXT][:1])[0]))
+        if _first_repeat(texts) is None:  # names, and not classes
+            by_role[Role.LABELS].append(by_role[Role.TEXT].pop(0))
+    return by_role
+
+
+def _skipped(rows: dict[str, list[int]], columns: dict[Role, list[Column]]) -> list[str]:
+    omissions = {why: row_listing(numbers) for why, numbers in rows.items() if numbers}
+    omissions |= {r.value: _column_listing(columns.get(r, [])) for r in (Role.TEXT, Role.EMPTY)}
+    skipped = [f"{what} ({why})" for why, what in omissions.items() if what]
+    return [f"Skipped: {'; '.join(skipped)}"] if skipped else []
+
+
 def _fill(
     columns: Sequence[Column], parts: Iterator[Row | Bulk], decimal: str, na_values: Sequence[str]
-) -> np.ndarray:
-    """Read the cells into `columns`, and return the rows' numbers."""
+) -> tuple[np.ndarray, dict[Column, list[str]]]:
+    """Read the cells into `columns`. Returns the rows' numbers, and the cells of likely labels."""
     numbers: list[int] = []
+    texts: dict[Column, list[str]] = {column: [] for column in columns[:_LABELS_KEPT]}
     blocks: list[list[np.ndarray]] = [[np.empty(0)] for _ in columns]
     for rows, cells in _in_runs(parts, max(64, _CELLS_AT_ONCE // (len(columns) + 1))):
         for column, block in zip(columns, blocks, strict=True):
             block.append(read_into(column, cells[column.position], rows, decimal, na_values))
         numbers += rows
+        for column in list(texts):
+            if column.n_texts and not isinstance(run := cells[column.position], np.ndarray):
+                texts[column] += map(sys.intern, map(str.strip, run))
+            else:
+                del texts[column]
     for column, block in zip(columns, blocks, strict=True):
         column.values = np.concatenate(block)
         block.clear()
-    return np.array(numbers, dtype=np.int64)
+    return np.array(numbers, dtype=np.int64), texts
 
 
 def _in_runs(parts: Iterator[Row | Bulk], most: int) -> Iterator[tuple[Sequence[int], list[Any]]]:
@@ -170,13 +190,14 @@ def _column_names(columns: Sequence[Column]) -> list[str]:
     return names
 
 
-def _row_names(cells_of: CellsOf, sources: Sequence[Column], rows: list[int]) -> list[str]:
+def _row_names(table: Table, sources: Sequence[Column], kept: list[int]) -> list[str]:
     """Name the rows by the first label column, joined by as many more as tell them apart."""
     if not sources:
-        return [str(i) for i in range(len(rows))]
-    labels = cells_of(sources)
+        return [str(i) for i in range(len(kept))]
+    labels, rows = list(zip(*table.cells_of(sources), strict=True)), table.rows[kept].tolist()
     for used in range(1, len(sources) + 1):
-        names = [one_line(" ".join(labels[row][:used])) or f"row {row}" for row in rows]
+        joined = (one_line(" ".join(labels[i][:used])) for i in kept)
+        names = [name or f"row {row}" for name, row in zip(joined, rows, strict=True)]
         if (repeat := _first_repeat(names)) is None:
             return names
     assert repeat is not None

@@ -16,6 +16,7 @@ from mugl._cli.tables import bulk
 from mugl._cli.tables.cells import Kind, kind_of
 from mugl._cli.tables.grid import Bulk, Row
 from mugl._cli.tables.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
+from mugl._cli.tables.square import staircase_width
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
@@ -44,13 +45,20 @@ class TextGrid:
         self.delimiter: str | None = self._delimiter
         names = {mark: name for name, mark in DELIMITERS.items()}
         name = names.get(self._delimiter, repr(self._delimiter))
+        self._padded_to = staircase_width(_split(self._lines(), self._delimiter, strict=False))
         self.notes = [f"Format: {name}-separated, {self._encoding}"]
 
     def rows(self) -> Iterator[Row]:
-        return _split(self._lines(), self._delimiter, strict=True)
+        rows = _split(self._lines(), self._delimiter, strict=True)
+        if self._padded_to is None:
+            return rows
+        return (
+            Row(row.number, row.cells + [""] * (self._padded_to - len(row.cells))) for row in rows
+        )
 
     def parts(self, first_row: int, width: int, decimal: str) -> Iterator[Row | Bulk]:
-        if self._encoding not in ("utf-8", "cp1252") or self._delimiter in (" ", decimal):
+        unusual = self._encoding not in ("utf-8", "cp1252") or self._delimiter in (" ", decimal)
+        if unusual or self._padded_to:
             yield from self.rows()
             return
         sample = [row for row in islice(self.rows(), SAMPLE_ROWS) if row.number >= first_row]
@@ -147,5 +155,6 @@ def _find_delimiter(lines: list[tuple[int, str]]) -> str:
             if delimiter not in ", " and found > rows[width] > 1:
                 return delimiter
             prose = delimiter == " " and texts[width] >= found
-            scores[delimiter] = (not prose, found, -texts[width])
+            # With one column of numbers, a decimal comma lays as many bare as the true delimiter.
+            scores[delimiter] = (not prose, found, delimiter not in ", ", -texts[width])
     return max(scores, key=scores.__getitem__, default=",")

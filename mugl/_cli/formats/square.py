@@ -1,0 +1,78 @@
+"""A file of distances or covariances, whose rows and columns are both the nodes."""
+
+import numpy as np
+from scipy import sparse
+
+from mugl._cli.messages import count, quote
+from mugl._cli.signals import ReadOptions, Signals
+from mugl._input.arrays import as_labelled
+from mugl._input.square import looks_like_covariance, looks_like_distances, mirrored
+
+
+def complete(signals: Signals, options: ReadOptions) -> None:
+    """Name both sides alike, and settle the blank entries."""
+    if signals.values.shape[0] != signals.values.shape[1]:
+        if options.covariance:
+            raise ValueError(
+                "--covariance needs a square matrix, but this has {:,} rows and {:,} columns. "
+                "If they are signals, leave the flag out.".format(*signals.values.shape)
+            )
+        return  # the library says why
+    names = signals.row_names if options.nodes == "rows" else signals.column_names
+    signals.row_names = signals.column_names = names
+    if options.covariance:
+        _complete_covariance(signals)
+    elif sparse.issparse(signals.values):
+        entries = signals.values.tocoo()
+        kept = ~np.isnan(entries.data)
+        listed = entries.data[kept], (entries.row[kept], entries.col[kept])
+        signals.values = sparse.csr_array(listed, entries.shape)
+    else:
+        _complete_distances(signals)
+
+
+def _mirror(signals: Signals) -> None:
+    """A triangle is mirrored, and any other blank takes the value across the diagonal."""
+    values = mirrored(signals.values)
+    if values is not signals.values:
+        signals.notes.append("Triangle: mirrored")
+    blank = np.isnan(values)
+    signals.values = np.where(blank, values.T, values) if blank.any() else values
+
+
+def _complete_distances(signals: Signals) -> None:
+    _mirror(signals)
+    if (blank := np.isnan(signals.values)).any():
+        signals.values = np.where(blank, np.inf, signals.values)
+        signals.values[np.diag(blank.diagonal())] = 0
+        if n_pairs := int(np.count_nonzero(np.triu(blank, 1))):
+            signals.notes.append(f"No distance, and so no edge: {count(n_pairs, 'pair')}")
+
+
+def _complete_covariance(signals: Signals) -> None:
+    signals.values = as_labelled(signals.values, "X").values
+    _mirror(signals)
+    if not (known := np.isfinite(signals.values)).all():
+        worst = int(known.sum(axis=0).argmin())
+        name = quote(signals.column_names[worst] if signals.column_names else str(worst))
+        raise ValueError(
+            f"--covariance needs every entry, but node {name} lacks "
+            f"{np.count_nonzero(~known[:, worst]):,}. Fill them in, or remove its row and column."
+        )
+
+
+def refuse_triangle(signals: Signals) -> None:
+    """Its blank half would pass for gaps, and the advice for those would mislead."""
+    values = signals.values
+    if sparse.issparse(values) or not values.shape[0] == values.shape[1] > 2:
+        return
+    upper = np.triu(np.ones(values.shape, bool), 1)
+    if not any(np.isnan(side[upper]).all() for side in (values, values.T)):
+        return
+    whole = mirrored(values)
+    for looks_like, kind, remedy in (
+        (looks_like_distances, "distances", "--metric precomputed"),
+        (looks_like_covariance, "covariances or correlations", "--covariance"),
+    ):
+        if looks_like(whole):
+            raise ValueError(f"it is a triangle of {kind}, and holds no signals. Add {remedy}.")

@@ -1,0 +1,151 @@
+"""The counts that 10x Genomics' Cell Ranger writes, as a folder or as an .h5 file.
+
+They are stored with a row for each feature, and handed on as in AnnData, with one for each cell.
+"""
+
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from scipy import sparse
+
+from mugl._cli.formats import hdf5
+from mugl._cli.formats.matrix_market import read_matrix_market
+from mugl._cli.formats.node_names import as_texts
+from mugl._cli.formats.sparse_files import checked
+from mugl._cli.formats.unpacking import unpacked
+from mugl._cli.formats.variables import no_variable
+from mugl._cli.messages import count, flag, listing, quote
+from mugl._cli.signals import ReadOptions, Signals
+
+_MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?", re.IGNORECASE)  # GEO puts a sample's name first
+_FEATURE_FILES = "features.tsv", "genes.tsv", "peaks.bed"
+_GENES = "Gene Expression"
+_PARTS = {"barcodes", "data", "indices", "indptr", "shape"}
+# Where Cell Ranger puts a matrix, seen from its folder of outputs or from the one above.
+_PLACES = "*", "*/*", "*/*/*", "outs/*/*/*"
+
+
+class _Counts(NamedTuple):
+    matrix: Any
+    barcodes: list[str]
+    features: list[str]
+    kinds: list[str]
+    """Of each feature. The older layout has only genes."""
+
+
+def is_matrix_of_folder(path: Path) -> bool:
+    return bool(_MATRIX.fullmatch(path.name) and _beside(path, "barcodes.tsv"))
+
+
+def read_folder(folder: Path, options: ReadOptions) -> Signals:
+    for pattern in _PLACES:
+        if found := sorted(path for path in folder.glob(pattern) if _MATRIX.fullmatch(path.name)):
+            break
+    else:
+        raise ValueError("this is a folder with no 10x matrix.mtx. Name a file in it.")
+    # A matrix may have been unpacked beside its compressed file.
+    found = [path for path in found if path.suffix != ".gz" or path.with_suffix("") not in found]
+    if len(found) > 1:
+        paths = listing([repr(str(path.relative_to(folder))) for path in found])
+        raise ValueError(f"it holds several 10x matrices: {paths}. Name one of those files.")
+    signals = _by_cell(_read_files(found[0], options.max_size), options.variable)
+    signals.notes[0] += f", from {found[0].relative_to(folder)}"
+    return signals
+
+
+def read_matrix_of_folder(path: Path, options: ReadOptions) -> Signals:
+    """The cells are the nodes, as this file's columns or as a 10x folder's rows."""
+    signals = _by_cell(_read_files(path, options.max_size), options.variable)
+    if options.nodes == "columns":
+        return signals.transposed()
+    warnings.warn(
+        "the rows of a 10x matrix are genes, so its cells were taken as the nodes. For a graph of "
+        "the genes, name the folder, with --nodes columns.",
+        stacklevel=1,
+    )
+    return signals
+
+
+def _beside(matrix: Path, *names: str) -> Path | None:
+    prefix = matrix.name[: matrix.name.lower().rindex("matrix.mtx")]
+    paths = (matrix.with_name(prefix + name + end) for name in names for end in ("", ".gz"))
+    return next(filter(Path.is_file, paths), None)
+
+
+def _read_files(matrix: Path, limit: float) -> _Counts:
+    with unpacked(matrix, limit) as plain:
+        values = read_matrix_market(plain)
+    barcodes = _lines(matrix, ("barcodes.tsv",), values.shape[1], limit)
+    features = _lines(matrix, _FEATURE_FILES, values.shape[0], limit)
+    names, kinds = zip(*map(_feature, features), strict=True) if features else ((), ())
+    return _Counts(values, [cells[0] for cells in barcodes], list(names), list(kinds))
+
+
+def _feature(cells: list[str]) -> tuple[str, str]:
+    """Its name and kind. A line has an identifier, then a symbol and a kind; or a peak's place."""
+    if len(cells) == 3 and cells[1].isdecimal() and cells[2].isdecimal():
+        return "{}:{}-{}".format(*cells), "Peaks"
+    return cells[:2][-1], cells[2] if len(cells) > 2 else _GENES
+
+
+def _lines(matrix: Path, names: tuple[str, ...], due: int, limit: float) -> list[list[str]]:
+    if (path := _beside(matrix, *names)) is None:
+        raise ValueError(f"{matrix.name} has no {' or '.join(names[:2])} beside it. Put it back.")
+    try:
+        with unpacked(path, limit) as plain:
+            text = plain.read_text("utf-8-sig", errors="replace")
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from error
+    lines = [line.strip().split("\t") for line in text.split("\n") if line.strip()]
+    if len(lines) != due:
+        raise ValueError(
+            f"{path.name} has {count(len(lines), 'line')}, where {matrix.name} has {due:,}. "
+            "Take all three files from one run of Cell Ranger."
+        )
+    return lines
+
+
+def matrices_in(path: Path) -> list[str]:
+    """The groups of an .h5 file that hold counts: "matrix", or in the older layout each genome."""
+    with hdf5.opened(path) as file:
+        links = (name for name in file if hasattr(file.get(name, getlink=True), "path"))
+        own = sorted(set(file).difference(links))  # a link may be broken
+        return [name for name in own if hasattr(file[name], "keys") and set(file[name]) >= _PARTS]
+
+
+def read_h5(path: Path, groups: list[str], variable: str | None) -> Signals:
+    choices = listing([quote(group) for group in groups])
+    if variable in groups:
+        groups, variable = [variable], None
+    elif len(groups) > 1:
+        raise ValueError(
+            f"it holds the genomes {choices}. Choose one, as in {flag('variable', groups[0])}."
+        )
+    with hdf5.opened(path) as file:
+        group = file[groups[0]]
+        parts = tuple(group[name][()] for name in ("data", "indices", "indptr"))
+        matrix = checked(sparse.csc_array(parts, tuple(group["shape"][()])))
+        names = as_texts(group["features/name" if "features" in group else "gene_names"][()])
+        kinds = as_texts(group.get("features/feature_type", [_GENES] * len(names))[:])
+        barcodes = as_texts(group["barcodes"][()])
+        if matrix.shape != (len(names), len(barcodes)) or len(kinds) != len(names):
+            raise ValueError("its names do not fit its matrix")
+    return _by_cell(_Counts(matrix, barcodes, names, kinds), variable)
+
+
+def _by_cell(counts: _Counts, wanted: str | None) -> Signals:
+    """Of one kind of feature, as counts of antibodies or guides are on quite another scale."""
+    sizes = Counter(counts.kinds)
+    kind = wanted or (_GENES if _GENES in sizes else next(iter(sizes), _GENES))
+    if kind not in sizes:
+        raise no_variable(kind, listing([quote(each) for each in sizes]))
+    kept = [i for i, each in enumerate(counts.kinds) if each == kind]
+    values = sparse.csr_array(counts.matrix.T)
+    notes = [f"Format: 10x Genomics, {count(values.shape[0], 'cell')}"]
+    if len(sizes) > 1:
+        kinds = listing([f"{quote(each)} ({size:,})" for each, size in sizes.items()])
+        values, notes = values[:, kept], [*notes, f"Variable: {quote(kind)} of {kinds}"]
+    return Signals(values, counts.barcodes, [counts.features[i] for i in kept], notes)

@@ -1,0 +1,126 @@
+"""The keys of a long table: the columns which, with the node, tell its rows apart."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+from unicodedata import normalize
+
+import numpy as np
+
+from mugl._cli.tables.cells import is_date
+from mugl._cli.tables.columns import Column, Table
+from mugl._cli.tables.names import is_label, may_be_counter, mentions_counter, names_nodes
+from mugl._cli.tables.patterns import is_compact_date, is_timestamp, is_whole
+
+LEAST_SHARED = 1.5
+"""Nodes for each signal, on average. A row's number or a measurement gives about 1."""
+_AS_FULL = 0.5  # of the signals so far, which those that a further key adds must be
+
+
+class Key(NamedTuple):
+    column: Column
+    codes: np.ndarray
+    """From 0, in the order in which the cells first appear."""
+    cells: Sequence[str] | np.ndarray
+    is_time: bool
+
+    def shown(self, i: int) -> str:
+        return str(self.cells[i]).removesuffix("" if isinstance(self.cells, list) else ".0")
+
+
+def is_text(column: Column) -> bool:
+    return 2 * column.n_texts > len(column.values)
+
+
+def is_labels(column: Column) -> bool:
+    name = column.name or ""
+    if names_nodes(name) and (column.n_texts or is_whole(column.values)):
+        return True
+    return is_text(column) or column.is_index or is_label(name) or is_time(column)
+
+
+def is_time(column: Column) -> bool:
+    name = column.name or ""
+    if mentions_counter(name) or may_be_counter(name) or name.lower().startswith("time"):
+        return True
+    if column.n_texts:
+        return any(is_date(text) for _, text in column.texts[:1])
+    with np.errstate(all="ignore"):
+        return len(column.values) > 0 and (
+            is_compact_date(column.values) or is_timestamp(column.values)
+        )
+
+
+def read_keys(table: Table, columns: Sequence[Column], as_text: Sequence[Column] = ()) -> list[Key]:
+    """Numbers are compared by value, but in `as_text` as they were written."""
+    written = [column for column in columns if column.n_texts or column in as_text]
+    cells = dict(zip(written, table.cells_of(written), strict=True))
+    keys = []
+    for column in columns:
+        if texts := cells.get(column):
+            seen: dict[str, int] = {}
+            codes = np.fromiter((seen.setdefault(text, len(seen)) for text in texts), np.int64)
+            # An accent may be saved with its letter or after it.
+            same = numbered(np.array([normalize("NFC", text) for text in seen], object))
+            keys.append(Key(column, same[codes], texts, is_time(column) or is_date(texts[0])))
+        else:
+            keys.append(Key(column, numbered(column.values), column.values, is_time(column)))
+    return keys
+
+
+def numbered(values: np.ndarray) -> np.ndarray:
+    _, first, codes = np.unique(values, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[codes]
+
+
+def n_distinct(codes: np.ndarray) -> int:
+    return int(codes.max(initial=-1)) + 1
+
+
+def joined(*codes: np.ndarray) -> np.ndarray:
+    """One code for each combination that occurs."""
+    both = codes[0]
+    for more in codes[1:]:
+        both = numbered(both * n_distinct(more) + more)
+    return both
+
+
+def signal_keys(node: Key, candidates: Sequence[Key]) -> list[Key]:
+    """The fewest that tell a node's rows apart, as far as any do, and that the nodes share."""
+    chosen: list[Key] = []
+    signals, cells = np.zeros_like(node.codes), node.codes
+    ranked = sorted(candidates, key=lambda key: (not key.is_time, not is_labels(key.column)))
+    for key in ranked:
+        if n_distinct(cells) == len(cells):
+            break
+        more_signals, more_cells = joined(signals, key.codes), joined(cells, key.codes)
+        before, after = map(_sizes, (signals, more_signals), (cells, more_cells))
+        if _is_worth_adding(key, before, after, first=not chosen):
+            chosen.append(key)
+            signals, cells = more_signals, more_cells
+    for key in chosen.copy():  # a year is needless beside a date
+        rest = [other.codes for other in chosen if other is not key]
+        if rest and n_distinct(joined(*rest)) == n_distinct(signals):
+            chosen = [other for other in chosen if other is not key]
+    return chosen
+
+
+def _sizes(signals: np.ndarray, cells: np.ndarray) -> tuple[int, int]:
+    return n_distinct(signals), n_distinct(cells)
+
+
+def _is_worth_adding(
+    key: Key, before: tuple[int, int], after: tuple[int, int], first: bool
+) -> bool:
+    """A column that only sets a few repeated rows apart must not hide them."""
+    (n_signals, n_cells), (more_signals, more_cells) = before, after
+    if more_cells == n_cells:
+        return False
+    if first and key.is_time:
+        return more_signals < len(key.codes)  # otherwise it numbers the rows
+    if more_cells < LEAST_SHARED * more_signals:
+        return False
+    if not is_labels(key.column) and more_cells < LEAST_SHARED * n_cells:
+        return False
+    fullness = (more_cells - n_cells) / max(more_signals - n_signals, 1)
+    least = LEAST_SHARED if first or key.is_time else _AS_FULL * n_cells / n_signals
+    return fullness >= least

@@ -1,0 +1,101 @@
+"""--long: a table with a row for each node and time becomes one with a column for each node."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+
+from mugl._cli.messages import count, flag, listing, one_line, quote
+from mugl._cli.signals import ReadOptions, Signals
+from mugl._cli.tables.columns import Column, Table, require_numbers
+from mugl._cli.tables.keys import Key, joined, n_distinct, read_keys, signal_keys
+from mugl._support import memory
+
+_MOST_ROWS = 12  # that an error lists
+_BYTES_PER_CELL = 24  # of the wide table, with the copies that reading makes
+
+
+def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> Signals:
+    """The signals are told apart by `labels`, or else by the columns that serve."""
+    name, value = (_column(table, key) for key in options.long or ())
+    if name is value:
+        raise ValueError("--long takes two columns: the nodes' names, and then their values.")
+    require_numbers(value)
+    others = [column for column in table.columns if column not in (name, value)]
+    others = (
+        others if labels is None else [column for column in others if column.position in labels]
+    )
+    node, *keys = read_keys(table, [name, *others], as_text=[name])
+    keys = signal_keys(node, keys) if labels is None else keys
+    if not keys:
+        raise ValueError(
+            f"no column tells the rows of a {name} apart and is shared with the others, as a date "
+            "would be. Add one, or name it with --labels."
+        )
+    for key in (node, *keys):
+        _require_filled(key, table.rows)
+    signals = joined(*(key.codes for key in keys))
+    _require_no_repeat(node, keys, signals, table.rows)
+    wide = _spread(node, keys, signals, value.values)
+    by = listing([str(key.column) for key in keys])
+    wide.notes.insert(0, f"Long table: nodes from {name}, values from {value}, signals by {by}")
+    return wide if options.nodes == "columns" else wide.transposed()
+
+
+def _column(table: Table, key: str) -> Column:
+    named = [column for column in table.columns if column.name == key.strip()]
+    numbered = [column for column in table.columns if str(column.position + 1) == key]
+    if not (found := named or numbered):
+        raise ValueError(
+            f"there is no column {quote(key)}. --long takes two names, or numbers from 1; the "
+            f"columns are {listing([str(column) for column in table.columns])}."
+        )
+    return found[0]
+
+
+def _first_rows(codes: np.ndarray) -> list[int]:
+    return np.unique(codes, return_index=True)[1].tolist()
+
+
+def _leave_out(rows: np.ndarray) -> str:
+    few = len(rows) <= _MOST_ROWS
+    return f", or add {flag('skip_rows', *map(str, rows))}" if few else ""
+
+
+def _require_filled(key: Key, rows: np.ndarray) -> None:
+    blank = [key.codes[i] for i in _first_rows(key.codes) if key.shown(i) in ("", "nan")]
+    if blank:
+        rows = rows[np.isin(key.codes, blank)]
+        raise ValueError(f"row {rows[0]} has no {key.column}. Fill it in{_leave_out(rows)}.")
+
+
+def _require_no_repeat(node: Key, keys: list[Key], signals: np.ndarray, rows: np.ndarray) -> None:
+    cells = joined(signals, node.codes)
+    if n_distinct(cells) == len(cells):
+        return
+    first = np.array(_first_rows(cells))[cells]
+    repeats = np.flatnonzero(first != np.arange(len(cells)))
+    i = int(repeats[0])
+    place = " and ".join(f"{key.column} {quote(key.shown(i))}" for key in (node, *keys))
+    others = f", and {count(len(repeats) - 1, 'more row')} repeat one" * (len(repeats) > 1)
+    raise ValueError(
+        f"rows {rows[first[i]]} and {rows[i]} both have {place}{others}. Keep one of each"
+        f"{_leave_out(rows[repeats])}. If more columns tell them apart, name all with --labels."
+    )
+
+
+def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
+    shape = n_distinct(signals), n_distinct(node.codes)
+    what = "A table of {:,} signals and {:,} nodes".format(*shape)
+    memory.require(_BYTES_PER_CELL * shape[0] * shape[1], what, "Save fewer of either.")
+    wide = np.full(shape, np.nan)
+    wide[signals, node.codes] = values
+    names = [one_line(node.shown(i)) for i in _first_rows(node.codes)]
+    times = [" ".join(key.shown(i) for key in keys) for i in _first_rows(signals)]
+    rows, columns = (~np.isnan(wide).all(axis=axis) for axis in (1, 0))
+    if not columns.any():
+        raise ValueError("its column of values is empty. Check --long.")
+    empty = listing([quote(name) for name in compress(names, ~columns)])
+    notes = [f"Nodes with no values: {empty}"] if empty else []
+    wide = wide[np.ix_(rows, columns)]
+    return Signals(wide, list(compress(times, rows)), list(compress(names, columns)), notes)

@@ -1,0 +1,58 @@
+"""A table of distances or covariances, in which an empty row or column is still a node."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from mugl._cli.messages import one_line
+from mugl._cli.signals import Signals
+from mugl._cli.tables.columns import Column, Role, Table
+from mugl._cli.tables.grid import Row
+
+_ABOVE = 3  # rows that may stand above a triangle: a title, a count and the names
+
+
+def staircase_width(rows: Iterator[Row]) -> int | None:
+    """The longest row of a lower triangle that was saved without its blanks. None for any other."""
+    widths = [len(row.cells) for _, row in zip(range(_ABOVE + 2), rows, strict=False)]
+    if len(widths) < _ABOVE or widths[-1] != widths[-2] + 1:
+        return None
+    widths += (len(row.cells) for row in rows)
+    steps = pairwise(widths[min(_ABOVE, len(widths) - 3) :])
+    return max(widths) if all(below == above + 1 for above, below in steps) else None
+
+
+def square_table(table: Table, by_role: dict[Role, list[Column]]) -> Signals | None:
+    """None if it has no such shape, or no name that can be trusted."""
+    kept = (*by_role[Role.DATA], *(column for column in by_role[Role.EMPTY] if column.name != ""))
+    columns = sorted(kept, key=lambda column: column.position)
+    values = np.array([column.values for column in columns]).T
+    across = [column.name for column in columns if column.name]
+    labels = table.cells_of([*by_role[Role.LABELS], *by_role[Role.TEXT]][:1])
+    down = [one_line(cell) for cell in labels[0]] if labels else []
+    if len(set(across)) not in (0, len(columns)) or len(set(down)) < len(down):
+        return None
+    if across and down and (names := _both_sides(across, down)):
+        place = {name: k for k, name in enumerate(names)}
+        matrix = np.full((len(names), len(names)), np.nan)
+        matrix[np.ix_([place[name] for name in down], [place[name] for name in across])] = values
+        return Signals(matrix, names, names)
+    if len(down) == len(columns) + 1 and np.isnan(values[0]).all():
+        values = np.column_stack([values, np.full(len(values), np.nan)])
+    if values.shape[0] != values.shape[1]:
+        return None
+    names = across if len(across) == len(values) else down or list(map(str, range(len(values))))
+    return Signals(values, names, names)
+
+
+def _both_sides(across: list[str], down: list[str]) -> list[str] | None:
+    """The nodes, if the rows and the columns name the same ones."""
+    if set(across) == set(down):
+        return across
+    # Without its diagonal, a triangle may lack the first row and the last column, or the reverse.
+    for early, late in ((across, down), (down, across)):
+        names = list(dict.fromkeys(early + late))
+        if early in (names, names[:-1]) and late in (names, names[1:]):
+            return names
+    return None

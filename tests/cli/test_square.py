@@ -1,0 +1,110 @@
+"""Files of distances and covariances, however their halves were saved."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from saved import read
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+import mugl
+from mugl._cli import main
+
+NAMES = ["north", "south", "east", "west", "roof", "cellar"]
+SIGNALS = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 6)).cumsum(axis=1), columns=NAMES)
+DISTANCES = pd.DataFrame(cdist(SIGNALS.T, SIGNALS.T).round(3), NAMES, NAMES)
+LOWER, STRICT = np.tri(6, dtype=bool), np.tri(6, k=-1, dtype=bool)
+
+
+def ragged(matrix, mark):
+    lines = matrix.where(LOWER).to_csv(sep=mark).splitlines()
+    return "\n".join(line.rstrip(mark) for line in lines)
+
+
+WITH_DIAGONAL = {
+    "whole": lambda matrix: matrix.to_csv(),
+    "no row names": lambda matrix: matrix.to_csv(index=False),
+    "rows in another order": lambda matrix: matrix.sort_index().to_csv(),
+    "lower": lambda matrix: matrix.where(LOWER).to_csv(),
+    "upper": lambda matrix: matrix.mask(STRICT).to_csv(sep="\t", na_rep="-"),
+    "zeros": lambda matrix: matrix.where(LOWER, 0).to_csv(),
+    "ragged": lambda matrix: ragged(matrix, ","),
+    "ragged with tabs": lambda matrix: ragged(matrix, "\t"),
+    "a misspelt name": lambda matrix: matrix.where(LOWER).rename({"north": "N"}).to_csv(),
+    "names last": lambda matrix: matrix.assign(of=NAMES).iloc[::-1].to_csv(index=False),
+    "only row names": lambda matrix: matrix.where(LOWER).to_csv(header=False),
+}
+WITHOUT = {
+    "strictly lower": lambda matrix: matrix.where(STRICT).to_csv(),
+    "strictly upper": lambda matrix: matrix.mask(LOWER).to_csv(),
+    "as R prints it": lambda matrix: matrix.where(STRICT).iloc[1:, :-1].to_csv(),
+    "as R prints it, transposed": lambda matrix: matrix.mask(LOWER).iloc[:-1, 1:].to_csv(),
+    "blank diagonal": lambda matrix: matrix.mask(np.eye(6, dtype=bool)).to_csv(),
+    "a blank on one side": lambda matrix: matrix.mask(matrix.where(STRICT) > 12).to_csv(),
+}
+
+
+@pytest.mark.parametrize("form", WITH_DIAGONAL | WITHOUT)
+def test_distances(tmp_path, form):
+    (path := tmp_path / "in.csv").write_text((WITH_DIAGONAL | WITHOUT)[form](DISTANCES))
+    signals = read(path, "--metric precomputed")
+    assert signals.column_names == signals.row_names == NAMES
+    np.testing.assert_array_equal(signals.values, DISTANCES)
+
+
+@pytest.mark.parametrize("form", WITH_DIAGONAL)
+@pytest.mark.parametrize("model", ["mugl", "likelihood"])
+def test_a_covariance_gives_the_graph_of_centred_signals(tmp_path, capsys, form, model):
+    (path := tmp_path / "in.csv").write_text(WITH_DIAGONAL[form](SIGNALS.cov(ddof=0)))
+    # The automatic parameters of the likelihood model depend on the number of signals.
+    flags = ["--gamma", "0.1", "--rho2", "0.5"] if model == "likelihood" else []
+    assert main(["learn", str(path), "--covariance", "--model", model, *flags]) == 0
+    edges = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    settings = {"regularizer": mugl.LogDet(0.1), "rho2": 0.5} if model == "likelihood" else {}
+    weights = mugl.learn_graph(SIGNALS, center=True, **settings).adjacency
+    ends = (edges[end].map(NAMES.index) for end in ("source", "target"))
+    assert 2 * len(edges) == weights.nnz
+    np.testing.assert_allclose(edges.weight, weights.toarray()[tuple(ends)], 1e-3)
+
+
+@pytest.mark.parametrize("form", ["whole", "lower", "upper", "zeros", "ragged"])
+@pytest.mark.parametrize(
+    ("matrix", "flag"), [(SIGNALS.corr(), "--covariance"), (DISTANCES, "--metric precomputed")]
+)
+def test_without_its_flag_the_flag_is_named(tmp_path, capsys, form, matrix, flag):
+    (path := tmp_path / "in.csv").write_text(WITH_DIAGONAL[form](matrix))
+    main(["learn", str(path), "-q"])
+    assert flag in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("matrix", "flags", "message"),
+    [
+        (SIGNALS, "", "needs a square matrix, but this has 40 rows and 6 columns"),
+        (SIGNALS.assign(roof=1.0).corr(), "", "node 'roof' lacks 6"),
+        (SIGNALS.assign(roof=1.0).cov(), "--standardize", "--standardize cannot scale node 'roof'"),
+        (SIGNALS.cov(), "--missing drop", "--missing does not apply to --covariance"),
+        (SIGNALS.cov(), "--model log", "use --model mugl or likelihood"),
+    ],
+)
+def test_bad_covariances(tmp_path, capsys, matrix, flags, message):
+    matrix.to_csv(path := tmp_path / "in.csv")
+    assert main(["learn", str(path), "--covariance", *flags.split()]) == 1
+    assert message in capsys.readouterr().err
+
+
+def test_a_code_among_distances_is_no_edge(tmp_path):
+    far = DISTANCES > 12
+    DISTANCES.mask(far, -1).to_csv(path := tmp_path / "in.csv")
+    signals = read(path, "--metric precomputed --na-values -1")
+    np.testing.assert_array_equal(signals.values, DISTANCES.mask(far, np.inf))
+
+
+def test_codes_leave_a_sparse_file_sparse(tmp_path):
+    entries = [3, -1, 0, 2], ([0, 0, 1, 2], [1, 2, 2, 3])
+    sparse.save_npz(path := tmp_path / "in.npz", sparse.csr_array(entries, (99_000, 99_000)))
+    assert read(path, "--metric precomputed --na-values -1").values.data.tolist() == [3, 0, 2]
+    assert read(path, "--metric precomputed --na-values -1 0").values.data.tolist() == [3, 2]
+    np.testing.assert_array_equal(read(path, "--na-values -1").values.data, [3, np.nan, 0, 2])
