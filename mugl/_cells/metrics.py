@@ -61,7 +61,7 @@ def rows_for(X: Any, measure: Measure, count: int, threads: Threads) -> Rows:
         return _transformed(X, transformer, count)
     if not (isinstance(metric, str) or callable(metric)):
         raise TypeError(f"metric must be a name or a function of two rows, got {metric!r}.")
-    name = _ALIASES.get(metric, metric) if isinstance(metric, str) else metric
+    name = _ALIASES.get(metric.lower(), metric.lower()) if isinstance(metric, str) else metric
     if name == "minkowski" and kwds in ({}, {"p": 2}):
         return Rows(X, "euclidean")
     if name in (*METRICS, "sqeuclidean") and not kwds:
