@@ -52,7 +52,7 @@ def neighbors_graph(
         along those. It uses no labels, and usually gives a much better graph of text, faces or
         raw features. The parameters, `objective` and `gap` are then in the learned coordinates.
     refine : bool
-        Give the best graph for clusters, labels and layouts that we know, in three to five times
+        Give the best graph for clusters, labels and layouts that we know, in three to six times
         the time. It mixes the graphs of the given and a learned metric, after reweighting each
         row's edges so that the row is the weighted mean of its neighbours. The result is then no
         optimum of the model: see `LearnedGraph.refined`. With gaps or given distances, no metric
