@@ -56,6 +56,7 @@ def test_edges(learn, command, edges):
     ("command", "status", "words"),
     [
         ("tenx --nodes rows", 0, "Nodes: 'TAGATCTTATTTTTTG-1'"),
+        ("tenx_v3.h5", 0, "For a graph of the cells, add --nodes rows."),
         ("long_prices.csv --nodes rows", 1, "--long symbol price."),
         ("long_prices_volume.csv", 1, "--long symbol price."),
         ("long_regions.csv", 1, "--long region signal."),

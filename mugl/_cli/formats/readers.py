@@ -62,7 +62,7 @@ def _read_file(path: Path, options: ReadOptions) -> Signals:
         raise ValueError(f"{suffix} files cannot be read. Save it as CSV, Parquet or .npy.")
     if suffix in (*arrays.SUFFIXES, *netcdf.SUFFIXES, ".h5ad"):
         _check_flags(options, _ANY_ARRAY, "arrays")
-        return _read_variable(path, options.variable)
+        return _read_variable(path, options)
     if suffix in columnar.SUFFIXES:
         _check_flags(options, _ANY_TABLE - {"header", "decimal"}, "Parquet and Feather")
         return columnar.read_columnar(path, options)
@@ -76,14 +76,14 @@ def _read_file(path: Path, options: ReadOptions) -> Signals:
     return read_table(TextGrid(path, options), options)
 
 
-def _read_variable(path: Path, variable: str | None) -> Signals:
-    suffix = path.suffix.lower()
+def _read_variable(path: Path, options: ReadOptions) -> Signals:
+    suffix, variable = path.suffix.lower(), options.variable
     if suffix in netcdf.SUFFIXES:
         return netcdf.read_netcdf(path, variable)
     if suffix == ".h5ad" or (suffix in hdf5.SUFFIXES and h5ad.is_anndata(path)):
         return h5ad.read_h5ad(path, variable)
     if suffix in hdf5.SUFFIXES and (groups := tenx.matrices_in(path)):
-        return tenx.read_h5(path, groups, variable)
+        return tenx.read_h5(path, groups, options)
     return arrays.read_array(path, variable)
 
 

@@ -53,6 +53,12 @@ def read_folder(folder: Path, options: ReadOptions) -> Signals:
         raise ValueError(f"it holds several 10x matrices: {paths}. Name one of those files.")
     signals = _by_cell(_read_files(found[0], options.max_size), options.variable)
     signals.notes[0] += f", from {found[0].relative_to(folder)}"
+    return _with_hint(signals, options)
+
+
+def _with_hint(signals: Signals, options: ReadOptions) -> Signals:
+    if options.nodes == "columns" and not options.nodes_given:
+        signals.notes.append("The nodes are features. For a graph of the cells, add --nodes rows.")
     return signals
 
 
@@ -116,8 +122,8 @@ def matrices_in(path: Path) -> list[str]:
         return [name for name in own if hasattr(file[name], "keys") and set(file[name]) >= _PARTS]
 
 
-def read_h5(path: Path, groups: list[str], variable: str | None) -> Signals:
-    choices = listing([quote(group) for group in groups])
+def read_h5(path: Path, groups: list[str], options: ReadOptions) -> Signals:
+    variable, choices = options.variable, listing([quote(group) for group in groups])
     if variable in groups:
         groups, variable = [variable], None
     elif len(groups) > 1:
@@ -133,7 +139,7 @@ def read_h5(path: Path, groups: list[str], variable: str | None) -> Signals:
         barcodes = as_texts(group["barcodes"][()])
         if matrix.shape != (len(names), len(barcodes)) or len(kinds) != len(names):
             raise ValueError("its names do not fit its matrix")
-    return _by_cell(_Counts(matrix, barcodes, names, kinds), variable)
+    return _with_hint(_by_cell(_Counts(matrix, barcodes, names, kinds), variable), options)
 
 
 def _by_cell(counts: _Counts, wanted: str | None) -> Signals:
@@ -144,7 +150,7 @@ def _by_cell(counts: _Counts, wanted: str | None) -> Signals:
         raise no_variable(kind, listing([quote(each) for each in sizes]))
     kept = [i for i, each in enumerate(counts.kinds) if each == kind]
     values = sparse.csr_array(counts.matrix.T)
-    notes = [f"Format: 10x Genomics, {count(values.shape[0], 'cell')}"]
+    notes = ["Format: 10x Genomics"]
     if len(sizes) > 1:
         kinds = listing([f"{quote(each)} ({size:,})" for each, size in sizes.items()])
         values, notes = values[:, kept], [*notes, f"Variable: {quote(kind)} of {kinds}"]
