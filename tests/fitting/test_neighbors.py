@@ -32,13 +32,16 @@ def n_components(graph):
     return connected_components(graph.adjacency)[0]
 
 
-def assert_floor(graph, count):
+def assert_floor(X, graph, count):
     """Met everywhere, and no higher than it must be where a gamma counts beside its partners'."""
     counts = oracle.effective_neighbours(graph)
     assert counts.min() >= 0.95 * count
     beside = ((graph.adjacency > 0) * graph.node_ridge).max(axis=1).toarray().ravel()
-    # The sweeps bound a gamma by its candidates', not its partners', which may hold up a node.
-    assert np.quantile(counts[graph.node_ridge > 0.2 * beside], 0.998) <= 1.05 * count
+    over = (counts > 1.05 * count) & (graph.node_ridge > 0.2 * beside)
+    # No gamma falls far below those of its node's candidates, some of which are no partners.
+    nearest = np.argsort(cdist(X[over], X))[:, 1 : 3 * count]
+    assert (graph.node_ridge[over] <= 0.1 * graph.node_ridge[nearest].max(axis=1)).all()
+    assert over.mean() <= 0.002
 
 
 @pytest.mark.parametrize("way", ["stored", "searched"])
@@ -53,7 +56,7 @@ def test_the_floor_keeps_near_duplicates_in_the_graph(way, options):
     assert n_components(graph) == 1
     oracle.assert_optimal(X, graph)
     assert graph.gap == pytest.approx(oracle.gap(X, graph), abs=1e-9)
-    assert_floor(graph, 8)
+    assert_floor(X, graph, 8)
     if "degree" in options:
         assert graph.adjacency.nnz / 300 == pytest.approx(25, rel=0.05)
 
@@ -84,7 +87,7 @@ def test_a_path_and_a_warm_start_keep_the_floor(digits):
     graphs.append(mugl.learn_graph(digits, nodes="rows", min_neighbors=6, init=sparse_start))
     for graph in graphs:
         oracle.assert_optimal(digits, graph)
-        assert_floor(graph, 6)
+        assert_floor(digits, graph, 6)
 
 
 def test_a_mask_with_too_few_pairs_draws_a_warning(digits):
@@ -113,7 +116,7 @@ def test_a_floor_that_cannot_apply_is_refused(digits, options, message):
 def test_neighbors_graph_is_certified_and_even(digits, count):
     graph = mugl.neighbors_graph(digits, count)
     oracle.assert_optimal(digits, graph)
-    assert_floor(graph, count)
+    assert_floor(digits, graph, count)
     assert np.quantile(graph.adjacency.sum(axis=1), [0.02, 0.98]) == pytest.approx(2, rel=0.25)
     with pytest.raises(ValueError, match="read-only"):
         pickle.loads(pickle.dumps(graph)).node_ridge[0] = 0
