@@ -88,8 +88,8 @@ def _model_settings(args: argparse.Namespace) -> dict[str, Any]:
             )
     if args.model == "sigrep" and {args.beta, args.gamma} & {None, "auto"}:
         raise ValueError("--model sigrep cannot choose its parameters. Give --beta and --gamma.")
-    if args.covariance and (args.long or args.missing or args.metric == "precomputed"):
-        other = "--long" if args.long else "--missing" if args.missing else "--metric precomputed"
+    if args.covariance and (args.missing or args.metric == "precomputed"):
+        other = "--missing" if args.missing else "--metric precomputed"
         raise ValueError(f"{other} does not apply to --covariance. Leave one of them out.")
     return settings
 

@@ -38,7 +38,7 @@ class Labelled(NamedTuple):
 
 
 def as_labelled(data: Any, name: str) -> Labelled:
-    if type(data) is np.ndarray:
+    if type(data) is np.ndarray and data.dtype != object:
         return Labelled(_real(data, name))
     if type(data) is Labelled:
         return data

@@ -45,7 +45,9 @@ def with_gaps_filled(data: Any, filled: Floats, labels: Labels | None, nodes: st
     if is_instance(data, "torch", "Tensor"):
         tensor = sys.modules["torch"].from_numpy(array)
         return tensor.to(data.dtype) if data.is_floating_point() else tensor
-    return np.ma.array(array, mask=False) if np.ma.isMaskedArray(data) else array
+    if np.ma.isMaskedArray(data):
+        return np.ma.array(array, mask=False, fill_value=data.fill_value)
+    return array
 
 
 def _places(columns: Labels, labels: Labels | None, nodes: str) -> Any:
@@ -103,6 +105,8 @@ def _with_arrow_columns(table: Any, changed: dict[int, Any]) -> Any:
 
 def _with_vectors(data: Any, column: Any, rows: Floats) -> Any:
     """The vectors are flat, whatever their shape was."""
+    if type(column) is np.ndarray:
+        return np.fromiter(rows, object, len(rows))
     if is_instance(column, "pandas", "Series"):
         series = type(column)(list(rows), column.index, name=column.name)
         result = series if data is column else series.to_frame(column.name)

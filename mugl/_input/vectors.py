@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mugl._input.libraries import arrow_floats, arrow_index, is_arrow, is_arrow_number, is_instance
+from mugl._input.libraries import (
+    arrow_floats,
+    arrow_index,
+    is_arrow,
+    is_arrow_number,
+    is_gap,
+    is_instance,
+)
 
 
 def vector_column(data: Any) -> Any:
@@ -23,11 +30,17 @@ def vector_column(data: Any) -> Any:
 
 def holds_vectors(column: Any) -> bool:
     if is_instance(column, "pandas", "Series"):
-        cells = column.dropna().iloc[:1].tolist() if column.dtype.kind == "O" else []
-        return any(isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) for cell in cells)
+        return column.dtype.kind == "O" and _begins_with_vector(column)
+    if type(column) is np.ndarray:
+        return column.dtype.kind == "O" and column.ndim == 1 and _begins_with_vector(column)
     if is_instance(column, "polars", "Series"):
         return hasattr(column.dtype, "inner")
     return _is_arrow_column(column) and _is_arrow_vector(column.type)
+
+
+def _begins_with_vector(cells: Any) -> bool:
+    known = (cell for cell in cells if not (is_gap(cell) or isinstance(cell, float)))
+    return isinstance(first := next(known, None), list | tuple) or getattr(first, "ndim", 0) > 0
 
 
 def _is_arrow_column(column: Any) -> bool:
@@ -45,11 +58,12 @@ def stacked(column: Any, name: str) -> NDArray[Any]:
     """A row for each vector. A tensor, such as an image, is flattened."""
     if _is_arrow_column(column):
         return _from_arrow(column, name)
-    cells = column.to_numpy()
+    cells = column if type(column) is np.ndarray else column.to_numpy()
     if cells.ndim == 1:
         vectors = [np.ravel(cell) if np.ndim(cell) else () for cell in cells]
         _require_one_length(np.array(list(map(len, vectors))), name)
-        cells = np.array(vectors)
+        masked = any(map(np.ma.is_masked, vectors))
+        cells = np.ma.array(vectors, float).filled(np.nan) if masked else np.array(vectors)
     return np.asarray(cells.reshape(len(cells), -1))
 
 

@@ -39,4 +39,4 @@ def assert_clean(signals, names="ABCD", expected=FRAME):
 
 def advice(problem, flags):
     """The first flags of these kinds that a message offers, with their values."""
-    return re.search(rf"((?:--(?:{flags})\b).*?)(,| if| in place|\.( |$))", str(problem))[1]
+    return re.search(rf"((?:--(?:{flags})\b).*?)(, | if| in place|\.( |$))", str(problem))[1]

@@ -65,9 +65,26 @@ def test_unsigned_bytes(tmp_path, gaps):
 
 
 def test_what_was_never_written_is_a_gap(tmp_path):
-    assert_clean(read(saved(tmp_path, np.where(HOLES, -5, VALUES), {}, fillvalue=-5)), None, HOLED)
+    assert_clean(
+        read(saved(tmp_path, np.where(HOLES, -500, VALUES), {}, fillvalue=-500)), None, HOLED
+    )
+    with pytest.warns(UserWarning, match="add --na-values -5"):
+        assert (
+            read(saved(tmp_path, np.where(HOLES, -5, VALUES), {}, fillvalue=-5)).values[0, 0] == -5
+        )
     with pytest.raises(ValueError, match="one number is due"):
         read(saved(tmp_path, VALUES, {"scale_factor": [1, 2, 3, 4]}))
+
+
+def test_a_stale_range_blanks_nothing(tmp_path):
+    with pytest.warns(UserWarning, match="outside the declared valid range, and were kept"):
+        assert_clean(read(saved(tmp_path, VALUES, {"valid_min": 9.0})), None)
+
+
+def test_an_undeclared_code_is_found_after_unpacking(tmp_path):
+    stored = np.where(HOLES, -9999, np.round(100 * VALUES)).astype(np.int16)
+    path = saved(tmp_path, stored, {"scale_factor": np.float32(0.01)})
+    np.testing.assert_array_equal(read(path, "--na-values -99.99").values, HOLED)
 
 
 def test_links(tmp_path):
@@ -126,6 +143,18 @@ def test_stations_are_the_nodes(tmp_path, engine, order):
     signals = signals if signals.usual_nodes == "columns" else signals.transposed()
     assert signals.column_names == list("ABCD")
     np.testing.assert_allclose(signals.values, HOLED, atol=1e-12)
+
+
+@pytest.mark.parametrize("other", ["index", "lead_time"])
+@pytest.mark.parametrize(("kind", "fill"), [("i8", 2 - 2**63), ("u8", 2**64 - 2), ("i2", -32767)])
+def test_the_surest_time_and_the_default_fills(tmp_path, other, kind, fill):
+    counts = np.arange(240, dtype=kind).reshape(60, 4)
+    counts[HOLES] = fill
+    data = xr.Dataset({"x": ((other, "time"), counts.T)}, {"time": TIMES})
+    data.to_netcdf(path := tmp_path / "in.nc", engine="h5netcdf")
+    signals = read(path)
+    assert signals.usual_nodes == "rows"
+    np.testing.assert_array_equal(np.isnan(signals.values.T), HOLES)
 
 
 def test_a_field_has_a_node_for_each_point_with_values(tmp_path):

@@ -50,6 +50,20 @@ SHAPES = {
     "row numbers": LONG.rename_axis("id").reset_index(),
     "compact dates": LONG.assign(date=LONG.date.dt.strftime("%Y%m%d").astype(int)),
     "seconds": UNDATED.assign(when=1_700_000_000 + 60 * STEP),
+    "nanoseconds": UNDATED.assign(ts=17 * 10**17 + 100 * STEP),
+    "zones": LONG.assign(
+        date=[
+            day.tz_localize("UTC").tz_convert(3600 * (k % 4)).isoformat()
+            for k, day in enumerate(LONG.date)
+        ]
+    ),
+    "stations": LONG.assign(
+        latitude=LONG.symbol.map(ord) / 2, longitude=7.5, tmin=NOISE[0], rain=NOISE[1]
+    )
+    .rename(columns={"price": "tmax"})
+    .sort_values("symbol", kind="stable")[
+        ["symbol", "latitude", "longitude", "date", "tmax", "tmin", "rain"]
+    ],
     "split dates": UNDATED.assign(year=2000 + STEP // 12, month=1 + STEP % 12),
     "subjects": UNDATED.assign(subject=[f"s{k // 20}" for k in STEP], time=STEP % 20 / 2),
     "samples": UNDATED.assign(specimen=[f"s{k}" for k in STEP]),
@@ -71,6 +85,8 @@ SAVERS = {
     "headless.tsv": lambda path: LONG.to_csv(path, sep="\t", header=False, index=False),
     "spaces.txt": lambda path: LONG.to_csv(path, sep=" ", index=False),
     "in.xlsx": lambda path: LONG.to_excel(path, index=False),
+    "merged.xlsx": LONG.set_index(["date", "symbol"]).to_excel,
+    "merged nodes.xlsx": LONG.set_index(["symbol", "date"]).sort_index().to_excel,
     "indexed.parquet": LONG.set_index(["date", "symbol"]).to_parquet,
     "categories.parquet": LONG.astype({"symbol": "category"}).to_parquet,
     "polars.arrow": pl.from_pandas(LONG).write_ipc,
@@ -94,6 +110,18 @@ def test_nodes_keep_their_names(tmp_path, names, heading):
     table = LONG.assign(symbol=names * 60).rename(columns={"symbol": heading})
     table.to_csv(path := tmp_path / "in.csv", index=False)
     assert_clean(follow(path), list(map(str, names)))
+
+
+def test_the_points_of_a_grid(tmp_path):
+    grid = LONG.assign(lat=[50, 50, 50.25, 50.25] * 60, lon=[7, 8] * 120)
+    grid[["date", "lat", "lon", "price"]].to_csv(path := tmp_path / "in.csv", index=False)
+    assert_clean(follow(path), [f"lat={lat} lon={lon}" for lat in (50, 50.25) for lon in (7, 8)])
+
+
+def test_a_node_may_be_called_total(tmp_path):
+    table = LONG.replace({"symbol": {"D": "Total"}}).sort_values("symbol", kind="stable")
+    table[["symbol", "date", "price"]].to_csv(path := tmp_path / "in.csv", index=False)
+    assert_clean(follow(path), [*"ABC", "Total"])
 
 
 def test_an_accent_is_one_however_it_was_saved(tmp_path):
@@ -163,6 +191,8 @@ NOT_LONG = {
         "Time": [f"0{k % 6}:00" for k in ROW],
     },
     "months": {"year": 2000 + ROW // 3, "of": ["Jan", "Feb", "Mar"] * 20},
+    "quarters": {"year": 2000 + ROW // 4, "part": ["Q2", "Q3", "Q4", "Q1"] * 15},
+    "weekdays": {"week": ROW // 3, "on": ["Tuesday", "Thursday", "Friday"] * 20},
     "recordings": {"subject": [f"s{k // 20}" for k in ROW], "time": ROW % 20},
     "design": {"diet": ["low", "high"] * 30, "mouse": [f"m{k // 2}" for k in ROW]},
     "state": {"date": WIDE.index, "weather": ["dry", "wet", "wet"] * 20},

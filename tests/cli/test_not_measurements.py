@@ -142,3 +142,9 @@ def test_anndata_is_known_by_its_contents(tmp_path, monkeypatch):
     assert_clean(read(path, "--variable named"))
     with pytest.raises(ValueError, match="no matrix of real numbers"):
         read(path, "--variable mixed")
+
+
+def test_an_embedding_in_a_struct_draws_a_warning(tmp_path):
+    FRAME.assign(v=[{"size": 2, "values": [1.0, 2.0]}] * 60).to_parquet(path := tmp_path / "in.pq")
+    with pytest.warns(UserWarning, match="column 'v' is a struct with lists of numbers"):
+        assert_clean(read(path))

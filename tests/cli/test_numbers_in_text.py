@@ -14,7 +14,7 @@ LINES = [" ".join([word, *map(str, row)]) for word, row in zip(WORDS, FRAME.valu
 
 @pytest.mark.parametrize(
     ("name", "first", "end"),
-    [("in.vec", "60 4\n", " \n"), ("in.txt", "9000 4\n", "\r\n"), ("in.txt", "", "\n")],
+    [("in.vec", "60 4\n", " \n"), ("in.txt", "60 4\n", "\r\n"), ("in.txt", "", "\n")],
 )
 def test_any_token_names_a_vector(tmp_path, name, first, end):
     (path := tmp_path / name).write_bytes((first + end.join(LINES)).encode())
@@ -28,6 +28,12 @@ def test_a_broken_vector_is_named(tmp_path, line):
     with pytest.raises(ValueError, match=r"not a token with 4 numbers.* --skip-rows 61"):
         read(path)
     assert_clean(read(path, "--skip-rows 61"), "0123")
+
+
+def test_a_file_that_was_cut_short_draws_a_warning(tmp_path):
+    (path := tmp_path / "in.vec").write_text("\n".join(["900 4", *LINES[:9]]).replace(" 9", "\t9"))
+    with pytest.warns(UserWarning, match="counts 900 vectors, and it holds only 9"):
+        assert_clean(read(path), "0123", FRAME[:9])
 
 
 def test_quoted_names_are_a_table(tmp_path):

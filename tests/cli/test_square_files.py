@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from saved import read
+from saved import assert_clean, read
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
@@ -41,6 +41,10 @@ WITHOUT = {
     "strictly upper": lambda matrix: matrix.mask(LOWER).to_csv(),
     "as R prints it": lambda matrix: matrix.where(STRICT).iloc[1:, :-1].to_csv(),
     "as R prints it, transposed": lambda matrix: matrix.mask(LOWER).iloc[:-1, 1:].to_csv(),
+    "as R prints it, in spaces": lambda matrix: (
+        matrix.where(STRICT).iloc[1:, :-1].to_string(na_rep="")
+    ),
+    "PHYLIP": lambda matrix: "6\n" + matrix.where(STRICT).to_string(header=False, na_rep=""),
     "blank diagonal": lambda matrix: matrix.mask(np.eye(6, dtype=bool)).to_csv(),
     "a blank on one side": lambda matrix: matrix.mask(matrix.where(STRICT) > 12).to_csv(),
 }
@@ -93,6 +97,35 @@ def test_bad_covariances(tmp_path, capsys, matrix, flags, message):
     matrix.to_csv(path := tmp_path / "in.csv")
     assert main(["learn", str(path), "--covariance", *flags.split()]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_a_bare_triangle_without_its_diagonal(tmp_path):
+    lines = (" ".join(map(str, row[:k])) for k, row in enumerate(DISTANCES.to_numpy()))
+    (path := tmp_path / "in.dist").write_text("\n".join(lines))
+    np.testing.assert_array_equal(read(path, "--metric precomputed").values, DISTANCES)
+
+
+@pytest.mark.parametrize("form", ["strictly lower", "as R prints it", "blank diagonal"])
+def test_correlations_need_no_diagonal(tmp_path, form):
+    (path := tmp_path / "in.csv").write_text(WITHOUT[form](SIGNALS.corr().round(4)))
+    with pytest.raises(ValueError, match=r"holds no signals.*--covariance"):
+        read(path)
+    np.testing.assert_array_equal(read(path, "--covariance").values, SIGNALS.corr().round(4))
+
+
+def test_a_list_of_pairs(tmp_path):
+    pairs = DISTANCES.where(STRICT).stack().dropna().rename_axis(["to", "from"]).rename("km")
+    pairs.to_csv(path := tmp_path / "in.csv")
+    signals = read(path, "--long from km --metric precomputed")
+    assert signals.column_names == NAMES
+    np.testing.assert_array_equal(signals.values, DISTANCES)
+
+
+def test_nodes_may_be_named_by_numbers(tmp_path):
+    numbers = [10107, 14593, 11850, 83443, 66093, 25785]
+    matrix = pd.DataFrame(SIGNALS.cov().to_numpy(), pd.Index(numbers, name="permno"), numbers)
+    matrix.to_csv(path := tmp_path / "in.csv")
+    assert_clean(read(path, "--covariance --header"), list(map(str, numbers)), matrix)
 
 
 def test_a_code_among_distances_is_no_edge(tmp_path):

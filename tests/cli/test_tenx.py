@@ -85,10 +85,31 @@ def test_a_matrix_is_found_in_a_folder_of_outputs(tmp_path):
         assert_cells(read(raw / "matrix.mtx.gz", "--nodes rows"))
 
 
-def test_names_must_fit(tmp_path):
+def test_a_sample_may_stand_either_side_of_a_name(tmp_path):
+    for path in list(save_folder(tmp_path, prefix="GSM1_").iterdir()):
+        path.rename(path.with_name(path.name.replace(".", "_day0.", 1)))
+    assert_cells(read(tmp_path, "--nodes rows"))
+
+
+def test_sorts_of_genes_are_all_kept(tmp_path):
+    lines = (f"ID{k}\t{name}\t{'lncRNA' if k else 'pseudogene'}" for k, name in enumerate(SYMBOLS))
+    (save_folder(tmp_path, newer=False) / "genes.tsv").write_text("\n".join(lines))
+    assert_cells(read(tmp_path, "--nodes rows"), slice(7))
+
+
+def test_a_further_matrix_can_be_chosen(tmp_path):
+    with h5py.File(path := save_h5(tmp_path / "in.h5"), "a") as file:
+        file["latents/z"] = COUNTS
+    np.testing.assert_array_equal(read(path, "--variable latents/z").values, COUNTS)
+
+
+def test_names_must_fit_a_folder_but_not_a_lone_matrix(tmp_path):
     (save_folder(tmp_path, newer=False) / "barcodes.tsv").write_text("A\nC\n")
-    with pytest.raises(ValueError, match=r"barcodes\.tsv has 2 lines, where matrix\.mtx has 5"):
+    with pytest.raises(ValueError, match=r"7 rows and 5 columns, but .* 7 features and 2 barcodes"):
         read(tmp_path)
+    np.testing.assert_array_equal(read(tmp_path / "matrix.mtx").values.toarray(), COUNTS)
+    (tmp_path / "barcodes.tsv").write_text("\n".join("ABCDEFG"))
+    assert read(tmp_path / "matrix.mtx", "--nodes rows").row_names == list("ABCDEFG")
     (tmp_path / "barcodes.tsv").unlink()
-    with pytest.raises(ValueError, match=r"no barcodes\.tsv beside it"):
+    with pytest.raises(ValueError, match=r"beside its barcodes\.tsv"):
         read(tmp_path)

@@ -25,11 +25,13 @@ NAMED = {
     "arrays": series,
     "lists": lambda values: series(values.tolist()),
     "images": lambda values: series(values.reshape(-1, 2, 3)),
+    "masked": lambda values: series(np.ma.array(np.nan_to_num(values), mask=np.isnan(values))),
     "frame": lambda values: series(values).to_frame(),
     "arrow in pandas": lambda values: series(values).astype(pd.ArrowDtype(pa.list_(pa.float32()))),
     "pandas in arrow": lambda values: pa.Table.from_pandas(series(values).to_frame()),
 }
 FORMS = NAMED | {
+    "objects": lambda values: series(values).to_numpy(),
     "polars arrays": lambda values: pl.Series("v", values),
     "polars lists": lambda values: pl.DataFrame({"v": values.tolist()}),
     "arrow lists": lambda values: pa.array([[0.0], *values.tolist()])[1:],

@@ -1,5 +1,6 @@
 """Parquet and Arrow's files and streams, by pyarrow. Their columns are judged as in any table."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def read_columnar(path: Path, options: ReadOptions) -> Signals:
         stored, column.is_index = table.column(column.position), column.name in index
         if holds_vectors(stored):
             vectors.append(column)
-        elif column.name in typed:
+        elif column.name in typed or _hides_vectors(column, stored):
             column.values, column.n_texts = np.full(len(rows), np.nan), len(rows)
         else:
             cells = arrow_floats(stored) if is_arrow_number(stored.type) else _texts(stored)
@@ -94,7 +95,8 @@ def _texts(stored: Any) -> list[str]:
         codes, distinct = coded.indices.fill_null(-1).to_numpy(), coded.dictionary.to_pylist()
     except (ValueError, TypeError, NotImplementedError, AttributeError):  # not for this type
         codes, distinct = np.arange(len(stored)), stored.to_pylist()
-    return np.array([*map(cell_text, distinct), ""], object)[codes].tolist()
+    whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in distinct)
+    return np.array([*map(cell_text, whole), ""], object)[codes].tolist()
 
 
 def _typed_as_labels(table: Any) -> set[str]:
@@ -115,6 +117,18 @@ def _typed_as_labels(table: Any) -> set[str]:
 
 def _are_codes(texts: list[str]) -> bool:
     return "".join(texts).isdecimal() and any(len(text) > 1 and text[0] == "0" for text in texts)
+
+
+def _hides_vectors(column: Column, stored: Any) -> bool:
+    """Spark, for one, keeps an embedding in a field of a struct."""
+    is_struct = require("pyarrow", "io").types.is_struct(stored.type)
+    if hidden := is_struct and any(map(holds_vectors, stored.flatten())):
+        warnings.warn(
+            f"column {column} is a struct with lists of numbers, and is left out. If it is the "
+            "embedding, save it as a plain column of lists.",
+            stacklevel=1,
+        )
+    return hidden
 
 
 def _require_alone(vectors: list[Column], others: list[Column]) -> None:

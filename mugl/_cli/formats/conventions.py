@@ -26,8 +26,11 @@ _GAP_CODES = (
 )
 _PACKING = "scalefactor", "addoffset", "unsigned"
 _LIMITS = "validrange", "validmin", "validmax"
-_NEVER_WRITTEN = {"f": 9.969209968386869e36, "d": 9.969209968386869e36}  # netCDF's own fill
-_NEVER_WRITTEN_WHOLE = {"h": -32767, "H": 65535, "i": -2147483647, "I": 4294967295}
+_NEVER_WRITTEN = dict.fromkeys(("f4", "f8"), 9.969209968386869e36)  # netCDF's own fill
+_NEVER_WRITTEN_WHOLE = {"i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63}
+_NEVER_WRITTEN_WHOLE |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
+_MOST_CODES = 2  # distinct values outside the valid range. With more, the range is sooner stale
+_MOST_DECIMALS = 9  # of a packing that someone chose, and no program computed
 
 
 def encoding_of(attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -48,12 +51,21 @@ def decoded(
     )
     declared = [given[name] for name in _GAP_CODES if name in given]
     codes = [
-        c for each in (*declared, fill, defaults.get(stored.dtype.char)) for c in _numbers(each)
+        c for each in (*declared, fill, defaults.get(stored.dtype.str[1:])) for c in _numbers(each)
     ]
     values = _unpacked(stored, given)
-    gaps = _out_of_range(stored, values, given)
+    gaps = np.zeros(stored.shape, bool)
     for code in codes:
         gaps |= _has_code(stored, values, code, _scalar(given, "scalefactor") or 0)
+    outside = _out_of_range(stored, values, given) & ~gaps
+    if len(np.unique(values[outside])) <= _MOST_CODES:
+        gaps |= outside
+    else:
+        warnings.warn(
+            f"{np.count_nonzero(outside):,} values lie outside the declared valid range, and were "
+            "kept. If they are faults, save them as gaps.",
+            stacklevel=1,
+        )
     return np.where(gaps, np.nan, values) if gaps.any() else values
 
 
@@ -82,7 +94,8 @@ def _scalar(given: dict[str, Any], name: str) -> float | None:
             f"its scale_factor or add_offset is {quote(str(given[name]))}, where one number is "
             "due. Correct it, or save the values unpacked."
         )
-    return float(numbers[0])
+    single = np.float32(numbers[0])  # whose 0.1 means 0.1
+    return float(str(single) if float(single) == numbers[0] and abs(single) < 1e7 else numbers[0])
 
 
 def _is_unsigned(stored: NDArray[Any], given: dict[str, Any]) -> bool:
@@ -102,7 +115,11 @@ def _unpacked(stored: NDArray[Any], given: dict[str, Any]) -> NDArray[Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a code for gaps may overflow
         packed = xarray.Dataset({"values": ("entry", stored.ravel(), packing)})
-        return np.asarray(xarray.decode_cf(packed)["values"]).reshape(stored.shape)
+        values = np.asarray(xarray.decode_cf(packed)["values"]).reshape(stored.shape)
+    terms = [packing.get(name, 0) for name in ("scale_factor", "add_offset")]
+    if stored.dtype.kind != "f" and all(round(term, _MOST_DECIMALS) == term for term in terms):
+        return values.round(_MOST_DECIMALS)  # so that --na-values -999.9 finds -9999 tenths
+    return values
 
 
 def _has_code(stored: NDArray[Any], values: NDArray[Any], code: float, step: float) -> Any:

@@ -16,6 +16,7 @@ from mugl._support import memory
 from mugl._support.extras import require
 
 SUFFIXES = ".h5", ".hdf5", ".hdf"
+_LEAST_CODE = 99  # in size, of the codes that people choose for gaps
 _DEEPEST = 8  # of virtual datasets within virtual datasets, which could form a circle
 
 
@@ -42,17 +43,22 @@ class Unread:
         with opened(self._path) as file:
             dataset = file[self._name]
             stored, attributes, fill = dataset[()], encoding_of(dataset.attrs), _fill_of(dataset)
+            unsure = dataset.fillvalue if fill is None else 0
+        if unsure and unsure in (stored.min(), stored.max()):
+            warnings.warn(
+                f"HDF5's fill value {unsure:g} occurs, and was kept. If it marks a gap, add "
+                f"--na-values {unsure:g}.",
+                stacklevel=1,
+            )
         values = decoded(stored, attributes, fill)
         return values.T if self._from_matlab else values  # MATLAB stores columns first
 
 
 def _fill_of(dataset: Any) -> Any:
-    """What stands where nothing was written. A 0, a 1 or any byte is as likely to be a value."""
-    return (
-        dataset.fillvalue
-        if dataset.fillvalue not in (0, 1) and dataset.dtype.itemsize > 1
-        else None
-    )
+    """What stands where nothing was written, unless it is as likely to be a value."""
+    fill = dataset.fillvalue
+    is_code = dataset.dtype.itemsize > 1 and not abs(float(fill)) < _LEAST_CODE
+    return fill if is_code or (dataset.is_virtual and fill != 0) else None
 
 
 def _flaw_of_sources(dataset: Any, depth: int = 0) -> str | None:

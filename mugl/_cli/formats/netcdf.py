@@ -86,33 +86,36 @@ def _as_signals(variable: Any, group: Any) -> Signals:
         stored = variable.to_numpy()
         names = [_labels(group, dimension) for dimension in variable.dims]
     values = decoded(stored, encoding_of(variable.attrs), netcdf=True)
-    time = next((k for k, name in enumerate(variable.dims) if _is_time(group[name])), None)
+    signs = [_signs_of_time(group[name]) for name in variable.dims]
+    time = signs.index(max(signs)) if any(max(signs)) else None
     if values.ndim == 2:
         nodes = None if time is None else ("columns", "rows")[time]
         note = "Dimensions: {} in rows, {} in columns".format(*map(quote, variable.dims))
-        signals = Signals(values, names[0], names[1], [note], nodes)
-        return signals if nodes is None else _without_empty_nodes(signals)
+        return Signals(values, names[0], names[1], [note], nodes)
     values, dimensions = np.moveaxis(values, time or 0, 0), list(variable.dims)
     along, times = dimensions.pop(time or 0), names.pop(time or 0)
     axes = [[f"{name}={at}" for at in axis] for name, axis in zip(dimensions, names, strict=True)]
     points = list(map(" ".join, itertools.product(*axes)))
     note = f"Dimensions: {quote(along)} in rows, {' x '.join(map(quote, dimensions))} in columns"
-    return _without_empty_nodes(
-        Signals(values.reshape(len(times), -1), times, points, [note], "columns")
-    )
+    return Signals(values.reshape(len(times), -1), times, points, [note], "columns")
 
 
-def _is_time(axis: Any) -> bool:
+def _signs_of_time(axis: Any) -> tuple[bool, ...]:
+    """The surest first."""
     declared = axis.attrs.get("axis") == "T" or " since " in str(axis.attrs.get("units"))
-    return (
-        declared or axis.name == "t" or mentions_counter(axis.name) or "time" in axis.name.lower()
-    )
+    name = axis.name.lower()
+    return declared, name in ("t", "time"), "time" in name or "date" in name, mentions_counter(name)
 
 
 def _labels(group: Any, dimension: str) -> list[str]:
     """From the stations' identifiers, or else a variable of text, or else the coordinate."""
-    along = [each for each in group.variables.values() if each.dims == (dimension,)]
-    for each in sorted(along, key=lambda each: "cf_role" not in each.attrs):
+    along = [group[name] for name, each in group.variables.items() if each.dims == (dimension,)]
+
+    def signs(each: Any) -> tuple[bool, ...]:
+        named = each.name == dimension or re.search("name|id|station", each.name, re.IGNORECASE)
+        return "cf_role" not in each.attrs, not named
+
+    for each in sorted(along, key=signs):
         if "cf_role" in each.attrs or each.dtype.kind in "OSU":
             names = [name.strip() for name in as_texts(each.to_numpy())]
             if len(set(names)) == len(names):
@@ -120,10 +123,10 @@ def _labels(group: Any, dimension: str) -> list[str]:
     return [name.strip().removesuffix(".0") for name in as_texts(group[dimension].to_numpy())]
 
 
-def _without_empty_nodes(signals: Signals) -> Signals:
+def without_empty_points(signals: Signals) -> Signals:
     """A field of the sea has no value on land."""
     if signals.usual_nodes == "rows":
-        return _without_empty_nodes(signals.transposed()).transposed()
+        return without_empty_points(signals.transposed()).transposed()
     filled = ~np.isnan(signals.values).all(axis=0)
     if filled.any() and not filled.all():
         signals.values = signals.values[:, filled]

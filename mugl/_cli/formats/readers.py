@@ -40,6 +40,7 @@ def read_signals(path: Path, options: ReadOptions) -> Signals:
     with naming(path):
         signals = _read_path(path, options)
         suspects.blank_codes(signals, options)
+        signals = netcdf.without_empty_points(signals) if signals.usual_nodes else signals
         suspects.warn_of_suspects(signals)
         tell_nodes_apart(signals, options.nodes_of(signals))
         if options.is_square:
@@ -50,9 +51,9 @@ def read_signals(path: Path, options: ReadOptions) -> Signals:
 
 
 def _read_path(path: Path, options: ReadOptions) -> Signals:
-    if path != STANDARD_INPUT and (path.is_dir() or tenx.is_matrix_of_folder(path)):
+    if path != STANDARD_INPUT and (path.is_dir() or tenx.has_barcodes(path)):
         _check_flags(options, _ANY_ARRAY, "10x files")
-        return (tenx.read_folder if path.is_dir() else tenx.read_matrix_of_folder)(path, options)
+        return (tenx.read_folder if path.is_dir() else tenx.read_lone_matrix)(path, options)
     with unpacked(path, options.max_size) as plain:
         return _read_file(plain, options)
 
@@ -82,7 +83,7 @@ def _read_variable(path: Path, options: ReadOptions) -> Signals:
         return netcdf.read_netcdf(path, variable)
     if suffix == ".h5ad" or (suffix in hdf5.SUFFIXES and h5ad.is_anndata(path)):
         return h5ad.read_h5ad(path, variable)
-    if suffix in hdf5.SUFFIXES and (groups := tenx.matrices_in(path)):
+    if suffix in hdf5.SUFFIXES and (groups := tenx.matrices_in(path, variable)):
         return tenx.read_h5(path, groups, options)
     return arrays.read_array(path, variable)
 

@@ -52,6 +52,9 @@ def _complete_distances(signals: Signals) -> None:
 def _complete_covariance(signals: Signals) -> None:
     signals.values = as_labelled(signals.values, "X").values
     _mirror(signals)
+    if np.isnan(signals.values.diagonal()).all() and not (np.abs(signals.values) > 1).any():
+        signals.values = np.where(np.eye(len(signals.values)), 1, signals.values)
+        signals.notes.append("Diagonal: blank, and taken as a correlation's")
     if not (known := np.isfinite(signals.values)).all():
         worst = int(known.sum(axis=0).argmin())
         name = quote(signals.column_names[worst] if signals.column_names else str(worst))
@@ -62,17 +65,20 @@ def _complete_covariance(signals: Signals) -> None:
 
 
 def refuse_triangle(signals: Signals) -> None:
-    """Its blank half would pass for gaps, and the advice for those would mislead."""
+    """Its blank half or diagonal would pass for gaps, and the advice for those would mislead."""
     values = signals.values
     if sparse.issparse(values) or not values.shape[0] == values.shape[1] > 2:
         return
-    upper = np.triu(np.ones(values.shape, bool), 1)
-    if not any(np.isnan(side[upper]).all() for side in (values, values.T)):
+    blank, upper = np.isnan(values), np.triu(np.ones(values.shape, bool), 1)
+    hollow = blank.diagonal().all() and np.array_equal(values, values.T, equal_nan=True)
+    if not (hollow or blank[upper].all() or blank.T[upper].all()):
         return
     whole = mirrored(values)
-    for looks_like, kind, remedy in (
-        (looks_like_distances, "distances", "--metric precomputed"),
-        (looks_like_covariance, "covariances or correlations", "--covariance"),
-    ):
-        if looks_like(whole):
-            raise ValueError(f"it is a triangle of {kind}, and holds no signals. Add {remedy}.")
+    if looks_like_distances(whole):
+        remedy = "Add --metric precomputed."
+    elif looks_like_covariance(whole) or (whole < 0).any():
+        remedy = "Add --covariance."
+    else:
+        remedy = "Add --metric precomputed if it holds distances, or --covariance if correlations."
+    form = "is symmetric, with a blank diagonal" if hollow else "is a triangle"
+    raise ValueError(f"it {form}, so it compares the nodes and holds no signals. {remedy}")

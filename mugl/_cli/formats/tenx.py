@@ -20,8 +20,8 @@ from mugl._cli.formats.variables import no_variable
 from mugl._cli.messages import count, flag, listing, quote
 from mugl._cli.signals import ReadOptions, Signals
 
-_MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?", re.IGNORECASE)  # GEO puts a sample's name first
-_FEATURE_FILES = "features.tsv", "genes.tsv", "peaks.bed"
+_MATRIX = re.compile(r"(.*)\.mtx(\.gz)?", re.IGNORECASE)
+_FEATURES = "features|genes?|peaks"
 _GENES = "Gene Expression"
 _PARTS = {"barcodes", "data", "indices", "indptr", "shape"}
 # Where Cell Ranger puts a matrix, seen from its folder of outputs or from the one above.
@@ -36,22 +36,24 @@ class _Counts(NamedTuple):
     """Of each feature. The older layout has only genes."""
 
 
-def is_matrix_of_folder(path: Path) -> bool:
-    return bool(_MATRIX.fullmatch(path.name) and _beside(path, "barcodes.tsv"))
+def has_barcodes(path: Path) -> bool:
+    return bool(_MATRIX.fullmatch(path.name) and _beside(path, "barcodes"))
 
 
 def read_folder(folder: Path, options: ReadOptions) -> Signals:
     for pattern in _PLACES:
-        if found := sorted(path for path in folder.glob(pattern) if _MATRIX.fullmatch(path.name)):
+        if found := sorted(filter(has_barcodes, folder.glob(pattern))):
             break
     else:
-        raise ValueError("this is a folder with no 10x matrix.mtx. Name a file in it.")
+        raise ValueError(
+            "this is a folder, with no 10x matrix.mtx beside its barcodes.tsv. Name a file in it."
+        )
     # A matrix may have been unpacked beside its compressed file.
     found = [path for path in found if path.suffix != ".gz" or path.with_suffix("") not in found]
     if len(found) > 1:
         paths = listing([repr(str(path.relative_to(folder))) for path in found])
         raise ValueError(f"it holds several 10x matrices: {paths}. Name one of those files.")
-    signals = _by_cell(_read_files(found[0], options.max_size), options.variable)
+    signals = _by_cell(_whole_folder(found[0], options.max_size), options.variable)
     signals.notes[0] += f", from {found[0].relative_to(folder)}"
     return _with_hint(signals, options)
 
@@ -62,9 +64,17 @@ def _with_hint(signals: Signals, options: ReadOptions) -> Signals:
     return signals
 
 
-def read_matrix_of_folder(path: Path, options: ReadOptions) -> Signals:
-    """The cells are the nodes, as this file's columns or as a 10x folder's rows."""
-    signals = _by_cell(_read_files(path, options.max_size), options.variable)
+def read_lone_matrix(path: Path, options: ReadOptions) -> Signals:
+    """The cells are the nodes, as this file's columns or as a 10x folder's rows.
+
+    Names that do not fit are passed over, as the matrix is what was asked for.
+    """
+    values, barcodes, lines = _read_files(path, options.max_size)
+    if len(barcodes) != values.shape[1]:
+        names = barcodes, [str(k) for k in range(values.shape[1])]
+        return Signals(values, *names) if len(barcodes) == values.shape[0] else Signals(values)
+    lines = lines if len(lines) == values.shape[0] else [[str(k)] for k in range(values.shape[0])]
+    signals = _by_cell(_counts(values, barcodes, lines), options.variable)
     if options.nodes == "columns":
         return signals.transposed()
     warnings.warn(
@@ -75,19 +85,38 @@ def read_matrix_of_folder(path: Path, options: ReadOptions) -> Signals:
     return signals
 
 
-def _beside(matrix: Path, *names: str) -> Path | None:
-    prefix = matrix.name[: matrix.name.lower().rindex("matrix.mtx")]
-    paths = (matrix.with_name(prefix + name + end) for name in names for end in ("", ".gz"))
-    return next(filter(Path.is_file, paths), None)
+def _beside(matrix: Path, kind: str) -> Path | None:
+    """The file of that kind, whose name has the same sample's name round it, as on GEO."""
+    stem = re.sub(r"\.mtx(\.gz)?$", "", matrix.name.lower())
+    sample = re.fullmatch(r"(.*)(?:matrix|counts)(.*)", stem)
+    before, after = map(re.escape, sample.groups() if sample else ("", ""))
+    pattern = rf"{before}({kind})(_names)?{after}\.(tsv|txt|bed)(\.gz)?"
+    files = sorted(matrix.parent.iterdir()) if sample else ()
+    return next((path for path in files if re.fullmatch(pattern, path.name.lower())), None)
 
 
-def _read_files(matrix: Path, limit: float) -> _Counts:
+def _read_files(matrix: Path, limit: float) -> tuple[Any, list[str], list[list[str]]]:
     with unpacked(matrix, limit) as plain:
-        values = read_matrix_market(plain)
-    barcodes = _lines(matrix, ("barcodes.tsv",), values.shape[1], limit)
-    features = _lines(matrix, _FEATURE_FILES, values.shape[0], limit)
-    names, kinds = zip(*map(_feature, features), strict=True) if features else ((), ())
-    return _Counts(values, [cells[0] for cells in barcodes], list(names), list(kinds))
+        values = sparse.csr_array(read_matrix_market(plain))
+    barcodes, features = (_lines(_beside(matrix, kind), limit) for kind in ("barcodes", _FEATURES))
+    return values, [cells[0] for cells in barcodes], features
+
+
+def _whole_folder(matrix: Path, limit: float) -> _Counts:
+    values, barcodes, lines = _read_files(matrix, limit)
+    if values.shape != (len(lines), len(barcodes)):
+        raise ValueError(
+            f"{matrix.name} has {values.shape[0]:,} rows and {values.shape[1]:,} columns, but the "
+            f"files beside it name {count(len(lines), 'feature')} and "
+            f"{count(len(barcodes), 'barcode')}. Take all three files from one run of Cell Ranger, "
+            "or name the matrix itself."
+        )
+    return _counts(values, barcodes, lines)
+
+
+def _counts(values: Any, barcodes: list[str], lines: list[list[str]]) -> _Counts:
+    features = list(map(_feature, lines))
+    return _Counts(values, barcodes, [name for name, _ in features], [kind for _, kind in features])
 
 
 def _feature(cells: list[str]) -> tuple[str, str]:
@@ -97,29 +126,27 @@ def _feature(cells: list[str]) -> tuple[str, str]:
     return cells[:2][-1], cells[2] if len(cells) > 2 else _GENES
 
 
-def _lines(matrix: Path, names: tuple[str, ...], due: int, limit: float) -> list[list[str]]:
-    if (path := _beside(matrix, *names)) is None:
-        raise ValueError(f"{matrix.name} has no {' or '.join(names[:2])} beside it. Put it back.")
+def _lines(path: Path | None, limit: float) -> list[list[str]]:
+    if path is None:
+        return []
     try:
         with unpacked(path, limit) as plain:
             text = plain.read_text("utf-8-sig", errors="replace")
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from error
-    lines = [line.strip().split("\t") for line in text.split("\n") if line.strip()]
-    if len(lines) != due:
-        raise ValueError(
-            f"{path.name} has {count(len(lines), 'line')}, where {matrix.name} has {due:,}. "
-            "Take all three files from one run of Cell Ranger."
-        )
-    return lines
+    return [line.strip().split("\t") for line in text.split("\n") if line.strip()]
 
 
-def matrices_in(path: Path) -> list[str]:
-    """The groups of an .h5 file that hold counts: "matrix", or in the older layout each genome."""
+def matrices_in(path: Path, wanted: str | None) -> list[str]:
+    """The groups of an .h5 file that hold counts: "matrix", or in the older layout each genome.
+
+    There are none if a plain dataset is `wanted`.
+    """
     with hdf5.opened(path) as file:
         links = (name for name in file if hasattr(file.get(name, getlink=True), "path"))
         own = sorted(set(file).difference(links))  # a link may be broken
-        return [name for name in own if hasattr(file[name], "keys") and set(file[name]) >= _PARTS]
+        found = [name for name in own if hasattr(file[name], "keys") and set(file[name]) >= _PARTS]
+        return [] if found and wanted and hasattr(file.get(wanted), "shape") else found
 
 
 def read_h5(path: Path, groups: list[str], options: ReadOptions) -> Signals:
@@ -145,13 +172,14 @@ def read_h5(path: Path, groups: list[str], options: ReadOptions) -> Signals:
 def _by_cell(counts: _Counts, wanted: str | None) -> Signals:
     """Of one kind of feature, as counts of antibodies or guides are on quite another scale."""
     sizes = Counter(counts.kinds)
-    kind = wanted or (_GENES if _GENES in sizes else next(iter(sizes), _GENES))
-    if kind not in sizes:
-        raise no_variable(kind, listing([quote(each) for each in sizes]))
-    kept = [i for i, each in enumerate(counts.kinds) if each == kind]
+    if wanted and wanted not in sizes:
+        raise no_variable(wanted, listing([quote(each) for each in sizes]))
+    # Other programs write there what sort of gene each is.
+    kind = wanted or (_GENES if _GENES in sizes else None)
+    kept = [i for i, each in enumerate(counts.kinds) if kind in (each, None)]
     values = sparse.csr_array(counts.matrix.T)
     notes = ["Format: 10x Genomics"]
-    if len(sizes) > 1:
+    if kind and len(sizes) > 1:
         kinds = listing([f"{quote(each)} ({size:,})" for each, size in sizes.items()])
         values, notes = values[:, kept], [*notes, f"Variable: {quote(kind)} of {kinds}"]
     return Signals(values, counts.barcodes, [counts.features[i] for i in kept], notes)

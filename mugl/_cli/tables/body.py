@@ -50,7 +50,7 @@ def body_parts(
         last = row
         yield fitted(row, layout.width) if isinstance(row, Row) else row
     for row in held:
-        if _may_be_footnote(row, layout.width) or _is_statistic(row, layout, held):
+        if _may_be_footnote(row, layout) or _is_statistic(row, layout, held):
             skipped.append(row.number)
         else:
             yield fitted(row, layout.width)
@@ -58,7 +58,7 @@ def body_parts(
 
 def _is_held(row: Row, layout: Layout, held: list[Row]) -> bool:
     """Whether only the rows after it can tell if it belongs to the table."""
-    footnote = _may_be_footnote(row, layout.width)
+    footnote = _may_be_footnote(row, layout)
     return footnote or _may_be_names(row, layout) or _is_statistic(row, layout, held)
 
 
@@ -134,8 +134,8 @@ def _is_prose(row: Row) -> bool:
     return not numbers and not any(_UNSPLIT_NUMBERS.search(cell) for cell in row.cells)
 
 
-def _may_be_footnote(row: Row, width: int) -> bool:
+def _may_be_footnote(row: Row, layout: Layout) -> bool:
     filled = _filled(row)
-    if _TOTAL.fullmatch(next(filled)):
-        return True
-    return (len(row.cells) < width or next(filled, None) is None) and _is_prose(row)
+    if _TOTAL.fullmatch(next(filled)):  # in a long table, a row with every label is a node's
+        return not (layout.long and len(list(filled)) + 1 == layout.width)
+    return (len(row.cells) < layout.width or next(filled, None) is None) and _is_prose(row)

@@ -41,6 +41,7 @@ class Stored(str):
 
 def cell_text(value: object) -> str:
     """Of a typed value. A date has no time of day."""
+    value = value.decode(errors="replace") if isinstance(value, bytes) else value
     return "" if value is None else str(value).removesuffix(" 00:00:00")
 
 

@@ -1,7 +1,9 @@
 """The keys of a long table: the columns which, with the node, tell its rows apart."""
 
+import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from datetime import datetime, timezone
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
@@ -13,6 +15,7 @@ from mugl._cli.tables.patterns import is_compact_date, is_timestamp, is_whole
 
 LEAST_SHARED = 1.5
 """Nodes for each signal, on average. A row's number or a measurement gives about 1."""
+_EXACT = 2.0**53  # a float holds no larger whole number, such as a time in nanoseconds
 _AS_FULL = 0.5  # of the signals so far, which those that a further key adds must be
 
 
@@ -20,15 +23,15 @@ class Key(NamedTuple):
     column: Column
     codes: np.ndarray
     """From 0, in the order in which the cells first appear."""
-    cells: Sequence[str] | np.ndarray
+    cells: np.ndarray
     is_time: bool
 
     def shown(self, i: int) -> str:
-        return str(self.cells[i]).removesuffix("" if isinstance(self.cells, list) else ".0")
+        return str(self.cells[i]).removesuffix("" if self.cells.dtype == object else ".0")
 
 
 def is_text(column: Column) -> bool:
-    return 2 * column.n_texts > len(column.values)
+    return column.n_texts > int(np.count_nonzero(~np.isnan(column.values)))
 
 
 def is_labels(column: Column) -> bool:
@@ -52,19 +55,48 @@ def is_time(column: Column) -> bool:
 
 def read_keys(table: Table, columns: Sequence[Column], as_text: Sequence[Column] = ()) -> list[Key]:
     """Numbers are compared by value, but in `as_text` as they were written."""
-    written = [column for column in columns if column.n_texts or column in as_text]
+    written = [c for c in columns if c.n_texts or c in as_text or (np.abs(c.values) > _EXACT).any()]
     cells = dict(zip(written, table.cells_of(written), strict=True))
     keys = []
     for column in columns:
         if texts := cells.get(column):
-            seen: dict[str, int] = {}
+            timed, seen = is_time(column) or is_date(texts[0]), dict[str, int]()
+            texts = _filled_down(np.array(texts, object), np.array([not text for text in texts]))
             codes = np.fromiter((seen.setdefault(text, len(seen)) for text in texts), np.int64)
-            # An accent may be saved with its letter or after it.
-            same = numbered(np.array([normalize("NFC", text) for text in seen], object))
-            keys.append(Key(column, same[codes], texts, is_time(column) or is_date(texts[0])))
+            meanings = [_instant(text) if timed else normalize("NFC", text) for text in seen]
+            keys.append(Key(column, numbered(np.array(meanings, object))[codes], texts, timed))
         else:
-            keys.append(Key(column, numbered(column.values), column.values, is_time(column)))
+            values = _filled_down(column.values, np.isnan(column.values) & is_labels(column))
+            keys.append(Key(column, numbered(values), values, is_time(column)))
     return keys
+
+
+def _filled_down(cells: np.ndarray, blank: np.ndarray) -> Any:
+    """A label may head its run of rows, as in merged cells. Fewer blanks than that are mistakes."""
+    if 2 * np.count_nonzero(blank) < len(blank) or blank[:1].all():
+        return cells
+    return cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
+
+
+def _instant(text: str) -> str:
+    """One spelling for a time, whatever its zone."""
+    try:
+        time = datetime.fromisoformat(text.replace("Z", "+00:00"))
+        finer = re.search(r"\.\d{7}", text)  # than a datetime holds
+        return text if finer else str(time.astimezone(timezone.utc) if time.tzinfo else time)
+    except (ValueError, OverflowError):
+        return text
+
+
+def combined(keys: Sequence[Key]) -> Key:
+    """One key for nodes that several columns name, as a latitude and a longitude do."""
+    if len(keys) == 1:
+        return keys[0]
+    codes = joined(*(key.codes for key in keys))
+    first = np.unique(codes, return_index=True)[1]
+    names = [" ".join(f"{key.column.key}={key.shown(i)}" for key in keys) for i in first]
+    column = Column(keys[0].column.position, ",".join(key.column.key for key in keys))
+    return Key(column, codes, np.array(names, object)[codes], False)
 
 
 def numbered(values: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ class Layout:
     name_rows: Sequence[int]
     dated: bool
     """Whether the first row of numbers begins with a date."""
+    long: bool
 
 
 def find_layout(grid: Grid, options: ReadOptions) -> Layout:
@@ -51,6 +52,8 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         top = next(i for i in range(top, start + 1) if sample.has_values(i))
         if options.header or (options.header is None and sample.numbers_are_names(top)):
             header, top = sample.with_groups(rows[top]), top + 1
+        elif options.metric == "precomputed" and sample.begins_triangle(top - 1):
+            top -= 1
     elif joined := sample.with_numbers_below(header, top):
         header, top = joined, top + 1
     if header is not None:
@@ -62,7 +65,7 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     if header is not None:
         header = sample.aligned(header, rows[top:])
     dated = sample.is_dated(top)
-    return Layout(header, rows[top].number, sample.width, titles, named, dated)
+    return Layout(header, rows[top].number, sample.width, titles, named, dated, bool(options.long))
 
 
 def fitted(row: Row, width: int) -> Row:
@@ -184,6 +187,14 @@ class _Sample:
             return None
         names = self._cells(joined := _joined([header, below]))
         return joined if len(set(names)) == len(names) else None
+
+    def begins_triangle(self, i: int) -> bool:
+        """Without the diagonal, the first node has its name and no distance."""
+        if i < 0 or self.counts[i + 1][Kind.NUMBER] != 1:
+            return False
+        alone = sum(bool(cell.strip()) for cell in self.rows[i].cells) == 1
+        below = self.rows[i + 1].cells
+        return alone and kind_of(below[0]) is not Kind.NUMBER and bool(any_number(below[1]))
 
     def is_dated(self, i: int) -> bool:
         return any(map(is_date, self.rows[i].cells[self.left :][:1]))

@@ -8,7 +8,8 @@ import numpy as np
 from mugl._cli.messages import count, flag, listing, one_line, quote
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.tables.columns import Column, Table, require_numbers
-from mugl._cli.tables.keys import Key, joined, n_distinct, read_keys, signal_keys
+from mugl._cli.tables.keys import Key, combined, joined, n_distinct, read_keys, signal_keys
+from mugl._cli.tables.square import by_name
 from mugl._support import memory
 
 _MOST_ROWS = 12  # that an error lists
@@ -17,28 +18,35 @@ _BYTES_PER_CELL = 24  # of the wide table, with the copies that reading makes
 
 def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> Signals:
     """The signals are told apart by `labels`, or else by the columns that serve."""
-    name, value = (_column(table, key) for key in options.long or ())
-    if name is value:
+    node_key, value_key = options.long or ("", "")
+    whole = any(column.name == node_key.strip() for column in table.columns)
+    names = [_column(table, key) for key in ([node_key] if whole else node_key.split(","))]
+    if (value := _column(table, value_key)) in names:
         raise ValueError("--long takes two columns: the nodes' names, and then their values.")
     require_numbers(value)
-    others = [column for column in table.columns if column not in (name, value)]
-    others = (
-        others if labels is None else [column for column in others if column.position in labels]
-    )
-    node, *keys = read_keys(table, [name, *others], as_text=[name])
+    others = [column for column in table.columns if column not in (*names, value)]
+    others = others if labels is None else [c for c in others if c.position in labels]
+    keys = read_keys(table, [*names, *others], as_text=names if len(names) == 1 else ())
+    for key in keys[: len(names)]:
+        _require_filled(key, table.rows)
+    node, keys = combined(keys[: len(names)]), keys[len(names) :]
+    name = node.column
     keys = signal_keys(node, keys) if labels is None else keys
     if not keys:
         raise ValueError(
             f"no column tells the rows of a {name} apart and is shared with the others, as a date "
             "would be. Add one, or name it with --labels."
         )
-    for key in (node, *keys):
+    for key in keys:
         _require_filled(key, table.rows)
     signals = joined(*(key.codes for key in keys))
     _require_no_repeat(node, keys, signals, table.rows)
     wide = _spread(node, keys, signals, value.values)
     by = listing([str(key.column) for key in keys])
     wide.notes.insert(0, f"Long table: nodes from {name}, values from {value}, signals by {by}")
+    if options.is_square:  # a list of pairs, in which a node need not stand on both sides
+        everyone = dict.fromkeys([*(wide.column_names or ()), *(wide.row_names or ())])
+        return by_name(wide, list(everyone))
     return wide if options.nodes == "columns" else wide.transposed()
 
 

@@ -1,7 +1,6 @@
 """Recognising a long table, whose columns would otherwise be taken for the nodes."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from mugl._cli.tables.columns import Column, Table
 from mugl._cli.tables.keys import (
     LEAST_SHARED,
     Key,
+    combined,
     is_labels,
     is_text,
     is_time,
@@ -21,14 +21,24 @@ from mugl._cli.tables.keys import (
     read_keys,
     signal_keys,
 )
-from mugl._cli.tables.names import names_nodes, names_recordings, value_rank
+from mugl._cli.tables.names import (
+    is_coordinate,
+    is_period,
+    names_nodes,
+    names_recordings,
+    value_rank,
+)
 from mugl._cli.tables.patterns import is_whole
 
 _WIDEST = 50  # columns. Looking costs another pass over the file, and a wider table is seldom long
 _NARROW = 4  # columns, among which plain numbers may be keys
 _LEAST_ROWS = 12  # in which plain numbers cross by design, and not by chance
 _MOSTLY = 0.8  # of the rows must have a key of their own. The rest are for --long to report
-_MONTHS_OR_DAYS = re.compile(r"(jan(uary)?|dec(ember)?|mon(day)?|sun(day)?|am|pm)", re.IGNORECASE)
+_CALENDAR = re.compile(
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?"
+    r"|[qh][1-4]|[ap]m|spring|summer|autumn|fall|winter|djf|mam|jja|son",
+    re.IGNORECASE,
+)
 
 
 class _Reading(NamedTuple):
@@ -37,10 +47,15 @@ class _Reading(NamedTuple):
     measurements: list[Column]
 
 
-def check_not_long(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> None:
-    """An error where the table makes no sense as it stands, and a warning where it may."""
-    if (reading := _reading(table, labels)) is None:
-        return
+class Doubt(NamedTuple):
+    text: str
+    stops: bool
+    """Whether the table makes no sense as it stands."""
+
+
+def doubt_if_long(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> Doubt | None:
+    if options.is_square or (reading := _reading(table, labels)) is None:
+        return None
     node, keys, measurements = reading
     ranks = {c: rank for c in measurements if (rank := value_rank(c.name or "")) is not None}
     value = min(ranks, key=ranks.__getitem__, default=measurements[0])
@@ -48,17 +63,15 @@ def check_not_long(table: Table, labels: Sequence[int] | None, options: ReadOpti
     if len(measurements) == 1:
         stop = by_column or labels is None
     else:  # which may be the nodes, in recordings that were stacked or in samples
-        stop = by_column and (bool(ranks) or len(measurements) == 2)
+        stop = by_column and (bool(ranks) or len(measurements) == 2 or bool(_place(table.columns)))
         stacked = labels is not None or names_recordings(node.column.name or "")
         if stacked or not (any(key.is_time for key in keys) or (by_column and ranks)):
-            return
+            return None
     text = _advice(reading, value, options)
     if len(measurements) > 1:
         known = [column.key for column in table.columns if column not in measurements]
         text += f" To take its {options.nodes} as the nodes, add {flag('labels', *known)}."
-    if stop:
-        raise ValueError(text)
-    warnings.warn(text, stacklevel=1)
+    return Doubt(text, stop)
 
 
 def _advice(reading: _Reading, value: Column, options: ReadOptions) -> str:
@@ -79,12 +92,18 @@ def _reading(table: Table, labels: Sequence[int] | None) -> _Reading | None:
     columns = [c for c in table.columns if c.n_texts or not np.isnan(c.values).all()]
     if not 3 <= len(columns) <= _WIDEST:
         return None
-    labelling = [c for c in columns if is_labels(c) or c.position in (labels or ())]
+    place = _place(columns)
+    labelling = [c for c in columns if is_labels(c) or c in place or c.position in (labels or ())]
     plain = [c for c in columns[:-1] if c not in labelling and _may_be_key(c, len(columns))]
-    if len(labelling + plain) < 2 or not any(map(_may_be_nodes, labelling + plain)):
+    if len(labelling + plain) < 2 or not (place or any(map(_may_be_nodes, labelling + plain))):
         return None
     keys = read_keys(table, labelling + plain)
-    for node in sorted(filter(_has_nodes, keys), key=_rank):
+    placing = [key for key in keys if key.column in place]
+    keys = [key for key in keys if key.column not in place]
+    nodes = sorted(
+        (key for key in keys if not key.is_time and _may_be_nodes(key.column)), key=_rank
+    )
+    for node in filter(_repeats, nodes + ([combined(placing)] if place else [])):
         chosen = signal_keys(node, [key for key in keys if key is not node])
         used = [key.column for key in (node, *chosen)]
         others = (c for c in columns if c not in (*labelling, *used) and not is_text(c))
@@ -94,19 +113,25 @@ def _reading(table: Table, labels: Sequence[int] | None) -> _Reading | None:
     return None
 
 
+def _place(columns: Sequence[Column]) -> list[Column]:
+    """A latitude and a longitude, which name the points of a grid."""
+    found = [column for column in columns if is_coordinate(column.name or "")]
+    return found if len(found) == 2 else []
+
+
 def _may_be_key(column: Column, width: int) -> bool:
     return width <= _NARROW or bool(column.words)  # some tickers are numbers
 
 
 def _may_be_nodes(column: Column) -> bool:
-    if is_time(column) or any(_MONTHS_OR_DAYS.fullmatch(text) for _, text in column.texts[:1]):
+    calendar = bool(column.words) and all(map(_CALENDAR.fullmatch, column.words))
+    if is_time(column) or calendar or is_period(column.name or ""):
         return False
     return bool(column.n_texts) or is_whole(column.values)
 
 
-def _has_nodes(key: Key) -> bool:
-    few = 2 <= n_distinct(key.codes) <= len(key.codes) / LEAST_SHARED
-    return few and not key.is_time and _may_be_nodes(key.column)
+def _repeats(key: Key) -> bool:
+    return 2 <= n_distinct(key.codes) <= len(key.codes) / LEAST_SHARED
 
 
 def _rank(key: Key) -> tuple[bool, ...]:

@@ -86,3 +86,11 @@ def names_nodes(name: str) -> bool:
     """Such as "station" or "station code", but not "station 3"."""
     words = _words(name)
     return not _NODES.isdisjoint(words) and set(words) <= _NODES | {"id", "name", "no", "number"}
+
+
+def is_coordinate(name: str) -> bool:
+    return " ".join(_words(name)) in ("lat", "latitude", "lon", "long", "lng", "longitude")
+
+
+def is_period(name: str) -> bool:
+    return " ".join(_words(name)) in ("quarter", "qtr", "season", "weekday", "dow", "semester")

@@ -1,7 +1,9 @@
 """Turn the rows of a text table or a sheet into named signals."""
 
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby, islice
 from typing import Any
 
@@ -15,8 +17,8 @@ from mugl._cli.tables.columns import Column, Role, Table, assign_roles, select
 from mugl._cli.tables.grid import Bulk, Grid, Row
 from mugl._cli.tables.layout import find_layout
 from mugl._cli.tables.long import pivot
-from mugl._cli.tables.long_signs import check_not_long
-from mugl._cli.tables.square import square_table
+from mugl._cli.tables.long_signs import doubt_if_long
+from mugl._cli.tables.square import mark_row_names, square_table
 
 _CELLS_AT_ONCE = 200_000  # as strings, cells take eight times the memory of their numbers
 _TEXTS_KEPT = 50
@@ -72,13 +74,13 @@ def as_signals(
         signals = pivot(table, labels, options)
         signals.notes += _skipped(left_out, {})
         return signals
-    if not options.is_square:
-        check_not_long(table, labels, options)
-    by_role = _by_role(table, labels, options.nodes)
+    if options.is_square and labels is None:
+        mark_row_names(table)
+    by_role = _roles_unless_long(table, labels, options)
     if not (data := by_role[Role.DATA]):
         raise ValueError("no column of measurements is left. Check --labels and --skip-columns.")
     notes = [f"Labels: {_column_listing(by_role[Role.LABELS])}"] * bool(by_role[Role.LABELS])
-    if options.is_square and (matrix := square_table(table, by_role)):
+    if options.is_square and (matrix := square_table(table, by_role, options)):
         matrix.notes = notes + _skipped(left_out, {})
         return matrix
     values = np.array([column.values for column in data]).T
@@ -93,6 +95,20 @@ def as_signals(
         row_names = _row_names(table, by_role[Role.LABELS], np.flatnonzero(filled).tolist())
         column_names = [f"column {column.position + 1}" for column in data]
     return Signals(values if filled.all() else values[filled], row_names, column_names, notes)
+
+
+def _roles_unless_long(
+    table: Table, labels: list[int] | None, options: ReadOptions
+) -> dict[Role, list[Column]]:
+    """Any other complaint about a long table would lead away from --long."""
+    if (doubt := doubt_if_long(table, labels, options)) is None:
+        return _by_role(table, labels, options.nodes)
+    if not doubt.stops:
+        with suppress(ValueError):
+            by_role = _by_role(table, labels, options.nodes)
+            warnings.warn(doubt.text, stacklevel=1)
+            return by_role
+    raise ValueError(doubt.text)
 
 
 def _by_role(table: Table, labels: list[int] | None, nodes: str) -> dict[Role, list[Column]]:

@@ -16,7 +16,7 @@ from mugl._cli.tables import bulk
 from mugl._cli.tables.cells import Kind, kind_of
 from mugl._cli.tables.grid import Bulk, Row
 from mugl._cli.tables.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
-from mugl._cli.tables.square import staircase_width
+from mugl._cli.tables.square import padded, staircase_width
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
@@ -52,9 +52,7 @@ class TextGrid:
         rows = _split(self._lines(), self._delimiter, strict=True)
         if self._padded_to is None:
             return rows
-        return (
-            Row(row.number, row.cells + [""] * (self._padded_to - len(row.cells))) for row in rows
-        )
+        return (padded(row, self._padded_to) for row in rows)
 
     def parts(self, first_row: int, width: int, decimal: str) -> Iterator[Row | Bulk]:
         unusual = self._encoding not in ("utf-8", "cp1252") or self._delimiter in (" ", decimal)
