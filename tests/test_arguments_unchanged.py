@@ -14,6 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.neighbors import KNeighborsTransformer
 
 import mugl
 from mugl import baselines, datasets, metrics, reference
@@ -203,7 +204,24 @@ CALLS = {
             for cells in (Given(X, (forms.arrays, compressed)), Given(TEXTS, (compressed,)))
             for name, metric in (("X", "cosine"), ("X_pca", "euclidean"))
         ]
-        + [{"adata": Given(TEXTS, (compressed,)), "n_pcs": 1690}],
+        + [{"adata": Given(TEXTS, (compressed,)), "n_pcs": 1690}]
+        + [
+            {"adata": X, "distances": dense(DISTANCES)},
+            {"adata": X, "distances": thin(DISTANCES)},
+            {
+                "adata": X,
+                "metric": "seuclidean",
+                "metric_kwds": Given(
+                    X[0], (lambda variances: iter([("a dict", {"V": variances})]),)
+                ),
+            },
+            {
+                "adata": X,
+                "transformer": Given(
+                    X, (lambda _: iter([("k-NN", KNeighborsTransformer(n_neighbors=3))]),)
+                ),
+            },
+        ],
     ),
     "mugl.reference.Problem": (
         lambda X: reference.Problem(X, 1.0, 1.0, 1.0).z,
@@ -245,7 +263,7 @@ RECORDS = {"LearnedGraph", "BaselineGraph", "Weather", "ClusterScores", "EdgeSco
 NO_ARRAYS = set(
     """alpha ax beta c0 c1 c2 callback center copy covariance_norm degree delta edges_per_node eta
     eta_max eta_min gamma global_search key_added kind learn_metric max_iter method metric
-    refine
+    knn random_state refine rng
     min_neighbors missing mode n_clusters n_neighbors n_nodes n_pcs n_resamples n_signals n_steps
     n_threads nodes noise prior_strength probability progress promise regularizer rho1 rho2 s search
     seed solver standardize step threshold tol total_weight use_rep value width""".split()  # noqa: SIM905

@@ -108,6 +108,8 @@ def _unpacked(stored: NDArray[Any], given: dict[str, Any]) -> NDArray[Any]:
         for name in ("scale_factor", "add_offset")
         if (number := _scalar(given, _spelt(name))) is not None
     }
+    if packing:  # without an offset, older versions of xarray unpack to single precision
+        packing.setdefault("add_offset", np.float64(0))
     packing |= {"_Unsigned": "true"} if _is_unsigned(stored, given) else {}
     if not packing:
         return stored
