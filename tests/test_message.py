@@ -26,7 +26,7 @@ def test_an_error_crosses_processes_as_plain_text():
 
 
 def test_every_template_gets_its_values_and_marks_only_what_the_command_can_spell():
-    known = {"X", "LogDet", "nodes"}.union(*MODEL_OPTIONS.values())
+    known = {"X", "LogDet", "learn_graph_from_moments", "nodes"}.union(*MODEL_OPTIONS.values())
     sources = Path(mugl.__file__).parent.rglob("*.py")
     nodes = [node for path in sources for node in ast.walk(ast.parse(path.read_bytes()))]
     calls = [n for n in nodes if isinstance(n, ast.Call) and getattr(n.func, "id", "") == "Message"]

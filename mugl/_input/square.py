@@ -62,19 +62,19 @@ def warn_if_not_signals(values: NDArray[Any]) -> None:
     """The rows of such a matrix are signals of a kind, but seldom the ones that were meant."""
     values = mirrored(values) if _is_square(values) else values
     if looks_like_distances(values):
-        text = (
+        message = Message(
             "`X` is symmetric or a triangle, with a zero diagonal, like a matrix of distances, but "
             'was read as signals. If it holds distances, pass `metric="precomputed"`.'
         )
-        checks.warn(Message(text), UserWarning)
+        checks.warn(message, UserWarning)
     else:
         warn_if_covariance(values)
 
 
 def warn_if_covariance(values: NDArray[Any]) -> None:
     if looks_like_covariance(values):
-        text = (
+        message = Message(
             "`X` is symmetric or a triangle, like a covariance or correlation matrix, but was read "
             "as signals. If it is one, use `learn_graph_from_moments`."
         )
-        checks.warn(Message(text), UserWarning)
+        checks.warn(message, UserWarning)

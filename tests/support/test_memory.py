@@ -18,7 +18,11 @@ def proc_bytes(file, field):
 @linux_only
 def test_without_a_limit_it_is_what_the_kernel_offers(monkeypatch, tmp_path):
     monkeypatch.setattr(memory.cgroups, "ROOT", tmp_path)
-    assert memory.available() == pytest.approx(proc_bytes("/proc/meminfo", "MemAvailable:"), 0.1)
+    assert memory.available() == pytest.approx(proc_bytes("/proc/meminfo", "MemTotal:"), 0.01)
+    (tmp_path / "proc" / "self").mkdir(parents=True)
+    (tmp_path / "proc" / "self" / "statm").write_text("100 50")
+    (tmp_path / "proc" / "meminfo").write_text("MemFree: 1 kB\nMemAvailable: 2000 kB\n")
+    assert memory.available() == 2000 * 1024
 
 
 LIMITED = """
