@@ -51,6 +51,10 @@ REFINED: dict[str, tuple[Callable[[], Any], str]] = {
     "USPS": (inputs.usps, "euclidean"),
     "20 Newsgroups": (partial(inputs.tfidf, "news20"), "cosine"),
 }
+FOR_SCANPY: dict[str, Callable[[], Any]] = {
+    "Proteins, for scanpy": inputs.proteins,
+    "Cells, for scanpy": partial(inputs.cells, 100_000),
+}
 MOST_EXACT = 500_000  # nodes. Beyond that an exact search of these takes many minutes
 RECALL_SAMPLE, WARM_UP, TURNS = 500, 12_000, 2
 
@@ -137,6 +141,21 @@ def refined_row(name: str, threads: int) -> str:
     return row(name, "{:,} x {:,}".format(*X.shape), f"{old:.1f} s", *ratios)
 
 
+def scanpy_row(name: str, threads: int) -> str:
+    """The whole call against the fit alone, and the recall of the distances that it stores."""
+    from anndata import AnnData
+
+    cells = AnnData(X := FOR_SCANPY[name]())
+    calls = {
+        "fit": partial(mugl.neighbors_graph, X, 16, n_threads=threads),
+        "all": partial(mugl.single_cell.neighbors, cells, n_neighbors=16, n_threads=threads),
+    }
+    t, stored = best_times(calls, 2.5), cells.obsp["distances"].indices.reshape(len(X), -1)
+    found = recall(X, np.column_stack([np.arange(len(X)), stored]))
+    size = "{:,} x {:,}".format(*X.shape)
+    return row(name, size, f"{t['fit']:.1f} s", f"{t['all'] / t['fit']:.1f}x", f"{found:.3f}")
+
+
 def level_row(name: str, threads: int) -> str:
     X, best, seconds = inputs.embeddings(20_000), dispatch.in_use(), []
     for level in "baseline", best:
@@ -183,6 +202,7 @@ def main() -> None:
         (EXACT, exact_row, ["scikit-learn", "mugl"]),
         (["`transform` of 2,000 cells"], transform_row, ["scikit-learn", "mugl"]),
         (REFINED, refined_row, ["Plain call", "Time", "Memory", "Edges"]),
+        (FOR_SCANPY, scanpy_row, ["The fit", "Whole call", "Recall"]),
         (["An exact fit of embeddings"], level_row, ["Best level", "`baseline`"]),
     ]
     with threadpool_limits(arguments.threads):
