@@ -1,5 +1,7 @@
 """Numbers as other programs spell them: word vectors, Fortran's exponents and full precision."""
 
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,6 +36,21 @@ def test_a_file_that_was_cut_short_draws_a_warning(tmp_path):
     (path := tmp_path / "in.vec").write_text("\n".join(["900 4", *LINES[:9]]).replace(" 9", "\t9"))
     with pytest.warns(UserWarning, match="counts 900 vectors, and it holds only 9"):
         assert_clean(read(path), "0123", FRAME[:9])
+
+
+def test_rows_of_whole_numbers_that_end_in_text_are_a_table(tmp_path):
+    counts = pd.DataFrame(np.random.default_rng(0).integers(100, 999, (30, 40))).add_prefix("g")
+    counts.assign(kind="a").to_csv(path := tmp_path / "in.tsv", sep="\t", index=False)
+    assert_clean(read(path), list(counts), counts)
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="names a pipe as a shell's <(...) does")
+def test_looking_for_vectors_takes_nothing_from_a_pipe():
+    reader, writer = os.pipe()
+    with open(writer, "w") as pipe:
+        FRAME.to_csv(pipe, index=False)
+    with open(reader):
+        assert_clean(read(f"/dev/fd/{reader}"))
 
 
 def test_quoted_names_are_a_table(tmp_path):

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mugl._cli.messages import quote
+from mugl._cli.tables.cells import NUMBER
 from mugl._support.extras import require
 
 # As `_spelt` gives them. The convention has the first two, and the rest are in common use.
@@ -79,7 +80,7 @@ def _numbers(attribute: Any) -> list[Any]:
     for item in np.ravel(attribute).tolist():
         if isinstance(item, str | bytes):
             text = item if isinstance(item, str) else item.decode(errors="replace")
-            spelt = re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", text, re.IGNORECASE)
+            spelt = re.findall(NUMBER, text)
             found += [int(each) if each.lstrip("+-").isdigit() else float(each) for each in spelt]
         elif isinstance(item, int | float):
             found.append(item)

@@ -11,10 +11,11 @@ import scipy.io
 from mugl._cli.formats.sparse_files import checked
 from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import quote
+from mugl._cli.tables.cells import NUMBER
 
 _HEADER = re.compile(rb"(?:[ \t\r]*(?:%.*)?\n)*")
 _WHOLE = b"0123456789 \t\r\n"
-_VALUE = rb"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
+_VALUE = rf"(?:{NUMBER}|[-+]?(?:nan|inf(?:inity)?))".encode()
 _NO_VALUE = re.compile(rb"(?<!\S)(?!" + _VALUE + rb"(?!\S))\S+", re.IGNORECASE)
 # Fortran writes 1.5D+03 or 1.5Q+03, and leaves the letter out of 1.5+103.
 _FORTRAN = re.compile(rb"(?<=[\d.])(?:[dq](?=[-+\d])|(?=[-+]\d{3}))", re.IGNORECASE)

@@ -71,10 +71,11 @@ def _read_file(path: Path, options: ReadOptions) -> Signals:
         _check_flags(options, _ANY_TABLE | {"sheet"}, "workbooks")
         return read_table(SheetGrid(path, options), options)
     _check_flags(options, _ANY_TABLE | {"delimiter", "encoding"}, "text tables")
+    data = path.read_bytes()  # once, as a pipe cannot be read again
     may_be_words = not _others(options, _ANY_FILE | {"skip_rows", "encoding"})
-    if may_be_words and not options.is_square and is_word_vectors(path, options):
-        return read_word_vectors(path, options)
-    return read_table(TextGrid(path, options), options)
+    if may_be_words and not options.is_square and is_word_vectors(data, suffix, options):
+        return read_word_vectors(data, options)
+    return read_table(TextGrid(data, options), options)
 
 
 def _read_variable(path: Path, options: ReadOptions) -> Signals:

@@ -6,55 +6,54 @@ They are no table, as a token may be a quotation mark, a number or a word such a
 import re
 import warnings
 from codecs import BOM_UTF8
+from io import BytesIO
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
 from mugl._cli.messages import count, one_line, quote
 from mugl._cli.signals import ReadOptions, Signals
+from mugl._cli.tables.cells import NUMBER
 
 _SIZES = re.compile(rb"(\d+) (\d+)")
-_NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = NUMBER.encode()
 _VECTOR = re.compile(rb"\S+(?:[ \t]" + _NUMBER + rb"){2,}")
 # A mark on its own, or a quotation mark that no other closes.
 _NO_NAME = re.compile(rb'[!-/:-@\[-`{-~]+ |"[^"]*$')
 _SAMPLE = 20  # lines, most of which must be vectors before the whole file is searched
 
 
-def is_word_vectors(path: Path, options: ReadOptions) -> bool:
-    with path.open("rb") as file:
-        lines = (line.strip() for k, line in enumerate(file, 1) if not options.skips(k))
-        top = [line.removeprefix(BOM_UTF8) for line in islice(filter(None, lines), _SAMPLE)]
-        vectors = [line.split() for line in top if _VECTOR.fullmatch(line)]
-        widths = {len(cells) - 1 for cells in vectors}
-        if 2 * len(vectors) < len(top) or len(top) < 2:
-            return False
-        if sizes := _SIZES.fullmatch(top[0]):
-            return int(sizes[2]) in widths
-        words = sum(not re.fullmatch(_NUMBER, cells[0]) for cells in vectors)
-        if not _VECTOR.fullmatch(top[0]) or len(widths) > 1 or 2 * words <= len(vectors):
-            return False
-        # A line that begins with # is sooner a comment.
-        tokens = (line for part in (top, lines) for line in part if line[:1] != b"#")
-        return path.suffix.lower() == ".vec" or any(map(_NO_NAME.match, tokens))
+def is_word_vectors(data: bytes, suffix: str, options: ReadOptions) -> bool:
+    lines = (line.strip() for k, line in enumerate(BytesIO(data), 1) if not options.skips(k))
+    top = [line.removeprefix(BOM_UTF8) for line in islice(filter(None, lines), _SAMPLE)]
+    vectors = [line.split() for line in top if _VECTOR.fullmatch(line)]
+    widths = {len(cells) - 1 for cells in vectors}
+    if 2 * len(vectors) < len(top) or len(top) < 2:
+        return False
+    if sizes := _SIZES.fullmatch(top[0]):
+        return int(sizes[2]) in widths
+    words = sum(not re.fullmatch(_NUMBER, cells[0]) for cells in vectors)
+    if not _VECTOR.fullmatch(top[0]) or len(widths) > 1 or 2 * words <= len(vectors):
+        return False
+    # A line that begins with # is sooner a comment.
+    tokens = (line for part in (top, lines) for line in part if line[:1] != b"#")
+    return suffix == ".vec" or any(map(_NO_NAME.match, tokens))
 
 
-def read_word_vectors(path: Path, options: ReadOptions) -> Signals:
+def read_word_vectors(data: bytes, options: ReadOptions) -> Signals:
     words, vectors, width, declared = [], [], 0, 0
-    with path.open("rb") as file:
-        for number, line in enumerate(file, 1):
-            line = line.removeprefix(BOM_UTF8).rstrip()
-            if options.skips(number) or not line:
-                continue
-            if not width and (sizes := _SIZES.fullmatch(line)):
-                declared, width = map(int, sizes.groups())
-                continue
-            width = width or len(line.split()) - 1
-            token, vector = _split(line, width, number)
-            word = token.decode(options.encoding or "utf-8", errors="backslashreplace")
-            words.append(one_line(word) or f"row {number}")
-            vectors.append(vector)
+    for number, line in enumerate(BytesIO(data), 1):
+        line = line.removeprefix(BOM_UTF8).rstrip()
+        if options.skips(number) or not line:
+            continue
+        if not width and (sizes := _SIZES.fullmatch(line)):
+            declared, width = map(int, sizes.groups())
+            continue
+        width = width or len(line.split()) - 1
+        token, vector = _split(line, width, number)
+        word = token.decode(options.encoding or "utf-8", errors="backslashreplace")
+        words.append(one_line(word) or f"row {number}")
+        vectors.append(vector)
     if len(words) < declared and not options.skip_rows:
         text = f"its first line counts {declared:,} vectors, and it holds only {len(words):,}."
         warnings.warn(text, stacklevel=1)

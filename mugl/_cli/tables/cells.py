@@ -14,6 +14,8 @@ GAPS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing"}
     | {"-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?"}
 )
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+"""A plain number. Its digits match in one way only, or a row of them would backtrack for ever."""
 _DATE = re.compile(r"\s*(\d{1,4}([-/.])\d\d?\2\d|(19|20)\d\d-[01]\d\b|\d\d?:\d\d)")
 # 1.5D+03, and 1.5+103 where the letter has no room. The point tells them from codes such as 1D3.
 _FORTRAN = re.compile(r"([-+]?(?:\d\.\d+|\.\d+))(?:[dDqQ]([-+]?\d{1,4})|([-+][123]\d\d))")

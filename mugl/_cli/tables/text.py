@@ -8,7 +8,6 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from pathlib import Path
 
 from mugl._cli.messages import quote
 from mugl._cli.signals import ReadOptions
@@ -36,8 +35,8 @@ _NOT_TEXT = (
 class TextGrid:
     """The rows of a delimited text file."""
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        self._data = path.read_bytes()
+    def __init__(self, data: bytes, options: ReadOptions) -> None:
+        self._data = data
         self._options = options
         self._encoding = _find_encoding(self._data, options.encoding)
         head = list(islice((line for line in self._lines() if line[1].strip()), SAMPLE_ROWS))
