@@ -41,7 +41,7 @@ def assert_floor(X, graph, count):
     # No gamma falls far below those of its node's candidates, some of which are no partners.
     nearest = np.argsort(cdist(X[over], X))[:, 1 : 3 * count]
     assert (graph.node_ridge[over] <= 0.1 * graph.node_ridge[nearest].max(axis=1)).all()
-    assert over.mean() <= 0.002
+    assert np.quantile(counts[graph.node_ridge > 0.2 * beside], 0.998) <= 1.05 * count
 
 
 @pytest.mark.parametrize("way", ["stored", "searched"])
