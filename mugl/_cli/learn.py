@@ -48,8 +48,7 @@ def run(args: argparse.Namespace) -> None:
     seconds = time.perf_counter() - start
 
     if signals.column_names is not None and sparse.issparse(table):
-        given = signals.row_names if nodes == "rows" else signals.column_names
-        graph = replace(graph, node_names=tuple(given or ()))
+        graph = replace(graph, node_names=tuple(signals.names_of(nodes) or ()))
 
     # The summary waits for the fit, so that an error is the only line.
     names = [str(name) for name in graph.node_names]

@@ -53,6 +53,9 @@ class Signals:
     notes: list[str] = field(default_factory=list)  # every choice the reader made
     usual_nodes: str | None = None  # where the file tells which side is time: the other
 
+    def names_of(self, nodes: str) -> list[str] | None:
+        return self.row_names if nodes == "rows" else self.column_names
+
     def transposed(self) -> "Signals":
         nodes = self.usual_nodes and {"rows": "columns", "columns": "rows"}[self.usual_nodes]
         return Signals(self.values.T, self.column_names, self.row_names, self.notes, nodes)

@@ -30,7 +30,7 @@ def _is_blank_above(matrix: NDArray[Any]) -> bool:
 
 
 def looks_like_distances(values: NDArray[Any]) -> bool:
-    if not _is_square(values) or values[0, 0] > ROUNDING * values[0].max():
+    if not is_square(values) or values[0, 0] > ROUNDING * values[0].max():
         return False
     bar = ROUNDING * float(values.max())
     mostly_zeros = 2 * np.count_nonzero(values[0]) < len(values)
@@ -41,7 +41,7 @@ def looks_like_distances(values: NDArray[Any]) -> bool:
 
 def looks_like_covariance(values: NDArray[Any]) -> bool:
     """Symmetric, with no correlation past 1. Whether it is definite would take too long to tell."""
-    if not _is_square(values) or not (values.diagonal() >= 0).all():
+    if not is_square(values) or not (values.diagonal() >= 0).all():
         return False
     spreads, related = np.sqrt(values.diagonal().astype(float)), False
     for at in (slice(1), *blocks(values)):  # the first row dismisses nearly all signals
@@ -54,13 +54,13 @@ def looks_like_covariance(values: NDArray[Any]) -> bool:
     return related and bool(values.min() < values.max())
 
 
-def _is_square(values: NDArray[Any]) -> bool:
+def is_square(values: NDArray[Any]) -> bool:
     return values.shape[0] == values.shape[1] >= _LEAST_NODES
 
 
 def warn_if_not_signals(values: NDArray[Any]) -> None:
     """The rows of such a matrix are signals of a kind, but seldom the ones that were meant."""
-    values = mirrored(values) if _is_square(values) else values
+    values = mirrored(values) if is_square(values) else values
     if looks_like_distances(values):
         message = Message(
             "`X` is symmetric or a triangle, with a zero diagonal, like a matrix of distances, but "

@@ -17,7 +17,7 @@ def as_texts(labels: Iterable[Any]) -> list[str]:
 
 def tell_nodes_apart(signals: Signals, nodes: str) -> None:
     """The repeats of a name become name-1, name-2 and so on, as in anndata."""
-    names = (signals.row_names if nodes == "rows" else signals.column_names) or []
+    names = signals.names_of(nodes) or []
     if len(taken := set(names)) == len(names):
         return
     seen, renamed = Counter[str](), []

@@ -6,7 +6,7 @@ from scipy import sparse
 from mugl._cli.messages import count, quote
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._input.arrays import as_labelled
-from mugl._input.square import looks_like_covariance, looks_like_distances, mirrored
+from mugl._input.square import is_square, looks_like_covariance, looks_like_distances, mirrored
 
 
 def complete(signals: Signals, options: ReadOptions) -> None:
@@ -18,8 +18,7 @@ def complete(signals: Signals, options: ReadOptions) -> None:
                 "If they are signals, leave the flag out.".format(*signals.values.shape)
             )
         return  # the library says why
-    names = signals.row_names if options.nodes == "rows" else signals.column_names
-    signals.row_names = signals.column_names = names
+    signals.row_names = signals.column_names = signals.names_of(options.nodes)
     if options.covariance:
         _complete_covariance(signals)
     elif sparse.issparse(signals.values):
@@ -67,7 +66,7 @@ def _complete_covariance(signals: Signals) -> None:
 def refuse_triangle(signals: Signals) -> None:
     """Its blank half or diagonal would pass for gaps, and the advice for those would mislead."""
     values = signals.values
-    if sparse.issparse(values) or not values.shape[0] == values.shape[1] > 2:
+    if sparse.issparse(values) or not is_square(values):
         return
     blank, upper = np.isnan(values), np.triu(np.ones(values.shape, bool), 1)
     hollow = blank.diagonal().all() and np.array_equal(values, values.T, equal_nan=True)

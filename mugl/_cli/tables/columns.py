@@ -34,7 +34,7 @@ _DRESSED_NUMBER = re.compile(
     r"[<>~≈≤≥$€£¥(]*\s*[-+]?(?P<number>\d[\d.,]*)\s*(?P<unit>[^\d_]{0,6})|#[A-Z/0]+[!?]"
 )
 _LEAST_CYCLE = 9  # of a counter among the measurements. A shorter cycle may be a state
-_MOST_CODES, _MOST_ROWS = 8, 12  # that an error lists. A longer list is no remedy
+_MOST_CODES, MOST_ROWS = 8, 12  # that an error lists. A longer list is no remedy
 
 
 class Role(Enum):
@@ -73,21 +73,21 @@ class Table(NamedTuple):
     """Some columns' cells as text. It may read the file again."""
 
 
-def select(columns: Sequence[Column], keys: Sequence[str], option: str) -> list[int]:
-    """Return the positions of columns given by name or else by number."""
-    positions = []
+def select(columns: Sequence[Column], keys: Sequence[str], option: str) -> list[Column]:
+    """The columns given by name, or else by their number in the file."""
+    chosen = []
     for key in keys:
-        found = [column.position for column in columns if column.name == key.strip()]
-        if not found and key.isdecimal() and 1 <= int(key) <= len(columns):
-            found = [int(key) - 1]
+        found = [column for column in columns if column.name == key.strip()]
+        if not found and key.isdecimal():
+            found = [column for column in columns if column.position == int(key) - 1]
         if not found:
             known = listing([str(column) for column in columns])
             raise ValueError(
                 f"there is no column {quote(key)}. {flag(option)} takes names or numbers from 1, "
                 f"with spaces between them; the columns are {known}."
             )
-        positions += found
-    return positions
+        chosen += found
+    return chosen
 
 
 def assign_roles(
@@ -166,7 +166,7 @@ def _about_text(flawed: Sequence[Column], may_be_labels: bool, may_go: bool = Tr
         remedy += f", mark it as a gap with {flag('na_values', *words)}"
     elif may_be_labels and len(flawed) == 1:
         remedy += f", take it as labels with {flag('labels', column.key)}"
-    if few and len(rows) <= _MOST_ROWS:
+    if few and len(rows) <= MOST_ROWS:
         ways.insert(0, flag("skip_rows", *map(str, rows)))
     remedy += f", or leave it out with {' or '.join(ways)}" if ways else ""
     return f"row {row}, column {column} holds {quote(text)}, which is not a number. {remedy}."

@@ -93,8 +93,9 @@ def combined(keys: Sequence[Key]) -> Key:
     if len(keys) == 1:
         return keys[0]
     codes = joined(*(key.codes for key in keys))
-    first = np.unique(codes, return_index=True)[1]
-    names = [" ".join(f"{key.column.key}={key.shown(i)}" for key in keys) for i in first]
+    names = [
+        " ".join(f"{key.column.key}={key.shown(i)}" for key in keys) for i in first_rows(codes)
+    ]
     column = Column(keys[0].column.position, ",".join(key.column.key for key in keys))
     return Key(column, codes, np.array(names, object)[codes], False)
 
@@ -102,6 +103,10 @@ def combined(keys: Sequence[Key]) -> Key:
 def numbered(values: np.ndarray) -> np.ndarray:
     _, first, codes = np.unique(values, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[codes]
+
+
+def first_rows(codes: np.ndarray) -> list[int]:
+    return np.unique(codes, return_index=True)[1].tolist()
 
 
 def n_distinct(codes: np.ndarray) -> int:

@@ -7,12 +7,19 @@ import numpy as np
 
 from mugl._cli.messages import count, flag, listing, one_line, quote
 from mugl._cli.signals import ReadOptions, Signals
-from mugl._cli.tables.columns import Column, Table, require_numbers
-from mugl._cli.tables.keys import Key, combined, joined, n_distinct, read_keys, signal_keys
+from mugl._cli.tables.columns import MOST_ROWS, Table, require_numbers, select
+from mugl._cli.tables.keys import (
+    Key,
+    combined,
+    first_rows,
+    joined,
+    n_distinct,
+    read_keys,
+    signal_keys,
+)
 from mugl._cli.tables.square import by_name
 from mugl._support import memory
 
-_MOST_ROWS = 12  # that an error lists
 _BYTES_PER_CELL = 24  # of the wide table, with the copies that reading makes
 
 
@@ -20,8 +27,9 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
     """The signals are told apart by `labels`, or else by the columns that serve."""
     node_key, value_key = options.long or ("", "")
     whole = any(column.name == node_key.strip() for column in table.columns)
-    names = [_column(table, key) for key in ([node_key] if whole else node_key.split(","))]
-    if (value := _column(table, value_key)) in names:
+    wanted = [node_key] if whole else node_key.split(",")
+    *names, value = (select(table.columns, [key], "long")[0] for key in (*wanted, value_key))
+    if value in names:
         raise ValueError("--long takes two columns: the nodes' names, and then their values.")
     require_numbers(value)
     others = [column for column in table.columns if column not in (*names, value)]
@@ -50,28 +58,13 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
     return wide if options.nodes == "columns" else wide.transposed()
 
 
-def _column(table: Table, key: str) -> Column:
-    named = [column for column in table.columns if column.name == key.strip()]
-    numbered = [column for column in table.columns if str(column.position + 1) == key]
-    if not (found := named or numbered):
-        raise ValueError(
-            f"there is no column {quote(key)}. --long takes two names, or numbers from 1; the "
-            f"columns are {listing([str(column) for column in table.columns])}."
-        )
-    return found[0]
-
-
-def _first_rows(codes: np.ndarray) -> list[int]:
-    return np.unique(codes, return_index=True)[1].tolist()
-
-
 def _leave_out(rows: np.ndarray) -> str:
-    few = len(rows) <= _MOST_ROWS
+    few = len(rows) <= MOST_ROWS
     return f", or add {flag('skip_rows', *map(str, rows))}" if few else ""
 
 
 def _require_filled(key: Key, rows: np.ndarray) -> None:
-    blank = [key.codes[i] for i in _first_rows(key.codes) if key.shown(i) in ("", "nan")]
+    blank = [key.codes[i] for i in first_rows(key.codes) if key.shown(i) in ("", "nan")]
     if blank:
         rows = rows[np.isin(key.codes, blank)]
         raise ValueError(f"row {rows[0]} has no {key.column}. Fill it in{_leave_out(rows)}.")
@@ -81,7 +74,7 @@ def _require_no_repeat(node: Key, keys: list[Key], signals: np.ndarray, rows: np
     cells = joined(signals, node.codes)
     if n_distinct(cells) == len(cells):
         return
-    first = np.array(_first_rows(cells))[cells]
+    first = np.array(first_rows(cells))[cells]
     repeats = np.flatnonzero(first != np.arange(len(cells)))
     i = int(repeats[0])
     place = " and ".join(f"{key.column} {quote(key.shown(i))}" for key in (node, *keys))
@@ -98,8 +91,8 @@ def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray)
     memory.require(_BYTES_PER_CELL * shape[0] * shape[1], what, "Save fewer of either.")
     wide = np.full(shape, np.nan)
     wide[signals, node.codes] = values
-    names = [one_line(node.shown(i)) for i in _first_rows(node.codes)]
-    times = [" ".join(key.shown(i) for key in keys) for i in _first_rows(signals)]
+    names = [one_line(node.shown(i)) for i in first_rows(node.codes)]
+    times = [" ".join(key.shown(i) for key in keys) for i in first_rows(signals)]
     rows, columns = (~np.isnan(wide).all(axis=axis) for axis in (1, 0))
     if not columns.any():
         raise ValueError("its column of values is empty. Check --long.")

@@ -61,9 +61,9 @@ def wanted_columns(
     labels = None
     if options.labels is not None:
         keys = [] if list(options.labels) == ["none"] else options.labels
-        labels = select(everything, keys, "labels")
+        labels = [column.position for column in select(everything, keys, "labels")]
     unwanted = set(select(everything, options.skip_columns, "skip_columns"))
-    return [column for column in everything if column.position not in unwanted], labels
+    return [column for column in everything if column not in unwanted], labels
 
 
 def as_signals(
