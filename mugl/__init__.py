@@ -24,7 +24,7 @@ from mugl._support.records import ConvergenceWarning
 from mugl._tools.clustering import spectral_clustering
 from mugl._windows import learn_graph_windows
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceWarning",

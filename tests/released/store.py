@@ -10,16 +10,26 @@ from pathlib import Path
 
 import calls
 import calls_638883b
+import calls_c5d850e
 import numpy as np
 from scipy import sparse
 
 HERE = Path(__file__).resolve().parent
-RELEASES = {"e2c9a02": [calls], "638883b": [calls, calls_638883b]}
+RELEASES = {
+    "e2c9a02": [calls],
+    "638883b": [calls, calls_638883b],
+    "c5d850e": [calls, calls_638883b, calls_c5d850e],
+}
+KINDS_OF_GRAPH = "GRAPHS", "OUTAGES", "FLOORED", "REFINED"
 
 
 def table(release, name):
-    """GRAPHS, FLOORED or OBJECTS, with all the calls of a release."""
+    """OBJECTS, or a kind of graph, with all the calls of a release."""
     return {k: call for part in RELEASES[release] for k, call in getattr(part, name, {}).items()}
+
+
+def graphs(release):
+    return {k: call for kind in KINDS_OF_GRAPH for k, call in table(release, kind).items()}
 
 
 def answers(release, objects):
@@ -34,7 +44,7 @@ def store(release):
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, 4))
     np.savez_compressed(folder / "answers.npz", **answers(release, objects))
     results = {}
-    for name, call in (table(release, "GRAPHS") | table(release, "FLOORED")).items():
+    for name, call in graphs(release).items():
         graph = call()
         edges = sparse.triu(graph.adjacency, format="coo")
         results[f"{name}.pairs"] = np.array([edges.row, edges.col], dtype=np.int16)

@@ -4,15 +4,16 @@ import functools
 import pickle
 
 import calls
-import calls_638883b
 import numpy as np
 import pytest
 from scipy import sparse
-from store import HERE, RELEASES, answers, table
+from store import HERE, RELEASES, answers, graphs, table
 
 import mugl
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning", "ignore:.*left without edges"
+)
 OBJECTS = table([*RELEASES][-1], "OBJECTS")
 VALUES = {"step_rule", "regularizer", "scores", "log_det", "log_det_auto"}
 
@@ -54,12 +55,12 @@ def test_nothing_stored_goes_unchecked():
     for release in RELEASES:
         with np.load(HERE / release / "graphs.npz") as stored:
             names = {key.partition(".")[0] for key in stored}
-        assert names == {*table(release, "GRAPHS"), *table(release, "FLOORED")}
+        assert names == set(graphs(release))
 
 
-@pytest.mark.parametrize(("release", "name"), each("GRAPHS"))
+@pytest.mark.parametrize(("release", "name"), each("GRAPHS") + each("OUTAGES"))
 def test_explicit_parameters_give_the_released_graph(release, name):
-    graph = table(release, "GRAPHS")[name]()
+    graph = graphs(release)[name]()
     expected, values = stored_graph(release, name, len(graph.node_names))
     assert abs(sparse.triu(graph.adjacency) - expected).max() <= 1e-5 * expected.max()
     np.testing.assert_allclose([graph.objective, graph.worst_case_risk], values, rtol=1e-6)
@@ -77,6 +78,17 @@ def test_a_floor_gives_the_released_graph_within_its_band(release, name):
     assert abs(sparse.triu(graph.adjacency) - expected).sum() / 2 <= 0.06 * expected.sum()
     assert graph.worst_case_risk == pytest.approx(risk, rel=0.08)
     assert graph.converged and graph.exact
+
+
+@pytest.mark.parametrize(("release", "name"), each("REFINED"))
+def test_a_refined_graph_stays_like_the_released_one(release, name):
+    """Its weights may improve. But their total stays, and most of it on the same pairs."""
+    graph = table(release, "REFINED")[name]()
+    expected, _ = stored_graph(release, name, len(graph.node_names))
+    weights = sparse.triu(graph.adjacency, format="csr")
+    assert weights.sum() == pytest.approx(expected.sum(), rel=0.01)
+    assert weights.minimum(expected).sum() >= 0.7 * expected.sum()
+    assert graph.refined and graph.converged and graph.exact
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -107,10 +119,10 @@ def test_stored_objects_lack_no_attribute(release, name):
     assert repr(old).partition("nodes,")[0] == repr(new).partition("nodes,")[0]
 
 
-@pytest.mark.parametrize("name", calls_638883b.TRANSFORMERS)
-def test_a_stored_transformer_can_be_fitted_again(name):
-    _, X, new = calls_638883b.TRANSFORMERS[name]
-    old, fresh = load("638883b", f"{name}_transformer"), made(f"{name}_transformer")
+@pytest.mark.parametrize(("release", "name"), each("TRANSFORMERS"))
+def test_a_stored_transformer_can_be_fitted_again(release, name):
+    _, X, new = table(release, "TRANSFORMERS")[name]
+    old, fresh = load(release, f"{name}_transformer"), made(f"{name}_transformer")
     np.testing.assert_allclose(old.fit(X).transform(new).toarray(), fresh.transform(new).toarray())
 
 
