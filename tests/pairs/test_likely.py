@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
@@ -47,8 +47,12 @@ def random_clusters(rng, m, depth, coded):
 
 
 def lists_of(lists, nodes):
-    ends = (lists.hand_out(np.int32([i]), np.inf, 0) for i in nodes)
-    return [head + tail - i for i, (head, tail) in zip(nodes, ends, strict=True)]
+    """In their stored order, which a join follows where scores are nearly tied."""
+    stored = [np.array(lists.partner[i][: lists.size[i]]) for i in nodes]
+    for i, mine in zip(nodes, stored, strict=True):
+        head, tail = lists.hand_out(np.int32([i]), np.inf, 0)
+        assert sorted(head + tail - i) == sorted(mine)
+    return stored
 
 
 def level_of(scores, count):
@@ -92,6 +96,8 @@ def test_a_visit_keeps_the_best_of_each_lane(seed, m, depth, coded, count):
 
 @settings(max_examples=12)
 @given(seeds, st.integers(40, 200), st.integers(1, 150), st.booleans())
+@example(222, 169, 1, False)  # a list's last two scores are nearly tied
+@example(1, 126, 25, True)  # so are the last of a circle and the next
 def test_lists_take_the_best_of_visits_and_joins_and_find_their_levels(seed, m, depth, coded):
     rng = np.random.default_rng(seed)
     points, starts, leaves = random_clusters(rng, m, depth, coded)

@@ -30,9 +30,10 @@ cdef class Shortlists:
     cdef readonly Points points
     cdef int length
     cdef double count
-    cdef int32_t[:, ::1] partner, circle
+    cdef readonly int32_t[:, ::1] partner
+    cdef int32_t[:, ::1] circle
     cdef float[:, ::1] product  # the score before the bars
-    cdef int32_t[::1] size
+    cdef readonly int32_t[::1] size
     cdef float[::1] level_view, gain_view
     cdef readonly object level, gain
 
@@ -280,8 +281,12 @@ cdef inline int fullness(int length) noexcept nogil:
 
 
 cdef inline float level_for(int n, const float* sorted, double count) noexcept nogil:
-    """The last score, if the list is too short for that effective number."""
+    """The least score, if the list is too short for that effective number.
+
+    That need not be the last: scores are sorted by their first four digits only.
+    """
     cdef double total = 0, squares = 0, drop, excess, spread
+    cdef float least = sorted[0] if n else 0
     cdef int k
     for k in range(1, n):  # the first k scores, less the next
         drop = <double>sorted[0] - sorted[k]
@@ -289,5 +294,5 @@ cdef inline float level_for(int n, const float* sorted, double count) noexcept n
         if k > count and excess * excess > count * (drop * (excess - total) + squares):
             spread = max(squares / k - total * total / k / k, 0.0)
             return <float>(sorted[0] - total / k - sqrt(count * spread / (k - count)))
-        total, squares = total + drop, squares + drop * drop
-    return sorted[n - 1] if n else 0
+        total, squares, least = total + drop, squares + drop * drop, min(least, sorted[k])
+    return least
