@@ -13,7 +13,7 @@ from mugl._fitting.problem import MOST_STORED_NODES, Problem
 from mugl._input.arrays import Labelled, Labels
 from mugl._input.mask import allowed_pairs
 from mugl._input.metric import prepare_for
-from mugl._input.signals import Recipe, Signals, drops_most, plain_labels
+from mugl._input.signals import Recipe, Signals, drops_most, judge_record, plain_labels
 from mugl._input.usable import Flags, Rules, usable_part
 from mugl._pairs.sliding import SlidingSums
 from mugl._result.graph import LearnedGraph
@@ -74,12 +74,14 @@ class WindowFits:
         return graph
 
     def warn_of_losses(self) -> None:
+        record, reading = Labelled(self._values, None, self._times), self._reading
+        judge_record(record, self._names, reading.nodes, self._rules.centred, reading.standardize)
         if message := self._losses.message():
             checks.warn(message, UserWarning)
 
     def _prepared(self, window: Labelled) -> Signals:
         nodes, metric, center, standardize, missing = self._reading
-        signals = prepare_for(metric, window, "rows", center, standardize, missing)
+        signals = prepare_for(metric, window, "rows", center, standardize, missing, judge=False)
         return signals._replace(recipe=signals.recipe._replace(nodes=nodes))
 
     def _fit(

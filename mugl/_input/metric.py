@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from mugl._input.arrays import Labels
+from mugl._input.dominance import Given, warn_if_sparse_dominated
 from mugl._input.outages import whole_record_moments
 from mugl._input.signals import (
     Recipe,
     Signals,
     blocks,
     check_layout,
-    constant_node,
     node_label,
     prepare,
+    require_varying,
 )
 from mugl._input.sparse_signals import SparseValues, divide_rows, row_moments, sparse_rows
 from mugl._input.square import warn_if_not_signals
@@ -28,20 +29,26 @@ METRICS = ("euclidean", "cosine", "correlation", "precomputed")
 
 
 def prepare_for(
-    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str
+    metric: str,
+    X: Any,
+    nodes: str,
+    center: bool,
+    standardize: bool,
+    missing: str,
+    judge: bool = True,
 ) -> Signals:
-    """Signals whose mean squared differences measure `metric`."""
+    """Signals whose mean squared differences measure `metric`. `judge` is that of `prepare`."""
     center = checks.flag(center, "center") or metric == "correlation"
     if type(X) is not np.ndarray and (
-        signals := _prepare_sparse(metric, X, nodes, center, standardize, missing)
+        signals := _prepare_sparse(metric, X, nodes, center, standardize, missing, judge)
     ):
         return signals
-    signals = prepare(X, nodes, center, standardize, missing, warn_if_not_signals)
+    signals = prepare(X, nodes, center, standardize, missing, warn_if_not_signals, judge)
     return signals if metric == "euclidean" else _at_unit_length(signals, metric)
 
 
 def _prepare_sparse(
-    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str
+    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str, judge: bool
 ) -> Signals | None:
     """None for whatever the dense route should take, and so word the errors of."""
     center = center or checks.flag(standardize, "standardize")
@@ -50,8 +57,10 @@ def _prepare_sparse(
     check_layout(nodes, missing)
     (m, n), names, scale = matrix.shape, range(matrix.shape[0]), None
     means, lengths = row_moments(matrix, center)
-    if standardize and not lengths.all():
-        raise constant_node(names, int(lengths.argmin()))
+    if standardize:
+        require_varying(names, lengths == 0)
+    if judge:
+        warn_if_sparse_dominated(Given(matrix, nodes, names, dtype=X.dtype))
     if metric != "euclidean" or standardize:
         scale = np.where(lengths > 0, lengths, 1) / (math.sqrt(n) if metric == "euclidean" else 1)
         divide_rows(matrix, scale)

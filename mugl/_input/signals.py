@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mugl._input.arrays import Labelled, Labels, as_labelled
-from mugl._input.finite import all_finite
+from mugl._input.dominance import Given, Ranges, warn_if_dominated
 from mugl._input.labels import only_columns, positions
 from mugl._input.outages import whole_record_moments
+from mugl._input.ranges import signal_ranges
 from mugl._support import checks, memory
-from mugl._support.message import Message
+from mugl._support.message import Finding, Message, listed
 from mugl._support.records import Floats, Indices
 
 # The kernels read these types in place. Others widen to the narrowest one that loses nothing.
 _KERNEL_TYPES = {"d": "d", "f": "f", "h": "h", "B": "B", "?": "B", "b": "h", "H": "f", "e": "f"}
+_MOST_NAMED = 10  # nodes in a message
 _AVOID_COPY = Message(
     'Pass a C-ordered float32, float64, int16 or uint8 array with `nodes="rows"`.'
 )
@@ -62,14 +64,19 @@ def check_layout(nodes: str, missing: str) -> None:
     checks.choice(missing, "missing", ("raise", "drop", "pairwise"))
 
 
-def constant_node(names: Labels, i: int) -> ValueError:
-    return ValueError(
-        Message(
-            "`standardize=True` cannot scale {node}, which is constant. Remove it, or use "
-            "`center=True` instead.",
-            node=node_label(names, i),
+def some_nodes(names: Labels, nodes: Indices) -> str:
+    return listed("node", [repr(names[i]) for i in nodes[:_MOST_NAMED].tolist()], len(nodes))
+
+
+def require_varying(names: Labels, constant: NDArray[np.bool_]) -> None:
+    if len(nodes := np.flatnonzero(constant)):
+        fault = Message(
+            "`standardize=True` cannot scale {which}, {clause} constant.",
+            which=some_nodes(names, nodes),
+            clause="which is" if len(nodes) == 1 else f"as these {len(nodes):,} are",
         )
-    )
+        remedy = Message("Remove {it}.", it="it" if len(nodes) == 1 else "them")
+        raise ValueError(Finding(fault, remedy, nodes=nodes))
 
 
 def prepare(
@@ -79,8 +86,12 @@ def prepare(
     standardize: bool,
     missing: str,
     inspect: Callable[[NDArray[Any]], None] | None = None,
+    judge: bool = True,
 ) -> Signals:
-    """The signals of a fit. `inspect` sees them before any centring."""
+    """The signals of a fit. `inspect` sees them before any centring.
+
+    Without `judge`, it is for the caller to warn of signals or values that decide the graph.
+    """
     check_layout(nodes, missing)
     center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
     table = by_node(as_labelled(X, "X"), nodes, "X")
@@ -96,7 +107,7 @@ def prepare(
             )
         )
     names: Labels = range(m) if table.rows is None else plain_labels(table.rows)
-    values, has_gaps = _without_gaps(table, names, missing, "X")
+    values, has_gaps, by_signal, kept = _without_gaps(table, names, missing, "X")
     _warn_of_dropped(values.shape[1], table.values.shape[1])
     if table.rows is not None:
         warn_of_repeats(names)
@@ -108,11 +119,32 @@ def prepare(
         )
     if inspect is not None and not has_gaps:
         inspect(values)
-    if not (center or standardize):
+    ranges = _node_ranges(values) if center or standardize else None
+    if ranges and standardize:
+        require_varying(names, ranges[1] / 2 == ranges[0] / 2)
+    if judge:
+        given = Given(values, nodes, names, table.columns, kept, table.values.dtype)
+        warn_if_dominated(given, by_signal, ranges, standardize)
+    if ranges is None:
         return Signals(values, names, Recipe(nodes, missing), has_gaps)
-    values, offset, scale = _normalised(values, names, standardize, has_gaps)
+    values, offset, scale = _normalised(values, ranges, standardize, has_gaps)
     stretch = _correct_for_outages(values, offset, scale) if has_gaps else None
     return Signals(values, names, Recipe(nodes, missing, offset, scale), has_gaps, stretch)
+
+
+def judge_record(table: Labelled, names: Labels, nodes: str, centred: bool, scaled: bool) -> None:
+    """The warning that `prepare` leaves out without `judge`. `table` has one row per node."""
+    values = _kernel_ready(table.values)
+    given = Given(values, nodes, names, table.columns, None, table.values.dtype)
+    ranges = _node_ranges(values) if centred else None
+    warn_if_dominated(given, signal_ranges(values)[:2], ranges, scaled)
+
+
+def _node_ranges(values: NDArray[Any]) -> Ranges:
+    low, high = np.empty((2, len(values)))
+    for block in blocks(values):
+        low[block], high[block] = np.fmin.reduce(values[block], 1), np.fmax.reduce(values[block], 1)
+    return low, high
 
 
 def drops_most(kept: int, total: int) -> bool:
@@ -157,7 +189,7 @@ def prepare_like(X: Any, names: Labels, recipe: Recipe, name: str) -> Signals:
     if recipe.idle is not None:  # so that their gaps cost the others no signal
         table = table._replace(values=table.values.copy())
         table.values[recipe.idle] = 0
-    values, has_gaps = _without_gaps(table, names, recipe.missing, name)
+    values, has_gaps = _without_gaps(table, names, recipe.missing, name)[:2]
     if recipe.offset is not None:
         values = values - recipe.offset[:, None]
     if recipe.scale is not None:
@@ -209,18 +241,14 @@ def blocks(values: NDArray[Any]) -> list[slice]:
     return [slice(start, start + step) for start in range(0, len(values), step)]
 
 
-def _all_finite(values: NDArray[Any]) -> bool:
-    if values.dtype.kind != "f":
-        return True
-    return all_finite(values.reshape(-1))
-
-
 def _without_gaps(
     table: Labelled, names: Labels, missing: str, name: str
-) -> tuple[NDArray[Any], bool]:
+) -> tuple[NDArray[Any], bool, Ranges, Indices | None]:
+    """The values, whether gaps remain, the signals' ranges, and those kept if any is dropped."""
     values = _kernel_ready(table.values)
-    if _all_finite(values):
-        return values, False
+    low, high, finite = signal_ranges(values)
+    if finite:
+        return values, False, (low, high), None
 
     def first(flags: NDArray[np.bool_]) -> str:
         signal = int(flags.any(axis=0).argmax())
@@ -252,7 +280,7 @@ def _without_gaps(
             Message("`{name}` has no value at all: every entry is missing (NaN).", name=name)
         )
     if missing == "pairwise":
-        return values.astype(np.float64, copy=False), True
+        return values.astype(np.float64, copy=False), True, (low, high), None
     complete = ~gaps.any(axis=0)
     if not complete.any():
         worst = int(gaps.sum(axis=1).argmax())
@@ -264,11 +292,12 @@ def _without_gaps(
                 name=name,
             )
         )
-    return np.ascontiguousarray(values[:, complete]), False
+    kept = np.flatnonzero(complete)
+    return np.ascontiguousarray(values[:, kept]), False, (low[kept], high[kept]), kept
 
 
 def _normalised(
-    values: NDArray[Any], names: Labels, standardize: bool, has_gaps: bool
+    values: NDArray[Any], ranges: Ranges, standardize: bool, has_gaps: bool
 ) -> tuple[Floats, Floats, Floats | None]:
     memory.require(8.0 * values.size, "A centred copy of the signals", "Centre them in place.")
     out, mean = np.empty(values.shape), np.nanmean if has_gaps else np.mean
@@ -276,12 +305,10 @@ def _normalised(
     for block in blocks(values):
         rows = out[block]
         rows[:] = values[block]
-        low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+        low, high = ranges[0][block], ranges[1][block]
         # From the mid-range first, so that neither a large offset nor a large unit spoils the sums.
         middle, width = low / 2 + high / 2, high / 2 - low / 2
         rows -= middle[:, None]
-        if standardize and not width.all():
-            raise constant_node(names, block.start + int(width.argmin()))
         if standardize:
             rows /= width[:, None]
         shift = mean(rows, axis=1)

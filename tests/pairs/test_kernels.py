@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from problems import pairs_of
 from scipy.spatial.distance import pdist
 
-from mugl._input.finite import all_finite
 from mugl._pairs import distances, lists
 from mugl._pairs.costs import SignalCosts, every_pair
 from mugl._pairs.search import linear, searched
@@ -34,14 +33,6 @@ def test_distances(seed, m, n, kind):
     costs.rows.all_pairs(in_parts, m // 3, m)
     costs.rows.all_pairs(in_parts, 0, m // 3)
     np.testing.assert_allclose(in_parts, z, rtol=1e-13)
-
-
-@given(seeds, st.integers(1, 100), st.sampled_from("df"), st.sampled_from([0, np.nan, -np.inf]))
-def test_looking_for_nan(seed, n, kind, value):
-    rng = np.random.default_rng(seed)
-    values = (np.finfo(kind).max * rng.uniform(-1, 1, n)).astype(kind)
-    values[rng.integers(n)] = value
-    assert all_finite(values) == np.isfinite(values).all()
 
 
 def test_byte_distances_do_not_overflow():
