@@ -13,6 +13,9 @@ ROUNDING = 1e-3
 """Of the largest distance: the root of a float32 error in a squared one."""
 _LEAST_NODES = 3  # a smaller matrix of signals may be symmetric by chance
 _PRINTED = 0.01  # how far a correlation may pass 1, in a covariance that was printed in few digits
+_ZEROED = Message(
+    " If it holds correlations, whose diagonal stands for 1, use `learn_graph_from_moments`."
+)
 
 
 def mirrored(matrix: NDArray[Any]) -> NDArray[Any]:
@@ -64,11 +67,22 @@ def warn_if_not_signals(values: NDArray[Any]) -> None:
     if looks_like_distances(values):
         message = Message(
             "`X` is symmetric or a triangle, with a zero diagonal, like a matrix of distances, but "
-            'was read as signals. If it holds distances, pass `metric="precomputed"`.'
+            'was read as signals. If it holds distances, pass `metric="precomputed"`.{otherwise}',
+            otherwise=_ZEROED if values.max() <= 1 else "",
         )
         checks.warn(message, UserWarning)
+    elif _looks_like_zeroed_correlations(values):
+        template = "`X` is symmetric or a triangle, with a zero diagonal, but was read as signals."
+        checks.warn(Message(template + "{remedy}", remedy=_ZEROED), UserWarning)
     else:
         warn_if_covariance(values)
+
+
+def _looks_like_zeroed_correlations(values: NDArray[Any]) -> bool:
+    """With some below 0, which no distance is."""
+    if not is_square(values) or values.diagonal().any() or not -1 <= values.min() < 0:
+        return False
+    return looks_like_covariance(values + np.eye(len(values), dtype=values.dtype))
 
 
 def warn_if_covariance(values: NDArray[Any]) -> None:

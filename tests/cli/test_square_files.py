@@ -121,6 +121,25 @@ def test_a_list_of_pairs(tmp_path):
     np.testing.assert_array_equal(signals.values, DISTANCES)
 
 
+@pytest.mark.parametrize("name", ["n{}", "{}", "{:05}"])
+@pytest.mark.parametrize("m", [40, 2000])
+def test_a_thin_list_of_pairs_is_held_as_a_list(tmp_path, capsys, name, m):
+    k = np.arange(5 * m)
+    head, tail, km = k // 5, (k // 5 + 1 + k % 5) % m, np.random.default_rng(0).random(len(k))
+    km[:2] = 0, np.nan
+    ends = {"from": map(name.format, head), "to": map(name.format, tail)}
+    pd.DataFrame({**ends, "km": km}).to_csv(path := tmp_path / "in.csv", index=False)
+    flags = "--long from km --metric precomputed"
+    assert read(path, flags).values.size == (len(k) - 1 if m > 40 else m * m)
+    assert main(["learn", str(path), *flags.split(), "-q"]) == 0
+    edges = pd.read_csv(io.StringIO(capsys.readouterr().out), dtype={"source": str, "target": str})
+    listed = sparse.coo_array((km[k != 1], (head[k != 1], tail[k != 1])), (m, m))
+    weights = mugl.learn_graph(listed, metric="precomputed").adjacency
+    places = tuple(edges[end].str.lstrip("n").astype(int) for end in ("source", "target"))
+    assert 2 * len(edges) == weights.nnz
+    np.testing.assert_allclose(edges.weight, weights.toarray()[places], 1e-6)
+
+
 def test_nodes_may_be_named_by_numbers(tmp_path):
     numbers = [10107, 14593, 11850, 83443, 66093, 25785]
     matrix = pd.DataFrame(SIGNALS.cov().to_numpy(), pd.Index(numbers, name="permno"), numbers)

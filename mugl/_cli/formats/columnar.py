@@ -1,7 +1,10 @@
-"""Parquet and Arrow's files and streams, by pyarrow. Their columns are judged as in any table."""
+"""Parquet, Arrow and JSON Lines, by pyarrow. Their columns are judged as in any table."""
 
+import re
 import warnings
+from codecs import BOM_UTF8
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +15,6 @@ from mugl._cli.messages import flag
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.tables.cells import cell_text
 from mugl._cli.tables.columns import Column, Table
-from mugl._cli.tables.names import is_label
 from mugl._cli.tables.table import as_signals, read_into, wanted_columns
 from mugl._input.libraries import arrow_floats, arrow_index, is_arrow_number
 from mugl._input.vectors import holds_vectors, stacked
@@ -21,31 +23,50 @@ from mugl._support.extras import require
 
 SUFFIXES = ".parquet", ".pq", ".feather", ".arrow", ".arrows", ".ipc"
 _BYTES_PER_CELL = 24  # as Arrow holds it, as a column and in the matrix
+_JSON_RECORD = re.compile(rb'\s*\{ *"[^\n]*\}\s*\n\s*\{')
+_JSON_BLOCK = 2**22  # bytes
 
 
 def read_columnar(path: Path, options: ReadOptions) -> Signals:
     table, index = _with_index(_load(path))
-    table, rows = _without_skipped(table, options)
+    return _as_signals(*_without_skipped(table, options), index, options)
+
+
+def is_json_lines(data: bytes) -> bool:
+    return _JSON_RECORD.match(data.removeprefix(BOM_UTF8)) is not None
+
+
+def read_json_lines(data: bytes, options: ReadOptions) -> Signals:
+    pyarrow, json = require("pyarrow", "io"), require("pyarrow.json", "io")
+    numbered = enumerate(data.removeprefix(BOM_UTF8).splitlines(), 1)
+    lines = {k: line for k, line in numbered if line.strip() and not options.skips(k)}
+    # A block must hold a whole record.
+    blocks = json.ReadOptions(block_size=_JSON_BLOCK + max(map(len, lines.values()), default=0))
+    with reading_as("JSON Lines"):
+        table = json.read_json(pyarrow.BufferReader(b"\n".join(lines.values())), blocks)
+        table.validate(full=True)
+        if table.num_rows != len(lines):
+            raise ValueError("each line must hold one record")
+    return _as_signals(table, list(lines), [], options)
+
+
+def _as_signals(table: Any, rows: list[int], index: list[str], options: ReadOptions) -> Signals:
     columns, labels = wanted_columns(table.schema.names, options)
     columns.sort(key=lambda column: column.name not in index)  # pandas stores its index last
 
     def cells_of(sources: Sequence[Column]) -> list[list[str]]:
         return [_texts(table.column(column.position)) for column in sources]
 
-    typed, vectors = _typed_as_labels(table), []
+    typed = _typed_as_labels(table)
     for column in columns:
         stored, column.is_index = table.column(column.position), column.name in index
         if holds_vectors(stored):
-            vectors.append(column)
+            column.stacked = partial(_stacked, column, stored)
         elif column.name in typed or _hides_vectors(column, stored):
             column.values, column.n_texts = np.full(len(rows), np.nan), len(rows)
         else:
             cells = arrow_floats(stored) if is_arrow_number(stored.type) else _texts(stored)
             column.values = read_into(column, cells, rows, ".", options.na_values)
-    if vectors:
-        columns = [column for column in columns if column not in vectors]
-        _require_alone(vectors, [c for c in columns if c.position not in (labels or ())])
-        columns += _entries(vectors[0], table.column(vectors[0].position))
     return as_signals(Table(columns, np.array(rows), cells_of), labels, options, {})
 
 
@@ -131,23 +152,11 @@ def _hides_vectors(column: Column, stored: Any) -> bool:
     return hidden
 
 
-def _require_alone(vectors: list[Column], others: list[Column]) -> None:
-    """Numbers beside an embedding are as likely to describe it as to belong to it."""
-    numbers = [c for c in others if not (c.is_index or c.n_texts or is_label(c.name or ""))]
-    if rivals := [column.key for column in vectors[1:] + numbers]:
-        raise ValueError(
-            f"column {vectors[0]} holds a list of numbers in each row. Take it alone with "
-            f"{flag('skip_columns', *rivals)}, or leave it out with "
-            f"{flag('skip_columns', *(column.key for column in vectors))}."
-        )
-
-
-def _entries(column: Column, stored: Any) -> list[Column]:
+def _stacked(column: Column, stored: Any) -> np.ndarray:
     try:
-        entries = stacked(stored, column.key).T
+        return stacked(stored, column.key)
     except ValueError as error:
         raise ValueError(
             f"the lists in column {column} are empty or differ in length. Make them alike, or "
             f"leave it out with {flag('skip_columns', column.key)}."
         ) from error
-    return [Column(column.position, f"{column.name}[{k}]", x) for k, x in enumerate(entries)]

@@ -6,6 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from mugl._cli.formats import arrays, columnar, h5ad, hdf5, netcdf, square, suspects, tenx
+from mugl._cli.formats.declared import with_declared
 from mugl._cli.formats.node_names import tell_nodes_apart
 from mugl._cli.formats.spreadsheets import SheetGrid
 from mugl._cli.formats.unpacking import STANDARD_INPUT, unpacked
@@ -18,8 +19,9 @@ from mugl._cli.tables.text import TextGrid
 _ANY_FILE = {"nodes", "nodes_given", "metric", "covariance", "missing", "na_values", "max_size"}
 _ANY_ARRAY = _ANY_FILE | {"variable"}
 _ANY_TABLE = _ANY_FILE | {"header", "labels", "long", "skip_rows", "skip_columns", "decimal"}
+_ANY_TYPED = _ANY_TABLE - {"header", "decimal"}
 _WORKBOOKS = ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"
-_UNSUPPORTED = ".json", ".zst", ".7z", ".rar", ".tgz", ".tar"
+_UNSUPPORTED = ".zst", ".7z", ".rar", ".tgz", ".tar"
 
 
 @contextmanager
@@ -65,17 +67,28 @@ def _read_file(path: Path, options: ReadOptions) -> Signals:
         _check_flags(options, _ANY_ARRAY, "arrays")
         return _read_variable(path, options)
     if suffix in columnar.SUFFIXES:
-        _check_flags(options, _ANY_TABLE - {"header", "decimal"}, "Parquet and Feather")
+        _check_flags(options, _ANY_TYPED, "Parquet and Feather")
         return columnar.read_columnar(path, options)
     if suffix in _WORKBOOKS:
         _check_flags(options, _ANY_TABLE | {"sheet"}, "workbooks")
         return read_table(SheetGrid(path, options), options)
+    return _read_text(path.read_bytes(), suffix, options)  # once, as a pipe cannot be read again
+
+
+def _read_text(data: bytes, suffix: str, options: ReadOptions) -> Signals:
+    if columnar.is_json_lines(data):
+        _check_flags(options, _ANY_TYPED, "JSON Lines")
+        return columnar.read_json_lines(data, options)
+    if suffix == ".json":
+        raise ValueError(".json files cannot be read. Save it as JSON Lines, CSV, Parquet or .npy.")
     _check_flags(options, _ANY_TABLE | {"delimiter", "encoding"}, "text tables")
-    data = path.read_bytes()  # once, as a pipe cannot be read again
     may_be_words = not _others(options, _ANY_FILE | {"skip_rows", "encoding"})
     if may_be_words and not options.is_square and is_word_vectors(data, suffix, options):
         return read_word_vectors(data, options)
-    return read_table(TextGrid(data, options), options)
+    options, notes = with_declared(data, suffix, options)
+    signals = read_table(TextGrid(data, options), options)
+    signals.notes += notes
+    return signals
 
 
 def _read_variable(path: Path, options: ReadOptions) -> Signals:

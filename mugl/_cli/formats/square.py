@@ -51,9 +51,17 @@ def _complete_distances(signals: Signals) -> None:
 def _complete_covariance(signals: Signals) -> None:
     signals.values = as_labelled(signals.values, "X").values
     _mirror(signals)
-    if np.isnan(signals.values.diagonal()).all() and not (np.abs(signals.values) > 1).any():
+    diagonal = signals.values.diagonal()
+    if not np.nan_to_num(diagonal).any():
+        form = "blank" if np.isnan(diagonal).all() else "zero"
+        if (np.abs(signals.values) > 1).any():
+            raise ValueError(
+                f"its diagonal is {form}, and entries past 1 are no correlations. Fill in the "
+                "variances; or, if it holds distances, use --metric precomputed in place of "
+                "--covariance."
+            )
         signals.values = np.where(np.eye(len(signals.values)), 1, signals.values)
-        signals.notes.append("Diagonal: blank, and taken as a correlation's")
+        signals.notes.append(f"Diagonal: {form}, and taken as a correlation's")
     if not (known := np.isfinite(signals.values)).all():
         worst = int(known.sum(axis=0).argmin())
         name = quote(signals.column_names[worst] if signals.column_names else str(worst))
@@ -73,7 +81,7 @@ def refuse_triangle(signals: Signals) -> None:
     if not (hollow or blank[upper].all() or blank.T[upper].all()):
         return
     whole = mirrored(values)
-    if looks_like_distances(whole):
+    if looks_like_distances(whole) and whole.max() > 1:
         remedy = "Add --metric precomputed."
     elif looks_like_covariance(whole) or (whole < 0).any():
         remedy = "Add --covariance."

@@ -38,7 +38,7 @@ def body_parts(
             if row.cells[0].startswith("#") and len(row.cells) < layout.width and _is_prose(row):
                 skipped.append(row.number)
                 continue
-            if _is_held(row, layout, held):
+            if not layout.has_vectors and _is_held(row, layout, held):
                 held.append(row)
                 continue
         if any(_may_be_names(earlier, layout) for earlier in held):
@@ -76,6 +76,8 @@ def _may_be_names(row: Row, layout: Layout) -> bool:
     """Whether the row is the header again, or a row of distinct words."""
     if layout.header and row.cells == layout.header.cells:
         return True
+    if layout.long or (layout.dated and is_date(row.cells[0])):
+        return False  # labels beside a value that is flawed
     if len(row.cells) < 2 or _NUMBER_AT_END.fullmatch(row.cells[-1] + row.cells[-2]):
         return False
     cells = row.cells[:SAMPLE_COLUMNS]

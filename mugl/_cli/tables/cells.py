@@ -90,6 +90,11 @@ def is_date(cell: str) -> bool:
     return _DATE.match(cell) is not None
 
 
+def is_error(cell: str) -> bool:
+    """Whether a spreadsheet wrote it for a formula that failed, as in #DIV/0!."""
+    return re.fullmatch(r"#[A-Z/0]+[!?]", cell) is not None
+
+
 def read_column(
     cells: Sequence[str], decimal: str, na_values: Sequence[str]
 ) -> tuple[np.ndarray, list[int]]:

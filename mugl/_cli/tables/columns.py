@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mugl._cli.messages import flag, listing, quote
-from mugl._cli.tables.cells import any_number
+from mugl._cli.tables.cells import any_number, is_error
 from mugl._cli.tables.names import (
     is_counter,
     is_identifier,
     is_label,
     may_be_counter,
     may_be_date_part,
+    may_be_identifier,
     mentions_counter,
 )
 from mugl._cli.tables.patterns import (
@@ -29,10 +30,8 @@ from mugl._cli.tables.patterns import (
     is_whole,
 )
 
-# 12 kg, 45%, $3, <0.1, (2.5) or #REF!: measurements that must not be mistaken for labels.
-_DRESSED_NUMBER = re.compile(
-    r"[<>~≈≤≥$€£¥(]*\s*[-+]?(?P<number>\d[\d.,]*)\s*(?P<unit>[^\d_]{0,6})|#[A-Z/0]+[!?]"
-)
+# 12 kg, 45%, $3, <0.1 or (2.5): measurements that must not be mistaken for labels.
+_DRESSED_NUMBER = re.compile(r"[<>~≈≤≥$€£¥(]*\s*[-+]?(?P<number>\d[\d.,]*)\s*(?P<unit>[^\d_]{0,6})")
 _LEAST_CYCLE = 9  # of a counter among the measurements. A shorter cycle may be a state
 _MOST_CODES, MOST_ROWS = 8, 12  # that an error lists. A longer list is no remedy
 
@@ -50,6 +49,8 @@ class Column:
     name: str | None  # None without a header
     values: np.ndarray = field(default_factory=lambda: np.empty(0))  # NaN for gaps and text
     is_index: bool = False  # the file says that it is labels
+    is_entry: bool = False  # of the vectors in the file's column
+    stacked: Callable[[], np.ndarray] | None = None  # reads cells that are typed as vectors
     n_texts: int = 0
     texts: list[tuple[int, str]] = field(default_factory=list)  # the first few, with their rows
     words: set[str] = field(default_factory=set)  # the distinct texts, until there are many
@@ -71,6 +72,8 @@ class Table(NamedTuple):
     """Their numbers in the file."""
     cells_of: Callable[[Sequence[Column]], list[list[str]]]
     """Some columns' cells as text. It may read the file again."""
+    has_margin: bool = False
+    """Whether blank columns on the left may be only a frame, as in a sheet."""
 
 
 def select(columns: Sequence[Column], keys: Sequence[str], option: str) -> list[Column]:
@@ -107,7 +110,7 @@ def assign_roles(
             role = Role.LABELS if leading and labels is None else Role.TEXT
         elif not len(numbers):
             role = Role.EMPTY
-        elif labels is None:
+        elif labels is None and not column.is_entry:
             place = _Place(first, leading, nodes, columns[i + 1 :], columns[max(i - 1, 0) : i])
             if (guess := _numbers_role(column, numbers, place)) is None:
                 doubtful.append(column)
@@ -166,6 +169,8 @@ def _about_text(flawed: Sequence[Column], may_be_labels: bool, may_go: bool = Tr
         remedy += f", mark it as a gap with {flag('na_values', *words)}"
     elif may_be_labels and len(flawed) == 1:
         remedy += f", take it as labels with {flag('labels', column.key)}"
+    elif len(words) <= _MOST_CODES and not any(map(_DRESSED_NUMBER.fullmatch, words)):
+        remedy += f", mark it as a gap with {flag('na_values', *words)}"  # of a long outage
     if few and len(rows) <= MOST_ROWS:
         ways.insert(0, flag("skip_rows", *map(str, rows)))
     remedy += f", or leave it out with {' or '.join(ways)}" if ways else ""
@@ -184,9 +189,8 @@ class _Place(NamedTuple):
 
 def _is_dressed_number(text: str) -> bool:
     match = _DRESSED_NUMBER.fullmatch(text)
-    return any_number(text) is not None or (
-        match is not None and any_number(match["number"] or "0") is not None
-    )
+    numbers = (text, match["number"]) if match else (text,)
+    return is_error(text) or any(any_number(number) is not None for number in numbers)
 
 
 def _numbers_role(column: Column, numbers: np.ndarray, place: _Place) -> Role | None:
@@ -222,8 +226,14 @@ def _looks_like_labels(numbers: np.ndarray, place: _Place) -> bool:
             tests.append(is_date_part)
     elif place.nodes == "columns" and np.ptp(numbers) >= _LEAST_CYCLE:
         tests.append(is_sawtooth)
-    others = place.later[-1:] if place.leading else (*place.before, *place.later[:1])
-    return any(test(numbers) and not any(test(other.values) for other in others) for test in tests)
+    if place.leading:  # two stand for the measurements, as either may be a sensor that is stuck
+        others, alike = [*place.later[len(place.later) // 2 :][:1], *place.later[-1:]], all
+    else:
+        others, alike = [*place.before, *place.later[:1]], any
+    return any(
+        test(numbers) and not (others and alike(test(other.values) for other in others))
+        for test in tests
+    )
 
 
 def _role_by_name(column: Column, numbers: np.ndarray, place: _Place) -> Role | None:
@@ -243,7 +253,7 @@ def _role_by_name(column: Column, numbers: np.ndarray, place: _Place) -> Role | 
             return Role.LABELS
         # MeteoSwiss, for one, ends its tables with an annual mean called "year".
         return None if leading or whole or even else Role.DATA
-    if may_be_counter(name) and even:
+    if (may_be_counter(name) and even) or (may_be_identifier(name) and whole):
         return Role.LABELS
     enough = 3 if may_be_counter(name) else 12
     rising = bool(len(steps) >= enough and np.all(steps >= 0) and np.count_nonzero(steps) >= 2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mugl._cli.messages import count, one_line, quote
 from mugl._cli.signals import ReadOptions
-from mugl._cli.tables.cells import Kind, any_number, is_date, kind_of
+from mugl._cli.tables.cells import Kind, any_number, is_date, is_error, kind_of
 from mugl._cli.tables.grid import Grid, Row
 from mugl._cli.tables.names import is_label, may_be_counter
 
@@ -29,6 +29,7 @@ class Layout:
     dated: bool
     """Whether the first row of numbers begins with a date."""
     long: bool
+    has_vectors: bool = False
 
 
 def find_layout(grid: Grid, options: ReadOptions) -> Layout:
@@ -130,7 +131,25 @@ class _Sample:
             return True
         if self.delimiter == " " and cells[0].startswith("#"):
             return False
-        return found[Kind.NUMBER] > (0 if len(cells) == self.width else found[Kind.TEXT])
+        if len(cells) != self.width:
+            return found[Kind.NUMBER] > found[Kind.TEXT]
+        return found[Kind.NUMBER] > 0 or self._is_labelled_as_data(i)
+
+    def _is_labelled_as_data(self, i: int) -> bool:
+        """Whether a row without numbers, below other text, has labels like the rows with them."""
+        if i == 0 or len(self.rows[i - 1].cells) != self.width or not self.may_be_names(i - 1):
+            return False
+        row, full = (
+            self.rows[i],
+            (self.rows[k] for k in range(i, len(self.rows)) if self.has_values(k)),
+        )
+        below = [other.cells for other in full if len(other.cells) == self.width]
+        return all(map(is_error, self._cells(row))) or any(
+            cell == cells[j] or (is_date(cell) and is_date(cells[j]))
+            for j, cell in enumerate(row.cells[:SAMPLE_COLUMNS])
+            if j not in self.numeric and kind_of(cell) is Kind.TEXT
+            for cells in below
+        )
 
     def has_values(self, i: int) -> bool:
         return self.counts[i][Kind.NUMBER] >= (1 if len(self.rows[i].cells) == self.width else 2)

@@ -1,13 +1,15 @@
 """--long: a table with a row for each node and time becomes one with a column for each node."""
 
+import re
 from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
+from scipy import sparse
 
 from mugl._cli.messages import count, flag, listing, one_line, quote
 from mugl._cli.signals import ReadOptions, Signals
-from mugl._cli.tables.columns import MOST_ROWS, Table, require_numbers, select
+from mugl._cli.tables.columns import MOST_ROWS, Column, Table, require_numbers, select
 from mugl._cli.tables.keys import (
     Key,
     combined,
@@ -21,6 +23,9 @@ from mugl._cli.tables.square import by_name
 from mugl._support import memory
 
 _BYTES_PER_CELL = 24  # of the wide table, with the copies that reading makes
+_PADDED_NUMBER = re.compile(r"0\d+|\d+\.\d*0(e\+\d+)?")
+_SMALL_MATRIX = 250_000  # cells, which cost next to nothing
+_CELLS_PER_PAIR = 4  # up to which a matrix takes about the memory of its list, as text
 
 
 def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> Signals:
@@ -34,7 +39,10 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
     require_numbers(value)
     others = [column for column in table.columns if column not in (*names, value)]
     others = others if labels is None else [c for c in others if c.position in labels]
-    keys = read_keys(table, [*names, *others], as_text=names if len(names) == 1 else ())
+    as_text = names if len(names) == 1 else []
+    if options.is_square and as_text and _is_spelt_out(table, as_text):
+        as_text = [*names, *others]  # or 007 on one side would not be the 7 on the other
+    keys = read_keys(table, [*names, *others], as_text)
     for key in keys[: len(names)]:
         _require_filled(key, table.rows)
     node, keys = combined(keys[: len(names)]), keys[len(names) :]
@@ -49,13 +57,21 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
         _require_filled(key, table.rows)
     signals = joined(*(key.codes for key in keys))
     _require_no_repeat(node, keys, signals, table.rows)
-    wide = _spread(node, keys, signals, value.values)
+    is_list = options.metric == "precomputed" and _is_thin(node, signals)
+    wide = (_listed if is_list else _spread)(node, keys, signals, value.values)
     by = listing([str(key.column) for key in keys])
     wide.notes.insert(0, f"Long table: nodes from {name}, values from {value}, signals by {by}")
+    if is_list:
+        return wide
     if options.is_square:  # a list of pairs, in which a node need not stand on both sides
         everyone = dict.fromkeys([*(wide.column_names or ()), *(wide.row_names or ())])
         return by_name(wide, list(everyone))
     return wide if options.nodes == "columns" else wide.transposed()
+
+
+def _is_spelt_out(table: Table, names: list[Column]) -> bool:
+    """Whether some name is a number in more digits than it needs."""
+    return any(map(_PADDED_NUMBER.fullmatch, set(table.cells_of(names)[0])))
 
 
 def _leave_out(rows: np.ndarray) -> str:
@@ -85,14 +101,38 @@ def _require_no_repeat(node: Key, keys: list[Key], signals: np.ndarray, rows: np
     )
 
 
+def _names(keys: list[Key], codes: np.ndarray) -> list[str]:
+    return [one_line(" ".join(key.shown(i) for key in keys)) for i in first_rows(codes)]
+
+
+def _is_thin(node: Key, partners: np.ndarray) -> bool:
+    """Whether the matrix of a list of pairs would be large, and far larger than the list."""
+    n_nodes = max(n_distinct(node.codes), n_distinct(partners))
+    return n_nodes**2 > max(_SMALL_MATRIX, _CELLS_PER_PAIR * len(partners))
+
+
+def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray) -> Signals:
+    """A list of pairs as a sparse matrix, with its nodes in the order of the dense one."""
+    if not (known := ~np.isnan(values)).any():
+        raise ValueError("its column of values is empty. Check --long.")
+    place: dict[str, int] = {}
+    ends = []
+    for side, codes in (([node], node.codes), (keys, partners)):
+        names, numbers = _names(side, codes), np.zeros(n_distinct(codes), np.int32)
+        for code in np.unique(codes[known]).tolist():
+            numbers[code] = place.setdefault(names[code], len(place))
+        ends.append(numbers[codes[known]])
+    matrix = sparse.csr_array((values[known], ends[::-1]), (len(place), len(place)))
+    return Signals(matrix, list(place), list(place))
+
+
 def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
     shape = n_distinct(signals), n_distinct(node.codes)
     what = "A table of {:,} signals and {:,} nodes".format(*shape)
     memory.require(_BYTES_PER_CELL * shape[0] * shape[1], what, "Save fewer of either.")
     wide = np.full(shape, np.nan)
     wide[signals, node.codes] = values
-    names = [one_line(node.shown(i)) for i in first_rows(node.codes)]
-    times = [" ".join(key.shown(i) for key in keys) for i in first_rows(signals)]
+    names, times = _names([node], node.codes), _names(keys, signals)
     rows, columns = (~np.isnan(wide).all(axis=axis) for axis in (1, 0))
     if not columns.any():
         raise ValueError("its column of values is empty. Check --long.")

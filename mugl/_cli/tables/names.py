@@ -39,13 +39,18 @@ _NODES = frozenset(
 
 def _words(name: str) -> list[str]:
     without_unit = re.sub(r"[(\[].*", "", name.lower())
-    return re.findall(r"[^\W_]+|#", without_unit)
+    return re.findall(r"[^\W_]+|#(?![a-z])", without_unit)  # in #YY, # marks the header
 
 
 def is_identifier(name: str) -> bool:
     words = _words(name)
     ends_in_id = words[-1:] == ["id"] or bool(re.search(r"[a-z]I[Dd]$", name))  # PatientID
     return " ".join(words) in _IDENTIFIERS or ends_in_id or words == ["id", "ref"]
+
+
+def may_be_identifier(name: str) -> bool:
+    """PLINK's family and individual, over whole numbers. An FID is also a detector."""
+    return _words(name) in (["fid"], ["iid"])
 
 
 def is_counter(name: str) -> bool:

@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import groupby, islice
+from itertools import groupby, islice, product
 from typing import Any
 
 import numpy as np
@@ -19,24 +19,30 @@ from mugl._cli.tables.layout import find_layout
 from mugl._cli.tables.long import pivot
 from mugl._cli.tables.long_signs import doubt_if_long
 from mugl._cli.tables.square import mark_row_names, square_table
+from mugl._cli.tables.text import TextGrid
+from mugl._cli.tables.vectors import vector_layout, with_vectors
 
 _CELLS_AT_ONCE = 200_000  # as strings, cells take eight times the memory of their numbers
 _TEXTS_KEPT = 50
+_NO_VALUES = "no values"
 _LABELS_KEPT = 20  # leading columns whose text is kept, as reading it again goes row by row
 
 
 def read_table(grid: Grid, options: ReadOptions) -> Signals:
-    layout = find_layout(grid, options)
+    layout = vector_layout(grid, options) or find_layout(grid, options)
     columns, labels = wanted_columns(
         layout.header.cells if layout.header else [None] * layout.width, options
     )
     undecided = [column.position for column in columns if column.position not in (labels or ())]
     decimal = options.decimal or "."
-    if not options.decimal and grid.has_decimals():
+    if not (options.decimal or layout.has_vectors) and grid.has_decimals():
         decimal = find_decimal(body_rows(grid, layout, []), undecided, grid.delimiter)
     footnotes: list[int] = []
-    parts = body_parts(grid, grid.parts(layout.first_row, layout.width, decimal), layout, footnotes)
-    rows, texts = _fill(columns, parts, decimal, options.na_values)
+    parts = (
+        grid.rows() if layout.has_vectors else grid.parts(layout.first_row, layout.width, decimal)
+    )
+    body = body_parts(grid, parts, layout, footnotes)
+    rows, texts = _fill(columns, body, decimal, options.na_values)
 
     def cells_of(sources: Sequence[Column]) -> list[list[str]]:
         again: dict[Column, list[str]] = {each: [] for each in sources if each not in texts}
@@ -48,9 +54,23 @@ def read_table(grid: Grid, options: ReadOptions) -> Signals:
     notes = [grid.notes[0] + ", decimal commas" * (decimal == ","), *grid.notes[1:]]
     notes.append(f"Column names: {row_listing(layout.name_rows) if layout.header else 'none'}")
     omissions = {"above the table": layout.titles, "notes or totals": footnotes}
-    signals = as_signals(Table(columns, rows, cells_of), labels, options, omissions)
+    if options.nodes == "rows":
+        omissions[_NO_VALUES] = _empty_rows(grid, rows, footnotes, options)
+    signals = as_signals(
+        Table(columns, rows, cells_of, grid.delimiter in (None, "|")), labels, options, omissions
+    )
     signals.notes[:0] = notes
     return signals
+
+
+def _empty_rows(grid: Grid, rows: np.ndarray, notes: list[int], options: ReadOptions) -> list[int]:
+    """Those inside the table, which the grid left out."""
+    if not len(rows) or rows[-1] - rows[0] < len(rows):
+        return []
+    absent = set(range(rows[0], rows[-1])).difference(rows.tolist(), notes)
+    if isinstance(grid, TextGrid):  # a blank line is no row
+        absent &= set(grid.empty_rows())
+    return sorted(row for row in absent if not options.skips(row))
 
 
 def wanted_columns(
@@ -74,6 +94,7 @@ def as_signals(
         signals = pivot(table, labels, options)
         signals.notes += _skipped(left_out, {})
         return signals
+    table = with_vectors(table, labels)
     if options.is_square and labels is None:
         mark_row_names(table)
     by_role = _roles_unless_long(table, labels, options)
@@ -85,14 +106,19 @@ def as_signals(
         return matrix
     values = np.array([column.values for column in data]).T
     filled = ~np.isnan(values).all(axis=1)
-    notes += _skipped(left_out | {"no values": table.rows[~filled].tolist()}, by_role)
+    absent = left_out.get(_NO_VALUES, [])
+    notes += _skipped(left_out | {_NO_VALUES: absent + table.rows[~filled].tolist()}, by_role)
 
     # Signals are named by their place in the file, which is what an error should point to.
     if options.nodes == "columns":
         row_names = [f"row {number}" for number in table.rows[filled].tolist()]
-        column_names = _column_names(data)
+        column_names = _column_names(data, _origin(table, by_role))
     else:
-        row_names = _row_names(table, by_role[Role.LABELS], np.flatnonzero(filled).tolist())
+        kept = np.flatnonzero(filled)
+        if by_role[Role.LABELS]:
+            row_names = _row_names(table, by_role[Role.LABELS], kept.tolist())
+        else:
+            row_names = list(map(str, _places(table.rows, absent, options)[kept].tolist()))
         column_names = [f"column {column.position + 1}" for column in data]
     return Signals(values if filled.all() else values[filled], row_names, column_names, notes)
 
@@ -192,10 +218,27 @@ def _first_repeat(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
-def _column_names(columns: Sequence[Column]) -> list[str]:
+def _origin(table: Table, by_role: dict[Role, list[Column]]) -> int:
+    """The position of node 0, which may be an empty column. A margin is no node."""
+    origin = by_role[Role.DATA][0].position
+    empty = {column.position: column for column in by_role[Role.EMPTY] if column.name is None}
+    while origin - 1 in empty and (
+        not table.has_margin or any(table.cells_of([empty[origin - 1]])[0])
+    ):
+        origin -= 1
+    return origin
+
+
+def _places(rows: np.ndarray, absent: list[int], options: ReadOptions) -> np.ndarray:
+    """The nodes' numbers. A row that is left out between others keeps its own."""
+    skipped = (range(max(s.start, rows[0]), min(s.stop, rows[-1])) for s in options.skip_rows)
+    return np.arange(len(rows)) + np.searchsorted(sorted(set(absent).union(*skipped)), rows)
+
+
+def _column_names(columns: Sequence[Column], origin: int) -> list[str]:
     names = [
-        str(i) if column.name is None else column.name or f"column {column.position + 1}"
-        for i, column in enumerate(columns)
+        str(c.position - origin) if c.name is None else c.name or f"column {c.position + 1}"
+        for c in columns
     ]
     if repeat := _first_repeat(names):
         one, other = (columns[i].position + 1 for i in repeat)
@@ -208,11 +251,14 @@ def _column_names(columns: Sequence[Column]) -> list[str]:
 
 def _row_names(table: Table, sources: Sequence[Column], kept: list[int]) -> list[str]:
     """Name the rows by the first label column, joined by as many more as tell them apart."""
-    if not sources:
-        return [str(i) for i in range(len(kept))]
     labels, rows = list(zip(*table.cells_of(sources), strict=True)), table.rows[kept].tolist()
-    for used in range(1, len(sources) + 1):
-        joined = (one_line(" ".join(labels[i][:used])) for i in kept)
+    # Where the first labels are blank a later one stands in, unless that makes names repeat.
+    for stands_in, used in product((True, False), range(1, len(sources) + 1)):
+        joined = (
+            one_line(" ".join(labels[i][:used]))
+            or stands_in * next(filter(None, map(one_line, labels[i])), "")
+            for i in kept
+        )
         names = [name or f"row {row}" for name, row in zip(joined, rows, strict=True)]
         if (repeat := _first_repeat(names)) is None:
             return names

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from mugl._cli.messages import quote
@@ -16,6 +16,7 @@ from mugl._cli.tables.cells import Kind, kind_of
 from mugl._cli.tables.grid import Bulk, Row
 from mugl._cli.tables.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
 from mugl._cli.tables.square import padded, staircase_width
+from mugl._cli.tables.vectors import is_bracketed, is_vector, listed_columns
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
@@ -27,6 +28,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_BRACKET = re.compile(r"[\[{(]")
+_LIST = re.compile(r"\[[-+\d\s.,eE]+\]")  # which may lack the quotation marks that it needs
+_LONGEST_CELL = 2**31 - 1  # the csv module's own limit is less than a document or a long vector
 _NOT_TEXT = (
     "this is not a text table. Save it as CSV, .xlsx, .npy, .npz or .mat, with that extension."
 )
@@ -36,11 +40,13 @@ class TextGrid:
     """The rows of a delimited text file."""
 
     def __init__(self, data: bytes, options: ReadOptions) -> None:
+        csv.field_size_limit(_LONGEST_CELL)
         self._data = data
         self._options = options
         self._encoding = _find_encoding(self._data, options.encoding)
+        self._quotes_lists = False
         head = list(islice((line for line in self._lines() if line[1].strip()), SAMPLE_ROWS))
-        self._delimiter = options.delimiter or _find_delimiter(head)
+        self._delimiter = options.delimiter or self._beside_vectors(head) or _find_delimiter(head)
         self.delimiter: str | None = self._delimiter
         names = {mark: name for name, mark in DELIMITERS.items()}
         name = names.get(self._delimiter, repr(self._delimiter))
@@ -69,12 +75,36 @@ class TextGrid:
     def has_decimals(self) -> bool:
         return b"." in self._data or (b'"' if self._delimiter == "," else b",") in self._data
 
+    def _beside_vectors(self, head: list[tuple[int, str]]) -> str | None:
+        """The delimiter that leaves a column of vectors whole, if one does."""
+
+        def serves(delimiter: str, test: Callable[[str, bool], bool]) -> bool:
+            found = listed_columns(_split(self._lines(), delimiter, strict=False), test)
+            return any(len(row.cells) > 1 or is_bracketed(row.cells[0]) for row in found.values())
+
+        for quoted in (False, True) if any(_BRACKET.search(line) for _, line in head) else ():
+            self._quotes_lists = quoted
+            for delimiter in DELIMITERS.values():
+                if serves(delimiter, lambda text, first: is_bracketed(text, 2 + first)):
+                    return delimiter
+        self._quotes_lists = False
+        # Without brackets a list looks like a run of cells, from which only these are told apart.
+        if serves("\t", lambda text, first: "," in text and is_vector(text, first)):
+            return "\t"
+        return "," if serves(",", lambda text, _: ";" not in text and is_vector(text)) else None
+
+    def empty_rows(self) -> list[int]:
+        """Rows of delimiters alone, as a row of gaps is written."""
+        mark = self._delimiter
+        return [k for k, line in self._lines() if mark in line and not line.strip(f"{mark}\n")]
+
     def _lines(self, data: bytes | None = None, first: int = 1) -> Iterator[tuple[int, str]]:
         raw = io.BytesIO(self._data if data is None else data)
         for number, line in enumerate(io.TextIOWrapper(raw, self._encoding, newline=None), first):
             if not self._options.skips(number):
                 # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
-                yield number, line.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
+                text = line.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
+                yield number, _LIST.sub(r'"\g<0>"', text) if self._quotes_lists else text
 
 
 def _find_encoding(data: bytes, chosen: str | None) -> str:
