@@ -41,6 +41,7 @@ LEVELS = {
     "avx512_vnni": ("X86", "BITS=512 BYTE_DOT", f"{AVX512} -mavx512vnni", "/arch:AVX512"),
     "dotprod": ("ARM", "BYTE_DOT", "-march=armv8.2-a+dotprod", ""),
 }
+APPLE_NAMES = {"X86": "x86_64", "ARM": "arm64"}
 
 
 class BuildKernels(build_ext):
@@ -50,30 +51,42 @@ class BuildKernels(build_ext):
         self.parallel = self.parallel or min(os.cpu_count() or 1, len(self.extensions))
         self.msvc = self.compiler.compiler_type == "msvc"
         self.flags = [] if self.msvc else UNIX_FLAGS
-        self.processor = self.target_processor()
+        self.processors = self.target_processors()
         with ProcessPoolExecutor(self.parallel, get_context("spawn")) as self.translators:
             super().build_extensions()
 
-    def target_processor(self) -> str | None:
+    def target_processors(self) -> tuple[str, ...]:
         """Asks the compiler, which may build for another machine, or for both kinds of Mac."""
         with tempfile.TemporaryDirectory() as folder:
-            for name in ("X86", "ARM"):
-                source = Path(folder, f"{name}.c")
-                source.write_text(
-                    f'#include "_simd/portable.h"\nint is_it = MUGL_{name};\n', "utf-8"
-                )
+            for names in (("X86",), ("ARM",), ("X86", "ARM")):
+                source = Path(folder, "processor.c")
+                others = " && ".join(f"!defined(MUGL_{name})" for name in names)
+                lines = f"#if {others}\n#error only a test for {' or '.join(names)}\n#endif\n"
+                source.write_text(f'#include "_simd/portable.h"\n{lines}', "utf-8")
                 with contextlib.suppress(CompileError):
                     self.compiler.compile([str(source)], folder, include_dirs=["mugl"])
-                    return name
-        return None
+                    return names
+        return ()
 
-    def compile_level(self, name: str, macros: str = "", flags: str = "") -> list[str]:
+    def compile_level(
+        self, name: str, processor: str = "", macros: str = "", flags: str = ""
+    ) -> list[str]:
+        source, options = Path("mugl/_simd/level.c"), flags.split()
+        folder = Path(self.build_temp, name)
+        if processor and len(self.processors) > 1:
+            # A universal2 build compiles each file for both. The other's half stays empty.
+            folder.mkdir(parents=True, exist_ok=True)
+            source = folder / "half.c"
+            lines = f'#if defined(MUGL_{processor})\n#include "_simd/level.c"\n#endif\n'
+            source.write_text(f'#include "_simd/portable.h"\n{lines}', "utf-8")
+            only = f"-Xarch_{APPLE_NAMES[processor]}"
+            options = [word for option in options for word in (only, option)]
         defined = [f"-DMUGL_{macro}" for macro in (f"LEVEL={name}", *macros.split())]
         return self.compiler.compile(
-            ["mugl/_simd/level.c"],
-            os.path.join(self.build_temp, name),
+            [str(source)],
+            str(folder),
             include_dirs=["mugl"],
-            extra_postargs=self.flags + defined + flags.split(),
+            extra_postargs=self.flags + defined + options,
         )
 
     def add_levels(self, extension: Extension) -> None:
@@ -81,12 +94,13 @@ class BuildKernels(build_ext):
         extension.sources.append("mugl/_simd/levels.c")
         extension.extra_objects = self.compile_level("baseline")
         for name, (processor, macros, *flags) in LEVELS.items():
-            if processor == self.processor:
+            if processor in self.processors:
                 try:
-                    extension.extra_objects += self.compile_level(name, macros, flags[self.msvc])
+                    objects = self.compile_level(name, processor, macros, flags[self.msvc])
                 except CompileError:
                     self.warn(f"This compiler cannot build the level {name}, so it is left out.")
                 else:
+                    extension.extra_objects += objects
                     extension.define_macros.append((f"MUGL_HAS_{name}", None))
 
     def build_extension(self, extension: Extension) -> None:
