@@ -110,7 +110,7 @@ def _duration(span: Any, name: str) -> int | None:
         size = _unit(unit, span, name) * multiple * int(span.astype(np.int64))
     elif isinstance(span, datetime.timedelta):
         size = span // datetime.timedelta(microseconds=1) * 1000
-    elif isinstance(span, str) or is_instance(span, "pandas", "DateOffset"):
+    elif isinstance(span, str) or is_instance(span, "pandas.tseries.offsets", "BaseOffset"):
         size = _parsed(getattr(span, "freqstr", span).strip(), span, name)
     else:
         return None

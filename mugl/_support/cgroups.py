@@ -21,7 +21,7 @@ _MEMORY_FILES = (
         ("total_active_file", "total_inactive_file"),
     ),
 )
-_UNREADABLE = OSError, ValueError, IndexError  # ValueError includes a limit of "max"
+_UNREADABLE = OSError, ValueError, LookupError  # ValueError includes a limit of "max"
 
 
 def memory_left() -> float:
@@ -32,15 +32,24 @@ def memory_left() -> float:
             with contextlib.suppress(*_UNREADABLE):
                 room = int((folder / limit).read_text())
                 left = min(left, room - _firmly_used(folder, use, reclaimable))
+        # Version 1 also tells the least limit above, of groups that a container cannot see.
+        with contextlib.suppress(*_UNREADABLE):
+            room = _statistics(folder)["hierarchical_memory_limit"]
+            left = min(left, room - _firmly_used(folder, *_MEMORY_FILES[-1][1:]))
     return left
+
+
+def _statistics(folder: Path) -> dict[str, int]:
+    lines = (folder / "memory.stat").read_text().splitlines()
+    return {name: int(value) for name, value in map(str.split, lines)}
 
 
 def _firmly_used(folder: Path, use: str, reclaimable: tuple[str, ...]) -> int:
     used = 0
     with contextlib.suppress(*_UNREADABLE):
         used = int((folder / use).read_text())
-        parts = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-        used -= sum(int(parts.get(name, 0)) for name in reclaimable)
+        parts = _statistics(folder)
+        used -= sum(parts.get(name, 0) for name in reclaimable)
     return max(used, 0)
 
 

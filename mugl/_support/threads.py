@@ -23,9 +23,14 @@ def usual_threads() -> int:
     """As in scikit-learn and loky. joblib and Dask set OMP_NUM_THREADS in their workers."""
     if asked := _from_environment("OMP_NUM_THREADS"):
         return asked
-    known = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if known else os.cpu_count() or 1
-    return math.ceil(min(cores, _cpu_quota(), _from_environment("LOKY_MAX_CPU_COUNT") or cores))
+    caps = (_from_environment(name) for name in ("PYTHON_CPU_COUNT", "LOKY_MAX_CPU_COUNT"))
+    return math.ceil(min(_cores(), _cpu_quota(), *filter(None, caps)))
+
+
+def _cores() -> int:
+    if hasattr(os, "process_cpu_count"):  # from Python 3.13, where it heeds -X cpu_count
+        return os.process_cpu_count() or 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _from_environment(name: str) -> int:

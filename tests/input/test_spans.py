@@ -58,6 +58,7 @@ def test_hours_are_elapsed_time_when_the_clocks_change():
         datetime.timedelta(weeks=2),
         np.timedelta64(14, "D"),
         np.timedelta64(20_160, "m"),
+        pd.offsets.Hour(336),
     ],
 )
 def test_spellings_of_a_fortnight(span):

@@ -55,6 +55,14 @@ def test_nested_limits_less_what_cannot_be_reclaimed(tmp_path, monkeypatch, file
     assert cgroups.cpu_quota() == 1.5
 
 
+@pytest.mark.parametrize(("above", "left"), [(800, 500), (9223372036854771712, 700)])
+def test_the_limit_of_a_group_that_a_container_cannot_see(tmp_path, monkeypatch, above, left):
+    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+    name = "groups/memory/job/memory.stat"
+    write_files(tmp_path, V1 | {name: f"{V1[name]}hierarchical_memory_limit {above}\n"})
+    assert cgroups.memory_left() == left
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows is asked directly")
 @pytest.mark.parametrize(
     ("group", "high", "left"),
@@ -112,6 +120,9 @@ def test_memory_on_windows(monkeypatch):
         ({"OMP_NUM_THREADS": "3,1"}, 1, None, 3),
         ({"OMP_NUM_THREADS": "3"}, 1, 5, 5),
         ({"OMP_NUM_THREADS": "many", "LOKY_MAX_CPU_COUNT": "4"}, math.inf, None, 4),
+        ({"PYTHON_CPU_COUNT": "3"}, math.inf, None, 3),
+        ({"PYTHON_CPU_COUNT": "3"}, 1.5, -1, 2),
+        ({"PYTHON_CPU_COUNT": "default"}, math.inf, None, 8),
     ],
 )
 def test_the_number_of_threads(monkeypatch, environment, quota, asked, expected):
