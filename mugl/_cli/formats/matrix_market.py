@@ -1,5 +1,6 @@
 """Matrix Market files. SciPy stops reading a value at its first odd character, so look first."""
 
+import inspect
 import io
 import re
 from pathlib import Path
@@ -13,6 +14,7 @@ from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import quote
 from mugl._cli.tables.cells import NUMBER
 
+_BANNER = re.compile(rb"(?:\xef\xbb\xbf)?\s*%*[ \t]*MatrixMarket", re.IGNORECASE)
 _HEADER = re.compile(rb"(?:[ \t\r]*(?:%.*)?\n)*")
 _WHOLE = b"0123456789 \t\r\n"
 _VALUE = rf"(?:{NUMBER}|[-+]?(?:nan|inf(?:inity)?))".encode()
@@ -28,23 +30,30 @@ def read_matrix_market(path: Path) -> Any:
         # SciPy's reader can crash on a NUL, or on a last line that does not end.
         if b"\0" in (text := path.read_bytes() + b"\n"):
             raise ValueError("it is not plain text")
+        if not (banner := _BANNER.match(text)):
+            raise ValueError("it does not begin with %%MatrixMarket")
+    text = b"%%MatrixMarket" + text[banner.end() :]  # versions of SciPy differ in what they allow
     header = _HEADER.match(text)
     start = header.end() if header else 0
-    if text[:start].lower().count(b"%%matrixmarket") and text[start:].translate(None, _WHOLE):
-        text = _with_plain_values(text[:start], text[start:])
+    if text[start:].translate(None, _WHOLE):
+        text = _with_plain_values(text[:start], text[start:], 1 + banner[0].count(b"\n"))
+    # SciPy 1.18 warns unless it is told, and before 1.15 it cannot be.
+    can_be_told = "spmatrix" in inspect.signature(scipy.io.mmread).parameters
     with reading_as("a Matrix Market file"):
-        return checked(scipy.io.mmread(io.BytesIO(text)))
+        return checked(
+            scipy.io.mmread(io.BytesIO(text), **{"spmatrix": False} if can_be_told else {})
+        )
 
 
-def _with_plain_values(header: bytes, body: bytes) -> bytes:
+def _with_plain_values(header: bytes, body: bytes, first_line: int) -> bytes:
     if any(map(_NO_VALUE.search, _shapes(body))):
         body = _FORTRAN.sub(b"e", re.sub(rb"%.*", b"", body))
         if odd := _NO_VALUE.search(body):
-            line = header.count(b"\n") + body.count(b"\n", 0, odd.start()) + 1
+            line = first_line + header.count(b"\n") + body.count(b"\n", 0, odd.start())
             shown = quote(odd[0].decode(errors="replace"))
             raise ValueError(f"line {line} holds {shown}, which is not a number. Correct it.")
     if body.translate(None, _WHOLE + b"+-"):  # R writes the integer 100000 as 1e+05
-        header = re.sub(rb"(?i)\A(.*\s)integer\b", rb"\1real", header)
+        header = re.sub(rb"(?i)\A(.*\s)(?:unsigned-)?integer\b", rb"\1real", header)
     return header + body
 
 

@@ -1,12 +1,12 @@
 """Write graphs and pictures, whole or not at all."""
 
-import csv
 import io
 import json
 import os
 import re
 import secrets
 import shutil
+import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,11 +18,17 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+from mugl._cli.messages import count
 from mugl._support.extras import require
 
-_FORMULA = re.compile(r"'*[-+=@]")
+# Spreadsheets pass over blanks before a formula, and some take the full-width signs too.
+_FORMULA = re.compile(r"'*(\s*[-+=@\uff0b\uff0d\uff1d\uff20]|[\t\r])")
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?")
 _PICTURES = (".png", ".svg", ".pdf")
+# NumPy pads every name to the longest. This many characters in all cost next to nothing,
+_FREE_PADDING = 2**22
+_LEAST_WIDTH = 64  # and this many for each name cost about as much as its edges
 
 
 def edges(adjacency: Any) -> Iterator[tuple[int, int, float]]:
@@ -32,18 +38,38 @@ def edges(adjacency: Any) -> Iterator[tuple[int, int, float]]:
     return zip(*(part[order].tolist() for part in (upper.row, upper.col, upper.data)), strict=True)
 
 
+def _legible(names: Sequence[str]) -> list[str]:
+    """Characters that XML and spreadsheets cannot hold are spelt out, as in \\x0b."""
+    spelt = [_NOT_XML.sub(lambda found: ascii(found[0])[1:-1], name) for name in names]
+    return _kept_apart(names, spelt)
+
+
+def _kept_apart(names: Sequence[str], changed: list[str]) -> list[str]:
+    """A name that was changed must not become that of another node."""
+    taken = set(names)
+    for i, name in enumerate(names):
+        if changed[i] != name:
+            while changed[i] in taken:
+                changed[i] += f"-{i}"
+            taken.add(changed[i])
+    return changed
+
+
+def _cell(name: str, delimiter: str) -> str:
+    if _FORMULA.match(name) and not _SIGNED_NUMBER.fullmatch(name):
+        name = f"'{name}"  # which stops a spreadsheet from running it
+    # The csv module of older Pythons leaves a carriage return bare, and it then ends the row.
+    is_plain = not any(mark in name for mark in (delimiter, '"', "\r", "\n"))
+    return name if is_plain else '"{}"'.format(name.replace('"', '""'))
+
+
 def write_edge_list(
     stream: IO[bytes], adjacency: Any, names: Sequence[str], delimiter: str = ","
 ) -> None:
-    # An apostrophe stops a spreadsheet from running a name such as =1+1.
-    safe = [
-        f"'{name}" if _FORMULA.match(name) and not _SIGNED_NUMBER.fullmatch(name) else name
-        for name in names
-    ]
+    cells = [_cell(name, delimiter) + delimiter for name in _legible(names)]
     text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerow(["source", "target", "weight"])
-    writer.writerows((safe[i], safe[j], weight) for i, j, weight in edges(adjacency))
+    text.write(delimiter.join(["source", "target", "weight\n"]))
+    text.writelines(f"{cells[i]}{cells[j]}{weight}\n" for i, j, weight in edges(adjacency))
     stream.write(text.getvalue().encode())
 
 
@@ -57,14 +83,31 @@ def _write_matrix_market(stream: IO[bytes], adjacency: Any, names: Sequence[str]
 def _write_npz(stream: IO[bytes], adjacency: Any, names: Sequence[str]) -> None:
     buffer = io.BytesIO()
     scipy.sparse.save_npz(buffer, adjacency)
-    with zipfile.ZipFile(buffer, "a") as archive, archive.open("node_names.npy", "w") as member:
-        np.save(member, np.array(names, dtype=str))
+    short = _shortened(_legible(names))
+    with zipfile.ZipFile(buffer, "a") as archive:
+        with archive.open("node_names.npy", "w", force_zip64=True) as member:
+            np.save(member, np.array(short, dtype=str))
+        if short != list(names):
+            archive.writestr("node_names.json", json.dumps(list(names)))
     stream.write(buffer.getvalue())
+
+
+def _shortened(names: list[str]) -> list[str]:
+    """So that a few long names do not multiply the size of them all."""
+    lengths = np.array([len(name) for name in names])
+    width = int(max(_FREE_PADDING / len(names), _LEAST_WIDTH, 4 * lengths.mean()))
+    if n_long := np.count_nonzero(lengths > width):
+        warnings.warn(
+            f'"node_names" has {count(int(n_long), "long name")} cut to {width:,} characters. '
+            'The same file has them whole, as "node_names.json".',
+            stacklevel=1,
+        )
+    return _kept_apart(names, [name[:width] for name in names])
 
 
 def _write_graphml(stream: IO[bytes], adjacency: Any, names: Sequence[str]) -> None:
     networkx = require("networkx", "io")
-    graph = networkx.Graph()
+    graph, names = networkx.Graph(), _legible(names)
     graph.add_nodes_from(names)
     graph.add_weighted_edges_from((names[i], names[j], w) for i, j, w in edges(adjacency))
     networkx.write_graphml(graph, stream)
@@ -152,5 +195,7 @@ def new_axes(width: float, height: float) -> Any:
 
 
 def save_picture(path: Path, axes: Any) -> None:
+    for text in axes.texts:  # SVG is XML
+        text.set_text(*_legible([text.get_text()]))
     with _replacing(path) as stream:
         axes.figure.savefig(stream, format=path.suffix[1:].lower(), dpi=100)
