@@ -170,3 +170,14 @@ def test_a_field_has_a_node_for_each_point_with_values(tmp_path):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(ValueError, match="cannot be read as"):
         read(path)
+
+
+@pytest.mark.parametrize("scale", [1, 0.5, -0.5])
+@pytest.mark.parametrize(
+    "gaps", [{"_FillValue": 128}, {"missing_value": -128}, {"valid_range": [-120, 119]}]
+)
+def test_signed_bytes_that_are_stored_as_unsigned(tmp_path, gaps, scale):
+    counts = np.arange(-120, 120).reshape(60, 4)
+    stored = np.where(HOLES, -128, counts).astype(np.int8).view(np.uint8)
+    path = saved(tmp_path, stored, gaps | {"_Unsigned": "false", "scale_factor": scale})
+    np.testing.assert_array_equal(read(path).values, np.where(HOLES, np.nan, scale * counts))

@@ -113,3 +113,16 @@ def test_names_must_fit_a_folder_but_not_a_lone_matrix(tmp_path):
     (tmp_path / "barcodes.tsv").unlink()
     with pytest.raises(ValueError, match=r"beside its barcodes\.tsv"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize("inner", ["count/", ""])
+def test_the_samples_of_cellranger_multi(tmp_path, inner):
+    samples = tmp_path / "outs" / "per_sample_outs"
+    save_folder(tmp_path / "outs/multi/count/raw_feature_bc_matrix")
+    save_folder(samples / f"S/{inner}sample_filtered_feature_bc_matrix")
+    for folder in (tmp_path, samples.parent, samples, samples / "S"):
+        assert_cells(signals := read(folder, "--nodes rows"))
+        assert "sample_filtered_feature_bc_matrix" in signals.notes[0]
+    save_folder(samples / f"T/{inner}sample_filtered_feature_bc_matrix")
+    with pytest.raises(ValueError, match=r"several 10x matrices: .*S.*T"):
+        read(tmp_path)

@@ -1,7 +1,7 @@
 """Packed values and gaps, as attributes declare them in netCDF and HDF5 files (the CF conventions).
 
-xarray decodes them. It compares a code in the attribute's own type, and leaves valid ranges alone,
-so those are settled here.
+xarray decodes them. It takes attributes only in their exact name and type, and leaves valid ranges
+alone, so this file tidies the attributes and applies the ranges.
 """
 
 import re
@@ -44,30 +44,49 @@ def decoded(
     stored: NDArray[Any], given: dict[str, Any], fill: Any = None, netcdf: bool = False
 ) -> NDArray[Any]:
     """What the stored values stand for, with NaN for gaps, by `encoding_of` and a further code."""
-    if stored.dtype.kind == "b":
+    if stored.dtype.kind not in "iuf":
         return stored
     stored = stored.astype(stored.dtype.newbyteorder("="), copy=False)
     defaults = _NEVER_WRITTEN | (
         _NEVER_WRITTEN_WHOLE if netcdf and "fillvalue" not in given else {}
     )
-    declared = [given[name] for name in _GAP_CODES if name in given]
-    codes = [
-        c for each in (*declared, fill, defaults.get(stored.dtype.str[1:])) for c in _numbers(each)
-    ]
-    values = _unpacked(stored, given)
-    gaps = np.zeros(stored.shape, bool)
-    for code in codes:
-        gaps |= _has_code(stored, values, code, _scalar(given, "scalefactor") or 0)
-    outside = _out_of_range(stored, values, given) & ~gaps
+    declared = [*map(given.get, _GAP_CODES), fill, defaults.get(stored.dtype.str[1:])]
+    packing = _packing(given, stored.dtype)
+    forms = [_forms(code, stored.dtype, packing) for each in declared for code in _numbers(each)]
+    # Without a code that occurs, integers stay integers and nothing is copied.
+    codes = [code for each in forms if any(code in stored for code in each) for code in each]
+    values = _by_xarray(stored, packing | ({"missing_value": codes} if codes else {}))
+    outside = _out_of_range(values, stored.dtype, given)
     if len(np.unique(values[outside])) <= _MOST_CODES:
-        gaps |= outside
-    else:
-        warnings.warn(
-            f"{np.count_nonzero(outside):,} values lie outside the declared valid range, and were "
-            "kept. If they are faults, save them as gaps.",
-            stacklevel=1,
-        )
-    return np.where(gaps, np.nan, values) if gaps.any() else values
+        return np.where(outside, np.nan, values) if outside.any() else values
+    warnings.warn(
+        f"{np.count_nonzero(outside):,} values lie outside the declared valid range, and were "
+        "kept. If they are faults, save them as gaps.",
+        stacklevel=1,
+    )
+    return values
+
+
+def unpacked(stored: NDArray[Any], given: dict[str, Any]) -> NDArray[Any]:
+    """The same without gaps, which a coordinate cannot have."""
+    is_numbers = stored.dtype.kind in "iuf"
+    return _by_xarray(stored, _packing(given, stored.dtype)) if is_numbers else stored
+
+
+def _by_xarray(stored: NDArray[Any], attributes: dict[str, Any]) -> NDArray[Any]:
+    if not attributes:
+        return stored
+    xarray = require("xarray", "hdf5")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of several codes for gaps
+        packed = xarray.Dataset({"values": ("entry", stored.ravel(), attributes)})
+        values = np.asarray(xarray.decode_cf(packed)["values"]).reshape(stored.shape)
+    if stored.dtype.kind != "f" and values.dtype.kind == "f":
+        values = values.astype(float, copy=False)  # short integers with gaps come as float32
+    terms = [attributes[name] for name in ("scale_factor", "add_offset") if name in attributes]
+    if stored.dtype.kind != "f" and terms and all(round(t, _MOST_DECIMALS) == t for t in terms):
+        return values.round(_MOST_DECIMALS)  # so that --na-values -999.9 finds -9999 tenths
+    return values
 
 
 def _spelt(name: str) -> str:
@@ -99,61 +118,59 @@ def _scalar(given: dict[str, Any], name: str) -> float | None:
     return float(str(single) if float(single) == numbers[0] and abs(single) < 1e7 else numbers[0])
 
 
-def _is_unsigned(stored: NDArray[Any], given: dict[str, Any]) -> bool:
-    return stored.dtype.kind == "i" and "true" in str(given.get("unsigned")).lower()
-
-
-def _unpacked(stored: NDArray[Any], given: dict[str, Any]) -> NDArray[Any]:
+def _packing(given: dict[str, Any], dtype: np.dtype) -> dict[str, Any]:
+    """The attributes as xarray takes them. It unpacks to their precision."""
     packing: dict[str, Any] = {
         name: np.float64(number)
         for name in ("scale_factor", "add_offset")
         if (number := _scalar(given, _spelt(name))) is not None
     }
-    if packing:  # without an offset, older versions of xarray unpack to single precision
-        packing.setdefault("add_offset", np.float64(0))
-    packing |= {"_Unsigned": "true"} if _is_unsigned(stored, given) else {}
-    if not packing:
-        return stored
-    xarray = require("xarray", "hdf5")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a code for gaps may overflow
-        packed = xarray.Dataset({"values": ("entry", stored.ravel(), packing)})
-        values = np.asarray(xarray.decode_cf(packed)["values"]).reshape(stored.shape)
-    terms = [packing.get(name, 0) for name in ("scale_factor", "add_offset")]
-    if stored.dtype.kind != "f" and all(round(term, _MOST_DECIMALS) == term for term in terms):
-        return values.round(_MOST_DECIMALS)  # so that --na-values -999.9 finds -9999 tenths
-    return values
+    other_sign = {"i": "true", "u": "false"}.get(dtype.kind)
+    if other_sign and other_sign in str(given.get("unsigned")).lower():
+        packing["_Unsigned"] = other_sign
+    return packing
 
 
-def _has_code(stored: NDArray[Any], values: NDArray[Any], code: float, step: float) -> Any:
-    if stored.dtype.kind == "f":
+def _forms(code: float, dtype: np.dtype, packing: dict[str, Any]) -> list[Any]:
+    """The stored values that a code for gaps may mean."""
+    if dtype.kind == "f":
         # Either side may have been rounded to single precision: 1e20 is not float32's 1e20.
         with np.errstate(over="ignore"):
             single = np.float32(code)
-            return np.isin(stored, np.array([code, single, float(str(single))], stored.dtype))
-    span = 256**stored.dtype.itemsize
-    if np.isfinite(code) and code == round(code) and -span // 2 <= code < span:
-        return stored.view(f"u{stored.dtype.itemsize}") == round(code) % span  # -1 is 255
-    return np.abs(values - code) < abs(step) / 2  # then it is in the unpacked unit
+            return list(np.array([code, single, float(str(single))], dtype))
+    span, scale = 256**dtype.itemsize, packing.get("scale_factor")
+    if scale and not (-span // 2 <= code < span and code == round(code)):
+        code = np.round((code - packing.get("add_offset", 0)) / scale)  # it is in the unpacked unit
+    if not (-span // 2 <= code < span and code == round(code)):
+        return []
+    bits = np.array(round(code) % span, f"u{dtype.itemsize}")
+    return [bits.item(), bits.view(f"i{dtype.itemsize}").item()]  # 255 is -1
 
 
-def _out_of_range(stored: NDArray[Any], values: NDArray[Any], given: dict[str, Any]) -> Any:
+def _out_of_range(values: NDArray[Any], dtype: np.dtype, given: dict[str, Any]) -> Any:
     limits = _numbers(given.get("validrange"))
     if len(limits) != 2:
-        low, high = (_numbers(given.get(name)) for name in ("validmin", "validmax"))
-        limits = [*(low[:1] or [None]), *(high[:1] or [None])]
-    # Limits are in the stored unit, unless their type shows otherwise.
-    if stored.dtype.kind != "f" and any(isinstance(limit, float) for limit in limits):
-        slack, stored = abs(_scalar(given, "scalefactor") or 0) / 2, values
-    else:
-        slack = 0
-    if stored is not values and _is_unsigned(stored, given):
-        limits = [limit and limit % 256**stored.dtype.itemsize for limit in limits]
-        stored = stored.view(f"u{stored.dtype.itemsize}")
-    outside = np.zeros(stored.shape, bool)
+        limits = [next(iter(_numbers(given.get(name))), None) for name in ("validmin", "validmax")]
+    packing, slack = _packing(given, dtype), 0
+    scale = packing.get("scale_factor", 0)
+    outside = np.zeros(values.shape, bool)
     with np.errstate(over="ignore"):
+        # Limits are in the stored unit, unless their type shows otherwise.
+        if dtype.kind != "f" and any(isinstance(limit, float) for limit in limits):
+            slack = abs(scale) / 2
+        else:
+            limits = [_limit(each, dtype, packing) for each in limits[:: -1 if scale < 0 else 1]]
         if limits[0] is not None:
-            outside |= stored < limits[0] - slack
+            outside |= values < limits[0] - slack
         if limits[1] is not None:
-            outside |= stored > limits[1] + slack
+            outside |= values > limits[1] + slack
     return outside
+
+
+def _limit(stored: float | None, dtype: np.dtype, packing: dict[str, Any]) -> Any:
+    """Unpacked just as the values are, so that one that equals it stays inside."""
+    if stored is None:
+        return None
+    limit = np.array([stored])
+    is_cast = dtype.kind == "f" or "_Unsigned" in packing  # otherwise it may exceed the type
+    return _by_xarray(limit.astype(dtype) if is_cast else limit, packing)

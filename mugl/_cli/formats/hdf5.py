@@ -31,12 +31,20 @@ class Unread:
 
     def __init__(self, path: Path, name: str, dataset: Any) -> None:
         self._path, self._name, self._from_matlab = path, name, "MATLAB_class" in dataset.attrs
-        self.shape, self.dtype = dataset.shape[:: -1 if self._from_matlab else 1], dataset.dtype
-        self.ndim, self._n_bytes = len(self.shape), dataset.nbytes
+        if is_sparse := "MATLAB_sparse" in dataset.attrs and hasattr(dataset, "keys"):
+            self.shape = int(dataset.attrs["MATLAB_sparse"]), len(dataset["jc"]) - 1
+            dataset = dataset["data"]
+        else:
+            self.shape = dataset.shape[:: -1 if self._from_matlab else 1]
+        self._is_sparse, self._n_bytes = is_sparse, dataset.nbytes
+        self.ndim, self.dtype = len(self.shape), dataset.dtype
 
     def read(self) -> Any:
         memory.require(2 * self._n_bytes, f"Reading {quote(self._name)}", "Save a part of it.")
         with opened(self._path) as file:
+            if self._is_sparse:
+                parts = tuple(file[self._name][key][()] for key in ("data", "ir", "jc"))
+                return checked(sparse.csc_array(parts, self.shape))
             flaw = _flaw_of_sources(file[self._name])
         if flaw:
             raise ValueError(f"{quote(self._name)} is virtual, and {flaw}")
@@ -99,6 +107,8 @@ def load(path: Path, wanted: str | None) -> dict[str, Any]:
             found[name] = variable
 
     with opened(path) as file:
+        if wanted and (only := _only(path, file, wanted.removeprefix("/"))):
+            return only
         visit("", file)
         file.visititems(visit)
         broken = {}
@@ -115,9 +125,21 @@ def load(path: Path, wanted: str | None) -> dict[str, Any]:
     return found
 
 
-def _broken_target(file: Any, name: str) -> str | None:
+def _only(path: Path, file: Any, name: str) -> dict[str, Any]:
+    """That variable, without a look at the others. Empty if there is none."""
+    if not name or _broken_target(file, name) or file.get(name) is None:
+        return {}
+    *_, variable = (_variable(path, stem, file[stem]) for stem in _stems(name))  # any may refuse
+    return {} if variable is None else {name: variable}
+
+
+def _stems(name: str) -> list[str]:
     parts = name.split("/")
-    for stem in ("/".join(parts[: k + 1]) for k in range(len(parts))):
+    return ["/".join(parts[: k + 1]) for k in range(len(parts))]
+
+
+def _broken_target(file: Any, name: str) -> str | None:
+    for stem in _stems(name):
         if (link := file.get(stem, getlink=True)) is None:
             return None
         if file.get(stem) is None:
@@ -136,7 +158,6 @@ def _variable(path: Path, name: str, item: Any) -> Any:
     if name.startswith("#") or is_text or is_object or is_part:
         return None
     if "MATLAB_sparse" in item.attrs and "data" in item:
-        parts = tuple(item[key][()] for key in ("data", "ir", "jc"))
-        return checked(sparse.csc_array(parts, (item.attrs["MATLAB_sparse"], len(parts[2]) - 1)))
+        return Unread(path, name, item)
     is_data = getattr(item, "shape", None) is not None and not item.external
     return Unread(path, name, item) if is_data else None

@@ -5,11 +5,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from mugl._cli.formats.calamine import read_sheets
+from mugl._cli.formats.stray_cells import Cells, without_strays
 from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import flag, listing, quote
 from mugl._cli.signals import ReadOptions
@@ -29,9 +30,12 @@ class SheetGrid:
             warnings.simplefilter("ignore")  # openpyxl warns of styles it does not support
             read = _read_excel if path.suffix.lower() in (".xlsx", ".xlsm") else _read_other
             name, rows = read(path, options)
-        width = max((len(row.cells) for row in rows), default=0)
-        self._rows = [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in rows]
-        self.notes = [f"Sheet: {quote(name)}"]
+        rows, notes = without_strays(rows, options)
+        width = 1 + max(map(max, rows.values()), default=0)
+        self._rows = [
+            Row(number, [cells.get(j, "") for j in range(width)]) for number, cells in rows.items()
+        ]
+        self.notes = [f"Sheet: {quote(name)}", *notes]
 
     def rows(self) -> Iterator[Row]:
         return iter(self._rows)
@@ -43,27 +47,21 @@ class SheetGrid:
         return True
 
 
-def _read_excel(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
+def _read_excel(path: Path, options: ReadOptions) -> tuple[str, Cells]:
     with reading_as("an Excel workbook"), _open(path) as book:
-        tops = {
-            sheet.title: list(
-                islice(sheet.iter_rows(values_only=True, max_col=SAMPLE_COLUMNS), SAMPLE_ROWS)
-            )
-            for sheet in book.worksheets
-        }
+        only = options.sheet is not None or len(book.worksheets) == 1
+        tops = {sheet.title: {} if only else _top(sheet) for sheet in book.worksheets}
     name = _choose_sheet(tops, options.sheet)
     rows, blanks, zeros = _load(path, name, options)
     _check_formulas(path, name, blanks, zeros if _awaits_calculation(path) else set())
     return name, rows
 
 
-def _read_other(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
-    sheets = read_sheets(path)
+def _read_other(path: Path, options: ReadOptions) -> tuple[str, Cells]:
+    sheets = read_sheets(path, options.sheet)
     name = _choose_sheet(sheets, options.sheet)
-    rows = (Row(k, list(map(_text, cells))) for k, cells in enumerate(sheets[name], start=1))
-    return name, [
-        row for row in rows if any(map(str.strip, row.cells)) and not options.skips(row.number)
-    ]
+    rows = ((k, _texts(cells)) for k, cells in sheets[name].items() if not options.skips(k))
+    return name, {number: texts for number, texts in rows if texts}
 
 
 def _open(path: Path, *, formulas: bool = False) -> Any:
@@ -74,19 +72,46 @@ def _open(path: Path, *, formulas: bool = False) -> Any:
     return closing(book)
 
 
+def _stored_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
+    """The cells that are in the file, with the number of their row."""
+    cell = require("openpyxl.cell.read_only", "io").ReadOnlyCell
+    # openpyxl pads each row up to its last cell, even if that only has a colour, and has no switch.
+    sheet._get_row = lambda row, *_: [cell(sheet, **each) for each in row]
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        if cells:
+            yield number, [each for each in cells if isinstance(each, cell)]
+
+
+def _top(sheet: Any) -> dict[int, dict[int, Any]]:
+    rows = takewhile(lambda row: row[0] <= SAMPLE_ROWS, _stored_rows(sheet))
+    return {number: _values(cells) for number, cells in rows}
+
+
+def _values(cells: list[Any]) -> dict[int, Any]:
+    return {cell.column - 1: cell.value for cell in cells}
+
+
+def _texts(values: dict[int, Any]) -> dict[int, str]:
+    return {j: text for j, value in values.items() if (text := _text(value)).strip()}
+
+
 def _text(value: object) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Stored(str(value).removesuffix(".0"))  # some formats have no integers
     return cell_text(value)
 
 
-def _holds_numbers(rows: list[Any]) -> bool:
-    tops = (row[:SAMPLE_COLUMNS] for row in rows[:SAMPLE_ROWS])
+def _holds_numbers(rows: dict[int, dict[int, Any]]) -> bool:
+    tops = (
+        [value for j, value in row.items() if j < SAMPLE_COLUMNS]
+        for number, row in rows.items()
+        if number <= SAMPLE_ROWS
+    )
     counts = (sum(kind_of(_text(value)) is Kind.NUMBER for value in row) for row in tops)
     return sum(found >= 2 for found in counts) >= 2
 
 
-def _choose_sheet(sheets: dict[str, list[Any]], chosen: str | None) -> str:
+def _choose_sheet(sheets: dict[str, Any], chosen: str | None) -> str:
     names, tables = list(sheets), [name for name, rows in sheets.items() if _holds_numbers(rows)]
     if chosen is not None:
         if chosen not in names:
@@ -104,21 +129,16 @@ def _choose_sheet(sheets: dict[str, list[Any]], chosen: str | None) -> str:
     return candidates[0]
 
 
-def _load(path: Path, name: str, options: ReadOptions) -> tuple[list[Row], set[str], set[str]]:
+def _load(path: Path, name: str, options: ReadOptions) -> tuple[Cells, set[str], set[str]]:
     """The rows, and the addresses of cells that are in the file with no value, and with 0."""
-    rows, blanks, zeros = [], set[str](), set[str]()
+    rows, blanks, zeros = Cells(), set[str](), set[str]()
     with reading_as("an Excel workbook"), _open(path) as book:
-        for number, cells in enumerate(book[name].iter_rows(), start=1):
+        for number, cells in _stored_rows(book[name]):
             if options.skips(number):
                 continue
-            texts = [_text(cell.value) for cell in cells]
-            if any(map(str.strip, texts)):
-                rows.append(Row(number, texts))
-            blanks.update(
-                cell.coordinate
-                for cell in cells
-                if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
-            )
+            if texts := _texts(_values(cells)):
+                rows[number] = texts
+            blanks.update(c.coordinate for c in cells if c.value is None and c.data_type == "n")
             zeros.update(cell.coordinate for cell in cells if cell.value == 0)
     return rows, blanks, zeros
 
@@ -136,7 +156,7 @@ def _check_formulas(path: Path, name: str, blanks: set[str], zeros: set[str]) ->
         return
     with reading_as("an Excel workbook"), _open(path, formulas=True) as book:
         formulas = [
-            c.coordinate for row in book[name].iter_rows() for c in row if c.data_type == "f"
+            c.coordinate for _, row in _stored_rows(book[name]) for c in row if c.data_type == "f"
         ]
     suspects = zeros if zeros.issuperset(formulas) else blanks
     if address := next((address for address in formulas if address in suspects), None):

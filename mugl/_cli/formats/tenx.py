@@ -24,8 +24,10 @@ _MATRIX = re.compile(r"(.*)\.mtx(\.gz)?", re.IGNORECASE)
 _FEATURES = "features|genes?|peaks"
 _GENES = "Gene Expression"
 _PARTS = {"barcodes", "data", "indices", "indptr", "shape"}
-# Where Cell Ranger puts a matrix, seen from its folder of outputs or from the one above.
-_PLACES = "*", "*/*", "*/*/*", "outs/*/*/*"
+# Where Cell Ranger puts a matrix, seen from its folder of outputs or from the one above. The first
+# place that has one is taken. `cellranger multi` keeps a sample's cells apart from the raw counts.
+_SAMPLES = "per_sample_outs/**/*"
+_PLACES = "*", _SAMPLES, f"outs/{_SAMPLES}", "*/*", "*/*/*", "outs/*/*/*", "*/count/*/*"
 
 
 class _Counts(NamedTuple):
@@ -143,10 +145,15 @@ def matrices_in(path: Path, wanted: str | None) -> list[str]:
     There are none if a plain dataset is `wanted`.
     """
     with hdf5.opened(path) as file:
+        if wanted and hasattr(file.get(wanted), "shape"):
+            return []
         links = (name for name in file if hasattr(file.get(name, getlink=True), "path"))
         own = sorted(set(file).difference(links))  # a link may be broken
-        found = [name for name in own if hasattr(file[name], "keys") and set(file[name]) >= _PARTS]
-        return [] if found and wanted and hasattr(file.get(wanted), "shape") else found
+        return [name for name in own if hasattr(file[name], "keys") and _has_parts(file[name])]
+
+
+def _has_parts(group: Any) -> bool:
+    return all(part in group for part in _PARTS)
 
 
 def read_h5(path: Path, groups: list[str], options: ReadOptions) -> Signals:
