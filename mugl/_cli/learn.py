@@ -14,6 +14,7 @@ import mugl
 from mugl._cli.arguments import MODEL_OPTIONS
 from mugl._cli.formats import writers
 from mugl._cli.formats.arrays import read_mask
+from mugl._cli.formats.findings import in_terms_of
 from mugl._cli.formats.readers import naming, read_signals
 from mugl._cli.messages import flag, say
 from mugl._cli.signals import ReadOptions, Signals
@@ -43,9 +44,10 @@ def run(args: argparse.Namespace) -> None:
     if args.model in ("mugl", "likelihood", "neighbors", "log"):
         settings["progress"] = not args.quiet and sys.stderr is not None and sys.stderr.isatty()
     table = _labelled(signals)
-    start = time.perf_counter()
-    graph = _fit(args.model, table, nodes=nodes, **settings)
-    seconds = time.perf_counter() - start
+    with in_terms_of(signals, options):
+        start = time.perf_counter()
+        graph = _fit(args.model, table, nodes=nodes, **settings)
+        seconds = time.perf_counter() - start
 
     if signals.column_names is not None and sparse.issparse(table):
         graph = replace(graph, node_names=tuple(signals.names_of(nodes) or ()))

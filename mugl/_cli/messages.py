@@ -41,12 +41,15 @@ def listing(items: Sequence[str]) -> str:
     return ", ".join(items[:_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def row_listing(numbers: Iterable[int]) -> str:
-    """Name rows by their runs: "rows 1-3, 7"."""
-    ordered = sorted(numbers)
-    runs = [[n for _, n in run] for _, run in groupby(enumerate(ordered), lambda p: p[1] - p[0])]
-    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return f"row{'s' if len(ordered) > 1 else ''} {listing(spans)}"
+def spans(numbers: Iterable[int]) -> list[str]:
+    """Runs of numbers, as --skip-rows takes them: 1-3 and 7."""
+    runs = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
+    listed = ([number for _, number in run] for _, run in runs)
+    return [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in listed]
+
+
+def row_listing(numbers: Sequence[int]) -> str:
+    return f"row{'s' if len(numbers) > 1 else ''} {listing(spans(numbers))}"
 
 
 def flag(name: str, *values: str) -> str:
@@ -56,8 +59,12 @@ def flag(name: str, *values: str) -> str:
 
 def with_flags(problem: BaseException | str) -> str:
     """The text of an error or a warning, with the library's arguments spelt as flags."""
-    message = next(iter(getattr(problem, "args", ())), None)
+    message = message_of(problem)
     return message.spelt(_as_flag) if isinstance(message, Message) else str(problem)
+
+
+def message_of(problem: BaseException | str) -> object:
+    return problem if isinstance(problem, str) else next(iter(problem.args), None)
 
 
 def _as_flag(name: str, value: str) -> str:

@@ -24,6 +24,8 @@ def describe_input(
     lines = [f"Read {args.file}: {count(len(names), 'node')}{layout}", *signals.notes]
     if signals.column_names is not None:
         lines.append(f"Nodes: {listing([quote(name) for name in names])}")
+    if (columns := signals.lines.get("columns")) and nodes == "rows" and any(columns.labels):
+        lines.append(f"Signals: {listing([quote(label) for label in columns.labels])}")
     if gaps.sum():
         affected = count(int(np.count_nonzero(gaps.sum(axis=1))), "signal")
         action = "dropped" if args.missing == "drop" else "used pairwise"

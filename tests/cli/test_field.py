@@ -39,6 +39,7 @@ def learn(capsys):
         ("unnamed_empty_column.txt", ""),
         ("blank_province.csv", "--nodes rows"),
         ("annotated.gct", ""),
+        ("height_above_months.csv", "--standardize"),
         ("correlation_zero_diagonal.csv", "--covariance"),
     ],
 )
@@ -89,6 +90,95 @@ def test_what_is_read(file, flags, shape, first):
 def test_messages(learn, file, flags, status, words):
     (line,) = learn(file, flags, status)[0].splitlines()
     assert re.search(words, line)
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "status", "words", "remedy"),
+    [
+        (
+            "gene_positions.csv",
+            "--model neighbors",
+            0,
+            "2 ('Chromosome'), 3 ('Start'), 4 ('End')",
+            "--skip-columns Chromosome Start End",
+        ),
+        (
+            "code_7999.csv",
+            "--standardize",
+            0,
+            "row 4 ('2024-05-03'), column 4 ('s2')",
+            "--na-values -7999 --missing pairwise",
+        ),
+        (
+            "code_999.csv",
+            "--standardize",
+            0,
+            "the value 999,",
+            "--na-values 999 --missing pairwise",
+        ),
+        ("flat_region.1D", "--standardize", 1, "'#4'", "--skip-columns '#4'"),
+        ("counts_with_tallies.tsv", "--standardize", 0, "62 ('__no_feature')", "--skip-rows 62-64"),
+        ("three_constant.csv", "--standardize", 1, "these 3", "--skip-columns k0 k1 k2"),
+    ],
+)
+def test_one_message_whose_flags_mend_the_graph(learn, file, flags, status, words, remedy):
+    (line,) = learn(file, flags, status)[0].splitlines()
+    assert words in line
+    assert advice(line, "skip-rows|skip-columns|na-values") == remedy
+    err, share = learn(file, f"{flags} {remedy}")
+    assert not err
+    assert share > 0.9
+
+
+@pytest.mark.parametrize("model", ["mugl", "neighbors"])
+@pytest.mark.parametrize("nodes", ["rows", "columns"])
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_deciding_signal_is_found_past_what_was_left_out(learn, tmp_path, model, nodes, suffix):
+    table = pd.read_csv(FIELD / "gene_positions.csv", index_col=0).drop(
+        columns=["Chromosome", "End"]
+    )
+    table = table.iloc[:, [1, 2, 3, 0, 4, 5, 6, 7, 8]].assign(mouse0=np.nan)
+    table.loc["g3", "mouse1"] = np.nan
+    table = table if nodes == "rows" else table.T
+    getattr(table, f"to_{suffix}")(path := tmp_path / f"in.{suffix}")
+    flags = f"--model {model} --nodes {nodes} --missing drop"
+    (line,) = learn(path, flags)[0].splitlines()
+    assert "('Start')" in line
+    assert not learn(path, f"{flags} {advice(line, 'skip-rows|skip-columns')}")[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "remedy"),
+    [
+        (FRAME.mask(np.eye(60, 4, dtype=bool), -9999), "--na-values -9999"),
+        (
+            FRAME.mask(np.eye(60, 4, dtype=bool), -200) * [1, 1, 1, 0]
+            + [0, 0, 0, 100] * FRAME.abs(),
+            "--na-values -200",
+        ),
+        (pd.concat([FRAME, FRAME.sum().to_frame().T]), "--skip-rows 62"),
+        (FRAME.assign(E=FRAME.sum(axis=1)), "--skip-columns E"),
+    ],
+)
+def test_one_cause_gives_one_warning(capsys, tmp_path, table, remedy):
+    table.to_csv(path := tmp_path / "in.csv", index=False)
+    assert main(["learn", str(path), "-q"]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert remedy in line
+
+
+def test_an_array_is_offered_no_flag_of_a_table(learn, tmp_path):
+    np.save(path := tmp_path / "in.npy", pd.read_csv(FIELD / "gene_positions.csv", index_col=0))
+    (line,) = learn(path, "--model neighbors")[0].splitlines()
+    assert "columns 0 (from 0), 1" in line
+    assert "--skip" not in line
+
+
+@pytest.mark.parametrize("form", ["%b %Y", "%B %d, %Y", "%d-%b-%y", "%Y %b", "%YM%m"])
+def test_a_row_of_latitudes_above_dates_in_words(tmp_path, form):
+    table = pd.concat([FRAME[:1].set_axis(["Lat"]), DATED.set_axis(DATED.index.strftime(form))])
+    table.to_csv(path := tmp_path / "in.csv")
+    assert_clean(read(path))
 
 
 @pytest.mark.parametrize(

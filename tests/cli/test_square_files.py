@@ -140,6 +140,13 @@ def test_a_thin_list_of_pairs_is_held_as_a_list(tmp_path, capsys, name, m):
     np.testing.assert_allclose(edges.weight, weights.toarray()[places], 1e-6)
 
 
+def test_a_flaw_in_a_thin_list_names_its_nodes(tmp_path, capsys):
+    pairs = [f"n{k // 2},n{k // 2 + 1 + k % 2},{-1 if k == 8 else 2}" for k in range(2000)]
+    (path := tmp_path / "in.csv").write_text("\n".join(["a,b,km", *pairs]))
+    assert main(["learn", str(path), "--long", "a", "km", "--metric", "precomputed"]) == 1
+    assert "nodes 'n4' and 'n5' a distance of -1" in capsys.readouterr().err
+
+
 def test_nodes_may_be_named_by_numbers(tmp_path):
     numbers = [10107, 14593, 11850, 83443, 66093, 25785]
     matrix = pd.DataFrame(SIGNALS.cov().to_numpy(), pd.Index(numbers, name="permno"), numbers)

@@ -168,14 +168,12 @@ def test_na_values(read, cell, code):
     assert np.argwhere(np.isnan(read(content, na_values=[code]).values)).tolist() == [[0, 1]]
 
 
-def test_likely_gap_code_is_kept_with_a_warning(read):
-    with pytest.warns(UserWarning, match="--na-values -9999"):
-        assert read(text(with_cell(2, 1, "-9999"))).values[1, 1] == -9999
+def test_a_likely_gap_code_is_kept(read):
+    assert read(text(with_cell(2, 1, "-9999"))).values[1, 1] == -9999
 
 
-def test_unlabelled_total_is_kept_with_a_warning(read):
-    with pytest.warns(UserWarning, match="last row is the sum"):
-        assert len(read(text([*CELLS, VALUES.sum(axis=0)])).values) == 6
+def test_an_unlabelled_total_is_kept(read):
+    assert len(read(text([*CELLS, VALUES.sum(axis=0)])).values) == 6
 
 
 @pytest.mark.parametrize("typo", ["1.2.3", "l2", "1_0", "2,5", "#DIV/0!", "(2.5)"])

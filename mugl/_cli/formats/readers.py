@@ -43,7 +43,6 @@ def read_signals(path: Path, options: ReadOptions) -> Signals:
         signals = _read_path(path, options)
         suspects.blank_codes(signals, options)
         signals = netcdf.without_empty_points(signals) if signals.usual_nodes else signals
-        suspects.warn_of_suspects(signals)
         tell_nodes_apart(signals, options.nodes_of(signals))
         if options.is_square:
             square.complete(signals, options)

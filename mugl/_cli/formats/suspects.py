@@ -1,6 +1,8 @@
 """Numbers that are no measurements: codes for gaps, and totals."""
 
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +12,7 @@ from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.tables.cells import any_number
 from mugl._input.arrays import as_labelled
 
+# These need not stand out: -200 is near to readings that reach 2,000.
 _USUAL_CODES = {-99, -99.9, -99.99, -200, -999, -999.9, -9999, -99999, -32768, 999.9, 9999, 99999}
 
 
@@ -26,43 +29,58 @@ def blank_codes(signals: Signals, options: ReadOptions) -> None:
         signals.values = _blanked(signals.values, codes)
 
 
-def _blanked(values: np.ndarray, codes: list[float]) -> np.ndarray:
+def _matches(values: np.ndarray, codes: Sequence[float]) -> np.ndarray:
     with np.errstate(over="ignore"):  # -999.9 in a float32 file is not the float64 -999.9
-        found = np.isin(
-            values, np.array(codes, values.dtype if values.dtype.kind == "f" else float)
-        )
-    return np.where(found, np.nan, values) if found.any() else values
+        return np.isin(values, np.array(codes, values.dtype if values.dtype.kind == "f" else float))
 
 
-def warn_of_suspects(signals: Signals) -> None:
-    if sparse.issparse(signals.values):
-        _warn_of_codes(signals.values.data)
-    else:
-        _warn_of_codes(signals.values)
-        _warn_of_totals(signals.values)
+def _blanked(values: np.ndarray, codes: list[float]) -> np.ndarray:
+    is_code = _matches(values, codes)
+    return np.where(is_code, np.nan, values) if is_code.any() else values
 
 
-def _warn_of_codes(values: np.ndarray) -> None:
-    if not values.size:
-        return
-    for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
-        if round(float(extreme), 3) in _USUAL_CODES:
-            code = f"{extreme:g}"
+def found(values: Any, codes: Sequence[float]) -> tuple[np.ndarray, ...]:
+    """The rows and the columns of the cells that hold one of them."""
+    if not sparse.issparse(values):
+        return np.nonzero(_matches(values, codes))
+    is_code = _matches((entries := values.tocoo()).data, codes)
+    return entries.row[is_code], entries.col[is_code]
+
+
+def warn_of_suspects(signals: Signals, named: dict[str, set[int]], told: list[float]) -> None:
+    """Of those that the library's check lets pass, as they do not supply most of the distances.
+
+    It has `named` some "rows" and "columns", and `told` of some values.
+    """
+    is_sparse = sparse.issparse(signals.values)
+    for code in _usual_codes(signals.values.data if is_sparse else signals.values):
+        rows, columns = found(signals.values, [code])
+        is_named = np.isin(rows, list(named["rows"])) | np.isin(columns, list(named["columns"]))
+        if not (np.isclose(code, told).any() or is_named.all()):
             warnings.warn(
-                f"the extreme value {code} occurs {count(int(np.sum(values == extreme)), 'time')}."
-                f" If it marks a gap, add --na-values {code}.",
+                f"the extreme value {code:g} occurs {count(len(rows), 'time')}. If it marks a "
+                f"gap, add --na-values {code:g}.",
+                stacklevel=1,
+            )
+    for side, lines in (
+        () if is_sparse else (("rows", signals.values), ("columns", signals.values.T))
+    ):
+        if (last := len(lines) - 1) not in named[side] and _ends_in_total(lines):
+            skip = signals.skipping(side, [last])
+            warnings.warn(
+                f"the last {side[:-1]} is the sum of the others. If it is a total, leave it out"
+                f"{f' with {skip}' if skip else ''}.",
                 stacklevel=1,
             )
 
 
-def _warn_of_totals(values: np.ndarray) -> None:
-    for axis, lines in (("row", values), ("column", values.T)):
-        if len(lines) < 4 or lines.shape[1] < 3 or not lines[-1].any():
-            continue
-        with np.errstate(all="ignore"):
-            is_sum = np.allclose(lines[:-1].sum(axis=0, dtype=float), lines[-1], 1e-6, 0)
-        if is_sum:
-            warnings.warn(
-                f"the last {axis} is the sum of the others. If it is a total, leave it out.",
-                stacklevel=1,
-            )
+def _usual_codes(values: np.ndarray) -> list[float]:
+    ends = (float(end.reduce(values, axis=None)) for end in (np.fmin, np.fmax) if values.size)
+    return [end for end in ends if round(end, 3) in _USUAL_CODES]
+
+
+def _ends_in_total(lines: np.ndarray) -> bool:
+    if len(lines) < 4 or lines.shape[1] < 3 or not lines[-1].any():
+        return False
+    with np.errstate(all="ignore"):
+        return np.allclose(lines[:-1].sum(axis=0, dtype=float), lines[-1], 1e-6, 0)

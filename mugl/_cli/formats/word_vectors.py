@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from mugl._cli.messages import count, one_line, quote
-from mugl._cli.signals import ReadOptions, Signals
+from mugl._cli.signals import Lines, ReadOptions, Signals
 from mugl._cli.tables.cells import NUMBER
 
 _SIZES = re.compile(rb"(\d+) (\d+)")
@@ -41,7 +41,7 @@ def is_word_vectors(data: bytes, suffix: str, options: ReadOptions) -> bool:
 
 
 def read_word_vectors(data: bytes, options: ReadOptions) -> Signals:
-    words, vectors, width, declared = [], [], 0, 0
+    words, vectors, numbers, width, declared = [], [], [], 0, 0
     for number, line in enumerate(BytesIO(data), 1):
         line = line.removeprefix(BOM_UTF8).rstrip()
         if options.skips(number) or not line:
@@ -54,12 +54,12 @@ def read_word_vectors(data: bytes, options: ReadOptions) -> Signals:
         word = token.decode(options.encoding or "utf-8", errors="backslashreplace")
         words.append(one_line(word) or f"row {number}")
         vectors.append(vector)
+        numbers.append(number)
     if len(words) < declared and not options.skip_rows:
         text = f"its first line counts {declared:,} vectors, and it holds only {len(words):,}."
         warnings.warn(text, stacklevel=1)
-    return Signals(
-        np.array(vectors), words, [str(k) for k in range(width)], ["Format: word vectors"]
-    )
+    names, lines = [str(k) for k in range(width)], {"rows": Lines(numbers, words)}
+    return Signals(np.array(vectors), words, names, ["Format: word vectors"], lines=lines)
 
 
 def _split(line: bytes, width: int, number: int) -> tuple[bytes, np.ndarray]:

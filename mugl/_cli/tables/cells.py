@@ -16,7 +16,14 @@ GAPS = frozenset(
 )
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 """A plain number. Its digits match in one way only, or a row of them would backtrack for ever."""
-_DATE = re.compile(r"\s*(\d{1,4}([-/.])\d\d?\2\d|(19|20)\d\d-[01]\d\b|\d\d?:\d\d)")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+# A month's name needs a year, as MARCH1 and 1-Mar are genes.
+_DATE = re.compile(
+    r"\s*(\d{1,4}([-/.])\d\d?\2\d|\d\d?:\d\d"
+    rf"|(19|20)\d\d(-[01]\d|[- ]?(q[1-4]|m[01]\d|{_MONTH}))\b"
+    rf"|{_MONTH}[- ](\d\d?,? )?(19|20)\d\d\b|\d\d?[- ]{_MONTH}[- ]\d\d)",
+    re.IGNORECASE,
+)
 # 1.5D+03, and 1.5+103 where the letter has no room. The point tells them from codes such as 1D3.
 _FORTRAN = re.compile(r"([-+]?(?:\d\.\d+|\.\d+))(?:[dDqQ]([-+]?\d{1,4})|([-+][123]\d\d))")
 _WORDS = {"true": 1.0, "false": 0.0}

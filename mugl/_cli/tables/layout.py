@@ -221,7 +221,8 @@ class _Sample:
     def first_dated(self, top: int) -> int:
         """Above dates, rows that begin with a word describe the columns: their height, say."""
         for i in range(top, len(self.rows) // 2):
-            if not "".join(self.rows[i].cells[self.left :][:1]).strip()[:1].isalpha():
+            is_word = "".join(self.rows[i].cells[self.left :][:1]).strip()[:1].isalpha()
+            if self.is_dated(i) or not is_word:
                 return i if all(map(self.is_dated, range(i, 2 * i + 1))) else top
         return top
 

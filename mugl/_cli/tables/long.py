@@ -47,7 +47,8 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
         _require_filled(key, table.rows)
     node, keys = combined(keys[: len(names)]), keys[len(names) :]
     name = node.column
-    keys = signal_keys(node, keys) if labels is None else keys
+    if labels is None:
+        keys = signal_keys(node, keys) or (_partners(node, keys) if options.is_square else [])
     if not keys:
         raise ValueError(
             f"no column tells the rows of a {name} apart and is shared with the others, as a date "
@@ -67,6 +68,13 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
         everyone = dict.fromkeys([*(wide.column_names or ()), *(wide.row_names or ())])
         return by_name(wide, list(everyone))
     return wide if options.nodes == "columns" else wide.transposed()
+
+
+def _partners(node: Key, keys: list[Key]) -> list[Key]:
+    """Of a chain or a tree, whose pairs share few ends: the column that names the same nodes."""
+    names = set(_names([node], node.codes))
+    alike = [key for key in keys if not names.isdisjoint(_names([key], key.codes))]
+    return alike if len(alike) == 1 else []
 
 
 def _is_spelt_out(table: Table, names: list[Column]) -> bool:

@@ -2,15 +2,16 @@
 
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import groupby, islice, product
+from itertools import compress, groupby, islice, product
 from typing import Any
 
 import numpy as np
 
 from mugl._cli.messages import count, flag, listing, one_line, quote, row_listing
-from mugl._cli.signals import ReadOptions, Signals
+from mugl._cli.signals import Lines, ReadOptions, Signals
 from mugl._cli.tables.body import body_parts, body_rows
 from mugl._cli.tables.cells import find_decimal, read_column
 from mugl._cli.tables.columns import Column, Role, Table, assign_roles, select
@@ -119,8 +120,21 @@ def as_signals(
             row_names = _row_names(table, by_role[Role.LABELS], kept.tolist())
         else:
             row_names = list(map(str, _places(table.rows, absent, options)[kept].tolist()))
-        column_names = [f"column {column.position + 1}" for column in data]
-    return Signals(values if filled.all() else values[filled], row_names, column_names, notes)
+        column_names = [c.key if c.is_entry else f"column {c.position + 1}" for c in data]
+    values, lines = values if filled.all() else values[filled], _lines(table, by_role, filled)
+    return Signals(values, row_names, column_names, notes, lines=lines)
+
+
+def _lines(table: Table, by_role: dict[Role, list[Column]], filled: np.ndarray) -> dict[str, Lines]:
+    worded = [column for column in by_role[Role.LABELS][:1] if column.words]
+    labels = list(compress(table.cells_of(worded)[0], filled)) if worded else []
+    lines, data = {"rows": Lines(table.rows[filled], labels)}, by_role[Role.DATA]
+    if not data[0].is_entry:
+        uses = Counter(column.name for column in table.columns)
+        # A name that repeats selects every such column, and one that begins with - is a flag.
+        keys = [c.name if c.name and uses[c.name] == 1 and c.name[0] != "-" else "" for c in data]
+        lines["columns"] = Lines([column.position + 1 for column in data], keys)
+    return lines
 
 
 def _roles_unless_long(

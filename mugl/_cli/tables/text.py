@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from mugl._cli.messages import quote
@@ -16,7 +16,7 @@ from mugl._cli.tables.cells import Kind, kind_of
 from mugl._cli.tables.grid import Bulk, Row
 from mugl._cli.tables.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
 from mugl._cli.tables.square import padded, staircase_width
-from mugl._cli.tables.vectors import is_bracketed, is_vector, listed_columns
+from mugl._cli.tables.vectors import is_bracketed, listed_columns
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
@@ -78,20 +78,22 @@ class TextGrid:
     def _beside_vectors(self, head: list[tuple[int, str]]) -> str | None:
         """The delimiter that leaves a column of vectors whole, if one does."""
 
-        def serves(delimiter: str, test: Callable[[str, bool], bool]) -> bool:
-            found = listed_columns(_split(self._lines(), delimiter, strict=False), test)
-            return any(len(row.cells) > 1 or is_bracketed(row.cells[0]) for row in found.values())
+        def rows(delimiter: str) -> Iterator[Row]:
+            return _split(self._lines(), delimiter, strict=False)
 
         for quoted in (False, True) if any(_BRACKET.search(line) for _, line in head) else ():
             self._quotes_lists = quoted
             for delimiter in DELIMITERS.values():
-                if serves(delimiter, lambda text, first: is_bracketed(text, 2 + first)):
+                if listed_columns(rows(delimiter), is_bracketed):
                     return delimiter
         self._quotes_lists = False
-        # Without brackets a list looks like a run of cells, from which only these are told apart.
-        if serves("\t", lambda text, first: "," in text and is_vector(text, first)):
-            return "\t"
-        return "," if serves(",", lambda text, _: ";" not in text and is_vector(text)) else None
+        # Without brackets a list looks like a run of cells, so the table must be a regular one.
+        for delimiter, inside in (("\t", ","), (",", "")):
+            if all(delimiter in line.strip() for _, line in head):
+                listed = listed_columns(rows(delimiter))
+                if any(inside in row.cells[j] for j, row in listed.items()):
+                    return delimiter
+        return None
 
     def empty_rows(self) -> list[int]:
         """Rows of delimiters alone, as a row of gaps is written."""

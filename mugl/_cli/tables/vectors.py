@@ -23,7 +23,7 @@ _CALL = re.compile(r"[\w.]*\((.*?)(?:,\s*[a-z_]+=.*)?\)", re.DOTALL)  # array([1
 _SCALAR = re.compile(r"np\.\w+\(")  # NumPy 2 prints a list's items as np.float32(0.5)
 _BLANKED = str.maketrans("[]{}(),;", " " * 8)
 _ENTRY = re.compile(rf"{NUMBER}|[-+]?inf|nan|na|null|none|\.\.\.", re.IGNORECASE)
-_BARE = re.compile(rf"[-+]?\d*\.\d\S*?(?:[,; ] *{NUMBER}){{{_LEAST_PLAIN - 1}}}")
+_BARE = re.compile(rf"(?=[-+]?\d*\.){NUMBER}(?:[,; ] *{NUMBER}){{{_LEAST_PLAIN - 1}}}(?:$|[,; ])")
 
 
 def _entries(text: str) -> list[str]:
@@ -31,23 +31,21 @@ def _entries(text: str) -> list[str]:
     return _SCALAR.sub("", call[1] if call else text).translate(_BLANKED).split()
 
 
-def is_bracketed(text: str, least: int = 2) -> bool:
-    """Whether it is a list of numbers as JSON, Python, NumPy, R or PostgreSQL prints one."""
-    ends = text[:1] + text[-1:]
+def is_bracketed(text: str, first: bool) -> bool:
+    """Whether it is a list of numbers as JSON, Python, NumPy, R or PostgreSQL prints one.
+
+    In the `first` column, a pair of numbers is sooner the label of a bin.
+    """
     cut_short = text[:1] == "[" and (text.endswith("...") or len(text) == _EXCEL_CELL)
-    if not (ends in ("[]", "{}") or cut_short):
-        if not _CALL.fullmatch(text):
-            return False
-        least = least if "[" in text else _LEAST_PLAIN
+    if not (text[:1] + text[-1:] in ("[]", "{}") or cut_short or _CALL.fullmatch(text)):
+        return False
+    least = 2 + first if "[" in text or "{" in text else _LEAST_PLAIN
     entries = _entries(text)
     return len(entries) >= least and all(map(_ENTRY.fullmatch, entries[:least]))
 
 
-def is_vector(text: str, first: bool = False) -> bool:
-    """In the `first` column, a pair of numbers is sooner the label of a bin."""
-    if _BARE.match(text[:200]):
-        return all(map(_ENTRY.fullmatch, _entries(text)))
-    return is_bracketed(text, 2 + first)
+def is_vector(text: str, first: bool) -> bool:
+    return _BARE.match(text) is not None or is_bracketed(text, first)
 
 
 def listed_columns(

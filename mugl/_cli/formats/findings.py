@@ -1,0 +1,94 @@
+"""What the library finds in the data, worded with the file's own places and flags to paste."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from scipy import sparse
+
+from mugl._cli.formats.suspects import found, warn_of_suspects
+from mugl._cli.messages import count, flag, listing, message_of, quote, with_flags
+from mugl._cli.signals import ReadOptions, Signals
+from mugl._support.message import Finding
+
+_OTHER_SIDE = {"rows": "columns", "columns": "rows"}
+_NUMBERED_PAIR = re.compile(r"(?<=gives )(nodes? )(\d+)(?: and (\d+))?")
+
+
+@contextmanager
+def in_terms_of(signals: Signals, options: ReadOptions) -> Iterator[None]:
+    """Around a fit: reword its findings, and then add those of the file that it did not make."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except ValueError as error:
+        finding = _finding(error)
+        text = _worded(finding, signals, options) if finding else with_flags(error)
+        raise ValueError(_with_names(text, signals)) from error
+    findings = []
+    for warning in caught:
+        if finding := _finding(warning.message):
+            findings.append(finding)
+            warnings.warn(_worded(finding, signals, options), stacklevel=1)
+        else:
+            warnings.warn(warning.message, stacklevel=1)
+    nodes = options.nodes_of(signals)
+    named = {
+        nodes: {i for finding in findings for i in finding.nodes},
+        _OTHER_SIDE[nodes]: {k for finding in findings for k in finding.signals},
+    }
+    warn_of_suspects(signals, named, [float(x) for finding in findings for x in finding.values])
+
+
+def _finding(problem: BaseException | str) -> Finding | None:
+    return message if isinstance(message := message_of(problem), Finding) else None
+
+
+def _worded(finding: Finding, signals: Signals, options: ReadOptions) -> str:
+    nodes = options.nodes_of(signals)
+    if finding.values:
+        return _of_values(finding.values, signals, options)
+    if finding.signals:
+        return _of_signals(finding.signals, signals, _OTHER_SIDE[nodes])
+    if skip := signals.skipping(nodes, finding.nodes):
+        them = "it" if len(finding.nodes) == 1 else "them"
+        return f"{with_flags(finding.fault)} Leave {them} out with {skip}."
+    return with_flags(finding)
+
+
+def _of_signals(positions: Sequence[int], signals: Signals, side: str) -> str:
+    one, skip = len(positions) == 1, signals.skipping(side, positions)
+    n_others = signals.values.shape[side == "columns"] - len(positions)
+    return (
+        f"most of the distance between nodes comes from {side[:-1] if one else side} "
+        f"{listing([signals.shown(side, k) for k in positions])}, so the other "
+        f"{count(n_others, 'signal')} have little say in the graph. Leave out what is no "
+        f"measurement{f' with {skip}' if skip else ''}, or bring {'it' if one else 'them'} to the "
+        "scale of the others."
+    )
+
+
+def _of_values(words: Sequence[str], signals: Signals, options: ReadOptions) -> str:
+    rows, columns = found(signals.values, [float(word) for word in words])
+    one, where = len(words) == 1, ""
+    if len(rows):
+        row, column = signals.shown("rows", rows[0]), signals.shown("columns", columns[0])
+        where = f" ({count(len(rows), 'cell')}, the first in row {row}, column {column})"
+    flags = flag("na_values", *words) + " --missing pairwise" * (options.missing == "raise")
+    return (
+        f"most of the distance between some nodes comes from the value{'s' * (not one)} "
+        f"{listing(words)}, far from all others{where}. If {'it marks' if one else 'they mark'} a "
+        f"gap or a wrong reading, add {flags}."
+    )
+
+
+def _with_names(text: str, signals: Signals) -> str:
+    """A sparse matrix takes no names to the library, whose errors then number the nodes."""
+    if not (sparse.issparse(signals.values) and (names := signals.column_names)):
+        return text
+
+    def named(pair: re.Match[str]) -> str:
+        return pair[1] + " and ".join(quote(names[int(i)]) for i in pair.groups()[1:] if i)
+
+    return _NUMBERED_PAIR.sub(named, text)
