@@ -163,7 +163,7 @@ def test_tables_in_other_formats(tmp_path):
     DATED.to_parquet(tmp_path / "in.parquet")
     FRAME.set_index(FRAME.A.rename("key")).to_parquet(tmp_path / "indexed.parquet")
     DATED.reset_index().to_feather(tmp_path / "in.feather")
-    DATED.to_excel(tmp_path / "in.ods")
+    DATED.to_excel(tmp_path / "in.ods", engine="odf")
     sheet = (book := xlwt.Workbook()).add_sheet("one")
     for (i, j), cell in np.ndenumerate(np.vstack([FRAME.columns, FRAME.astype(object)])):
         sheet.write(i + 2, j + 1, cell)

@@ -1,6 +1,7 @@
 """What was not asked for is not read, and a stray cell does not widen a sheet."""
 
 import tracemalloc
+import zipfile
 
 import anndata
 import h5netcdf
@@ -14,9 +15,10 @@ import xlwt
 from saved import FRAME, assert_clean, read
 from scipy import sparse
 
-from mugl._cli.formats import calamine, hdf5
+from mugl._cli.formats import calamine, hdf5, open_document
 from mugl._cli.formats.spreadsheets import SheetGrid
 from mugl._cli.signals import ReadOptions
+from mugl._cli.tables.cells import cell_text
 
 VALUES = FRAME.to_numpy()
 
@@ -137,7 +139,64 @@ def test_sheets(tmp_path):
 
 
 def test_the_place_of_a_table_is_kept(tmp_path):
-    with pd.ExcelWriter(path := tmp_path / "in.ods") as book:
+    with pd.ExcelWriter(path := tmp_path / "in.ods", engine="odf") as book:
         FRAME.to_excel(book, index=False, startrow=3, startcol=2)
     top = next(SheetGrid(path, ReadOptions()).rows())
     assert (top.number, top.cells) == (4, ["", "", *"ABCD"])
+
+
+def with_rows(path, rows):
+    """An .ods file with these rows of XML below the table."""
+    FRAME.to_excel(path, header=False, index=False, engine="odf")
+    with zipfile.ZipFile(path) as book:
+        members = {name: book.read(name) for name in book.namelist()}
+    end = b"</table:table>"
+    with zipfile.ZipFile(path, "w") as book:
+        for name, data in members.items():
+            book.writestr(name, data.replace(end, rows.encode() + end))
+    return path
+
+
+def row_of(*cells, height=1):
+    inner = "".join(f"<table:table-cell {cell}</table:table-cell>" for cell in cells)
+    return f'<table:table-row table:number-rows-repeated="{height}">{inner}</table:table-row>'
+
+
+def test_the_last_cell_of_an_open_document(tmp_path):
+    note = 'office:value-type="string"><text:p>note</text:p>'
+    rows = row_of(">", height=2**20 - 61) + row_of('table:number-columns-repeated="16383">', note)
+    assert_clean(signals := read(with_rows(tmp_path / "in.ods", rows)), "0123")
+    assert "Skipped: XFD1048576 (far to the right)" in signals.notes
+    endless = row_of(f'table:number-columns-repeated="16384" {note}', height=2**31)
+    with pytest.raises(MemoryError, match="repeated cells"):
+        read(with_rows(tmp_path / "in.ods", endless))
+
+
+def test_a_comment_is_not_its_cells_text(tmp_path):
+    row = row_of("><office:annotation><text:p>remark</text:p></office:annotation>")
+    assert len(open_document.read_sheets(with_rows(tmp_path / "in.ods", row), None)["Sheet1"]) == 60
+
+
+def test_open_documents_are_read_as_by_calamine(tmp_path):
+    typed = [
+        'percentage" office:value="0.125"><text:p>13%</text:p>',
+        'float" office:value="2" table:number-columns-repeated="3">',
+        'date" office:date-value="2024-01-02">',
+        'date" office:date-value="2024-01-02T03:04:05">',
+        'boolean" office:boolean-value="false">',
+        'time" office:time-value="PT09H30M05S">',
+        'string" office:string-value="kept"><text:p>shown</text:p>',
+        'string"><text:p>a'
+        '<text:s text:c="2"/><text:span>b</text:span>c</text:p><text:p>&amp;</text:p>',
+    ]
+    row = row_of(">", *(f'office:value-type="{cell}' for cell in typed), height=2)
+    second = '</table:table><table:table table:name="second">' + row_of(">", height=3)
+    path = with_rows(tmp_path / "in.ods", row + second + row)
+
+    def texts(reader, wanted):
+        sheets = reader.read_sheets(path, wanted)
+        rows = ((name, k, row) for name in sheets for k, row in sheets[name].items())
+        return {(name, k, j): cell_text(cell) for name, k, row in rows for j, cell in row.items()}
+
+    for wanted in (None, "second"):
+        assert texts(open_document, wanted) == texts(calamine, wanted) != {}

@@ -1,4 +1,4 @@
-"""Workbooks: Excel's own by openpyxl, which can see formulas, and the others by calamine."""
+"""Workbooks: the chosen sheet as rows of text. openpyxl reads .xlsx, as it can see formulas."""
 
 import re
 import warnings
@@ -9,7 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from mugl._cli.formats.calamine import read_sheets
+from mugl._cli.formats import calamine, open_document
 from mugl._cli.formats.stray_cells import Cells, without_strays
 from mugl._cli.formats.unreadable import reading_as
 from mugl._cli.messages import flag, listing, quote
@@ -58,7 +58,8 @@ def _read_excel(path: Path, options: ReadOptions) -> tuple[str, Cells]:
 
 
 def _read_other(path: Path, options: ReadOptions) -> tuple[str, Cells]:
-    sheets = read_sheets(path, options.sheet)
+    reader = open_document if open_document.is_open_document(path) else calamine
+    sheets = reader.read_sheets(path, options.sheet)
     name = _choose_sheet(sheets, options.sheet)
     rows = ((k, _texts(cells)) for k, cells in sheets[name].items() if not options.skips(k))
     return name, {number: texts for number, texts in rows if texts}
