@@ -65,13 +65,30 @@ def shared_costs(X):
     return np.concatenate(z), np.concatenate(b)
 
 
+def pairwise_costs(X):
+    """As `shared_costs`, but z also charges for the signals that a pair does not share."""
+    X = X[:, ~np.isnan(X).all(axis=0)]
+    (z, b), (i, j), n = shared_costs(X), np.triu_indices(len(X), 1), X.shape[1]
+    known, squares = ~np.isnan(X), np.nan_to_num((X - np.nanmedian(X, axis=0)) ** 2)
+    counts, sums = known.sum(axis=1), squares.sum(axis=1)
+    unseen = (n - counts) * (sums + 4 * np.median(sums / counts)) / (counts + 4)
+    shared, inside, outside = 1.0 * known @ known.T, squares @ known.T, squares @ ~known.T
+    s, unrelated = np.maximum(shared[i, j], 1), inside[i, j] + inside[j, i]
+    margin = np.exp((1 + np.sqrt(8 / s)) ** 2 - (1 + np.sqrt(8 / n)) ** 2)
+    paid = np.divide(s * z, unrelated, out=np.ones_like(z), where=unrelated > 0)
+    share = np.minimum(margin * paid + 0.6 ** np.minimum(s - 1, 20) * (s <= 20), 1)
+    rest = outside[i, j] + outside[j, i] + unseen[i] + unseen[j]
+    copies = (z == 0) & (counts[i] == s) & (counts[j] == s)
+    return np.where(copies, 0, np.maximum(z, (s * z + share**2 * rest) / n)), b
+
+
 def _passes(X, weights, mask):
     """The unit, z.w, b.w and w.w, and a function like `_slopes`."""
     if not np.isnan(X).any():
         X, unit, b = _scaled(X)
         return unit, _edge_sums(X, b, weights), partial(_slopes, X, b, weights, mask=mask)
     unit = 2.0 ** np.frexp(np.fmax.reduce(np.fmax.reduce(X) - np.fmin.reduce(X)))[1]
-    (z, b), (i, j) = shared_costs(X / unit), np.triu_indices(len(X), 1)
+    (z, b), (i, j) = pairwise_costs(X / unit), np.triu_indices(len(X), 1)
     allowed, w = ~np.isnan(z) & (True if mask is None else mask[i, j]), weights.toarray()[i, j]
     assert not w[~allowed].any()
     z, b, w, i, j = (values[allowed] for values in (z, b, w, i, j))
@@ -106,7 +123,7 @@ def gap(X, graph, *, gamma=0.0, mask=None, prior=None):
 
 def dense_gap(X, graph, *, mask=None, prior=None):
     """The gap with any log-determinant and prior, from dense matrices."""
-    L, (i, j), (z, b) = graph.laplacian.toarray(), np.triu_indices(len(X), 1), shared_costs(X)
+    L, (i, j), (z, b) = graph.laplacian.toarray(), np.triu_indices(len(X), 1), pairwise_costs(X)
     w, degrees, norm = -L[i, j], L.diagonal(), np.linalg.norm(L)
     allowed = ~np.isnan(z) & (True if mask is None else mask[i, j])
     z, b = np.nan_to_num(z), np.nan_to_num(b)

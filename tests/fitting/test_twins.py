@@ -101,7 +101,7 @@ def test_twins_are_found_among_equally_remote_nodes(form):
 
 def test_nodes_that_only_agree_where_both_have_values_are_no_twins():
     rng = np.random.default_rng(0)
-    X = np.where(rng.random((200, 30)) < 0.6, np.nan, rng.integers(3, size=(200, 30)))
+    X = np.where(rng.random((200, 90)) < 0.3, np.nan, rng.integers(3, size=(4, 90)).repeat(50, 0))
     X[1] = X[0]
     problem = Problem.from_data(X, Threads(), missing="pairwise")
     assert np.count_nonzero(problem.stored().take().z == 0) > 500

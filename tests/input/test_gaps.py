@@ -43,7 +43,7 @@ CONTAINERS = {
 
 def assert_pairwise_optimal(X, graph):
     problem = reference.Problem(np.eye(X.shape[1], 2), graph.rho1, graph.rho2, graph.alpha)
-    problem.z, problem.b = oracle.shared_costs(X.T)
+    problem.z, problem.b = oracle.pairwise_costs(X.T)
     w = squareform(graph.adjacency.toarray())
     oracle.assert_valid(graph)
     assert graph.converged

@@ -38,7 +38,7 @@ def test_it_finds_exactly_the_pairs_within_its_radii(level, seed, m, n, spread, 
     with mock.patch.multiple(source, LEAST_COMPLETE=20):
         pairs = source.GappyPairs(SharedSignalCosts(X, Threads(1)))
     head, tail = every_pair(m)
-    z, b = oracle.shared_costs(X[pairs.order].astype(float) / pairs.costs.unit)
+    z, b = oracle.pairwise_costs(X[pairs.order].astype(float) / pairs.costs.unit)
     cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
     assert pairs.size == np.count_nonzero(~np.isnan(z))
     if not pairs.size:

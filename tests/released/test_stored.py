@@ -17,6 +17,10 @@ pytestmark = pytest.mark.filterwarnings(
 OBJECTS = table([*RELEASES][-1], "OBJECTS")
 VALUES = {"step_rule", "regularizer", "scores", "log_det", "log_det_auto"}
 
+# Releases let the pairs win that a gap flattered. The share of these graphs' weight that mending
+# this moves, rounded up; their objective and risk move by under 0.05%.
+MENDED = {"pairwise": 0.006, "outage_standardized": 0.0021}
+
 
 def each(name):
     """Every release with each of its calls in a table."""
@@ -62,8 +66,13 @@ def test_nothing_stored_goes_unchecked():
 def test_explicit_parameters_give_the_released_graph(release, name):
     graph = graphs(release)[name]()
     expected, values = stored_graph(release, name, len(graph.node_names))
-    assert abs(sparse.triu(graph.adjacency) - expected).max() <= 1e-5 * expected.max()
-    np.testing.assert_allclose([graph.objective, graph.worst_case_risk], values, rtol=1e-6)
+    moved = abs(sparse.triu(graph.adjacency) - expected)
+    if name in MENDED:
+        assert moved.sum() / 2 <= MENDED[name] * expected.sum()
+    else:
+        assert moved.max() <= 1e-5 * expected.max()
+    rtol = 5e-4 if name in MENDED else 1e-6
+    np.testing.assert_allclose([graph.objective, graph.worst_case_risk], values, rtol=rtol)
 
 
 @pytest.mark.parametrize(("release", "name"), each("FLOORED"))

@@ -1,13 +1,23 @@
-from mugl._pairs.distances import Rows
 from mugl._pairs.node_search import Query
 from mugl._support.records import Floats, Indices, Singles
 
 def strangers(known: Indices, counts: Indices, chosen: Indices) -> Indices: ...
 
-class Leaves:
+class GappyRows:
     def __init__(
-        self, rows: Rows, order: Indices, n_gaps: Indices, origin: Floats, gain: float
+        self,
+        values: Floats,
+        n_gaps: Indices,
+        centre: Floats,
+        spread: Floats,
+        unseen: Floats,
+        margin: Floats,
+        chance: Floats,
     ) -> None: ...
+    def costs(self, head: Indices, tail: Indices, z: Floats, b: Floats) -> None: ...
+
+class Leaves:
+    def __init__(self, gappy: GappyRows, order: Indices, gain: float) -> None: ...
     def fill(self, start: int, stop: int) -> None: ...
     def scaled(self, radius: Floats) -> Singles: ...
 

@@ -1,4 +1,4 @@
-"""Costs over shared signals, and the search for cheap pairs among nodes with gaps.
+"""The costs of nodes with gaps, and the search for cheap pairs among them.
 
 With 0 in the gaps, a pair's sum of squares is |x_i|^2 + |x_j|^2 - 2 x_i . x_j, less what each node
 has in the other's gaps. That takes one dense float32 product and two short sums. Lowered by more
@@ -17,6 +17,12 @@ from mugl._support.heap cimport Entry, offer, tie_break
 
 from mugl._pairs.search.linear import LONGEST
 from mugl._pairs.search.tree import aligned_floats
+
+
+cdef extern from *:
+    ctypedef struct LeftOutSums "mugl_left_out":
+        float* squares
+        float* gaps
 
 
 cdef double longest = LONGEST
@@ -42,50 +48,113 @@ def strangers(
     return totals
 
 
-cdef class Leaves:
-    """The rows in `order`, less `origin` and times `gain`, with each one's list of gaps."""
+cdef class GappyRows:
+    """Float64 rows with NaN in their gaps. `SharedSignalCosts` has the formula of their costs.
+
+    `spread` is a node's sum of squares about the `centre`, and `unseen` the sum expected in its
+    gaps. `margin` and `chance` have an entry for each number of shared signals, from 0 to all.
+    """
 
     cdef Rows rows
-    cdef const int32_t[::1] order
-    cdef const double[::1] origin
+    cdef const double[:, ::1] values
+    cdef const double[::1] centre, spread, unseen, margin, chance
     cdef const int64_t[::1] first_gap
     cdef int32_t[::1] gaps
+
+    def __init__(self, values, n_gaps, centre, spread, unseen, margin, chance):
+        cdef Py_ssize_t i, k, at = 0
+        self.rows, self.values, self.centre = Rows(values), values, centre
+        self.spread, self.unseen, self.margin, self.chance = spread, unseen, margin, chance
+        self.first_gap = np.concatenate([[0], np.cumsum(n_gaps, dtype=np.int64)])
+        self.gaps = np.empty(n_gaps.sum() + 1, dtype=np.int32)
+        with nogil:
+            for i in range(self.rows.m):
+                for k in range(self.rows.n if self.n_gaps(i) else 0):
+                    self.gaps[at] = <int32_t>k
+                    at += self.values[i, k] != self.values[i, k]
+
+    def costs(self, const int32_t[::1] head, const int32_t[::1] tail, double[::1] z, double[::1] b):
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(z.shape[0]):
+                self.cost(head[k], tail[k], &z[k], &b[k])
+
+    cdef inline Py_ssize_t n_gaps(self, Py_ssize_t i) noexcept nogil:
+        return self.first_gap[i + 1] - self.first_gap[i]
+
+    cdef inline double in_gaps(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t* n_both) noexcept nogil:
+        """Node i's sum of squares in node j's gaps. `n_both` counts those that it lacks too."""
+        cdef const double* row = &self.values[i, 0]
+        cdef double total = 0, square
+        cdef Py_ssize_t at, count = 0
+        for at in range(self.first_gap[j], self.first_gap[j + 1]):
+            square = (row[self.gaps[at]] - self.centre[self.gaps[at]]) ** 2
+            count += square != square
+            total += square if square > 0 else 0
+        n_both[0] = count
+        return total
+
+    cdef void cost(self, Py_ssize_t i, Py_ssize_t j, double* z, double* b) noexcept nogil:
+        cdef Py_ssize_t n_both
+        cdef double alone = self.in_gaps(i, j, &n_both) + self.in_gaps(j, i, &n_both)
+        cdef Py_ssize_t shared = self.rows.n - self.n_gaps(i) - self.n_gaps(j) + n_both
+        self.rows.shared_cost(i, j, z, b)
+        if shared and not (z[0] == 0 and n_both == self.n_gaps(i) == self.n_gaps(j)):
+            z[0] = self.completed(i, j, z[0], shared, alone)
+
+    cdef inline double completed(
+        self, Py_ssize_t i, Py_ssize_t j, double z, Py_ssize_t shared, double alone
+    ) noexcept nogil:
+        """From z on the `shared` signals, and the squares of those that one node has `alone`.
+
+        It rises with both, so lower bounds on them give one on the cost.
+        """
+        cdef Py_ssize_t n = self.margin.shape[0] - 1
+        if shared == n:
+            return z
+        cdef double unrelated = self.spread[i] + self.spread[j] - alone, share = 1
+        if unrelated > 0:
+            share = min(self.margin[shared] * shared * z / unrelated + self.chance[shared], 1)
+        cdef double rest = alone + (self.unseen[i] + self.unseen[j])
+        return max(z, (shared * z + share * share * rest) / n)
+
+
+cdef class Leaves:
+    """The rows in `order`, less their centre and times `gain`."""
+
+    cdef GappyRows gappy
+    cdef Rows rows
+    cdef const int32_t[::1] order
     cdef float[:, :, ::1] values
     cdef float[::1] length, known
     cdef double gain, slack
 
-    def __init__(self, Rows rows, order, n_gaps, origin, double gain):
-        self.rows, self.order, self.origin, self.gain = rows, order, origin, gain
-        self.slack = (rows.n + 16) * 2.0 ** -22
-        self.values = aligned_floats((rows.m + LEAF - 1) // LEAF, rows.n)
-        padded = np.pad(n_gaps, (0, self.values.shape[0] * LEAF - rows.m))
-        self.first_gap = np.concatenate([[0], np.cumsum(padded, dtype=np.int64)])
-        self.gaps = np.empty(n_gaps.sum() + 1, dtype=np.int32)
-        self.length = np.zeros(len(padded), dtype=np.float32)
-        self.known = np.full(len(padded), -INFINITY, dtype=np.float32)
+    def __init__(self, GappyRows gappy, order, double gain):
+        self.gappy, self.rows, self.order, self.gain = gappy, gappy.rows, order, gain
+        self.slack = (self.rows.n + 16) * 2.0 ** -22
+        self.values = aligned_floats((self.rows.m + LEAF - 1) // LEAF, self.rows.n)
+        self.length = np.zeros(self.values.shape[0] * LEAF, dtype=np.float32)
+        self.known = np.full(self.values.shape[0] * LEAF, -INFINITY, dtype=np.float32)
 
     def fill(self, Py_ssize_t start, Py_ssize_t stop):
         cdef double[::1] row = np.empty(self.rows.n)
         cdef Py_ssize_t i
         with nogil:
             for i in range(start, stop):
-                self.rows.load(self.order[i], &self.origin[0], &row[0])
+                self.rows.load(self.order[i], &self.gappy.centre[0], &row[0])
                 self.fill_one(i, &row[0])
 
     cdef void fill_one(self, Py_ssize_t i, const double* row) noexcept nogil:
         cdef Py_ssize_t n = self.rows.n, k
-        cdef int64_t at = self.first_gap[i]
         cdef float* out = &self.values[i // LEAF, 0, i % LEAF]
         cdef double length = 0, value
         for k in range(n):
             value = row[k] * self.gain
-            if value != value:
-                self.gaps[at], at = <int32_t>k, at + 1
-            else:
+            if value == value:
                 length += value * value
                 value = value if SMALLEST < fabs(value) < 1 / SMALLEST else SMALLEST
                 out[k * LEAF] = <float>value
-        self.known[i] = n - (at - self.first_gap[i])
+        self.known[i] = n - self.gappy.n_gaps(self.order[i])
         # A node whose products could overflow passes always.
         self.length[i] = <float>(length * (1 - self.slack) - FAINT * n)
         if not length < longest:
@@ -94,8 +163,10 @@ cdef class Leaves:
                 out[k * LEAF] = <float>(SMALLEST * (out[k * LEAF] != 0))
 
     cdef inline void leave_out(self, const float* leaf, Py_ssize_t i, LeftOut* out) noexcept nogil:
-        cdef int64_t at = self.first_gap[i]
-        simd.leave_out(leaf, &self.gaps[at], self.first_gap[i + 1] - at, out)
+        cdef int64_t at = 0, count = 0
+        if i < self.rows.m:
+            at, count = self.gappy.first_gap[self.order[i]], self.gappy.n_gaps(self.order[i])
+        simd.leave_out(leaf, &self.gappy.gaps[at], count, out)
 
     cdef inline float rounded_up(self, double radius) noexcept nogil:
         radius = max(radius * self.gain * self.gain, -longest)
@@ -173,7 +244,7 @@ cdef class Sweep:
             self.meet(k)
 
     cdef void meet(self, Py_ssize_t number) noexcept nogil:
-        cdef Py_ssize_t first = number * LEAF, r, i
+        cdef Py_ssize_t first = number * LEAF, r, i, c
         cdef LeftOut by_leaf[LEAF]
         cdef LeftOut own
         cdef float bound[LEAF]
@@ -201,16 +272,30 @@ cdef class Sweep:
                 bound,
             )
             while flags:
-                self.enter(r, first + lowest_bit(flags), bound[lowest_bit(flags)])
+                c = lowest_bit(flags)
+                self.enter(
+                    r, first + c, bound[c], (<LeftOutSums*>&own).gaps[c],
+                    (<LeftOutSums*>&own).squares[c] + (<LeftOutSums*>&by_leaf[c]).squares[r],
+                )
                 flags &= flags - 1
 
-    cdef inline void enter(self, Py_ssize_t r, Py_ssize_t j, double bound) noexcept nogil:
-        cdef Py_ssize_t i = self.queries[r]
-        cdef double z = bound / (self.leaves.gain * self.leaves.gain), b = 0, key
+    cdef inline void enter(
+        self, Py_ssize_t r, Py_ssize_t j, double bound, double n_both, double alone
+    ) noexcept nogil:
+        cdef Py_ssize_t i = self.queries[r], n = self.rows.shape[1]
+        cdef double scale = self.leaves.gain * self.leaves.gain, z = bound / scale, b = 0, key
         cdef double error = self.leaves.slack * (self.leaves.length[i] + self.leaves.length[j])
         if j == i or j >= self.n_partners or (self.upper and j < i):
             return
-        if not (self.rough and bound * self.rows.shape[1] > ESTIMATE * fabs(error)):
+        if z > 0:
+            z = self.leaves.gappy.completed(
+                self.leaves.order[i], self.leaves.order[j], z,
+                <Py_ssize_t>(n_both + self.leaves.known[i] + self.leaves.known[j]) - n,
+                max(alone * (1 - self.leaves.slack) - FAINT * n, 0) / scale,
+            )
+            if z - self.partner_radius[j] >= self.radius[r]:
+                return
+        if not (self.rough and bound * n > ESTIMATE * fabs(error)):
             self.exact(i, j, &z, &b)
         key = (z + self.t * b) * (tie_break(i, j) if self.rough else 1) - self.partner_radius[j]
         if key < self.radius[r] and not (self.distinct and z == 0):
@@ -218,4 +303,4 @@ cdef class Sweep:
                 self.radius[r] = self.heaps[r][0].key
 
     cdef inline void exact(self, Py_ssize_t i, Py_ssize_t j, double* z, double* b) noexcept nogil:
-        self.leaves.rows.shared_cost(self.leaves.order[i], self.leaves.order[j], z, b)
+        self.leaves.gappy.cost(self.leaves.order[i], self.leaves.order[j], z, b)

@@ -22,7 +22,6 @@ from mugl._support.records import Floats, Indices, PairList, Start
 
 LEAST_COMPLETE = 1000
 """Fewer complete nodes are not worth a search of their own."""
-_SAMPLE = 128  # nodes that set the origin and the scale; any central point will do
 _TASK_PRODUCTS = 2**31  # a few hundredths of a second
 
 
@@ -33,13 +32,12 @@ class GappyPairs(NodeSearch):
     def __init__(self, costs: SharedSignalCosts) -> None:
         n_bytes = (4.0 + costs.values.itemsize) * costs.values.size
         memory.require(n_bytes, "The search's copy of the signals", "Use fewer signals.")
-        n_gaps = np.count_nonzero(costs.missing, axis=1)
-        self._inner, order = _search_of_complete(costs, n_gaps > 0)
+        self._inner, order = _search_of_complete(costs, costs.n_gaps > 0)
         super().__init__(costs, order)
         self._n_gappy = self.m - (self._inner.m if self._inner else 0)
-        self._strangers = _count_strangers(costs, n_gaps)
+        self._strangers = _count_strangers(costs)
         self.size -= int(self._strangers.sum()) // 2
-        self._leaves = Leaves(costs.rows, order, n_gaps[order], *_frame(costs))
+        self._leaves = Leaves(costs.gappy, order, _gain(costs))
         costs.threads.run(self._leaves.fill, self.m, LEAF_SIZE * (costs.rows_per_task // 128 + 1))
 
     def _task(self, query: Query) -> tuple[Task, int]:
@@ -122,8 +120,9 @@ def _search_of_complete(costs: SharedSignalCosts, gappy: Any) -> tuple[SearchedP
     return None, np.r_[first, complete]
 
 
-def _count_strangers(costs: SharedSignalCosts, n_gaps: Indices) -> Indices:
+def _count_strangers(costs: SharedSignalCosts) -> Indices:
     """For each node, how many others share no signal with it."""
+    n_gaps = costs.n_gaps
     doubtful = n_gaps + n_gaps.max() >= costs.n
     if not doubtful.any():
         return np.zeros(costs.m, dtype=np.int64)
@@ -139,10 +138,7 @@ def _count_strangers(costs: SharedSignalCosts, n_gaps: Indices) -> Indices:
     return totals[pattern] - (n_gaps == costs.n)  # a node without signals shares none with itself
 
 
-def _frame(costs: SharedSignalCosts) -> tuple[Floats, float]:
-    """An origin and a gain that give the usual node's signals a size of about 1."""
-    sample = np.sort(costs.values[:: max(costs.m // _SAMPLE, 1)], axis=0).astype(float)
-    middle = np.count_nonzero(~np.isnan(sample), axis=0) // 2
-    origin = np.nan_to_num(sample[middle, np.arange(costs.n)])
-    sizes = np.nansum(np.square(sample - origin), axis=1)
-    return origin, math.sqrt(costs.n / np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+def _gain(costs: SharedSignalCosts) -> float:
+    """It gives the usual node's signals a size of about 1."""
+    sizes = costs.remoteness()
+    return 1 / math.sqrt(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
