@@ -1,11 +1,10 @@
 """mugl in place of ``scanpy.pp.neighbors``. It needs an AnnData object, but not scanpy."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mugl._cells import arguments, matrices, metrics
+from mugl._cells import arguments, matrices, metrics, places
 from mugl._cells.representation import Representation, named, representation
 from mugl._neighbors import neighbors_graph
 from mugl._result.graph import LearnedGraph
@@ -22,6 +21,7 @@ def neighbors(
     n_pcs: int | None = None,
     *,
     distances: Any = None,
+    use: Any = None,
     use_rep: Any = None,
     knn: bool = True,
     method: str | None = None,
@@ -30,6 +30,7 @@ def neighbors(
     metric_kwds: Mapping[str, Any] | None = None,
     random_state: Any = 0,
     rng: Any = None,
+    out: Any = False,
     key_added: str | None = None,
     copy: bool = False,
     learn_metric: bool = False,
@@ -54,9 +55,10 @@ def neighbors(
         Use only so many columns of ``obsm[use_rep]``; 0 means "X".
     distances : array or sparse matrix, optional
         Learn the graph from these distances between the cells. Its diagonal is ignored.
-    use_rep : str or accessor of anndata, optional
-        "X" or a key of ``obsm``. By default "X" if that has at most 50 variables, or else "X_pca"
-        or "pca". If both are missing, "X_pca" is computed and stored, with a warning.
+    use, use_rep : str or accessor of anndata, optional
+        Two names for the cells' matrix: "X", a key of ``obsm``, or a place such as "layers.counts"
+        or ``A.obsm["pca"]``. By default "X" if that has at most 50 variables, or else "X_pca" or
+        "pca". If both are missing, "X_pca" is computed and stored, with a warning.
     knn, method
         They choose among scanpy's weights, so ``knn=False`` and its methods only draw a warning.
     transformer : str or estimator, optional
@@ -70,6 +72,10 @@ def neighbors(
         The metric's options.
     random_state, rng : int, Generator, RandomState or None
         Other names for `seed`. ``random_state=None`` draws a fresh one.
+    out : bool, str, accessor of anndata or dict
+        "obsp.k" or ``A.obsp["k"]`` stores under ``obsp["k"]``, ``obsp["k_distances"]`` and
+        ``uns["k"]``. A dict gives such a place to "connectivities", and to "distances" if they are
+        wanted. True stores nothing, and returns the two matrices as a named tuple.
     key_added : str, optional
         Store under ``uns[key_added]``, ``obsp[key_added + "_connectivities"]`` and
         ``obsp[key_added + "_distances"]`` instead. Pass it to scanpy as ``neighbors_key``.
@@ -85,6 +91,8 @@ def neighbors(
         )
     n_pcs = None if n_pcs is None else checks.count(n_pcs, "n_pcs", 0)
     copy, seed = checks.flag(copy, "copy"), arguments.one_seed(random_state, rng, options)
+    use_rep = arguments.one_representation(use, use_rep)
+    destination = places.destination(out, key_added, copy)
     options |= {"seed": seed, "learn_metric": learn_metric, "refine": refine}
     unused = arguments.unused_choices(knn, method, transformer)
     measure = metrics.Measure(n_neighbors, metric or "euclidean", dict(metric_kwds or {}))
@@ -105,12 +113,14 @@ def neighbors(
         rows = metrics.given_rows(distances, adata.n_obs)
     graph = _fit(rows, measure.n_neighbors, options)
     obsp = _matrices(graph, rows, count, options)
-    params = {"n_neighbors": obsp["distances"].nnz // adata.n_obs + 1, "method": "mugl"}
+    if destination is None:
+        return obsp
+    params = {"n_neighbors": obsp.distances.nnz // adata.n_obs + 1, "method": "mugl"}
     params |= measure.params | cells.params | {"random_state": seed % arguments.SEEDS}
     params |= {"learn_metric": learn_metric, "refine": refine}
 
     adata = adata.copy() if copy else adata
-    _store(adata, key_added, obsp, {"params": params} | _certificate(graph, rows))
+    destination.store(adata, obsp._asdict(), {"params": params} | _certificate(graph, rows))
     if cells.components is not None:
         cells.components.store(adata)
     return adata if copy else None
@@ -137,14 +147,12 @@ def _fit(rows: metrics.Rows, n_neighbors: float, options: dict[str, Any]) -> Lea
 
 def _matrices(
     graph: LearnedGraph, rows: metrics.Rows, count: int, options: dict[str, Any]
-) -> dict[str, Any]:
+) -> matrices.NeighborsResult:
     # An exact fit in a learned metric does not show that an exact search of the rows is affordable.
     exact = options.get("search") == "exact" or (graph.exact and not options["learn_metric"])
     weights = graph.adjacency
-    return {
-        "connectivities": matrices.connectivities(weights),
-        "distances": matrices.nearest_distances(rows, count, None if exact else weights, options),
-    }
+    distances = matrices.nearest_distances(rows, count, None if exact else weights, options)
+    return matrices.NeighborsResult(matrices.connectivities(weights, distances), distances)
 
 
 def _certificate(graph: LearnedGraph, rows: metrics.Rows) -> dict[str, Any]:
@@ -154,13 +162,3 @@ def _certificate(graph: LearnedGraph, rows: metrics.Rows) -> dict[str, Any]:
         "exact": graph.exact and not rows.cut,
         "missed_weight": math.nan if rows.cut else graph.missed_weight,
     }
-
-
-def _store(adata: Any, key: str | None, obsp: dict[str, Any], record: dict[str, Any]) -> None:
-    prefix = "" if key is None else f"{key}_"
-    with warnings.catch_warnings():
-        # A view becomes an AnnData of its own, on which scanpy does not remark either.
-        warnings.filterwarnings("ignore", ".*view")
-        for name, matrix in obsp.items():
-            adata.obsp[prefix + name] = matrix
-    adata.uns[key or "neighbors"] = {f"{name}_key": prefix + name for name in obsp} | record

@@ -7,10 +7,11 @@ from contextlib import nullcontext
 
 import anndata
 import numpy as np
+import oracle
 import pytest
 import scanpy as sc
 from scipy import sparse
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, squareform
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.neighbors import KNeighborsTransformer
@@ -109,7 +110,10 @@ def test_the_two_matrices(adata):
     assert weights.max() == 1
     assert weights.max(axis=1).toarray().min() > 1 / 200
     X = adata.X[:, :30]
-    np.testing.assert_array_equal(weights.indices, mugl.neighbors_graph(X).adjacency.indices)
+    edges = mugl.neighbors_graph(X).adjacency.toarray() > 0
+    assert (weights.toarray()[edges] > 0).all()
+    assert weights.toarray()[~edges].max() <= np.float32(1e-6)
+    assert np.diff(weights.indptr).min() >= 14
     assert_nearest(adata, cdist(X, X), 14)
     assert adata.uns["neighbors"]["gap"] <= 1e-6
 
@@ -188,7 +192,9 @@ def test_copies_are_neighbours_at_distance_zero(m, form):
     truth, options = cdist(X, X), {}
     if form == "gaps":
         X[X > 2] = np.nan
-        truth = np.sqrt(8 * np.nanmean((X[:, None] - X) ** 2, axis=2))
+        distinct, group = np.unique(np.nan_to_num(X, nan=9), axis=0, return_inverse=True)
+        z = squareform(oracle.pairwise_costs(np.where(distinct == 9, np.nan, distinct))[0])
+        truth = np.sqrt(8 * z[np.ix_(group.ravel(), group.ravel())])
         options = {"missing": "pairwise"}
     if form == "given":
         X, options = truth, {"metric": "precomputed"}
@@ -378,6 +384,13 @@ def test_given_distances(genes):
         ({"distances": np.ones((3, 3))}, ValueError, "each of the 120 cells"),
         ({"distances": np.tri(120, k=-1) + 1}, ValueError, "^distances gives.*symmetric"),
         ({"seed": 1, "random_state": 2}, TypeError, "seed and random_state"),
+        ({"use": "X", "use_rep": "X"}, TypeError, "use and use_rep"),
+        ({"use": "varm.PCs"}, ValueError, "is in varm"),
+        ({"out": "graph"}, TypeError, "obsp.graph"),
+        ({"out": "obsp.k", "key_added": "k"}, TypeError, "out and key_added"),
+        ({"out": {"distances": "obsp.d"}}, TypeError, 'must map "connectivities"'),
+        ({"out": dict.fromkeys(["connectivities", "distances"], "obsp.k")}, ValueError, "both"),
+        ({"out": True, "copy": True}, ValueError, "stores nothing"),
         ({"rng": "1"}, TypeError, "rng must be"),
         ({"n_neighbours": 5}, TypeError, "n_neighbours"),
     ],
@@ -425,18 +438,118 @@ def test_components_under_the_newer_key(genes):
     assert_nearest(genes, cdist(X, X), 14)
 
 
-def test_anndatas_accessors(genes):
-    A = pytest.importorskip("anndata.acc").A
+def accessor(place):
+    return pytest.importorskip("anndata.acc").A.resolve(place, vec=False)
+
+
+@pytest.mark.parametrize("spelt", [str, accessor])
+@pytest.mark.parametrize("argument", ["use", "use_rep"])
+def test_the_cells_by_their_place(genes, argument, spelt):
     genes.layers["cubes"], genes.obsm["part"] = genes.X**3, genes.X[:, :5]
-    for names, X, stored in [
-        ((A.X,), genes.X, "X"),
-        ((A.obsm["part"], "obsm.part"), genes.obsm["part"], "part"),
-        ((A.layers["cubes"], "layers.cubes"), genes.layers["cubes"], ['["layers", "cubes"]']),
+    for place, X, stored in [
+        ("X", genes.X, {"use_rep": "X"}),
+        ("obsm.part", genes.obsm["part"], {"use_rep": "part"}),
+        ("layers.cubes", genes.layers["cubes"], {"layer": "cubes"}),
     ]:
-        for name in names:
-            neighbors(genes, use_rep=name)
-            assert_nearest(genes, cdist(X, X), 14)
-            assert genes.uns["neighbors"]["params"]["use_rep"] == stored
+        neighbors(genes, **{argument: spelt(place)})
+        assert_nearest(genes, cdist(X, X), 14)
+        params = genes.uns["neighbors"]["params"]
+        assert {key: params[key] for key in {"use_rep", "layer"} & set(params)} == stored
+
+
+OUTS = [
+    ("obsp.k", "k", {"connectivities": "k", "distances": "k_distances"}),
+    ({"connectivities": "obsp.c"}, "c", {"connectivities": "c"}),
+    (
+        {"connectivities": "obsp.connectivities", "distances": "obsp.d"},
+        "neighbors",
+        {"connectivities": "connectivities", "distances": "d"},
+    ),
+]
+needs_out = pytest.mark.skipif(
+    "out" not in inspect.signature(sc.pp.neighbors).parameters, reason="needs scanpy 1.13"
+)
+
+
+@pytest.mark.parametrize("spelt", [str, accessor])
+@pytest.mark.parametrize(("out", "uns", "keys"), OUTS)
+def test_out_says_where_the_matrices_go(few, out, uns, keys, spelt):
+    due = neighbors(few, out=True)
+    assert due._fields == ("connectivities", "distances")
+    assert not few.obsp
+    assert not few.uns
+    out = {name: spelt(place) for name, place in out.items()} if type(out) is dict else spelt(out)
+    assert neighbors(few, out=out) is None
+    assert (set(few.uns), set(few.obsp)) == ({uns}, set(keys.values()))
+    for name, key in keys.items():
+        assert few.uns[uns][f"{name}_key"] == key
+        assert (few.obsp[key] != getattr(due, name)).nnz == 0
+
+
+@needs_out
+@pytest.mark.xdist_group("umap")
+@pytest.mark.parametrize("out", [False, "obsp.connectivities", *(case[0] for case in OUTS)])
+def test_use_and_out_leave_the_keys_that_scanpy_does(few, out):
+    few.layers["cubes"] = few.X**3
+    theirs = few.copy()
+    neighbors(few, use="layers.cubes", out=out)
+    sc.pp.neighbors(theirs, use="layers.cubes", out=out)
+    assert (set(few.uns), set(few.obsp)) == (set(theirs.uns), set(theirs.obsp))
+    (ours,), (due,) = few.uns.values(), theirs.uns.values()
+    for key in "connectivities_key", "distances_key":
+        assert ours.get(key) == due.get(key)
+    assert ours["params"]["layer"] == due["params"]["layer"]
+    sc.tl.leiden(few, flavor="igraph", use=f"obsp.{ours['connectivities_key']}")
+    assert few.obs["leiden"].nunique() > 1
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.csc_matrix])
+@pytest.mark.parametrize("holder", ["dask", "backed", "lazy"])
+@pytest.mark.parametrize("use", [None, "X", "layers.same", "obsm.same"])
+def test_cells_that_are_not_in_memory(genes, form, holder, use, tmp_path):
+    genes.X = genes.layers["same"] = genes.obsm["same"] = form(genes.X)
+    genes.var["highly_variable"] = np.arange(80) % 4 > 0
+    genes.write_h5ad(path := tmp_path / "cells.h5ad")
+    if holder == "backed":
+        cells = anndata.read_h5ad(path, backed="r")
+    elif holder == "dask":
+        blocks = pytest.importorskip("dask.array").from_array(genes.X, (150, 80), asarray=False)
+        cells = anndata.AnnData(blocks, var=genes.var, layers={"same": blocks})
+        cells.obsm["same"] = blocks
+    else:
+        for module in "dask", "xarray":
+            pytest.importorskip(module)
+        if not hasattr(anndata.experimental, "read_lazy"):
+            pytest.skip("needs anndata 0.12")
+        cells = anndata.experimental.read_lazy(path)
+    for each in cells, genes:
+        with nullcontext() if use else pytest.warns(UserWarning, match="components are computed"):
+            neighbors(each, n_pcs=10, use=use)
+    assert abs(cells.obsp["connectivities"] - genes.obsp["connectivities"]).max() < 1e-3
+
+
+@pytest.mark.parametrize("options", [{}, {"refine": True}])
+@pytest.mark.parametrize("n_copies", [1, 5, 60])
+def test_no_cell_has_fewer_entries_than_neighbours(few, n_copies, options):
+    """scVelo cuts every cell's neighbours to the fewest that any has."""
+    cells = anndata.AnnData(np.r_[few.X, few.X[[0] * n_copies], 5 * few.X[1:2]])
+    weights = neighbors(cells, 30, out=True, **options).connectivities
+    assert (weights > 0).sum(axis=1).min() >= 29
+    assert (weights != weights.T).nnz == 0
+    assert weights.dtype == np.float32
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [((), {"n_neighbors": None}), ((30,), {})])
+def test_scvelos_moments_average_over_the_graph(few, ours, theirs):
+    scv = pytest.importorskip("scvelo")
+    few.layers["spliced"] = few.layers["unspliced"] = np.exp(few.X)
+    neighbors(few, *ours)
+    graph = few.obsp["connectivities"].copy()
+    scv.pp.moments(few, **theirs)
+    assert (few.obsp["connectivities"] != graph).nnz == 0
+    linked = (graph.toarray() > 0) + np.eye(120)
+    due = linked @ few.layers["spliced"] / linked.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(few.layers["Ms"], due, 1e-4)
 
 
 def test_neither_scanpy_nor_scikit_learn_is_needed():

@@ -31,6 +31,12 @@ def listed_neighbors(n_neighbors: float) -> int:
     return math.ceil(checks.number(n_neighbors, "n_neighbors", positive=True))
 
 
+def one_representation(use: Any, use_rep: Any) -> Any:
+    if use is not None and use_rep is not None:
+        raise TypeError("use and use_rep each choose the cells' matrix. Pass only one of them.")
+    return use_rep if use is None else use
+
+
 def one_seed(random_state: Any, rng: Any, options: dict[str, Any]) -> int:
     """From whichever of its three names was used."""
     given = {"seed": checks.count(options["seed"], "seed", 0)} if "seed" in options else {}

@@ -1,7 +1,7 @@
 """The two matrices of ``obsp``, in the layout and on the scales that scanpy's tools expect."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,9 +14,34 @@ from mugl._support.threads import Threads
 # UMAP drops weights below the largest over its 200 or more epochs. A cell's best edge is kept at
 # twice that, so that outliers and copies are still placed.
 _WEAKEST_BEST_EDGE = 0.01
+_FAINT = 1e-6  # a weight that sways no cluster and no layout
 
 
-def connectivities(weights: sparse.csr_array) -> sparse.csr_matrix:
+class NeighborsResult(NamedTuple):
+    """What ``out=True`` returns, as in scanpy."""
+
+    connectivities: sparse.csr_matrix
+    distances: sparse.csr_matrix
+
+
+def connectivities(weights: sparse.csr_array, distances: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Every cell gets at least as many entries as it has in `distances`."""
+    return _topped_up(_scaled(weights), distances)
+
+
+def _topped_up(graph: sparse.csr_matrix, distances: sparse.csr_matrix) -> sparse.csr_matrix:
+    """scVelo cuts all rows to the shortest, and a copy has one edge. So it gains faint ones."""
+    partners = distances.indices.reshape(graph.shape[0], -1)
+    width = partners.shape[1]
+    if not len(short := np.flatnonzero(np.diff(graph.indptr) < width)):
+        return graph
+    nearest_first = np.tile(_FAINT / np.arange(1, width + 1, dtype=np.float32), len(short))
+    ends = np.repeat(short, width), partners[short].ravel()
+    faint = sparse.csr_matrix((nearest_first, ends), graph.shape)
+    return graph.maximum(faint.maximum(faint.T))
+
+
+def _scaled(weights: sparse.csr_array) -> sparse.csr_matrix:
     best = np.maximum.reduceat(weights.data, weights.indptr[:-1])
     typical, edges = np.median(best[np.diff(weights.indptr) > 1].tolist() or best), weights.tocoo()
     weaker_end = np.minimum(best[edges.row], best[edges.col])

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from mugl._cells.lazy import columns_of
 from mugl._support import checks
 
 N_PCS = 50
@@ -25,9 +26,9 @@ class Components(NamedTuple):
 
 def principal_components(X: Any, var: Any, n_pcs: int | None) -> Components:
     """Of the highly variable genes, if `var` marks any."""
-    masked = _MASK in var
-    genes = np.flatnonzero(var[_MASK]) if masked else np.arange(X.shape[1])
-    X = (sparse.csr_array(X) if sparse.issparse(X) else np.asarray(X))[:, genes]
+    masked = _MASK in var.columns
+    genes = np.flatnonzero(np.asarray(var[_MASK])) if masked else np.arange(X.shape[1])
+    X = columns_of(X, genes)
     most = min(X.shape) - 1
     if (count := n_pcs or max(min(N_PCS, most), 1)) > most:
         raise ValueError(
@@ -46,7 +47,7 @@ def principal_components(X: Any, var: Any, n_pcs: int | None) -> Components:
         UserWarning,
     )
     scores, axes = _leading(centred, count)
-    loadings = np.zeros((len(var), count))
+    loadings = np.zeros((var.shape[0], count))
     loadings[genes] = axes
     shares = np.square(scores, dtype=float).sum(axis=0)
     params = {"zero_center": True, "use_highly_variable": masked}
