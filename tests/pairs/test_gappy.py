@@ -62,6 +62,17 @@ def test_it_finds_exactly_the_pairs_within_its_radii(level, seed, m, n, spread, 
     np.testing.assert_allclose(nearest, np.sort(dense)[:, :2], rtol=1e-12)
 
 
+@pytest.mark.parametrize("far", [0, 1e3, 1e17])
+def test_costs_keep_their_digits_where_the_shared_signals_are_the_least(far):
+    """Whole numbers often lie on the medians, and a far value dwarfs a node's others."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 12)).round() / 3
+    X[:20, 0] += far
+    X = with_gaps(rng, X, 1, 0.6)
+    costs = SharedSignalCosts(X, Threads(1))
+    np.testing.assert_allclose(costs.condensed(), oracle.pairwise_costs(X / costs.unit)[0], 1e-12)
+
+
 @pytest.mark.parametrize(("rows", "share"), [(0.002, 0.3), (0.3, 0.2), (1, 0.6)])
 @pytest.mark.parametrize("options", [{}, {"min_neighbors": 8, "rho2": 0}])
 def test_the_search_gives_the_stored_graph(rows, share, options):

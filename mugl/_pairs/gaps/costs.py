@@ -53,7 +53,7 @@ class SharedSignalCosts(Costs):
     @cached_property
     def gappy(self) -> GappyRows:
         counts, spread = self.n - self.n_gaps, self._spread
-        n = self.n - np.count_nonzero(self.missing.all(axis=0))  # of the signals that anyone has
+        n = self.n - int(self.missing.all(axis=0).sum())  # of the signals that anyone has
         usual = np.median(self.remoteness())
         unseen = (n - counts) * (spread + _PRIOR_SIGNALS * usual) / (counts + _PRIOR_SIGNALS)
         return GappyRows(self.values, self.n_gaps, self._medians, spread, unseen, *_allowances(n))

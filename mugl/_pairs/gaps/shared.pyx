@@ -28,6 +28,7 @@ cdef extern from *:
 cdef double longest = LONGEST
 cdef double SMALLEST = 1e-15  # stands for a known 0. Its square is still a normal float32
 cdef double FAINT = 1e-12  # per signal: more than that can move a sum, beyond its relative error
+cdef double CANCELLED = 0.01  # of a sum: a difference below this has lost digits
 cdef double ESTIMATE = 100  # times its error: a bound that is good enough to rank seeds by
 
 
@@ -94,25 +95,41 @@ cdef class GappyRows:
         n_both[0] = count
         return total
 
+    cdef double in_shared(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Both nodes' sum of squares in the signals that they share."""
+        cdef double total = 0, squares
+        cdef Py_ssize_t k
+        for k in range(self.rows.n):
+            squares = (self.values[i, k] - self.centre[k]) ** 2
+            squares += (self.values[j, k] - self.centre[k]) ** 2
+            total += squares if squares > 0 else 0
+        return total
+
     cdef void cost(self, Py_ssize_t i, Py_ssize_t j, double* z, double* b) noexcept nogil:
         cdef Py_ssize_t n_both
         cdef double alone = self.in_gaps(i, j, &n_both) + self.in_gaps(j, i, &n_both)
+        cdef double unrelated = self.spread[i] + self.spread[j] - alone
         cdef Py_ssize_t shared = self.rows.n - self.n_gaps(i) - self.n_gaps(j) + n_both
         self.rows.shared_cost(i, j, z, b)
-        if shared and not (z[0] == 0 and n_both == self.n_gaps(i) == self.n_gaps(j)):
-            z[0] = self.completed(i, j, z[0], shared, alone)
+        if not shared or (z[0] == 0 and n_both == self.n_gaps(i) == self.n_gaps(j)):
+            return
+        if unrelated < CANCELLED * alone:
+            unrelated = self.in_shared(i, j)
+        z[0] = self.completed(i, j, z[0], shared, unrelated, alone)
 
     cdef inline double completed(
-        self, Py_ssize_t i, Py_ssize_t j, double z, Py_ssize_t shared, double alone
+        self, Py_ssize_t i, Py_ssize_t j, double z, Py_ssize_t shared, double unrelated,
+        double alone,
     ) noexcept nogil:
-        """From z on the `shared` signals, and the squares of those that one node has `alone`.
+        """The cost, from z on the `shared` signals and what `unrelated` nodes would pay there.
 
-        It rises with both, so lower bounds on them give one on the cost.
+        `alone` is the sum of squares in the signals that one node has. The cost rises with it and
+        with z, and falls with `unrelated`, so bounds on the three give one on the cost.
         """
         cdef Py_ssize_t n = self.margin.shape[0] - 1
+        cdef double share = 1
         if shared == n:
             return z
-        cdef double unrelated = self.spread[i] + self.spread[j] - alone, share = 1
         if unrelated > 0:
             share = min(self.margin[shared] * shared * z / unrelated + self.chance[shared], 1)
         cdef double rest = alone + (self.unseen[i] + self.unseen[j])
@@ -282,17 +299,18 @@ cdef class Sweep:
     cdef inline void enter(
         self, Py_ssize_t r, Py_ssize_t j, double bound, double n_both, double alone
     ) noexcept nogil:
-        cdef Py_ssize_t i = self.queries[r], n = self.rows.shape[1]
+        cdef Py_ssize_t i = self.queries[r], n = self.rows.shape[1], first, second, shared
+        cdef double unrelated
         cdef double scale = self.leaves.gain * self.leaves.gain, z = bound / scale, b = 0, key
         cdef double error = self.leaves.slack * (self.leaves.length[i] + self.leaves.length[j])
         if j == i or j >= self.n_partners or (self.upper and j < i):
             return
         if z > 0:
-            z = self.leaves.gappy.completed(
-                self.leaves.order[i], self.leaves.order[j], z,
-                <Py_ssize_t>(n_both + self.leaves.known[i] + self.leaves.known[j]) - n,
-                max(alone * (1 - self.leaves.slack) - FAINT * n, 0) / scale,
-            )
+            first, second = self.leaves.order[i], self.leaves.order[j]
+            shared = <Py_ssize_t>(n_both + self.leaves.known[i] + self.leaves.known[j]) - n
+            alone = max(alone * (1 - self.leaves.slack) - FAINT * n, 0) / scale
+            unrelated = self.leaves.gappy.spread[first] + self.leaves.gappy.spread[second] - alone
+            z = self.leaves.gappy.completed(first, second, z, shared, unrelated, alone)
             if z - self.partner_radius[j] >= self.radius[r]:
                 return
         if not (self.rough and bound * n > ESTIMATE * fabs(error)):
