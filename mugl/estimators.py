@@ -14,8 +14,8 @@ from scipy import sparse
 
 import mugl
 from mugl._fitting.neighbors import NEEDS_SIGNALS, metric_for
-from mugl._input.arrays import Labelled, as_labelled
-from mugl._input.libraries import is_labelled
+from mugl._input.arrays import Labelled, arrow_rows, as_labelled
+from mugl._input.libraries import is_arrow, is_labelled, without_arrow_index
 from mugl._input.metric import METRICS
 from mugl._input.square import mirrored
 from mugl._input.vectors import vector_column
@@ -64,6 +64,7 @@ class _GraphEstimator(BaseEstimator):
     def _validated(self, X: Any, **rules: Any) -> Any:
         if vector_column(X) is not None:
             X = as_labelled(X, "X").values
+        X = without_arrow_index(X)
         return validate_data(self, X, accept_sparse="csr", dtype=np.float64, **rules)
 
     def __sklearn_tags__(self) -> Any:
@@ -330,14 +331,15 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         """
         checks.choice(self.mode, "mode", ("affinity", "distance"))
         values = self._samples(X, ensure_min_samples=2)
-        # Resampling repeats the labels of an index, and then they cannot name nodes.
-        named = getattr(getattr(X, "index", None), "is_unique", False)
-        space = self._space(values)
+        names, space = _sample_names(X), self._space(values)
         if isinstance(space, RowSpace) and space.learned is not None:
-            points = Labelled(space.points, X.index if named else None)
+            points = Labelled(space.points, names, derived=True)
             self._learn(points, nodes="rows", metric="euclidean", center=False, standardize=False)
         else:
-            self._learn(X if named else values, nodes="rows")
+            features = getattr(self, "feature_names_in_", None)  # for the words of a warning
+            plain = features is None or self.metric == "precomputed" or sparse.issparse(values)
+            unnamed = values if plain else Labelled(values, None, features)
+            self._learn(unnamed if names is None else X, nodes="rows")
         with Threads(self.n_threads) as threads:
             given = None if isinstance(space, RowSpace) else _both_ways(space, values)
             fitted = space.compare(given, threads)
@@ -432,6 +434,14 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         # Only the distances among the fitted samples can be a triangle.
         among_fitted = values.shape[0] == values.shape[1] and not values.diagonal().any()
         return mirrored(values) if among_fitted else values
+
+
+def _sample_names(X: Any) -> Any:
+    """A table's index, unless resampling has repeated its labels."""
+    if is_arrow(X):
+        names = arrow_rows(X)
+        return names if names is not None and len(set(names)) == len(names) else None
+    return X.index if getattr(getattr(X, "index", None), "is_unique", False) else None
 
 
 def _both_ways(space: GivenSpace, distances: Any) -> Any:

@@ -35,6 +35,8 @@ class Labelled(NamedTuple):
     values: NDArray[Any]
     rows: Labels | None = None
     columns: Labels | None = None
+    derived: bool = False
+    """Whether it is a window or a map of the user's X, whose faults are reported elsewhere."""
 
 
 def as_labelled(data: Any, name: str) -> Labelled:
@@ -44,7 +46,7 @@ def as_labelled(data: Any, name: str) -> Labelled:
         return data
     if (vectors := vector_column(data)) is not None:
         index = vectors.index if is_instance(vectors, "pandas", "Series") else None
-        rows = _arrow_rows(data) if is_arrow(data) else index
+        rows = arrow_rows(data) if is_arrow(data) else index
         return Labelled(_real(stacked(vectors, name), name), rows)
     if is_instance(data, "pandas", "DataFrame"):
         return _from_pandas(data, name)
@@ -181,10 +183,10 @@ def _from_arrow(table: Any, name: str) -> Labelled:
         if not is_arrow_number(field.type):
             raise _not_numeric(name, field.name, table.column(k), f"its type is {field.type}")
     values = np.array([arrow_floats(table.column(k)) for k, _ in fields], ndmin=2).T
-    return Labelled(values, _arrow_rows(table), [field.name for _, field in fields])
+    return Labelled(values, arrow_rows(table), [field.name for _, field in fields])
 
 
-def _arrow_rows(table: Any) -> Labels | None:
+def arrow_rows(table: Any) -> Labels | None:
     levels = [table.column(label).to_pylist() for label in arrow_index(table)]
     return list(zip(*levels, strict=True)) if len(levels) > 1 else next(iter(levels), None)
 

@@ -34,6 +34,13 @@ def arrow_index(table: Any) -> list[str]:
     return [label for label in stored if label in table.schema.names]
 
 
+def without_arrow_index(data: Any) -> Any:
+    """An Arrow table's other columns. Anything else passes as it is."""
+    if not is_arrow(data) or not (index := arrow_index(data)):
+        return data
+    return data.select([k for k, name in enumerate(data.schema.names) if name not in index])
+
+
 def is_arrow_number(kind: Any) -> bool:
     types = sys.modules["pyarrow"].types
     tests = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
