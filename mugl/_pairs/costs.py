@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mugl._input.distances import Distances
 from mugl._pairs.distances import Rows
+from mugl._pairs.profiles import Profiles
 from mugl._pairs.search.linear import Packed
 from mugl._support import memory
 from mugl._support.keys import pair_keys
@@ -301,6 +302,12 @@ class GivenCosts(Costs):
         keys, wanted = pair_keys(self._head, self._tail, self.m), pair_keys(head, tail, self.m)
         place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where(keys[place] == wanted, self._z[place], np.nan), np.zeros(len(head))
+
+    def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
+        if not len(head):
+            return head, tail
+        same = Profiles(self.m, self._head, self._tail, self._z).agree(head, tail)
+        return head[same], tail[same]
 
     def subset(self, nodes: Indices) -> Costs:
         number = np.full(self.m, -1, dtype=np.int32)

@@ -26,7 +26,7 @@ def near_copies(costs: Costs, count: int) -> Indices | None:
     if (sketch := costs.sketch()) is None:
         z = costs.condensed()
         bar = np.full(costs.m, _ROUNDING**2 * np.mean(z))
-        first = _linked(costs, z, bar[0])
+        first = _linked(costs.m, *costs.identical(*_pairs_within(costs.m, z, bar[0])))
     else:
         lengths = np.maximum(sketch.lengths, 1e-300)
         shapes = np.column_stack([sketch.projections / lengths[:, None], np.log(lengths)])
@@ -49,7 +49,7 @@ def near_copies(costs: Costs, count: int) -> Indices | None:
 def within(costs: Costs, z: float) -> Indices | None:
     """Groups of nodes whose costs with each other are below about z."""
     if (sketch := costs.sketch()) is None:
-        return _linked(costs, costs.condensed(), z)
+        return _linked(costs.m, *_pairs_within(costs.m, costs.condensed(), z))
     return _in_cells(sketch.projections / math.sqrt(z))
 
 
@@ -68,11 +68,15 @@ def _in_cells(points: Floats) -> Indices | None:
     return first
 
 
-def _linked(costs: Costs, condensed: Floats, most: float) -> Indices | None:
-    chosen, nodes = np.flatnonzero(condensed <= most), np.arange(costs.m, dtype=np.int64)
-    starts = nodes * (2 * costs.m - 1 - nodes) // 2
+def _pairs_within(m: int, condensed: Floats, most: float) -> tuple[Indices, Indices]:
+    chosen, nodes = np.flatnonzero(condensed <= most), np.arange(m, dtype=np.int64)
+    starts = nodes * (2 * m - 1 - nodes) // 2
     head = np.searchsorted(starts, chosen, side="right") - 1
-    first = twins.from_pairs(costs.m, head, chosen - starts[head] + head + 1)
+    return head, chosen - starts[head] + head + 1
+
+
+def _linked(m: int, head: Indices, tail: Indices) -> Indices | None:
+    first = twins.from_pairs(m, head, tail)
     return None if first is None else first.astype(np.int32)
 
 

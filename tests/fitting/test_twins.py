@@ -5,7 +5,7 @@ import oracle
 import pytest
 from problems import route
 from scipy import sparse
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.datasets import load_digits
 from sklearn.metrics import normalized_mutual_info_score
 
@@ -114,3 +114,30 @@ def test_rows_that_the_learned_metric_cannot_tell_apart_form_no_clique(monkeypat
     with route("sparse"):
         graph = mugl.neighbors_graph(own_words, metric="cosine", learn_metric=True)
     assert graph.adjacency.nnz < 60 * own_words.shape[0]
+
+
+def rounded_distances():
+    """Many are 0 between different points. The last 5 points repeat the first."""
+    points = np.random.default_rng(0).random((300, 2)) * 14
+    return squareform(pdist(np.vstack([points, points[:5]]))).round()
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse", "near pairs", "one far node"])
+def test_a_given_distance_of_zero_alone_makes_no_copy(form):
+    D = rounded_distances()
+    if form == "one far node":
+        D[77] = D[:, 77] = 1e9 * (np.arange(305) != 77)
+    listed = (6 if form == "near pairs" else np.inf) >= D
+    X = sparse.csr_array((D[listed], listed.nonzero())) if form in ("sparse", "near pairs") else D
+    problem = Problem.from_data(X, Threads(1), metric="precomputed")
+    assert problem.pairs.first_twins().tolist() == [*range(300), *range(5)]
+    edges = np.diff(mugl.neighbors_graph(X, metric="precomputed").adjacency.indptr)
+    assert edges[:300].min() >= 12
+
+
+def test_copies_need_not_list_the_same_nearest_nodes():
+    listed = (D := rounded_distances()) <= 6
+    partner = np.flatnonzero(D[0] == 6)[0]
+    listed[0, partner] = listed[partner, 0] = False
+    X = sparse.csr_array((D[listed], listed.nonzero()))
+    assert Problem.from_data(X, Threads(1), metric="precomputed").pairs.first_twins()[300] == 0
