@@ -4,8 +4,9 @@ from typing import Any
 
 from scipy import sparse
 
+from mugl._fitting.hubs import warn_of_hubs
 from mugl._fitting.parameters import CostQuantiles
-from mugl._input.arrays import Labels
+from mugl._input.arrays import Labelled, Labels
 from mugl._input.distances import read_distances
 from mugl._input.mask import allowed_pairs
 from mugl._input.metric import METRICS, prepare_for
@@ -86,7 +87,10 @@ class Problem:
             costs = GivenCosts(distances, threads)
             return cls(costs, distances.names, recipe, listed=distances[:2], **reach)
         signals = prepare_for(metric, X, nodes, center, standardize, missing)
-        return cls.from_signals(signals, threads, **reach)
+        problem = cls.from_signals(signals, threads, **reach)
+        if not (isinstance(X, Labelled) and X.derived):
+            warn_of_hubs(signals, problem.costs)
+        return problem
 
     @classmethod
     def from_signals(cls, signals: Signals, threads: Threads, **reach: Any) -> "Problem":

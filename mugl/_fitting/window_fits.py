@@ -8,18 +8,19 @@ from scipy import sparse
 
 from mugl._fitting.carry_over import CarryOver
 from mugl._fitting.fit import Fit
+from mugl._fitting.hubs import flat_hubs
 from mugl._fitting.options import Options
 from mugl._fitting.problem import MOST_STORED_NODES, Problem
 from mugl._input.arrays import Labelled, Labels
 from mugl._input.mask import allowed_pairs
 from mugl._input.metric import prepare_for
-from mugl._input.signals import Recipe, Signals, drops_most, judge_record, plain_labels
+from mugl._input.signals import Recipe, Signals, drops_most, judge_record, plain_labels, some_nodes
 from mugl._input.usable import Flags, Rules, usable_part
 from mugl._pairs.sliding import SlidingSums
 from mugl._result.graph import LearnedGraph
 from mugl._result.idle import with_idle_nodes, without_nodes
 from mugl._support import checks
-from mugl._support.records import Floats
+from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
 _MOST_NAMED = 5  # idle nodes in the warning
@@ -81,7 +82,8 @@ class WindowFits:
 
     def _prepared(self, window: Labelled) -> Signals:
         nodes, metric, center, standardize, missing = self._reading
-        signals = prepare_for(metric, window, "rows", center, standardize, missing, judge=False)
+        window = window._replace(derived=True)
+        signals = prepare_for(metric, window, "rows", center, standardize, missing)
         return signals._replace(recipe=signals.recipe._replace(nodes=nodes))
 
     def _fit(
@@ -103,6 +105,7 @@ class WindowFits:
                 prepared, self._threads, mask=mask, search=self._options.search
             )
             self._sums.forget()
+        self._losses.record_hubs(nodes, flat_hubs(prepared, problem.costs))
         options = self._carry.options_for(nodes, values, prepared.has_gaps)
         if prepared.has_gaps or not whole:
             options = self._within_reach(options, problem)
@@ -146,6 +149,13 @@ class _Losses:
         self._names, self._count = names, 0
         self._times_idle = np.zeros(len(names), dtype=int)
         self._with_idle, self._empty, self._thin = list[int](), list[int](), list[int]()
+        self._with_hubs, self._hubs = list[int](), np.zeros(len(names), dtype=bool)
+
+    def record_hubs(self, nodes: Flags, hubs: Indices) -> None:
+        """`hubs` are among the fitted `nodes` of the window that is recorded next."""
+        if len(hubs):
+            self._with_hubs.append(self._count)
+            self._hubs[np.flatnonzero(nodes)[hubs]] = True
 
     def record(self, nodes: Flags, signals: Flags) -> None:
         if not nodes.any():
@@ -161,7 +171,10 @@ class _Losses:
         idle = np.flatnonzero(self._times_idle).tolist()
         named = [f"node {self._names[i]!r} in {self._times_idle[i]:,}" for i in idle[:_MOST_NAMED]]
         named += [f"and {len(idle) - _MOST_NAMED:,} more"] * (len(idle) > _MOST_NAMED)
+        hubs = some_nodes(self._names, np.flatnonzero(self._hubs)) if self._with_hubs else ""
         findings = {
+            f"some nodes hardly vary or are constant, and so become hubs ({hubs}). Mark the values "
+            "of a stuck sensor as gaps.": self._with_hubs,
             f"some nodes are left without edges ({', '.join(named)}), as they have too few values "
             "there, are constant, or have no partner.": self._with_idle,
             "no two nodes have values that can be compared and told apart, so the graph has no "

@@ -18,9 +18,11 @@ from mugl._input.signals import (
     node_label,
     prepare,
     require_varying,
+    warn_of_unrelated,
 )
 from mugl._input.sparse_signals import SparseValues, divide_rows, row_moments, sparse_rows
 from mugl._input.square import warn_if_not_signals
+from mugl._input.unrelated import unrelated_rows
 from mugl._support import checks, memory
 from mugl._support.message import Message
 from mugl._support.records import Floats
@@ -29,26 +31,20 @@ METRICS = ("euclidean", "cosine", "correlation", "precomputed")
 
 
 def prepare_for(
-    metric: str,
-    X: Any,
-    nodes: str,
-    center: bool,
-    standardize: bool,
-    missing: str,
-    judge: bool = True,
+    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str
 ) -> Signals:
-    """Signals whose mean squared differences measure `metric`. `judge` is that of `prepare`."""
+    """Signals whose mean squared differences measure `metric`."""
     center = checks.flag(center, "center") or metric == "correlation"
     if type(X) is not np.ndarray and (
-        signals := _prepare_sparse(metric, X, nodes, center, standardize, missing, judge)
+        signals := _prepare_sparse(metric, X, nodes, center, standardize, missing)
     ):
         return signals
-    signals = prepare(X, nodes, center, standardize, missing, warn_if_not_signals, judge)
+    signals = prepare(X, nodes, center, standardize, missing, warn_if_not_signals)
     return signals if metric == "euclidean" else _at_unit_length(signals, metric)
 
 
 def _prepare_sparse(
-    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str, judge: bool
+    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str
 ) -> Signals | None:
     """None for whatever the dense route should take, and so word the errors of."""
     center = center or checks.flag(standardize, "standardize")
@@ -59,8 +55,8 @@ def _prepare_sparse(
     means, lengths = row_moments(matrix, center)
     if standardize:
         require_varying(names, lengths == 0)
-    if judge:
-        warn_if_sparse_dominated(Given(matrix, nodes, names, dtype=X.dtype))
+    warn_if_sparse_dominated(Given(matrix, nodes, names, dtype=X.dtype))
+    warn_of_unrelated(names, unrelated_rows(matrix))
     if metric != "euclidean" or standardize:
         scale = np.where(lengths > 0, lengths, 1) / (math.sqrt(n) if metric == "euclidean" else 1)
         divide_rows(matrix, scale)

@@ -12,6 +12,7 @@ from mugl._input.dominance import Given, Ranges, warn_if_dominated
 from mugl._input.labels import only_columns, positions
 from mugl._input.outages import whole_record_moments
 from mugl._input.ranges import signal_ranges
+from mugl._input.unrelated import unrelated_nodes
 from mugl._support import checks, memory
 from mugl._support.message import Finding, Message, listed
 from mugl._support.records import Floats, Indices
@@ -79,6 +80,18 @@ def require_varying(names: Labels, constant: NDArray[np.bool_]) -> None:
         raise ValueError(Finding(fault, remedy, nodes=nodes))
 
 
+def warn_of_unrelated(names: Labels, nodes: Indices) -> None:
+    if len(nodes):
+        fault = Message(
+            "{count:,} node(s) share no non-zero signal with any other, so their edges mean "
+            "nothing, and they may form a false cluster: {which}.",
+            count=len(nodes),
+            which=some_nodes(names, nodes),
+        )
+        remedy = Message("Remove them, or add signals that they share.")
+        checks.warn(Finding(fault, remedy, nodes=nodes), UserWarning)
+
+
 def prepare(
     X: Any,
     nodes: str,
@@ -86,12 +99,8 @@ def prepare(
     standardize: bool,
     missing: str,
     inspect: Callable[[NDArray[Any]], None] | None = None,
-    judge: bool = True,
 ) -> Signals:
-    """The signals of a fit. `inspect` sees them before any centring.
-
-    Without `judge`, it is for the caller to warn of signals or values that decide the graph.
-    """
+    """The signals of a fit. `inspect` sees them before any centring."""
     check_layout(nodes, missing)
     center, standardize = checks.flag(center, "center"), checks.flag(standardize, "standardize")
     table = by_node(as_labelled(X, "X"), nodes, "X")
@@ -119,12 +128,13 @@ def prepare(
         )
     if inspect is not None and not has_gaps:
         inspect(values)
-    ranges = _node_ranges(values) if center or standardize else None
+    ranges = node_ranges(values) if center or standardize else None
     if ranges and standardize:
         require_varying(names, ranges[1] / 2 == ranges[0] / 2)
-    if judge:
+    if not table.derived:
         given = Given(values, nodes, names, table.columns, kept, table.values.dtype)
         warn_if_dominated(given, by_signal, ranges, standardize)
+        warn_of_unrelated(names, unrelated_nodes(values, by_signal))
     if ranges is None:
         return Signals(values, names, Recipe(nodes, missing), has_gaps)
     values, offset, scale = _normalised(values, ranges, standardize, has_gaps)
@@ -133,14 +143,14 @@ def prepare(
 
 
 def judge_record(table: Labelled, names: Labels, nodes: str, centred: bool, scaled: bool) -> None:
-    """The warning that `prepare` leaves out without `judge`. `table` has one row per node."""
+    """Warn of what decides the graphs of a recording's windows. `table` has one row per node."""
     values = _kernel_ready(table.values)
     given = Given(values, nodes, names, table.columns, None, table.values.dtype)
-    ranges = _node_ranges(values) if centred else None
+    ranges = node_ranges(values) if centred else None
     warn_if_dominated(given, signal_ranges(values)[:2], ranges, scaled)
 
 
-def _node_ranges(values: NDArray[Any]) -> Ranges:
+def node_ranges(values: NDArray[Any]) -> Ranges:
     low, high = np.empty((2, len(values)))
     for block in blocks(values):
         low[block], high[block] = np.fmin.reduce(values[block], 1), np.fmax.reduce(values[block], 1)
@@ -215,7 +225,9 @@ def by_node(table: Labelled, nodes: str, name: str) -> Labelled:
                 f'For images, pass {name}.reshape(len({name}), -1), nodes="rows".'
             )
         raise ValueError(f"{name} must be 2-D, but has shape {shape}. {remedy}")
-    return table if nodes == "rows" else Labelled(table.values.T, table.columns, table.rows)
+    if nodes == "rows":
+        return table
+    return table._replace(values=table.values.T, rows=table.columns, columns=table.rows)
 
 
 def _kernel_ready(values: NDArray[Any]) -> NDArray[Any]:
