@@ -36,7 +36,16 @@ def warn_of_hubs(signals: Signals, costs: Costs) -> None:
             which=some_nodes(signals.names, nodes),
         )
         remedy = Message("Remove those that are stuck or empty.")
+        if _vary(signals.values, nodes):
+            remedy = Message("Remove them if stuck. If in a small unit, use `standardize=True`.")
         checks.warn(Finding(fault, remedy, nodes=nodes), UserWarning)
+
+
+def _vary(values: NDArray[Any] | SparseValues, nodes: Indices) -> bool:
+    """Whether each of them does, however little."""
+    return not isinstance(values, SparseValues) and all(
+        np.fmin.reduce(values[i]) < np.fmax.reduce(values[i]) for i in nodes
+    )
 
 
 def flat_hubs(signals: Signals, costs: Costs) -> Indices:
@@ -76,7 +85,7 @@ def _flat_nodes(values: NDArray[Any] | SparseValues) -> tuple[Indices, Floats]:
     low, high, _ = signal_ranges(values.take(drawn(n)[:_SCREENED], 1).T.copy())
     widths = high / 2 - low / 2
     usual = np.sort(widths[drawn(m)])
-    bar = _JITTER * max(usual[len(usual) * 3 // 4], 0)  # so that most nodes may be flat
+    bar = _JITTER * max(usual[(len(usual) - 1) // 2], 0)
     if not len(nodes := (widths <= bar).nonzero()[0]):
         return nodes, np.empty(0)
     parts = np.array_split(nodes, len(nodes) * n // 2**20 + 1)  # whose copies stay small

@@ -1,34 +1,19 @@
 """The warning that a few signals, or a few values, supply most of the distances."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pytest
+from findings import findings, judged, words
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
 import mugl
-from mugl._fitting.problem import Problem
 from mugl._input import deviations, dominance
-from mugl._support.message import Finding
-from mugl._support.threads import Threads
 
 READINGS = [{}, {"center": True}, {"standardize": True}, {"metric": "cosine"}]
 seeds = st.integers(0, 2**32 - 1)
-
-
-def findings(function, *args, **options):
-    with warnings.catch_warnings(record=True) as seen:
-        warnings.simplefilter("always")
-        function(*args, **options)
-    return [w.message.args[0] for w in seen if isinstance(w.message.args[0], Finding)]
-
-
-def judged(X, **options):
-    """Without a fit. The nodes are the rows unless `options` say otherwise."""
-    return findings(Problem.from_data, X, Threads(1), **options)
 
 
 def groups(m=120, n=20):
@@ -40,11 +25,6 @@ def with_position(m=120, n=20):
     X = groups(m, n)
     X[:, 7] = np.random.default_rng(1).uniform(0, 1e5, m)
     return X
-
-
-def words(m=600, n=400):
-    rng = np.random.default_rng(0)
-    return rng.integers(1, 4, (m, n)) * (rng.random((m, n)) < 0.03) * 1.0
 
 
 @pytest.mark.parametrize("shape", [(6, 40), (120, 20), (3000, 9), (40, 5000)])

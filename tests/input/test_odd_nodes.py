@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from findings import findings, judged, words
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -9,7 +10,6 @@ from scipy import sparse
 import mugl
 from mugl._input.ranges import signal_ranges
 from mugl._input.unrelated import unrelated_nodes, unrelated_rows
-from tests.input.test_dominance import findings, judged, words
 
 
 def sensors(m=24, noise=1.5):
@@ -29,7 +29,9 @@ def test_stuck_sensors_are_named(m, stuck, level, center):
 def test_a_stuck_sensor_with_gaps_or_a_flickering_digit():
     X = sensors()
     X[:, 3] = 20 + 0.01 * (np.arange(300) % 2)
-    assert "node 3." in findings(mugl.learn_graph, X, center=True)[0]
+    (found,) = findings(mugl.learn_graph, X, center=True)
+    assert "node 3." in found
+    assert "standardize=True" in found
     X[::3, 3] = X[::7, 5] = np.nan
     assert findings(mugl.learn_graph, X, center=True, missing="pairwise")[0].nodes == (3,)
 
