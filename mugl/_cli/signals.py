@@ -4,11 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mugl._cli.messages import flag, quote, spans
-
 USUAL_LIMIT = 1000.0
 """Megabytes that a file may expand to, unless the user allows more. That takes seconds."""
-_MOST_PASTED = 200  # words after a flag
 
 
 @dataclass(frozen=True)
@@ -68,23 +65,6 @@ class Signals:
 
     def names_of(self, nodes: str) -> list[str] | None:
         return self.row_names if nodes == "rows" else self.column_names
-
-    def shown(self, side: str, k: int) -> str:
-        """One of the "rows" or "columns", as the user will find it in the file."""
-        if lines := self.lines.get(side):
-            label = lines.labels[k] if lines.labels else ""
-            return f"{lines.numbers[k]}" + (f" ({quote(label)})" if label else "")
-        return quote(names[k]) if (names := self.names_of(side)) else f"{k} (from 0)"
-
-    def skipping(self, side: str, positions: Sequence[int]) -> str | None:
-        """The flag that leaves them out, if there is one and it is short enough to paste."""
-        if not (positions and (lines := self.lines.get(side))):
-            return None
-        if side == "rows":
-            words = spans(int(lines.numbers[k]) for k in positions)
-        else:
-            words = [lines.labels[k] or str(lines.numbers[k]) for k in positions]
-        return flag(f"skip_{side}", *words) if len(words) <= _MOST_PASTED else None
 
     def transposed(self) -> "Signals":
         nodes = self.usual_nodes and {"rows": "columns", "columns": "rows"}[self.usual_nodes]

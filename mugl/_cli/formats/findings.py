@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from scipy import sparse
 
+from mugl._cli.formats.places import shown, skipping
 from mugl._cli.formats.suspects import found, warn_of_suspects
 from mugl._cli.messages import count, flag, listing, message_of, quote, with_flags
 from mugl._cli.signals import ReadOptions, Signals
@@ -51,18 +52,18 @@ def _worded(finding: Finding, signals: Signals, options: ReadOptions) -> str:
         return _of_values(finding.values, signals, options)
     if finding.signals:
         return _of_signals(finding.signals, signals, _OTHER_SIDE[nodes])
-    if skip := signals.skipping(nodes, finding.nodes):
+    if skip := skipping(signals, nodes, finding.nodes):
         them = "it" if len(finding.nodes) == 1 else "them"
         return f"{with_flags(finding.fault)} Leave {them} out with {skip}."
     return with_flags(finding)
 
 
 def _of_signals(positions: Sequence[int], signals: Signals, side: str) -> str:
-    one, skip = len(positions) == 1, signals.skipping(side, positions)
+    one, skip = len(positions) == 1, skipping(signals, side, positions)
     n_others = signals.values.shape[side == "columns"] - len(positions)
     return (
         f"most of the distance between nodes comes from {side[:-1] if one else side} "
-        f"{listing([signals.shown(side, k) for k in positions])}, so the other "
+        f"{listing([shown(signals, side, k) for k in positions])}, so the other "
         f"{count(n_others, 'signal')} have little say in the graph. Leave out what is no "
         f"measurement{f' with {skip}' if skip else ''}, or bring {'it' if one else 'them'} to the "
         "scale of the others."
@@ -73,7 +74,7 @@ def _of_values(words: Sequence[str], signals: Signals, options: ReadOptions) -> 
     rows, columns = found(signals.values, [float(word) for word in words])
     one, where = len(words) == 1, ""
     if len(rows):
-        row, column = signals.shown("rows", rows[0]), signals.shown("columns", columns[0])
+        row, column = shown(signals, "rows", rows[0]), shown(signals, "columns", columns[0])
         where = f" ({count(len(rows), 'cell')}, the first in row {row}, column {column})"
     flags = flag("na_values", *words) + " --missing pairwise" * (options.missing == "raise")
     return (

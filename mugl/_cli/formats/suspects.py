@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mugl._cli.formats.places import skipping
 from mugl._cli.messages import count
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.tables.cells import any_number
@@ -66,7 +67,7 @@ def warn_of_suspects(signals: Signals, named: dict[str, set[int]], told: list[fl
         () if is_sparse else (("rows", signals.values), ("columns", signals.values.T))
     ):
         if (last := len(lines) - 1) not in named[side] and _ends_in_total(lines):
-            skip = signals.skipping(side, [last])
+            skip = skipping(signals, side, [last])
             warnings.warn(
                 f"the last {side[:-1]} is the sum of the others. If it is a total, leave it out"
                 f"{f' with {skip}' if skip else ''}.",
