@@ -30,9 +30,10 @@ _LEAST_CELLS = 30  # with fewer there is no telling what is usual
 _REPEATS = 3  # of a value within one node, which then is no single spike
 _WIDEST, _DRAWN = 32, 128  # lines that are taken for their range; lines or cells at random
 _PAIRS = 48  # of few nodes, which gives a signal's share to about a fifth
+_BLOCK = 2**16  # lines at a time, whose temporaries stay small
 _EVERY_NODE = 1000  # up to here each node is sampled for a code of its own
 
-Ranges = tuple[Floats, Floats]
+Ranges = tuple[NDArray[Any], NDArray[Any]]
 
 
 class Given(NamedTuple):
@@ -143,7 +144,11 @@ def _chosen(ranges: Ranges) -> tuple[Indices, Floats]:
     """The widest lines and some others, in a random order; and how many lines each stands for."""
     if (count := len(ranges[0])) <= _DRAWN:
         return drawn(count), np.ones(count)
-    widest = (ranges[0] - ranges[1]).argpartition(_WIDEST)[:_WIDEST]
+    widest = np.empty(0, int)
+    for start in range(0, count, _BLOCK):
+        lines = np.concatenate([widest, np.arange(start, min(start + _BLOCK, count))])
+        narrowness = ranges[0][lines] / 2 - ranges[1][lines] / 2
+        widest = lines[narrowness.argpartition(_WIDEST)[:_WIDEST]]
     others = drawn(count)[(drawn(count)[:, None] != widest).all(axis=1)]
     weights = np.repeat([(count - _WIDEST) / len(others), 1], [len(others), _WIDEST])
     return np.concatenate([others, widest]), weights
@@ -258,8 +263,8 @@ def _sparse_signals(matrix: Any) -> list[int]:
     partners = [np.roll(nodes, -1 - step) for step in range(_steps(len(nodes)))]
     gaps = (matrix[np.tile(nodes, len(partners))] - matrix[np.concatenate(partners)]).tocoo()
     squares, (columns, column) = gaps.data**2, np.unique(gaps.col, return_inverse=True)
-    weights = _pair_weights(np.bincount(gaps.row, squares, gaps.shape[0]))
-    shares = np.bincount(column, squares * weights[gaps.row])
+    weights = _pair_weights(np.bincount(gaps.row, squares, gaps.shape[0]).astype(float))
+    shares = np.bincount(column, squares * weights[gaps.row]).astype(float)
     return sorted(columns[_widest(shares, shares.sum(), _WIDER)].tolist())
 
 

@@ -16,9 +16,12 @@ cdef enum:
 
 
 def signal_ranges(values):
-    """(low, high, finite) for contiguous rows. A signal that is all NaN runs from inf to -inf."""
-    ends = np.empty((2, values.shape[1]))
+    """(low, high, finite) for contiguous rows. The ends have the type of the values.
+
+    A signal that is all NaN runs from inf to -inf.
+    """
     kind = values.dtype.char
+    ends = np.empty((2, values.shape[1]), kind)
     if kind == "d":
         finite = scan[double](values, ends, INFINITY, -INFINITY)
     elif kind == "f":
@@ -31,7 +34,7 @@ def signal_ranges(values):
 
 
 cdef bint scan(
-    const number[:, ::1] values, double[:, ::1] ends, number greatest, number least
+    const number[:, ::1] values, number[:, ::1] ends, number greatest, number least
 ) noexcept:
     cdef number low[CHUNK]
     cdef number high[CHUNK]

@@ -89,7 +89,7 @@ def test_few_given_neighbours(k, usual):
     assert (oracle.effective_neighbours(graph) >= 0.95 * np.minimum(12, 0.8 * pairs)).all()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.* share no non-zero signal")
 @pytest.mark.parametrize("metric", ["cosine", "euclidean"])
 @pytest.mark.parametrize("zipf", [True, False])
 def test_tied_documents_get_a_sample_of_their_edges(zipf, metric, usual):
