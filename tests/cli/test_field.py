@@ -116,6 +116,7 @@ def test_messages(learn, file, flags, status, words):
             "the value 999,",
             "--na-values 999 --missing pairwise",
         ),
+        ("flat_region.1D", "--center", 0, "'#4'", "--skip-columns '#4'"),
         ("flat_region.1D", "--standardize", 1, "'#4'", "--skip-columns '#4'"),
         ("counts_with_tallies.tsv", "--standardize", 0, "62 ('__no_feature')", "--skip-rows 62-64"),
         ("three_constant.csv", "--standardize", 1, "these 3", "--skip-columns k0 k1 k2"),
@@ -157,6 +158,7 @@ def test_a_deciding_signal_is_found_past_what_was_left_out(learn, tmp_path, mode
             "--na-values -200",
         ),
         (pd.concat([FRAME, FRAME.sum().to_frame().T]), "--skip-rows 62"),
+        (FRAME.assign(E=-7999), "add --skip-columns E."),
         (FRAME.assign(E=FRAME.sum(axis=1)), "--skip-columns E"),
     ],
 )

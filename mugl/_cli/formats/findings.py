@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
 from scipy import sparse
 
 from mugl._cli.formats.places import shown, skipping
@@ -54,7 +55,9 @@ def _worded(finding: Finding, signals: Signals, options: ReadOptions) -> str:
         return _of_signals(finding.signals, signals, _OTHER_SIDE[nodes])
     if skip := skipping(signals, nodes, finding.nodes):
         them = "it" if len(finding.nodes) == 1 else "them"
-        return f"{with_flags(finding.fault)} Leave {them} out with {skip}."
+        whole, fault = with_flags(finding), with_flags(finding.fault)
+        has_other_flag = "--" in whole.removeprefix(fault)
+        return f"{whole if has_other_flag else fault} To leave {them} out, add {skip}."
     return with_flags(finding)
 
 
@@ -76,12 +79,30 @@ def _of_values(words: Sequence[str], signals: Signals, options: ReadOptions) -> 
     if len(rows):
         row, column = shown(signals, "rows", rows[0]), shown(signals, "columns", columns[0])
         where = f" ({count(len(rows), 'cell')}, the first in row {row}, column {column})"
-    flags = flag("na_values", *words) + " --missing pairwise" * (options.missing == "raise")
+    flags = _flags_for_gaps(words, rows, columns, signals, options)
     return (
         f"most of the distance between some nodes comes from the value{'s' * (not one)} "
         f"{listing(words)}, far from all others{where}. If {'it marks' if one else 'they mark'} a "
         f"gap or a wrong reading, add {flags}."
     )
+
+
+def _flags_for_gaps(
+    words: Sequence[str],
+    rows: np.ndarray,
+    columns: np.ndarray,
+    signals: Signals,
+    options: ReadOptions,
+) -> str:
+    """A node that has the codes throughout would be left without a value, so it is skipped."""
+    side = options.nodes_of(signals)
+    n_cells = np.bincount(rows if side == "rows" else columns)
+    is_dead = n_cells == signals.values.shape[side == "rows"]
+    skip = skipping(signals, side, np.flatnonzero(is_dead).tolist())
+    if skip and not n_cells[~is_dead].any():
+        return skip
+    pairwise = "--missing pairwise" if options.missing == "raise" else None
+    return " ".join(filter(None, [flag("na_values", *words), skip, pairwise]))
 
 
 def _with_names(text: str, signals: Signals) -> str:
