@@ -71,6 +71,7 @@ def _likely(source: SearchedPairs, count: int, edges: Ends) -> Nearest:
     threads, wanted = source.costs.threads, int(_SPARE * count) + 1
     if count <= likely.MOST_PARTNERS:
         found = likely.nearest_pairs(source.clusters, wanted, _EFFORT, threads)
+        found += source.among_outliers(count)
     else:
         found = [source.seeds(count, 0.0)[:2]]
     parts = [_ordered(*edges), *(_ordered(source.order[i], source.order[j]) for i, j in found)]

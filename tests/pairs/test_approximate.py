@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import oracle
 import pytest
+from cliffs import counted_work
 from problems import random_problem, route
 
 import mugl
@@ -60,7 +61,62 @@ def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, routes):
 def test_rows_of_very_unequal_length_find_their_like(monkeypatch):
     monkeypatch.setattr(newton_route, "ACCEPTED_MISS", 1)
     X = noise(8000, 50) * np.random.default_rng(1).lognormal(size=(8000, 1))
-    assert mugl.neighbors_graph(X, search="approximate").missed_weight < 0.1
+    exact, graph = (mugl.neighbors_graph(X, search=search) for search in ("exact", "approximate"))
+    assert truly_missed(graph, exact) < 0.1
+    assert graph.missed_weight == pytest.approx(truly_missed(graph, exact), abs=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:Most of the distance")
+@pytest.mark.parametrize(
+    "tails",
+    [
+        lambda *shape: np.random.default_rng(0).standard_cauchy(shape),
+        lambda *shape: np.random.default_rng(0).pareto(0.8, shape),
+    ],
+)
+def test_the_audit_is_right_under_heavy_tails(tails):
+    X = tails(7000, 40)
+    exact, graph = (mugl.neighbors_graph(X, search=search) for search in ("exact", "approximate"))
+    assert graph.missed_weight == pytest.approx(truly_missed(graph, exact), abs=0.02)
+
+
+def with_rare_kinds(n, kinds, size, distance):
+    """Each kind differs from all other rows in a column of its own, and is otherwise spread out."""
+    X, kind = curved(13_000, n), np.full(13_000, -1)
+    rare = np.random.default_rng(1).choice(len(X), kinds * size, replace=False)
+    kind[rare] = np.arange(len(rare)) // size
+    offset = distance * np.sqrt(X.var(axis=0).sum())
+    return np.c_[X, offset * (kind[:, None] == np.arange(kinds))], kind
+
+
+def share_inside_kinds(weights, kind):
+    """For each row of a rare kind."""
+    edges = weights[rare := np.flatnonzero(kind >= 0)].tocoo()
+    inside = edges.data * (kind[rare[edges.row]] == kind[edges.col])
+    return np.bincount(edges.row, inside) / np.bincount(edges.row, edges.data)
+
+
+@pytest.mark.filterwarnings("ignore:Most of the distance")
+@pytest.mark.parametrize(
+    "shape", [(9, 5, 20, 10), (40, 5, 20, 2), (200, 4, 30, 3), (12, 110, 20, 3)]
+)
+def test_rare_kinds_find_each_other(shape):
+    X, kind = with_rare_kinds(*shape)
+    graph = mugl.neighbors_graph(X, search="approximate")
+    assert not graph.exact and share_inside_kinds(graph.adjacency, kind).min() > 0.5
+
+
+@pytest.mark.filterwarnings("ignore:Most of the distance")
+def test_rare_kinds_are_found_by_every_user_of_the_search():
+    anndata = pytest.importorskip("anndata")
+    X, kind = with_rare_kinds(20, 5, 20, 5)
+    mugl.single_cell.neighbors(cells := anndata.AnnData(X), use_rep="X", search="approximate")
+    for weights in (
+        cells.obsp["distances"],
+        mugl.learn_graph(X, nodes="rows", search="approximate").adjacency,
+        mugl.neighbors_graph(X, search="approximate", refine=True).adjacency,
+    ):
+        assert share_inside_kinds(weights, kind).min() > 0.5
 
 
 def test_it_goes_on_while_too_much_is_missed(monkeypatch):
@@ -121,12 +177,12 @@ def test_a_path_a_warm_start_and_no_steps():
 @pytest.mark.parametrize("seed", range(60))
 def test_awkward_data_gives_a_valid_graph_and_no_false_claim(seed):
     X = random_problem(seed, 300).X
-    with route("searched"):
+    with route("searched"), counted_work() as work:
         graph = mugl.neighbors_graph(X, 5, search="approximate")
-    oracle.assert_valid(graph, graph.adjacency.sum() / 2)
+    oracle.assert_joined(graph, [costs.m for costs, _ in work.fits])
     assert graph.converged
     assert 0 <= graph.missed_weight <= 1
-    if graph.exact and len(np.unique(X, axis=0)) == len(X):
+    if graph.exact and [costs.m for costs, _ in work.fits] == [len(X)]:
         oracle.assert_optimal(X, graph)
 
 

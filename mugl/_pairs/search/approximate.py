@@ -27,6 +27,7 @@ class ApproximatePairs(PairSource):
         super().__init__(full.costs, full.size)
         self.order, self.seeds_suffice = full.order, effort == 1
         self._full, self._fall_back, self._times = full, fall_back, effort
+        full.seeds_outliers = True
         self._effort = Effort(effort * _MOST_ROUTES, effort**2)
 
     def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:

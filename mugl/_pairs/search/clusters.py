@@ -25,6 +25,9 @@ _FEWEST_GROUPS, _MOST_GROUPS = 9, 16  # that it meets: one for each dimension
 _GROUP_REFINEMENTS = 3  # a node whose nearest centres are in a poorly drawn group never finds them
 _LEAST_CODED, _MOST_CODED = 17, 2**18  # coordinates: fewer gain nothing, and more overflow
 _BLURRED = 0.02  # of the nodes may be in clusters that codes cannot see into
+# An outlier's log residual is so many upper quartiles above the median, or so far.
+_OUTLYING, _SURELY_OUTLYING = 3.5, 2.0
+_SPREAD_STEP = 7  # one node in so many gives those quantiles
 _TASK_QUERIES = 1024  # so many share each leaf that is fetched, and their bins stay in the cache
 _TASK_BYTES, _TASK_PRODUCTS = 2**20, 2**31  # short tasks keep Ctrl-C prompt
 
@@ -37,12 +40,32 @@ class Clusters(NamedTuple):
     points: Points
     routes: Indices
     router: "Router"
+    residuals: Singles
+    """Each node's squared distance from its own centre."""
 
     def routes_of(self, nodes: Indices, count: int) -> Indices:
         """At least so many, if there are, nearest first."""
         if count <= ROUTES or self.router.count <= ROUTES:
             return self.routes.take(nodes, axis=0)
-        return self.router.route(self.points, nodes, count)
+        return self.router.route(self.points, nodes, count)[0]
+
+
+def outliers(clusters: Clusters) -> Indices:
+    """The nodes that are unusually far from their centres, for their own cluster or for all.
+
+    A rare kind of node has no centre of its own, so its members may be spread over clusters that
+    never meet. But they are all far from those centres, and so can be searched among themselves.
+    """
+    if not (usual := float(np.quantile(clusters.residuals[::_SPREAD_STEP], 0.75))) > 0:
+        return clusters.order[:0]
+    logs = np.log(np.maximum(clusters.residuals, _BLURRED * usual))
+    sizes = np.diff(clusters.starts)
+    own = np.repeat(np.arange(len(sizes)), sizes)
+    flagged = np.zeros(len(logs), dtype=bool)
+    for values in (logs, logs - np.bincount(own, logs)[own] / sizes[own]):
+        median, quartile = np.quantile(values[::_SPREAD_STEP], [0.5, 0.75])
+        flagged |= values > median + min(_OUTLYING * (quartile - median), _SURELY_OUTLYING)
+    return np.flatnonzero(flagged).astype(np.int32)
 
 
 def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Clusters:
@@ -53,10 +76,10 @@ def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Cl
     centres = _means(rows, order, label, _SMALLEST * size, threads)
     points = _points(rows, left_out, everyone, _codes_will_do(rows, order, label), threads)
     for some in samples[1:]:  # the splits have cut through many clusters
-        label = Router(centres, points.coded, seed, threads).route_all(points, some, 1).ravel()
+        label = Router(centres, points.coded, seed, threads).route_all(points, some, 1)[0][:, 0]
         centres = _means(rows, some, label, _SMALLEST * size, threads)
     router = Router(centres, points.coded, seed, threads)
-    routes = router.route_all(points, everyone, ROUTES)
+    routes, scores = router.route_all(points, everyone, ROUTES)
     order, starts = group_by(routes[:, 0], len(centres))
     moved, new_routes = empty_points(len(rows), rows.shape[1], points.coded), np.empty_like(routes)
     olds: tuple[Any, ...] = points.rows, points.terms, points.blur, routes
@@ -67,7 +90,7 @@ def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Cl
             old.take(order[start:stop], 0, new[start:stop], "clip")
 
     threads.run(move, len(rows), _rows_per_task(points))
-    return Clusters(order, starts, moved, new_routes, router)
+    return Clusters(order, starts, moved, new_routes, router, -2 * scores[order])
 
 
 def _samples(m: int, seed: int) -> list[Indices]:
@@ -109,32 +132,32 @@ class Router:
             points = _points(centres, nothing, places, coded, threads)
             for _ in range(_GROUP_REFINEMENTS):
                 above = Router(_means(centres, order, label, 0, threads), coded, seed, threads)
-                order, label = places, above.route_all(points, places, 1).ravel()
+                order, label = places, above.route_all(points, places, 1)[0][:, 0]
             self._above, n_groups = above, above.count
         self._order, starts = group_by(label, n_groups)
         self._centres = _points(centres, nothing, self._order, coded, threads)
         self._leaves = packed(self._centres, starts, threads)
 
-    def route(self, points: Points, chosen: Indices, count: int) -> Indices:
-        """Up to `count` for each of the chosen points, nearest first."""
+    def route(self, points: Points, chosen: Indices, count: int) -> tuple[Indices, Singles]:
+        """Up to `count` for each of the chosen points, nearest first, and the first one's score."""
         count = min(count, self.count, MOST_KEPT)
         if self._above is None:
             n_leaves = self._leaves.n_leaves
             groups = np.broadcast_to(np.arange(n_leaves, dtype=np.int32), (len(chosen), n_leaves))
         else:
             wanted = self._groups // 3 if count == 1 else max(self._groups, count // 2)
-            groups = self._above.route(points, chosen, wanted)
+            groups = self._above.route(points, chosen, wanted)[0]
         routes = np.empty((len(chosen), count), np.int32)
         visit = Visit(points, chosen, self._centres, self._leaves, groups, (count + 1) // 2)
-        visit.nearest(self._order, routes)
-        return routes
+        return routes, visit.nearest(self._order, routes)
 
-    def route_all(self, points: Points, chosen: Indices, count: int) -> Indices:
-        def task(start: int, stop: int) -> Indices:
+    def route_all(self, points: Points, chosen: Indices, count: int) -> tuple[Indices, Singles]:
+        def task(start: int, stop: int) -> tuple[Indices, Singles]:
             return self.route(points, chosen[start:stop], count)
 
         step = task_size(points, self._leaves, _FEW_CENTRES // LEAF_SIZE)
-        return np.vstack(self._threads.run(task, len(chosen), step, "indexing the nodes"))
+        parts = self._threads.run(task, len(chosen), step, "indexing the nodes")
+        return np.vstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 
 
 def task_size(points: Points, leaves: Leaves, met: int) -> int:

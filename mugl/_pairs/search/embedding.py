@@ -21,6 +21,7 @@ FULL_ROTATION = 128  # up to so many signals, every axis is kept
 _SAMPLE, _HELD_OUT = 1024, 192  # nodes that the axes are fitted to, and judged on
 _MEDIAN_SAMPLE = 64  # any central point will do as the origin
 _ITERATIONS = 4  # the axes need only be in roughly the right order
+_RIDGE = 1e-8  # keeps the axes on which the sample is flat: a rare kind of node may lie along them
 _WORTH_BOUNDING = 0.15  # if the bound lets through more pairs, their exact costs outweigh its gain
 _STAGES = 8, 16, 32, 64, 128  # doubling keeps the tests' cost a fixed share of the products'
 _STAGE_GAIN = 1.4  # a test this close to the last one saves less than it costs
@@ -100,7 +101,8 @@ def _principal_axes(sample: Floats, m: int, threads: Threads) -> tuple[Floats, b
 
     def ordered_axes(columns: Floats) -> Floats:
         """Orthogonal iteration on the Gram matrix of the rows."""
-        gram = Packed(product(columns, Packed(columns.T)))
+        products = product(columns, Packed(columns.T))
+        gram = Packed(products + _RIDGE * (products.trace() or 1) * np.eye(len(columns)))
         axes = generator.standard_normal((len(columns), len(columns)))
         for _ in range(_ITERATIONS):
             orthonormalise(axes := gram.left_multiply(axes))

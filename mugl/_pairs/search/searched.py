@@ -10,7 +10,7 @@ from mugl._pairs.costs import SignalCosts, every_pair
 from mugl._pairs.merging import merge
 from mugl._pairs.node_search import LEAST_TASKS, NodeSearch, Query, Task
 from mugl._pairs.search import likely
-from mugl._pairs.search.clusters import Clusters, cluster, packed
+from mugl._pairs.search.clusters import Clusters, cluster, outliers, packed
 from mugl._pairs.search.embedding import BOX_SIDES, embed
 from mugl._pairs.search.islands import drawn_together
 from mugl._pairs.search.points import Points
@@ -34,6 +34,9 @@ _WORTH_ROUNDING = 20  # a search round one node in so many repays a copy of the 
 _RANGE_SAMPLE, _RANGE_QUANTILE = 512, 0.98  # bytes span these rows, in nearly all of the signals
 # Of the pairs among so many nodes. If more pass, their exact costs outweigh what codes save.
 _CODE_SAMPLE, _CODES_PASS = 128, 0.04
+# Up to so many outliers, an exact search among them is as fast. Above this share of the nodes they
+# have centres of their own; and the searches among the outliers' outliers come to an end.
+_FEW_OUTLIERS, _MOST_OUTLIERS = 2000, 0.5
 _TRIAL_LEAVES, _TRIAL_NEIGHBOURS = 4, 16  # a trial search only has to tell a tenth from a half
 
 
@@ -42,6 +45,8 @@ class SearchedPairs(NodeSearch):
     order: Indices
     clusters: Clusters | None = None
     """Without them, a k-d tree orders the nodes and finds the seeds."""
+    seeds_outliers = False
+    """Whether the seeds must do for the outliers, as no exact search will follow."""
     _rounded: RoundedRows | None = None
 
     def __init__(self, costs: SignalCosts, seed: int = 0, clustered: bool | None = None) -> None:
@@ -118,6 +123,26 @@ class SearchedPairs(NodeSearch):
             return self.seeds(count, t)
         return self._likely(likely.even_pairs, count, effort)
 
+    def among_outliers(self, count: int) -> likely.Ends:
+        """The nearest `count` of each outlier among the others, which the clusters may not find."""
+        assert self.clusters is not None
+        rows = np.sort(self.order[outliers(self.clusters)])
+        if not 1 < len(rows) <= _MOST_OUTLIERS * self.m:
+            return []
+        costs, count = self.costs.subset(rows), min(count, len(rows) - 1)
+        assert isinstance(costs, SignalCosts)
+        among = SearchedPairs(costs, clustered=len(rows) > _FEW_OUTLIERS)
+        if among.clusters and count <= likely.MOST_PARTNERS:
+            effort = likely.Effort(_MOST_SEED_ROUTES)
+            found = likely.nearest_pairs(among.clusters, count, effort, costs.threads)
+            found += among.among_outliers(count)
+        else:
+            query = Query(among._everyone, np.zeros(among.m), 0.0)
+            found = [pairs[:2] for pairs, _ in among._neighbours(query, count)]
+        number = self._number[rows[among.order]]
+        ends = ((number[head], number[tail]) for head, tail in found)
+        return [(np.minimum(*pair), np.maximum(*pair)) for pair in ends]
+
     def exact_partners(self, most: int) -> float:
         """About how many an exact search tests for a node. Each trial stops at the `most`."""
         search, visits = Search(self._tree, self.costs.rows, np.zeros(self.m), 0.0), 0
@@ -139,5 +164,5 @@ class SearchedPairs(NodeSearch):
         assert self.clusters is not None
         require_room((count := min(count, self.m - 1)) * self.m)
         routes = min(self.clusters.router.count // _SEED_SHARE, _MOST_SEED_ROUTES)
-        effort = effort or likely.Effort(routes)
-        return self.with_costs(pairs(self.clusters, count, effort, self.costs.threads))
+        found = pairs(self.clusters, count, effort or likely.Effort(routes), self.costs.threads)
+        return self.with_costs(found + (self.among_outliers(count) if self.seeds_outliers else []))

@@ -5,6 +5,8 @@ from mugl._support.threads import Threads
 
 class Shortlists:
     points: Points
+    partner: Indices
+    size: Indices
     level: Singles
     gain: Singles
     def __init__(self, points: Points, length: int, count: float) -> None: ...

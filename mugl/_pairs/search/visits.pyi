@@ -1,5 +1,5 @@
 from mugl._pairs.search.points import Points
-from mugl._support.records import Indices
+from mugl._support.records import Indices, Singles
 
 MOST_QUERIES: int
 MOST_KEPT: int
@@ -20,4 +20,4 @@ class Visit:
         routes: Indices,
         count: int,
     ) -> None: ...
-    def nearest(self, label: Indices, out: Indices) -> None: ...
+    def nearest(self, label: Indices, out: Indices) -> Singles: ...

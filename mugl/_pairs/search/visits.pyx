@@ -141,7 +141,12 @@ cdef class Visit:
         return simd.harvest(&self.bins[k, 0], self.depth, floor, first, score, target)
 
     def nearest(self, const int32_t[::1] label, int32_t[:, ::1] out):
-        """Fill each query's row with the labels of its best targets, or else the last of those."""
+        """Fill each query's row with the labels of its best targets, or else the last of those.
+
+        Returns each query's best score.
+        """
+        scores = np.empty(out.shape[0], dtype=np.float32)
+        cdef float[::1] best = scores
         cdef int count = <int>out.shape[1], room = self.depth * LEAF + SPARE, n
         cdef float[:, ::1] score = np.zeros((2, room), dtype=np.float32)
         cdef int32_t[:, ::1] target = np.zeros((2, room), dtype=np.int32)
@@ -155,6 +160,8 @@ cdef class Visit:
                 )
                 for c in range(count):
                     out[k, c] = label[target[1, max(min(c, n - 1), 0)]]
+                best[k] = score[1, 0]
+        return scores
 
 
 cdef int best_first(
