@@ -19,7 +19,12 @@ from mugl._support.records import Floats, Indices, Solution
 _NODES = 384  # the estimate's standard error is then about 0.003 at 0.02, and 0.01 at 0.3
 _CAPACITY = 256  # partners per node, beyond its edges; any more would get no weight
 _CHECKED = 0.85  # of the new weight, whose partners are settled too
-_BISECTIONS = 30
+# Others may then take their place. They get a turn too, if they hold this share of the new weight,
+# and this share of all.
+_UNCHECKED, _NEGLIGIBLE, _MOST_TURNS = 0.5, 0.01, 6
+_ROUNDS, _PRICE_STEPS = 5, 4  # the counts are then good to about a percent
+_POWER = 1.5  # the curvature that a count takes grows about as this power of it
+_LEAST_GAMMA = 0.1  # of the last round's
 _TINY = 1e-300
 
 
@@ -37,16 +42,20 @@ def missed_weight(work: WorkingSet, solution: Solution, seed: int) -> float:
     nodes = np.sort(np.random.default_rng(seed).choice(m, min(_NODES, m // 3), replace=False))
     sample = _Sample(work, solution, nodes)
     usual, new = sample.settle(price, gamma), sample.weights == 0
+    settled, checked = usual.weights, np.zeros(m, dtype=bool)
     # Among ties the new partners are nearly everyone, and are no better off than the old ones.
-    if not solution.thinned and len(partners := _heaviest(sample.partners, usual.weights * new)):
+    for turn in range(0 if solution.thinned else _MOST_TURNS):
+        unchecked = settled * new * ~checked[sample.partners]
+        bar = max(_UNCHECKED * settled[new].sum(), _NEGLIGIBLE * settled.sum())
+        if unchecked.sum() <= (bar if turn else 0):
+            break
+        checked[partners := _heaviest(sample.partners, unchecked)] = True
         theirs = _Sample(work, solution, partners).settle(price, gamma)
         # The present partners' prices would fall too, by about the usual amount.
         price[partners] -= theirs.price_fall - np.median(usual.price_fall)
         gamma[partners] -= theirs.gamma_fall - np.median(usual.gamma_fall)
-    settled, degrees = (
-        sample.settle(price, np.maximum(gamma, 0)).weights,
-        sample.sum(sample.weights),
-    )
+        settled = sample.settle(price, np.maximum(gamma, 0, out=gamma)).weights
+    degrees = sample.sum(sample.weights)
     shares = sample.sum(settled * new) / np.maximum(sample.sum(settled), _TINY)
     return float(shares @ degrees / degrees.sum()) if degrees.any() else float(new.any())
 
@@ -83,25 +92,27 @@ class _Sample:
         return np.bincount(self._rows, values, len(self._nodes))
 
     def settle(self, price: Floats, gamma: Floats) -> _Settled:
-        """Against partners with these prices and gammas."""
+        """Against partners with these prices and gammas.
+
+        Each node keeps its degree by its price, and its effective neighbours by its gamma.
+        """
         rows, degrees = self._rows, self.sum(self.weights)
         slack = self._price[self._nodes[rows]] + price[self.partners] - self._costs
-        curvature = self._beta + self._gamma[rows] + gamma[self.partners] + _TINY
-        low, high, wanted = np.zeros(len(degrees)), np.zeros(len(degrees)), self._size(self.weights)
-        np.maximum.at(high, rows, slack)
-        low -= high  # cheaper partners can make a node's own price rise
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            more = self._size(np.maximum(slack - middle[rows], 0) / (2 * curvature)) > wanted
-            low, high = np.where(more, middle, low), np.where(more, high, middle)
-        weights = np.maximum(slack - low[rows], 0) / (2 * curvature)
-        # The change of curvature that would give these weights the node's degree again.
-        total = np.maximum(self.sum(weights), _TINY)
-        usual = total / np.maximum(self.sum(weights / curvature), _TINY)
-        return _Settled(weights, low, usual * (1 - total / np.maximum(degrees, total)))
+        theirs = self._beta + gamma[self.partners] + _TINY
+        own, fall, wanted = self._gamma, np.zeros(len(degrees)), self._count(self.weights)
+        for _ in range(_ROUNDS):
+            conductance = 0.5 / (theirs + (settled := own)[rows])
+            for _ in range(_PRICE_STEPS):  # Newton's, on a degree that is piecewise linear
+                active = conductance * (slack > fall[rows])
+                total = self.sum(active)
+                found = (self.sum(active * slack) - degrees) / np.maximum(total, _TINY)
+                fall = np.where(total > 0, found, 0)
+            weights = conductance * np.maximum(slack - fall[rows], 0)
+            curvature = self.sum(weights) / np.maximum(2 * self.sum(weights * conductance), _TINY)
+            factor = np.clip(wanted / np.maximum(self._count(weights), 1), 0.5, 2) ** _POWER
+            own = np.maximum(own + curvature * (factor - 1), _LEAST_GAMMA * own) * (own > 0)
+        return _Settled(weights, fall, self._gamma - settled)
 
-    def _size(self, weights: Floats) -> Floats:
-        """What a node keeps: with a gamma of its own its effective neighbours, else its degree."""
-        degree = self.sum(weights)
-        count = degree**2 / np.maximum(self.sum(weights**2), _TINY)
-        return np.where(self._gamma > self._beta, count, degree)
+    def _count(self, weights: Floats) -> Floats:
+        """Each node's effective neighbours."""
+        return self.sum(weights) ** 2 / np.maximum(self.sum(weights**2), _TINY)
