@@ -24,15 +24,16 @@ _TASK_NODES, _TASK_SHARE = 2048, 16  # a node takes many times as long as a pair
 def reweighted(rows: GraphRows, costs: Costs, order: Indices) -> tuple[sparse.csr_array, int]:
     """Each node's shares of its neighbours, which sum to 1, and how many nodes got new ones.
 
+    Only a node's heaviest edges are reweighted, and the others keep their shares.
     A node keeps its old shares if two of its neighbours cannot be compared. An `order` of the nodes
     in which neighbours are close spares the cache.
     """
     weights, columns, starts = rows
-    shares = np.zeros(len(weights))
+    shares = weights / np.repeat(np.add.reduceat(weights, starts[:-1]), np.diff(starts))
 
     def task(start: int, stop: int) -> int:
         places = heaviest(weights, starts, nodes := order[start:stop])
-        reweigher = Reweigher(weights, columns, shares, RIDGE)
+        reweigher = Reweigher(columns, shares, RIDGE)
         if isinstance(costs, SignalCosts):
             return reweigher.from_rows(costs.rows, places, nodes)
         return reweigher.from_costs(_costs_among(costs, columns[places], places, nodes), places)

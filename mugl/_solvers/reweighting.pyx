@@ -48,9 +48,8 @@ def heaviest(const double[::1] weights, const int64_t[::1] starts, const int32_t
 
 
 cdef class Reweigher:
-    """One thread's work. It writes `shares`, which has a place for each entry of the graph."""
+    """One thread's work. It deals out anew what the listed edges have in `shares`."""
 
-    cdef const double[::1] weights
     cdef const int32_t[::1] columns
     cdef double[::1] shares
     cdef double ridge
@@ -58,8 +57,8 @@ cdef class Reweigher:
     cdef double table[MOST * TABLE]
     cdef float offsets[MOST * CHUNK]
 
-    def __init__(self, weights, columns, shares, double ridge):
-        self.weights, self.columns, self.shares, self.ridge = weights, columns, shares, ridge
+    def __init__(self, columns, shares, double ridge):
+        self.columns, self.shares, self.ridge = columns, shares, ridge
 
     def from_rows(self, Rows rows, const int64_t[:, ::1] places, const int32_t[::1] nodes):
         """Returns how many of the nodes had a Gram matrix."""
@@ -88,7 +87,6 @@ cdef class Reweigher:
             for k in range(3):
                 at = places[i + 2, 0]
                 prefetch(&self.columns[at] + 16 * k)
-                prefetch(&self.weights[at] + 8 * k)
                 prefetch(&self.shares[at] + 8 * k)
 
     cdef void add_offsets(
@@ -135,11 +133,11 @@ cdef class Reweigher:
         cdef double total = 0, trace = 0, squares = 0, ridge = self.ridge
         cdef int j, k
         for j in range(n):
-            total, trace = total + self.weights[place[j]], trace + self.gram[j * TABLE + j]
+            total, trace = total + self.shares[place[j]], trace + self.gram[j * TABLE + j]
             for k in range(j):
                 squares += 0 * self.gram[j * TABLE + k]
         for j in range(n):
-            prior[j] = self.weights[place[j]] / total
+            prior[j] = self.shares[place[j]] / total
         cdef bint known = 0 < trace < INFINITY and squares == 0
         # Distances that no points have can make C indefinite. The ridge then grows until it is not.
         while known and not self.begin(n, n / trace, ridge, prior):
@@ -148,7 +146,7 @@ cdef class Reweigher:
         if not (known and self.settle(n, w)):
             memcpy(w, prior, n * sizeof(double))
         for j in range(n):
-            self.shares[place[j]] = w[j]
+            self.shares[place[j]] = total * w[j]
         return known
 
     cdef bint begin(self, int n, double scale, double ridge, const double* prior) noexcept nogil:

@@ -36,7 +36,9 @@ def twin_shares(X, weights, i):
     pulls = np.sqrt(mixing.RIDGE) * (np.eye(len(prior)) - prior[:, None])
     system = np.vstack([offsets.T, pulls, np.ones(len(prior))])
     w = nnls(system, np.r_[np.zeros(len(system) - 1), 1])[0]
-    return np.bincount(nearest, w / w.sum(), len(X))
+    shares = weights[i] / weights[i].sum()
+    shares[nearest] = shares[nearest].sum() * w / w.sum()
+    return shares
 
 
 @settings(max_examples=25)
@@ -115,6 +117,13 @@ def test_it_finds_the_classes_and_says_what_its_certificate_covers():
     assert graph.converged and graph.exact and plain.gap <= graph.gap <= 1e-6
     assert graph.objective == plain.objective and graph.n_iter > plain.n_iter
     assert graph.worst_case_risk == pytest.approx(graph.smoothness(X))
+
+
+def test_the_effective_neighbours_rise_with_n_neighbors():
+    X = np.random.default_rng(0).normal(size=(900, 8))
+    for count in (12, 50, 200, 600):
+        weights = mugl.neighbors_graph(X, count, refine=True).adjacency
+        assert 0.7 < np.median(weights.sum(1) ** 2 / weights.power(2).sum(1)) / count < 1.7
 
 
 def test_an_approximate_part_or_an_unfinished_one_shows():
