@@ -372,7 +372,8 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         )
         with Threads(self.n_threads) as threads:
             same = space.compare(points, threads)
-            return distance_graph(space, same, weights, np.arange(same.n_new), self._least())
+            own = np.arange(same.n_new)
+            return distance_graph(self._extension, same, weights, own, self._least())
 
     def transform(self, X: Any) -> sparse.csr_array:
         """Link samples to the fitted samples. No row depends on the others in X.
@@ -402,7 +403,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
             weights, matches = self._extension.affinities(new := space.compare(points, threads))
             if self.mode == "affinity":
                 return weights
-            return distance_graph(space, new, weights, matches, self._least())
+            return distance_graph(self._extension, new, weights, matches, self._least())
 
     def _space(self, values: Any) -> RowSpace | GivenSpace:
         learn = checks.flag(self.learn_metric, "learn_metric")

@@ -49,6 +49,31 @@ def test_a_row_does_not_depend_on_its_batch_or_container(options):
     assert_same(model.transform(sparse.csr_array(batch)), alone)
 
 
+def test_a_sample_that_was_fitted_twice_but_for_rounding_gets_the_first_row():
+    X = IMAGES[np.r_[:100, 4, 4]] * (1 + 1e-14 * np.arange(102)[:, None])
+    model = MUGLTransformer().fit(X)
+    assert_same(model.transform(X[[101, 100, 4]]), model.adjacency_[[4, 4, 4]])
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_of_tied_samples_the_earliest_top_up_a_row_in_any_batch(metric, container):
+    rows = np.unique(np.random.default_rng(0).integers(1, 4, size=(900, 7)), axis=0) * 1.0
+    rows = np.random.default_rng(1).permutation(rows)
+    true = cdist(rows, rows[:600])
+    X = true if metric == "precomputed" else rows
+    model = MUGLTransformer(mode="distance", metric=metric, degree=3).fit(container(X[:600]))
+    together = model.transform(container(X[600:640]))
+    for k in range(40):
+        alone = model.transform(container(X[[600 + k]]))
+        assert alone.indices.tolist() == together[[k]].indices.tolist()
+    edges = model.set_params(mode="affinity").transform(container(X[600:640])).toarray() > 0
+    for k, linked in enumerate(edges):
+        others = np.argsort(np.where(linked, np.inf, true[600 + k]), kind="stable")
+        expected = {*np.flatnonzero(linked), *others[: max(16 - linked.sum(), 0)]}
+        assert set(together[[k]].indices) == expected
+
+
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "correlation", "precomputed"])
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 def test_distances_follow_scikit_learns_conventions(metric, container):

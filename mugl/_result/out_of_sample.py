@@ -64,7 +64,7 @@ class Extension:
         edges, m = sparse.triu(self.adjacency, format="coo"), self.adjacency.shape[0]
         z = fitted.paired(edges.row, edges.col)
         self.same = _SAME * float(np.median(z[z > 0])) if z.any() else 0.0
-        first = twins.from_pairs(m, edges.row[z == 0], edges.col[z == 0])
+        first = twins.from_pairs(m, edges.row[z <= self.same], edges.col[z <= self.same])
         self.first_twins = np.arange(m) if first is None else first
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -73,6 +73,13 @@ class Extension:
             samples, *_ = (vars(self).pop(key) for key in ("samples", "order", "means", "origin"))
             self.space, self.gamma, self.min_neighbors = RowSpace(samples), None, None
             self._study_edges(self.space.compare(None, Threads(1)))
+
+    def nearest(self, new: Comparison, rows: Indices, count: int) -> tuple[Indices, Floats]:
+        """The nearest fitted samples in order, and their costs or inf. Of ties, the earliest."""
+        lateness = np.linspace(0, self.same or _SAME, new.n_fitted)
+        near, z = new.cheapest(rows, -lateness, 0.0, count)
+        order = np.argsort(z, axis=1)
+        return np.take_along_axis(near, order, axis=1), np.take_along_axis(z, order, axis=1)
 
     def affinities(self, new: Comparison) -> tuple[sparse.csr_array, Indices]:
         """A row of weights for each point, and the fitted sample that each one is, or -1."""

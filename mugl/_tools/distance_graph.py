@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from mugl._result.comparison import Comparison
-from mugl._result.sample_space import GivenSpace, RowSpace
+from mugl._result.out_of_sample import Extension
 from mugl._support.keys import pair_ends, pair_keys
 from mugl._support.records import Indices
 
 
 def distance_graph(
-    space: RowSpace | GivenSpace, new: Comparison, edges: Any, matches: Indices, least: int
+    fitted: Extension, new: Comparison, edges: Any, matches: Indices, least: int
 ) -> sparse.csr_array:
     """Each point's distances to its partners in `edges`, nearest first.
 
@@ -23,21 +23,14 @@ def distance_graph(
     keys = pair_keys(rows := np.r_[edges.row, known], np.r_[edges.col, matches[known]], m)
     lacking = min(least, m) - np.bincount(rows, minlength=n_rows)
     if (short := np.flatnonzero(lacking > 0)).size:
-        near, listed = _nearest(new, short, min(least, m))
+        near, z = fitted.nearest(new, short, min(least, m))
         near = pair_keys(short[:, None], near, m)
-        added = listed & ~np.isin(near, keys)
+        added = (z < np.inf) & ~np.isin(near, keys)
         keys = np.r_[keys, near[added & (np.cumsum(added, axis=1) <= lacking[short, None])]]
     rows, columns = pair_ends(keys, m)
     is_self = columns == matches[rows]
-    distances = np.where(is_self, 0, space.distances(new.paired(rows, columns)))
+    distances = np.where(is_self, 0, fitted.space.distances(new.paired(rows, columns)))
     order = np.lexsort((columns, ~is_self, distances, rows))
     index = np.int32 if len(keys) < 2**31 else np.int64
     starts = np.searchsorted(rows[order], np.arange(n_rows + 1)).astype(index)
     return sparse.csr_array((distances[order], columns[order].astype(index), starts), (n_rows, m))
-
-
-def _nearest(new: Comparison, rows: Indices, count: int) -> tuple[Indices, Any]:
-    """Each row's nearest fitted samples in order, and whether their distances are known."""
-    near, z = new.cheapest(rows, np.zeros(new.n_fitted), 0.0, count)
-    order = np.lexsort((near, z), axis=1)
-    return np.take_along_axis(near, order, axis=1), np.take_along_axis(z, order, axis=1) < np.inf
