@@ -89,8 +89,8 @@ def learn_graph(
     standardize : bool
         Remove each node's mean and scale it to unit variance first.
     missing : "raise", "drop" or "pairwise"
-        On gaps (NaN): refuse them, leave out the signals that have any, or average each pair
-        over the signals both its nodes have. With "pairwise", a node with an outage is centred and
+        On gaps (NaN): refuse them, leave out the signals that have any, or judge each pair
+        on the signals both its nodes have. With "pairwise", a node with an outage is centred and
         scaled as estimated for the whole record, from the nodes that correlate with it.
     mask : dense or sparse m x m matrix, optional
         Only pairs with a non-zero entry, at (i, j) or (j, i), may be edges. A frame is matched

@@ -35,8 +35,9 @@ def neighbors_graph(
     Rows that are identical, or differ by rounding, are fitted as one. The first has the group's
     edges, and each copy has a single edge, to the first. `objective` and `gap` are then those of
     the distinct rows' graph. A large crowd that is far tighter than the other rows gets a fit of
-    its own. Where ties would give each row very many edges, it keeps a sample of them and `exact`
-    is False, unless ``search="exact"``.
+    its own. A few rows that lie 10,000 times further out than all others are left out of the fit,
+    and get faint, even edges to their nearest. Where ties would give each row very many edges, it
+    keeps a sample of them and `exact` is False, unless ``search="exact"``.
 
     Parameters
     ----------

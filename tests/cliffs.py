@@ -111,7 +111,7 @@ def fit_and_count(X, **options):
     with counted_work() as work, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         graph = mugl.neighbors_graph(X, **options)
-    oracle.assert_valid(graph, graph.adjacency.sum() / 2)
+    oracle.assert_joined(graph, [costs.m for costs, _ in work.fits])
     assert np.diff(graph.adjacency.indptr).min() > 0
     for costs, part in work.fits:
         if type(costs) is SignalCosts and part.exact and part.converged:

@@ -170,17 +170,31 @@ def effective_neighbours(graph):
     return weights.sum(axis=1) ** 2 / weights.power(2).sum(axis=1)
 
 
-def assert_valid(graph, total=None):
-    """A symmetric, non-negative adjacency without loops or stored zeros, of the right sum."""
+def assert_well_formed(graph):
+    """A symmetric, non-negative adjacency without loops or stored zeros."""
     weights = graph.adjacency
     assert weights.has_sorted_indices
     assert np.isfinite(weights.data).all()
     assert (weights.data > 0).all()
     assert not weights.diagonal().any()
     assert (weights != weights.T).nnz == 0
-    np.testing.assert_allclose(weights.sum() / 2, total or weights.shape[0], rtol=1e-9)
     assert np.isfinite([graph.objective, graph.worst_case_risk]).all()
     assert graph.gap >= 0
+
+
+def assert_valid(graph, total=None):
+    assert_well_formed(graph)
+    weights = graph.adjacency
+    np.testing.assert_allclose(weights.sum() / 2, total or weights.shape[0], rtol=1e-9)
+
+
+def assert_joined(graph, sizes):
+    """Of fits with these `sizes` and a unit of weight a node, and of the edges of copies."""
+    assert_well_formed(graph)
+    edges = sparse.triu(graph.adjacency, format="coo")
+    single = np.diff(graph.adjacency.indptr) == 1
+    hung = edges.data[single[edges.row] | single[edges.col]].sum()
+    assert (1 - 1e-6) * sum(sizes) <= edges.data.sum() <= (1 + 1e-6) * sum(sizes) + hung
 
 
 def assert_optimal(X, graph, tol=1e-6, **options):

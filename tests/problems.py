@@ -8,11 +8,13 @@ from unittest import mock
 
 import numpy as np
 import oracle
+from cliffs import counted_work
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
 import mugl
 from mugl._fitting import problem as routes
+from mugl._fitting.remote import remote_rows
 from mugl._fitting.scales import split_scales
 from mugl._input import sparse_signals
 from mugl._input.signals import prepare
@@ -187,23 +189,22 @@ def with_extras(problem, seed):
 
 
 def _is_parted(X, count):
-    """Whether distinct rows count as copies, or a crowd gets a fit of its own: see cliffs.py."""
+    """Whether distinct rows count as copies, or some rows are set apart: see cliffs.py."""
     problem = routes.Problem.from_data(X, Threads(1))
-    return near_copies(problem.costs, math.ceil(count)) is not None or bool(
-        split_scales(problem, count)
-    )
+    apart = split_scales(problem, count) or len(remote_rows(problem, count))
+    return near_copies(problem.costs, math.ceil(count)) is not None or bool(apart)
 
 
 def _neighbors_verdict(problem):
     """The graph of the distinct rows must be certified, and meet its floor."""
-    with route(problem.route), warnings.catch_warnings():
+    with route(problem.route), counted_work() as work, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         graph = mugl.neighbors_graph(problem.X, **problem.options)
     first = np.sort(np.unique(problem.X + 0.0, axis=0, return_index=True)[1])
     if len(first) == 1 or not graph.converged:
         return "converged" if graph.converged else f"stopped: gap {graph.gap:.1e}", graph.n_iter
     if _is_parted(problem.X[first], count := min(problem.options["n_neighbors"], len(first) - 1)):
-        oracle.assert_valid(graph, graph.adjacency.sum() / 2)
+        oracle.assert_joined(graph, [costs.m for costs, _ in work.fits])
         return "converged, in parts", graph.n_iter
     part = oracle.subgraph(graph, first)
     oracle.assert_optimal(problem.X[first], part, 1.001e-6)
@@ -240,7 +241,7 @@ def verdict(problem):
                 return "refused: gamma would overflow", 0
             raise
     if problem.model == "log_model":
-        oracle.assert_valid(graph, graph.adjacency.sum() / 2)
+        oracle.assert_well_formed(graph)
         gap = oracle.log_model_gap(X, graph, mask=options.get("mask"))
     else:
         oracle.assert_valid(graph, options.get("total_weight"))

@@ -44,7 +44,7 @@ def with_copies(graph: LearnedGraph, first: Indices, count: float) -> LearnedGra
 
 def overlaid(graphs: list[LearnedGraph], parts: list[Indices], m: int) -> LearnedGraph:
     """The sum of graphs on the nodes in `parts`. Its parameters are those of the first."""
-    weights, gamma = sparse.csr_array((m, m)), np.empty(m)
+    weights, gamma = sparse.csr_array((m, m)), np.zeros(m)
     for graph, nodes in zip(graphs, parts, strict=True):
         edges = graph.adjacency.tocoo()
         weights += sparse.csr_array((edges.data, (nodes[edges.row], nodes[edges.col])), (m, m))

@@ -13,6 +13,7 @@ from mugl._fitting.metric_learning import learn_metric
 from mugl._fitting.options import Options, check_options
 from mugl._fitting.problem import Problem
 from mugl._fitting.refinement import GraphOf, refined
+from mugl._fitting.remote import remote_rows, with_remote_rows
 from mugl._fitting.scales import split_scales
 from mugl._pairs.costs import RowCosts, SignalCosts
 from mugl._pairs.crowds import near_copies
@@ -57,8 +58,17 @@ def _fit_groups(problem: Problem, options: Options, fit: GraphOf) -> LearnedGrap
         )
         graph = joining.single_node()
     else:
-        graph = fit(distinct, options)
+        graph = _fit_near_rows(distinct, options, fit)
     return graph if first is None else joining.with_copies(graph, first, count)
+
+
+def _fit_near_rows(problem: Problem, options: Options, fit: GraphOf) -> LearnedGraph:
+    """`fit` gets all but the remote rows."""
+    count = options.min_neighbors or 1
+    if not len(remote := remote_rows(problem, count)):
+        return fit(problem, options)
+    near = problem.subset(np.delete(np.arange(problem.m), remote))
+    return with_remote_rows(_fit_near_rows(near, options, fit), problem, remote, count)
 
 
 def _fit_relearned(problem: Problem, options: Options, metric: str) -> LearnedGraph:
@@ -96,7 +106,7 @@ def _fit_scales(problem: Problem, options: Options) -> LearnedGraph:
         return Fit(problem, options).graph(options)
     graphs = []
     for nodes in parts:
-        graphs.append(_fit_scales(problem.subset(nodes), options))
+        graphs.append(_fit_near_rows(problem.subset(nodes), options, _fit_scales))
         if options.max_iter is not None:
             options = options._replace(max_iter=max(options.max_iter - graphs[-1].n_iter, 0))
     return joining.overlaid(graphs, parts, problem.m)

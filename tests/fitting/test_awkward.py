@@ -49,7 +49,7 @@ class Way:
         return oracle.gap(X, graph, mask=mask)
 
     def check(self, X, graph):
-        oracle.assert_valid(graph, graph.adjacency.sum() / 2 if self.model == "log_model" else None)
+        (oracle.assert_well_formed if self.model == "log_model" else oracle.assert_valid)(graph)
         assert graph.converged
         assert self.gap(X, graph) <= 1e-6
 
@@ -208,7 +208,7 @@ def test_stopping_short_is_honest(way, limit):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         graph = way.fit(X, **limit)
-    oracle.assert_valid(graph, graph.adjacency.sum() / 2 if way.model == "log_model" else None)
+    (oracle.assert_well_formed if way.model == "log_model" else oracle.assert_valid)(graph)
     assert graph.gap == pytest.approx(way.gap(X, graph), rel=1e-6, abs=1e-11)
     assert graph.n_iter <= limit.get("max_iter", 20_000)
     assert graph.converged == (graph.gap <= limit.get("tol", 1e-6))

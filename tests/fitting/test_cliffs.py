@@ -157,3 +157,20 @@ def test_copies_of_one_row_leave_the_default_degree_alone(n, row):
     after = mugl.learn_graph(np.r_[X, X[[row] * 140]], nodes="rows").adjacency
     assert after[:1860].nnz - 140 == pytest.approx(before, rel=0.08)
     assert after[:1860, :1860].nnz == pytest.approx(before, rel=0.08)
+
+
+@pytest.mark.parametrize("search", ["exact", "approximate"])
+@pytest.mark.parametrize(
+    "codes",
+    [[1e20] * 5, [99999999] * 10, [1e5] * 10, [9.97e36, 1e20, -1e9], [1e20] * 5 + [1e8] * 30],
+)
+def test_a_few_huge_values_cost_little_and_leave_the_other_rows_alone(codes, search):
+    rng = np.random.default_rng(0)
+    X, count = rng.normal(size=(1500, 6)) @ rng.normal(size=(6, 20)), len(codes)
+    clean, usual = cliffs.fit_and_count(X[count:], search=search)
+    X[np.arange(count), rng.integers(20, size=count)] = codes
+    graph, work = cliffs.fit_and_count(X, search=search)
+    assert graph.converged and graph.missed_weight < 0.02 and work.pairs < 3 * usual.pairs
+    assert abs(graph.adjacency[count:][:, count:] - clean.adjacency).sum() < 0.1 * 2 * len(X)
+    assert graph.worst_case_risk == pytest.approx(graph.smoothness(X))
+    assert np.diff(graph.adjacency.indptr).min() >= 12

@@ -7,6 +7,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from cliffs import counted_work
 from problems import route
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -138,9 +139,10 @@ def test_units_and_threads_change_nothing(digits, learn_metric):
 @pytest.mark.filterwarnings("ignore:All rows of X")
 def test_a_handful_of_rows_or_columns(shape, metric, learn_metric):
     X = np.random.default_rng(0).normal(size=shape)
-    graph = mugl.neighbors_graph(X, metric=metric, learn_metric=learn_metric)
+    with counted_work() as work:
+        graph = mugl.neighbors_graph(X, metric=metric, learn_metric=learn_metric)
     assert graph.converged
-    oracle.assert_valid(graph, graph.adjacency.sum() / 2)
+    oracle.assert_joined(graph, [costs.m for costs, _ in work.fits[-1:]])
     assert np.diff(graph.adjacency.indptr).min() > 0
 
 

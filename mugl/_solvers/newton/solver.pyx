@@ -103,7 +103,7 @@ cdef class Newton(Dual):
     cdef double squared_norm, primal_beta, penalties, lowest, dot, total_weight
     cdef const double[::1] prior
     cdef double primal_t, rescale
-    cdef double[:, ::1] log_slacks  # per node, their sum and their number
+    cdef double[:, ::1] log_slacks  # per node, their weighted sum and the weights'
     cdef readonly object weights
     cdef readonly double gap, gap_size
     cdef readonly int64_t steps
@@ -180,12 +180,15 @@ cdef class Newton(Dual):
         return 2 * self.beta_for(self.squared_norm) * self.total_weight / self.size
 
     cdef slack_by_node(self):
-        """A geometric mean, as a near-duplicate's slack says nothing of the next pairs'."""
+        """A geometric mean, as a near-duplicate's slack says nothing of the next pairs'.
+
+        It is weighted by conductance, as a far partner's huge slack says nothing either.
+        """
         self.log_slacks = sums = np.zeros((self.m, 2))
         with nogil:
             self.batches.onto_nodes(<Pass>add_log_slacks, <void*>self)
         self.log_slacks, (total, count) = None, sums.T
-        return np.exp(total / np.maximum(count, 1)) * (count > 0)
+        return np.exp(total / np.where(count > 0, count, 1)) * (count > 0)
 
     @property
     def error(self):
@@ -526,12 +529,13 @@ cdef void measure_slopes(Newton solver, Batch* pairs) noexcept nogil:
 
 
 cdef void add_log_slacks(Newton solver, Batch* pairs) noexcept nogil:
-    cdef double value
+    cdef double value, weight
     cdef Py_ssize_t k
     for k in range(pairs.start, pairs.stop):
         if solver.slack[k] > 0:
-            value = log(solver.slack[k])
+            weight = solver.conductance[k]
+            value = weight * log(solver.slack[k])
             solver.log_slacks[solver.head[k], 0] += value
             solver.log_slacks[solver.tail[k], 0] += value
-            solver.log_slacks[solver.head[k], 1] += 1
-            solver.log_slacks[solver.tail[k], 1] += 1
+            solver.log_slacks[solver.head[k], 1] += weight
+            solver.log_slacks[solver.tail[k], 1] += weight
