@@ -44,7 +44,8 @@ def _load(path: Path, wanted: str | None = None) -> dict[str, Any]:
     if path.suffix.lower() == ".mat":
         with reading_as("a MATLAB file"), path.open("rb") as stream:
             if scipy.io.matlab.matfile_version(stream)[0] < 2:
-                found = scipy.io.loadmat(stream)
+                found = scipy.io.loadmat(stream, variable_names=[wanted]) if wanted else {}
+                found = found if wanted in found else scipy.io.loadmat(stream)
                 return {name: checked(found[name]) for name in found if not name.startswith("__")}
     if path.suffix.lower() in (".mat", *hdf5.SUFFIXES):
         return hdf5.load(path, wanted)
@@ -57,7 +58,8 @@ def _load(path: Path, wanted: str | None = None) -> dict[str, Any]:
             return {path.stem: loaded}
         if {"format", "shape", "data"} <= set(loaded.files):
             return {path.stem: checked(scipy.sparse.load_npz(path))}
-        return {name: _member(loaded, name) for name in loaded.files}
+        names = [wanted] if wanted in loaded.files else loaded.files
+        return {name: _member(loaded, name) for name in names}
 
 
 def _member(archive: Any, name: str) -> Any:
