@@ -75,9 +75,9 @@ def test_rows_of_very_unequal_length_find_their_like(monkeypatch):
     ],
 )
 def test_the_audit_is_right_under_heavy_tails(tails):
-    X = tails(7000, 40)
-    exact, graph = (mugl.neighbors_graph(X, search=search) for search in ("exact", "approximate"))
-    assert graph.missed_weight == pytest.approx(truly_missed(graph, exact), abs=0.02)
+    exact = mugl.neighbors_graph(X := tails(7000, 40), search="exact")
+    for graph in (mugl.neighbors_graph(X, search=search) for search in ("auto", "approximate")):
+        assert graph.missed_weight == pytest.approx(truly_missed(graph, exact), abs=0.02)
 
 
 def with_rare_kinds(n, kinds, size, distance):
