@@ -10,6 +10,7 @@ from mugl._simd import dispatch
 os.environ.setdefault("SCIPY_ARRAY_API", "1")  # lets scikit-learn run its array API check
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.register_profile("emulated", settings.get_profile("seeded"), max_examples=12)
+settings.register_profile("fresh", deadline=None, max_examples=400, database=None, print_blob=True)
 settings.load_profile(os.environ.get("MUGL_EXAMPLES", "seeded"))
 
 

@@ -21,7 +21,11 @@ from mugl._cells import metrics, nearest
 from mugl._pairs.search import likely
 from mugl.single_cell import neighbors
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning:test_single_cell")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning:test_single_cell",
+    "ignore:Most of the distance",
+    "ignore:.*share no non-zero",
+)
 
 
 @pytest.fixture
@@ -238,6 +242,7 @@ def test_so_many_cells_that_their_pairs_are_merged_in_batches():
 
 def test_cells_that_the_likely_search_leaves_short_are_searched_exactly(monkeypatch):
     monkeypatch.setattr(likely, "nearest_pairs", lambda *_: [])
+    monkeypatch.setattr(nearest.SearchedPairs, "among_outliers", lambda *_: [])
     monkeypatch.setattr(nearest, "MOST_ALWAYS_EXACT", 1000)
     cells = anndata.AnnData(make_blobs(1500, 20, random_state=0)[0])
     monkeypatch.setattr(sparse, "triu", lambda weights: sparse.eye(1500, k=1))  # a poor guide

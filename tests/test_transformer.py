@@ -173,3 +173,12 @@ def test_distances_further_below_zero_are_refused(container):
             method(given_distances(container, -2e-3))
     with pytest.raises(ValueError, match="from itself"):
         mugl.learn_graph(given_distances(container, -2e-3), metric="precomputed")
+
+
+def test_a_distance_that_was_rounded_to_zero_does_not_make_two_samples_one():
+    points = np.random.default_rng(0).random((150, 2)) * 10
+    distances = cdist(points, points).round()
+    first = np.unique(distances, axis=0, return_index=True, return_inverse=True)
+    assert np.count_nonzero(distances == 0) > 200
+    model = MUGLTransformer(metric="precomputed").fit(distances)
+    assert_same(model.transform(distances), model.adjacency_[first[1][first[2].ravel()]])

@@ -64,11 +64,6 @@ DRIVE(skip_below) { d[0][3 * n] = 9, note((double)simd.skip_below(0, 200, d[0], 
 DRIVE(greatest) { note(simd.greatest(n, d[0], d[1])); }
 
 /* rows.h */
-DRIVE(all_finite) {
-    volatile float zero = 0;
-    d[0][40] = f[0][40] = 1 / zero;
-    note(simd.all_finite('d', n, d[0])), note(simd.all_finite('f', n, f[0]));
-}
 DRIVE(distance) {
     for (const char *k = "dfhB"; *k; k++)
         note(simd.distance(*k, 3 * n, row_of(*k, 0), row_of(*k, 1)));

@@ -72,8 +72,12 @@ def warn_if_not_signals(values: NDArray[Any]) -> None:
         )
         checks.warn(message, UserWarning)
     elif _looks_like_zeroed_correlations(values):
-        template = "`X` is symmetric or a triangle, with a zero diagonal, but was read as signals."
-        checks.warn(Message(template + "{remedy}", remedy=_ZEROED), UserWarning)
+        message = Message(
+            "`X` is symmetric or a triangle, with a zero diagonal, but was read as "
+            "signals.{remedy}",
+            remedy=_ZEROED,
+        )
+        checks.warn(message, UserWarning)
     else:
         warn_if_covariance(values)
 

@@ -17,6 +17,7 @@ from mugl._support.threads import Threads
 
 BLOCK_ENTRIES = 2**21
 """Given distances held at a time: 16 MB."""
+_CHECKSUM_ERROR = 1e-6  # what float32 loses in a pipeline
 
 
 class RowComparison:
@@ -64,6 +65,13 @@ class RowComparison:
         columns, costs = self._source.cheapest(query, count, below / self._scale)
         return columns, self._scale * costs - price[columns]
 
+    def confirmed(self, matches: Indices, limit: float) -> Indices:
+        return matches
+
+
+def checksums(distances: Floats) -> Floats:
+    return np.maximum(distances, 0) @ np.random.default_rng(0).exponential(size=distances.shape[-1])
+
 
 def _costs_of(points: Any, n_signals: int, threads: Threads) -> RowCosts:
     if sparse.issparse(points):
@@ -80,8 +88,9 @@ def _costs_of(points: Any, n_signals: int, threads: Threads) -> RowCosts:
 class GivenComparison:
     """As `RowComparison`, from each point's distances. A sparse row lists only some."""
 
-    def __init__(self, distances: Any, threads: Threads) -> None:
-        self._distances, self.threads = distances, threads
+    def __init__(self, distances: Any, fitted: Floats | None, threads: Threads) -> None:
+        """`fitted` has the `checksums` of the fitted points, if known."""
+        self._distances, self._fitted, self.threads = distances, fitted, threads
         self.n_new, self.n_fitted = distances.shape
 
     def paired(self, rows: Indices, columns: Indices) -> Floats:
@@ -98,6 +107,16 @@ class GivenComparison:
             parts.append((columns, np.take_along_axis(values, columns, axis=1)))
         columns, values = map(np.vstack, zip(*parts, strict=True))
         return columns.astype(np.int32), np.where(values < below, values, np.inf)
+
+    def confirmed(self, matches: Indices, limit: float) -> Indices:
+        """A distance of 0 may come from rounding, so all other distances must agree too."""
+        if self._fitted is None or sparse.issparse(self._distances):
+            return matches
+        for row in np.flatnonzero(matches >= 0):
+            own = self._distances[row]
+            same = (own**2 < limit) & np.isclose(checksums(own), self._fitted, _CHECKSUM_ERROR, 0)
+            matches[row] = same.argmax() if same.any() else -1
+        return matches
 
     def _blocks(self, rows: Indices) -> Iterator[Floats]:
         step = max(1, BLOCK_ENTRIES // self.n_fitted)

@@ -85,8 +85,8 @@ class Extension:
         """A row of weights for each point, and the fitted sample that each one is, or -1."""
         rows, limit = np.arange(new.n_new), self.same * (1 + 1e-12) + 1e-300
         nearest, z = new.cheapest(rows, np.zeros(new.n_fitted), 0.0, 1, limit)
-        known = np.isfinite(z[:, 0])
-        matches = np.where(known, self.first_twins[nearest[:, 0]], -1)
+        matches = np.where(np.isfinite(z[:, 0]), self.first_twins[nearest[:, 0]], -1)
+        known = (matches := new.confirmed(matches, limit)) >= 0
         both = sparse.vstack([self.adjacency[matches[known]], self._solve(new, rows[~known])])
         return sparse.csr_array(both)[np.argsort(np.r_[rows[known], rows[~known]])], matches
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from mugl._input.metric import scale_to_unit_length
 from mugl._input.sparse_signals import divide_rows, row_moments
 from mugl._input.square import ROUNDING
-from mugl._result.comparison import GivenComparison, RowComparison
+from mugl._result.comparison import GivenComparison, RowComparison, checksums
 from mugl._result.learned_metric import LearnedMetric
 from mugl._support.pickles import pickled_by_name
 from mugl._support.records import Floats
@@ -64,10 +64,13 @@ class GivenSpace:
     """A sample's point is its row of distances to the fitted ones. A sparse row lists only some."""
 
     largest = 0.0
-    """Of the fitted distances. The pickles of earlier releases lack it."""
+    """Of the fitted distances. The pickles of earlier releases lack it, and the next."""
+    checksums: Floats | None = None
+    """Of their rows, if they are dense."""
 
     def __init__(self, distances: Any) -> None:
         self.largest = float(_tidy(distances).max())
+        self.checksums = None if sparse.issparse(distances) else checksums(distances)
 
     def place(self, distances: Any) -> Any:
         """What rounding has left below 0 becomes 0, as in a fit. Each row is judged on its own."""
@@ -87,7 +90,7 @@ class GivenSpace:
         return points
 
     def compare(self, points: Any, threads: Threads) -> GivenComparison:
-        return GivenComparison(points, threads)
+        return GivenComparison(points, self.checksums, threads)
 
     def distances(self, z: Floats) -> Floats:
         return np.sqrt(z)

@@ -108,7 +108,6 @@ cdef extern from "_simd/table.h" nogil:
         void clip(ptrdiff_t n, const double* y, Level level, double* out) nogil
         ptrdiff_t skip_below(ptrdiff_t start, ptrdiff_t n, const double* y, double bar) nogil
         double greatest(ptrdiff_t n, const double* y, double* check) nogil
-        int all_finite(char kind, ptrdiff_t n, const void* x) nogil
         double distance(char kind, ptrdiff_t n, const void* x, const void* y) nogil
         void load(char kind, ptrdiff_t n, const void* x, const double* origin, double* out) nogil
         void shared(char kind, ptrdiff_t n, const void* x, const void* y, double* out) nogil

@@ -115,7 +115,6 @@ typedef struct {
     X(void, clip, (ptrdiff_t, const double *, mugl_level, double *))                              \
     X(ptrdiff_t, skip_below, (ptrdiff_t, ptrdiff_t, const double *, double))                      \
     X(double, greatest, (ptrdiff_t, const double *, double *))                                    \
-    X(int, all_finite, (char, ptrdiff_t, const void *))                                           \
     X(double, distance, (char, ptrdiff_t, const void *, const void *))                            \
     X(void, load, (char, ptrdiff_t, const void *, const double *, double *))                      \
     X(void, shared, (char, ptrdiff_t, const void *, const void *, double *))                      \

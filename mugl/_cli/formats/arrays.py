@@ -58,7 +58,7 @@ def _load(path: Path, wanted: str | None = None) -> dict[str, Any]:
             return {path.stem: loaded}
         if {"format", "shape", "data"} <= set(loaded.files):
             return {path.stem: checked(scipy.sparse.load_npz(path))}
-        names = [wanted] if wanted in loaded.files else loaded.files
+        names = [wanted] if wanted and wanted in loaded.files else loaded.files
         return {name: _member(loaded, name) for name in names}
 
 

@@ -22,21 +22,6 @@ MUGL_INLINE double value_at(char kind, const void *row, ptrdiff_t k) {
     return kind == 'h' ? ((const int16_t *)row)[k] : ((const uint8_t *)row)[k];
 }
 
-/* For floats of either width. x - x is 0 if x is finite, and NaN if not. */
-static int all_finite(char kind, ptrdiff_t n, const void *values) {
-    double zero = 0;
-    if (kind == 'd') return greatest(n, (const double *)values, &zero), zero == 0;
-    const float *x = (const float *)values;
-    vf zeros[2] = {vf_set(0), vf_set(0)};
-    for (; n >= 2 * VF; n -= 2 * VF, x += 2 * VF) {
-        UNROLLED(c, 2,
-            zeros[c] = vf_add(zeros[c], vf_sub(vf_load(x + c * VF), vf_load(x + c * VF)));
-        )
-    }
-    for (ptrdiff_t k = 0; k < n; k++) zero += x[k] - x[k];
-    return zero == 0 && vf_at_least_bits(vf_add(zeros[0], zeros[1]), vf_set(0)) == (1 << VF) - 1;
-}
-
 MUGL_INLINE double float_distance(char kind, ptrdiff_t n, const void *x, const void *y) {
     double total = 0;
     ptrdiff_t k = 0;
