@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from ..data import describe_missing
 from . import defaults, experiments, files, report
-from .models import MODELS
+from .models import CENTRED, MODELS
 from .tuning import evaluate
 
 
@@ -29,9 +29,10 @@ def _table(number: int, folder: Path, seed: int, jobs: int) -> str:
         settings, write = [experiments.swiss_setting(folder)], report.table_two
     else:
         settings, write = experiments.image_settings(folder, seed), report.table_three
-    tasks = [(model, setting) for setting in settings for model in MODELS]
+    models = (*MODELS, CENTRED) if number == 1 else MODELS
+    tasks = [(model, setting) for setting in settings for model in models]
     outcomes = iter(_run(evaluate, tasks, jobs))
-    results = {s.name: {model.name: next(outcomes) for model in MODELS} for s in settings}
+    results = {s.name: {model.name: next(outcomes) for model in models} for s in settings}
     return f"{write(results)}\n\n{report.parameters(results)}"
 
 

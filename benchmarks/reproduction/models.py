@@ -47,6 +47,10 @@ def _untuned(X: np.ndarray, cost: float) -> Any:
     return mugl.learn_graph(X, n_threads=1)
 
 
+def _centred(X: np.ndarray, cost: float) -> Any:
+    return mugl.learn_graph(X, center=True, n_threads=1)
+
+
 def nearest_neighbours(distances: np.ndarray, k: int) -> np.ndarray:
     """1 for each pair in which either node is among the k nearest to the other."""
     m = len(distances)
@@ -72,3 +76,5 @@ MODELS = (
     Model("Untuned", _untuned, {}),
     Model("k-NN", _knn, {"k": (1, 50), "width": (0.03, 10)}),
 )
+CENTRED = Model("Untuned, centred", _centred, {})
+"""For Table I, whose node means are drawn without regard to the graph."""
