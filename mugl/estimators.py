@@ -13,10 +13,12 @@ import numpy as np
 from scipy import sparse
 
 import mugl
+from mugl._estimators.covariance import fit_gaussian
 from mugl._fitting.neighbors import NEEDS_SIGNALS, metric_for
 from mugl._input.arrays import Labelled, arrow_rows, as_labelled
 from mugl._input.libraries import is_arrow, is_labelled, without_arrow_index
 from mugl._input.metric import METRICS
+from mugl._input.signals import plain_labels, warn_of_repeats
 from mugl._input.square import mirrored
 from mugl._input.vectors import vector_column
 from mugl._result.out_of_sample import Extension
@@ -34,9 +36,10 @@ from sklearn.base import (  # noqa: E402
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
+from sklearn.covariance import EmpiricalCovariance  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
-__all__ = ["MUGL", "MUGLTransformer"]
+__all__ = ["MUGL", "GraphCovariance", "MUGLTransformer"]
 
 _ARGUMENTS = [name for name in mugl.learn_graph.__kwdefaults__ or () if name != "nodes"]
 _LEAST_NEIGHBORS = 15  # in distance mode: UMAP's default, and more than scikit-learn's
@@ -435,6 +438,67 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         # Only the distances among the fitted samples can be a triangle.
         among_fitted = values.shape[0] == values.shape[1] and not values.diagonal().any()
         return mirrored(values) if among_fitted else values
+
+
+class GraphCovariance(EmpiricalCovariance):
+    """Estimate a covariance whose inverse is a graph, in the place of ``LedoitWolf``.
+
+    It is the likeliest Gaussian whose partial correlations are all at least 0, after a small load
+    is added to each variance. So no covariance is negative. There is nothing to tune, and it takes
+    fewer than 5,000 features. `score`, `mahalanobis`, `error_norm` and `get_precision` are those
+    of ``EmpiricalCovariance``.
+
+    Attributes
+    ----------
+    location_ : ndarray of shape (n_features,)
+        The mean.
+    covariance_, precision_ : ndarray of shape (n_features, n_features)
+        In the units of X. Both are positive definite, also with fewer samples than features.
+    graph_ : mugl.LearnedGraph
+        The links of the standardised features, with a data frame's column names. Its certificate
+        is that of the `mugl.LogDet` fit, which had one more node: a ground that is always 0.
+    n_features_in_ : int
+        The number of nodes.
+    feature_names_in_ : ndarray of str
+        The column names, if X had names that are all text.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from mugl.estimators import GraphCovariance
+    >>> GraphCovariance().fit(load_wine().data).precision_.shape
+    (13, 13)
+    """
+
+    store_precision = True  # the inherited methods read it
+
+    def __init__(self) -> None:
+        pass
+
+    def fit(self, X: Any, y: Any = None) -> "GraphCovariance":
+        """Learn the graph, and from it the precision and the covariance.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            One signal per row, without missing values or constant columns.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        GraphCovariance
+            This estimator.
+        """
+        X = without_arrow_index(X)
+        rules = {"dtype": np.float64, "ensure_all_finite": False, "ensure_min_samples": 2}
+        values = validate_data(self, X, **rules)
+        if np.ma.is_masked(X):
+            values = np.where(X.mask, np.nan, values)
+        labels = as_labelled(X, "X").columns if hasattr(X, "columns") or is_labelled(X) else None
+        warn_of_repeats(names := range(values.shape[1]) if labels is None else plain_labels(labels))
+        self.location_, self.covariance_, self.precision_, self.graph_ = fit_gaussian(values, names)
+        return self
 
 
 def _sample_names(X: Any) -> Any:

@@ -18,7 +18,7 @@ from sklearn.neighbors import KNeighborsTransformer
 
 import mugl
 from mugl import baselines, datasets, metrics, reference
-from mugl.estimators import MUGL, MUGLTransformer
+from mugl.estimators import MUGL, GraphCovariance, MUGLTransformer
 
 pytestmark = pytest.mark.filterwarnings('ignore:missing="drop" leaves only')
 
@@ -179,6 +179,10 @@ CALLS = {
     "mugl.datasets.factor_analysis_signals": (
         partial(datasets.factor_analysis_signals, n_signals=3, seed=0),
         [{"graph": table(WEIGHTS), "mean": dense(X[:, 0])}],
+    ),
+    "mugl.estimators.GraphCovariance.fit": (
+        lambda X, y: GraphCovariance().fit(X, y).precision_,
+        [{"X": dense(X), "y": dense(LABELS)}],
     ),
     "mugl.estimators.MUGL": (lambda mask: MUGL(mask=mask).fit(X.T), [{"mask": HELPERS["mask"]}]),
     "mugl.estimators.MUGL.fit": (

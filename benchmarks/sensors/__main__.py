@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import change, gaps, links
+from . import change, covariance, gaps, links
 
 TABLES = {
     "netsim": links.netsim,
@@ -10,6 +10,7 @@ TABLES = {
     "hidden": gaps.hidden_nodes,
     "imputers": gaps.imputers,
     "outages": gaps.outages,
+    "covariance": covariance.likelihood,
     "windows": change.speed,
     "priors": change.priors,
 }

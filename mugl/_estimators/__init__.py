@@ -1,0 +1,1 @@
+"""What the estimators compute. The classes are in `mugl.estimators`, where pickles seek them."""
