@@ -19,6 +19,8 @@ from mugl._kernels import adjoint_map, laplacian_map, project_simplex
 from mugl._learn import learn_graph, learn_graph_from_moments, learn_graph_path
 from mugl._neighbors import neighbors_graph
 from mugl._result.graph import LearnedGraph
+from mugl._sensors.api import sensor_graph
+from mugl._sensors.graph import SensorGraph
 from mugl._support.pickles import _restore
 from mugl._support.records import ConvergenceWarning
 from mugl._tools.clustering import spectral_clustering
@@ -30,6 +32,7 @@ __all__ = [
     "ConvergenceWarning",
     "LearnedGraph",
     "LogDet",
+    "SensorGraph",
     "SquaredFrobenius",
     "StepRule",
     "adjoint_map",
@@ -45,6 +48,7 @@ __all__ = [
     "neighbors_graph",
     "project_simplex",
     "reference",
+    "sensor_graph",
     "show_config",
     "single_cell",
     "spectral_clustering",

@@ -17,7 +17,8 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.neighbors import KNeighborsTransformer
 
 import mugl
-from mugl._cells import metrics, nearest
+from mugl._cells import matrices, metrics
+from mugl._fitting import nearest
 from mugl._pairs.search import likely
 from mugl.single_cell import neighbors
 
@@ -217,7 +218,7 @@ def test_fewer_distinct_cells_than_neighbours(few, kinds):
 
 @pytest.mark.parametrize("n_neighbors", [15, likely.MOST_PARTNERS + 2])
 def test_an_approximate_fit_gets_no_search_of_all_pairs(n_neighbors, monkeypatch):
-    monkeypatch.setattr(nearest, "MOST_ALWAYS_EXACT", 1000)
+    monkeypatch.setattr(matrices, "MOST_ALWAYS_EXACT", 1000)
     monkeypatch.setattr(nearest, "_searched", None)
     X = make_blobs(2000, 20, centers=5, random_state=0)[0]
     X[:300] = X[0] + 1e-4 * (X[:300] - X[0])  # a tight crowd
@@ -243,7 +244,7 @@ def test_so_many_cells_that_their_pairs_are_merged_in_batches():
 def test_cells_that_the_likely_search_leaves_short_are_searched_exactly(monkeypatch):
     monkeypatch.setattr(likely, "nearest_pairs", lambda *_: [])
     monkeypatch.setattr(nearest.SearchedPairs, "among_outliers", lambda *_: [])
-    monkeypatch.setattr(nearest, "MOST_ALWAYS_EXACT", 1000)
+    monkeypatch.setattr(matrices, "MOST_ALWAYS_EXACT", 1000)
     cells = anndata.AnnData(make_blobs(1500, 20, random_state=0)[0])
     monkeypatch.setattr(sparse, "triu", lambda weights: sparse.eye(1500, k=1))  # a poor guide
     neighbors(cells, search="approximate")

@@ -7,9 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from mugl._cells.metrics import Rows
-from mugl._cells.nearest import nearest
+from mugl._fitting.nearest import nearest
 from mugl._fitting.problem import Problem
 from mugl._support.threads import Threads
+
+MOST_ALWAYS_EXACT = 12_000
+"""Cells. An exact search of so few takes a fraction of a second."""
 
 # UMAP drops weights below the largest over its 200 or more epochs. A cell's best edge is kept at
 # twice that, so that outliers and copies are still placed.
@@ -61,9 +64,8 @@ def nearest_distances(
     count = max(n_neighbors - 1, 1) if n_neighbors <= m else m // 2  # scanpy's rule for few cells
     with Threads(options.get("n_threads"), options.get("progress", False)) as threads:
         problem = _problem(rows, threads, options)
-        partners, z = nearest(
-            problem, count, None if guide is None else sparse.triu(guide).nonzero()
-        )
+        exact = guide is None or m <= MOST_ALWAYS_EXACT
+        partners, z = nearest(problem, count, None if exact else sparse.triu(guide).nonzero())
     squares = z * min(problem.costs.n or 1, n)
     angular = rows.metric in ("cosine", "correlation")
     lengths = squares / 2 if angular else np.sqrt(squares) * problem.costs.unit

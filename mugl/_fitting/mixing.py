@@ -8,7 +8,7 @@ from mugl._pairs.assembly import symmetric_rows
 from mugl._pairs.batches import Batches
 from mugl._pairs.costs import Costs, RowCosts, SignalCosts
 from mugl._pairs.merging import merge
-from mugl._solvers.reweighting import MOST_NEIGHBOURS, Reweigher, heaviest
+from mugl._solvers.regression import MOST_NEIGHBOURS, Reweigher, heaviest
 from mugl._support.matrices import GraphRows, as_matrix
 from mugl._support.records import Floats, Indices, PairList
 from mugl._support.threads import Threads

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mugl._input.arrays import Labels, as_labelled
+from mugl._input.arrays import Labelled, Labels, as_labelled
 from mugl._input.libraries import arrow_floats, arrow_index, is_arrow, is_instance, is_sparse
 from mugl._input.vectors import vector_column
 from mugl._support.records import Floats
@@ -48,6 +48,19 @@ def with_gaps_filled(data: Any, filled: Floats, labels: Labels | None, nodes: st
     if np.ma.isMaskedArray(data):
         return np.ma.array(array, mask=False, fill_value=data.fill_value)
     return array
+
+
+def shaped_like(data: Any, table: Labelled, nodes: str) -> Any:
+    """Other numbers in the layout of `data`, with its labels if pandas or xarray holds it."""
+    if is_instance(data, "pandas", "DataFrame"):
+        frame = type(data)(table.values, table.rows, table.columns)
+        return frame.T if nodes == "columns" else frame
+    values = table.values.T if nodes == "columns" else table.values
+    if (len(data.shape) if hasattr(data, "shape") else np.ndim(data)) == 1:
+        values = table.values[:, 0]
+    if is_instance(data, "pandas", "Series"):
+        return type(data)(values, data.index, name=data.name)
+    return data.copy(data=values) if is_instance(data, "xarray", "DataArray") else values
 
 
 def _places(columns: Labels, labels: Labels | None, nodes: str) -> Any:

@@ -93,24 +93,25 @@ def _harmonic(rows: Any, hidden: Indices, block: Floats) -> Floats:
     parts = range(_SIGNALS_AT_ONCE, pulls.shape[1], _SIGNALS_AT_ONCE)
     solved = []
     for part in np.hsplit(pulls, parts):
-        if (solution := _conjugate_gradients(inner, part)) is None:
+        solution, converged = conjugate_gradients(inner, part, _ACCURACY)
+        if not converged:
             return np.asarray(size * splu(sparse.csc_matrix(inner)).solve(pulls))
         solved.append(solution)
     return np.asarray(size * np.hstack(solved))
 
 
-def _conjugate_gradients(matrix: Any, pulls: Floats) -> Floats | None:
-    """For all columns at once, which SciPy's cannot. None if it does not converge."""
+def conjugate_gradients(matrix: Any, pulls: Floats, accuracy: float) -> tuple[Floats, bool]:
+    """For all columns at once, which SciPy's cannot. Also returns whether it converged."""
     inverse, residual = 1 / matrix.diagonal()[:, None], pulls.copy()
     solution, search, size = np.zeros_like(pulls), np.zeros_like(pulls), np.ones(pulls.shape[1])
     for _ in range(_MOST_STEPS):
         scaled, previous = inverse * residual, size
-        if np.abs(scaled).max() <= _ACCURACY:
-            return solution
+        if np.abs(scaled).max() <= accuracy:
+            return solution, True
         size = np.einsum("ij,ij->j", scaled, residual) + 1e-300
         search = scaled + size / previous * search
         product = matrix @ search
         length = size / (np.einsum("ij,ij->j", search, product) + 1e-300)
         solution += length * search
         residual -= length * product
-    return None
+    return solution, False

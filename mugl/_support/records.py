@@ -10,6 +10,7 @@ from mugl._support.pickles import pickled_by_name
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Indices = NDArray[Any]
+Flags = NDArray[np.bool_]
 Start = tuple[Indices, Indices, Floats]
 """A warm start: sorted pairs head < tail in the data's numbering, and their weights."""
 

@@ -1,4 +1,4 @@
-"""Each cell's nearest others. They are not the graph's edges, which pass over hubs and copies."""
+"""Each node's nearest others. They are not the graph's edges, which pass over hubs and copies."""
 
 from typing import Any
 
@@ -14,8 +14,6 @@ from mugl._pairs.search.searched import SearchedPairs
 from mugl._pairs.stored import StoredPairs
 from mugl._support.records import Floats, Indices, PairList
 
-MOST_ALWAYS_EXACT = 12_000
-"""Cells. An exact search of so few takes a fraction of a second."""
 _SPARE = 1.5  # candidates for each neighbour, as the likely search ranks by estimates
 # The routes of a fit's first search. With its patience too, a tenth of the nearest in 50 components
 # are missed; with this, under half as many.
@@ -24,10 +22,11 @@ _EFFORT = likely.Effort(most_routes=162, patience=4)
 Nearest = tuple[Indices, Floats]
 """A row for each node: its partners and their costs z, the nearest first."""
 Ends = tuple[Indices, Indices]
+NO_EDGES: Ends = np.empty(0, np.int32), np.empty(0, np.int32)
 
 
-def nearest(problem: Problem, count: int, edges: Ends | None) -> Nearest:
-    """Given a graph's `edges`, the search starts from those and may be approximate.
+def nearest(problem: Problem, count: int, edges: Ends | None = None) -> Nearest:
+    """Given a graph's `edges`, or `NO_EDGES`, the search starts from those and is approximate.
 
     The rows are shorter than `count` if some node has no distance to so many.
     """
@@ -45,7 +44,7 @@ def nearest(problem: Problem, count: int, edges: Ends | None) -> Nearest:
 
 def _of_distinct(problem: Problem, count: int, edges: Ends | None) -> Nearest:
     costs = problem.costs
-    if edges is not None and isinstance(costs, SignalCosts) and costs.m > MOST_ALWAYS_EXACT:
+    if edges is not None and isinstance(costs, SignalCosts):
         partners, z = _likely(SearchedPairs(costs, problem.seed, clustered=True), count, edges)
     elif isinstance(source := problem.pairs, NodeSearch):
         partners, z = _searched(source, np.arange(problem.m), count)

@@ -1,0 +1,105 @@
+"""The Gaussian field of the scaled signals, in space and time: what it predicts, and what is odd.
+
+With Q = L + diag(loops), and D the step from one signal to the next, its energy is the sum of
+
+    x'Qx + memory (Dx)'Q(Dx) + sum_i inertia_i Q_ii (Dx_i)^2.
+
+The second term says that a node's departure from its neighbours lasts, and the third that its own
+value does. Signals that do not follow one another have neither.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize, sparse
+
+from mugl._sensors.scaling import quantiles
+from mugl._sensors.serial import autocorrelations
+from mugl._support.pickles import pickled_by_name
+from mugl._support.records import Flags, Floats
+
+_OUTLYING = 6  # robust deviations. Real records lose some tenths of a percent of their values
+_USUAL, _NEARLY_ALL = 0.6745, 1.645  # the normal's |x| at the quantiles 0.5 and 0.9
+_WIDEST_TAIL = 3  # times what the median residual implies. A wider one is a tenth that is faulty
+_LEAST_LOOP = 1e-7  # of a degree, which keeps Q positive definite
+_POOLED = 30  # signals' worth of pull, of a node's inertia towards the common one
+_LEAST_SPATIAL = 0.002  # share of the energy that is not in the steps; less would stall the solver
+
+
+@pickled_by_name
+@dataclass(frozen=True)
+class Field:
+    weights: sparse.csr_array
+    degrees: Floats
+    """Q's diagonal: each node's weights and its loop."""
+    memory: float
+    inertia: Floats
+    deviations: Floats
+    """The root mean square of each node's residuals."""
+    drifts: Floats
+    """The same for a stretch of time that its regression has not seen."""
+    limits: Floats
+    """A larger residual marks an outlier."""
+
+    @classmethod
+    def of(cls, weights: sparse.csr_array, loops: Floats) -> "Field":
+        """Without time, and without outliers."""
+        degrees = (1 + _LEAST_LOOP) * weights.sum(axis=1) + loops
+        zeros = np.zeros(len(loops))
+        return cls(weights, degrees, 0.0, zeros, degrees**-0.5, zeros, zeros + np.inf)
+
+    def predicted(self, signals: Floats) -> Floats:
+        """Each value from the other nodes' at that time."""
+        result = self.weights @ signals
+        result /= self.degrees[:, None]
+        return np.asarray(result)
+
+    def outliers(self, given: Floats, clean: Floats, predicted: Floats) -> Flags:
+        """Values that the neighbours contradict, both as `given` and as they are when `clean`.
+
+        A real extreme that several nodes share is clipped or set aside in the clean values.
+        """
+        flags = np.abs(given - predicted) > self.limits[:, None]
+        signals = np.flatnonzero(flags.any(axis=0))
+        given, clean = given[:, signals], clean[:, signals]
+        residuals = given - self.predicted(np.where(np.isnan(given), clean, given))
+        flags[:, signals] &= np.abs(residuals) > self.limits[:, None]
+        return flags
+
+    def with_limits(self, residuals: Floats) -> "Field":
+        """From residuals that include the outliers'. Skewed nodes are judged by their wide side."""
+        usual, nearly_all = np.nan_to_num(quantiles(np.abs(residuals), [0.5, 0.9]), nan=np.inf)
+        robust = np.minimum(nearly_all / _NEARLY_ALL, _WIDEST_TAIL * usual / _USUAL)
+        return replace(self, limits=_OUTLYING * np.maximum(robust, self.deviations / _WIDEST_TAIL))
+
+    def with_time(
+        self, signals: Floats, residuals: Floats, known: Flags, follows: Flags
+    ) -> "Field":
+        """By regressing each residual on the residuals and the values just before and after it."""
+        squares = np.einsum("it,it,it->i", residuals, residuals, known)
+        deviations = np.sqrt(squares / np.maximum(known.sum(axis=1), 1) + 1e-6 / self.degrees)
+        field = replace(self, deviations=deviations, memory=0.0, inertia=0 * self.inertia)
+        used = known[:, :-2] & known[:, 1:-1] & known[:, 2:] & follows[1:-1] & follows[2:]
+        slowness = max(autocorrelations(rows, known, follows)[0] for rows in (signals, residuals))
+        if not (slowness and used.any()):
+            return field
+        scale = used / deviations[:, None]
+        target, lasting = residuals[:, 1:-1] * scale, _around(residuals) * scale
+        own = (_around(signals) - signals[:, 1:-1]) * scale + target
+        sums = [
+            [np.einsum("it,it->i", a, b) for b in (lasting, own, target)] for a in (lasting, own)
+        ]
+        totals = np.sum(sums, axis=2)
+        root = np.linalg.cholesky(totals[:, :2] + 1e-9 * (totals[:, :2].trace() + 1) * np.eye(2))
+        first, common = optimize.nnls(root.T, np.linalg.solve(root, totals[:, 2]))[0]
+        with_lasting, with_own, with_target = sums[1]
+        pull = _POOLED * with_own.sum() / used.sum() + 1e-300
+        second = np.maximum(
+            (with_target - first * with_lasting + pull * common) / (with_own + pull), 0
+        )
+        spatial = 2 * np.maximum(1 - first - second, _LEAST_SPATIAL)
+        return replace(field, memory=float(first / np.median(spatial)), inertia=second / spatial)
+
+
+def _around(rows: Floats) -> Floats:
+    return (rows[:, :-2] + rows[:, 2:]) / 2

@@ -1,0 +1,109 @@
+"""Each node's regression on its candidates, and on a ground node that is always 0.
+
+In a Gaussian field with precision L + diag(loops), a node given all others is the weighted mean of
+its neighbours and the ground, with variance 1 / degree. So these regressions estimate the field.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from mugl._pairs.distances import Rows
+from mugl._solvers.regression import Regression
+from mugl._support.records import Flags, Floats, Indices
+from mugl._support.threads import Threads
+
+T = TypeVar("T")
+PULL, PRIOR_PULL = 20, 100
+"""The expected weights, and a prior's, count as much as so many signals. 5 to 60 fill gaps alike."""
+_FALL = 4  # the expected weights fall as this power of the squared distance
+_GROUND_PULL = 1e-3  # of a neighbour's: next to none, but the problem stays strictly convex
+_LEAST_VARIANCE = 1e-10  # of the node's own. Below it, float32 cannot tell a copy from a neighbour
+_LEAST_RESIDUAL = 1e-6  # likewise. It keeps the weight between two copies within the solver's reach
+_TASK_VALUES, _TASK_NODES = 2**19, 512
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1, dtype=np.uint8)
+
+
+class Neighbourhoods(NamedTuple):
+    """Of some nodes, each over the signals that it has."""
+
+    candidates: Indices
+    grams: Floats
+    """The mean products of the candidates' offsets from the node. The ground comes last."""
+    counts: Floats
+    """The node's signals."""
+    shared: Floats
+    """Of those, how many each candidate has."""
+
+    @property
+    def distances(self) -> Floats:
+        """Squared, from each candidate."""
+        diagonal = np.einsum("ikk->ik", self.grams)
+        return diagonal[:, :-1] + _LEAST_VARIANCE * diagonal[:, -1:] + 1e-300
+
+
+class Fitted(NamedTuple):
+    shares: Floats
+    """Of each candidate and the ground, summing to 1."""
+    variances: Floats
+    """Of the residuals."""
+
+
+def over_neighbourhoods(
+    work: Callable[[Neighbourhoods, slice], T],
+    signals: Floats,
+    known: Flags,
+    candidates: Indices,
+    variances: Floats,
+    threads: Threads,
+) -> list[T]:
+    """`work` on runs of nodes. A filled value is smoother than a real one, by its node's variance."""
+    (m, n), bits = (len(candidates), signals.shape[1]), np.packbits(known, axis=1)
+    rows, flags = Rows(np.vstack([signals, np.zeros(n)])), known.view(np.uint8)
+    members = np.column_stack([candidates, np.full(m, len(signals))]).astype(np.int32)
+
+    def task(start: int, stop: int) -> T:
+        part, k = slice(start, stop), np.arange(candidates.shape[1])
+        grams = Regression().grams(rows, np.arange(start, stop, dtype="i4"), members[part], flags)
+        counts = np.maximum(np.count_nonzero(known[part], axis=1), 1.0)
+        shared = _BITS[bits[part, None] & bits[candidates[part]]].sum(axis=2, dtype=float)
+        grams[:, k, k] += variances[candidates[part]] * np.maximum(counts[:, None] - shared, 0)
+        grams /= counts[:, None, None]
+        return work(Neighbourhoods(candidates[part], grams, counts, shared), part)
+
+    return threads.run(task, m, min(_TASK_VALUES // n + 1, _TASK_NODES), "regressing")
+
+
+def regress(around: Neighbourhoods, prior: Floats | None) -> Fitted:
+    """With a ridge towards the shares of a `prior`, or else towards the nearest candidates."""
+    distances = around.distances
+    expected, pull = (distances.min(axis=1, keepdims=True) / distances) ** _FALL, PULL
+    if prior is not None:
+        has_prior = prior.any(axis=1)
+        expected = np.where(has_prior[:, None], prior, expected)
+        pull = np.where(has_prior, PRIOR_PULL, PULL)
+    expected /= expected.sum(axis=1, keepdims=True)
+    usual = np.einsum("ik,ik->i", expected, distances)
+    ridges = np.outer(pull / around.counts, np.r_[np.ones(distances.shape[1]), _GROUND_PULL])
+    expected = np.column_stack([expected, np.zeros(len(usual))])
+    shares = Regression().weights(around.grams / usual[:, None, None], ridges, expected)
+    variances = np.einsum("ij,ij->i", shares, np.einsum("ijk,ik->ij", around.grams, shares))
+    freedom = np.maximum(1 - np.count_nonzero(shares, axis=1) / around.counts, 0.5)
+    return Fitted(
+        shares, np.maximum(variances / freedom, _LEAST_RESIDUAL * around.grams[:, -1, -1] + 1e-300)
+    )
+
+
+def by_pair(values: Floats, candidates: Indices) -> sparse.csr_array:
+    """Row i has node i's value for each of its candidates."""
+    m, count = candidates.shape
+    starts = np.arange(m + 1) * count
+    return sparse.csr_array((values.ravel(), candidates.ravel(), starts), (m, m), copy=True)
+
+
+def weights_of(fitted: Fitted, candidates: Indices) -> sparse.csr_array:
+    """The mean of what the two ends say."""
+    one_way = by_pair(fitted.shares[:, :-1] / fitted.variances[:, None], candidates)
+    return sparse.csr_array((one_way + one_way.T) / 2)
