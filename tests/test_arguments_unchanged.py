@@ -262,12 +262,12 @@ for module, kind in ((mugl, dense), (reference, plain)):
     }
 
 # Records hold what they are given and run no code on it.
-RECORDS = {"LearnedGraph", "BaselineGraph", "Weather", "ClusterScores", "EdgeScores"}
+RECORDS = {"LearnedGraph", "BaselineGraph", "SensorGraph", "Weather", "ClusterScores", "EdgeScores"}
 # Numbers, words, flags and frozen settings; and what is passed in order to be used up or drawn on.
 NO_ARRAYS = set(
     """alpha ax beta c0 c1 c2 callback center copy covariance_norm degree delta edges_per_node eta
     eta_max eta_min gamma global_search key_added kind learn_metric max_iter method metric
-    knn random_state refine rng
+    fdr knn out outliers random_state refine return_std rng use
     min_neighbors missing mode n_clusters n_neighbors n_nodes n_pcs n_resamples n_signals n_steps
     n_threads nodes noise prior_strength probability progress promise regularizer rho1 rho2 s search
     seed solver standardize step threshold tol total_weight use_rep value width""".split()  # noqa: SIM905

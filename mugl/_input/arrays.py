@@ -80,7 +80,10 @@ def as_labelled(data: Any, name: str) -> Labelled:
     try:
         array = np.asarray(data)
     except ValueError as error:
-        raise ValueError(f"{name} must be rectangular, but its rows differ in length.") from error
+        raise ValueError(
+            f"{name} must be rectangular, but its rows differ in length. If it is a list of "
+            f"recordings, call mugl.sensor_graph({name})."
+        ) from error
     if array.ndim == 0 and array.dtype.kind in "OUS":
         raise TypeError(
             f"{name} must be an array or a data frame, got {type(data).__name__}. "

@@ -221,7 +221,8 @@ def by_node(table: Labelled, nodes: str, name: str) -> Labelled:
         remedy = "For one signal, reshape it to (1, -1)."
         if len(shape) > 2:
             remedy = (
-                f'For epochs x channels x times, pass numpy.hstack({name}), nodes="rows". '
+                f"For several recordings of the same sensors, call mugl.sensor_graph({name}), with "
+                'nodes="rows" if each is channels x times. '
                 f'For images, pass {name}.reshape(len({name}), -1), nodes="rows".'
             )
         raise ValueError(f"{name} must be 2-D, but has shape {shape}. {remedy}")

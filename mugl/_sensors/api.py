@@ -13,6 +13,7 @@ from mugl._pairs.batches import Batches
 from mugl._pairs.costs import SignalCosts
 from mugl._sensors import fit
 from mugl._sensors.graph import SensorGraph
+from mugl._sensors.links import fit_links
 from mugl._sensors.recordings import is_list, read_recordings
 from mugl._sensors.scaling import scale_recordings
 from mugl._sensors.signs import orientation
@@ -78,24 +79,23 @@ def sensor_graph(
         usable = scaled.nodes
         signs = orientation(scaled.clipped, recordings.follows, threads)
         for values in scaled.given, scaled.clipped:
-            values *= signs[:, None]
+            values[signs < 0] *= -1
         pull = None if prior is None else _prior_among(prior, names, usable)
         record = fit.Record(scaled.given, scaled.clipped, recordings.follows, pull, threads)
         cleaned = fit.fit_field(record, robust)
-        head, tail, weights, z = fit.fit_links(cleaned, record)
+        head, tail, weights, z = fit_links(cleaned, record)
+        outlook = fit.fit_outlook(cleaned, record)
         risk = SignalCosts(cleaned.signals, True, threads).risk(head, tail, weights)
 
     all_signs, scales, means = np.ones(m, np.int8), np.ones(m), scaled.means
     all_signs[usable], scales[usable] = signs, signs * scaled.scales
     all_signs.flags.writeable = False
-    means[usable] += cleaned.means * scales[usable]
     set_aside = np.zeros((m, len(record.follows)), bool)
     set_aside[usable] = scaled.present & ~cleaned.known
-    numbers, *places = symmetric_rows(
-        Batches(m, usable[head], usable[tail]), np.arange(len(z)) + 1.0
-    )
+    pairs = Batches(m, usable[head], usable[tail])
+    numbers, columns, starts = symmetric_rows(pairs, np.arange(1, len(z) + 1, dtype=float))
     edge, unit = numbers.astype(int) - 1, 1 if standardize else scaled.scales[0]
-    rows = weights[edge] / unit**2, *places
+    rows = weights[edge] / unit**2, columns, starts
     _warn_of_lonely(names, np.flatnonzero(np.diff(rows[2]) == 0))
     idle = np.setdiff1d(np.arange(m), usable)
     return SensorGraph(
@@ -117,13 +117,14 @@ def sensor_graph(
             nodes,
             "pairwise",
             np.nan_to_num(means),
-            scales if standardize else 1.0 * all_signs,
+            scales if standardize else np.sign(scales),
             idle,
         ),
         _means=means,
         _z=z[edge],
         _outliers=recordings.as_given(set_aside),
         _field=cleaned.field,
+        _outlook=outlook,
         _nodes=usable,
         _scales=scales[usable],
         _spreads=scaled.spreads,

@@ -22,7 +22,7 @@ _BEYOND_CHANCE = 1.5  # deviations, above the largest that is to be expected
 def nearest_nodes(rows: Floats, count: int, threads: Threads) -> Indices:
     """A row for each node, with the nearest first."""
     m, count = len(rows), min(count, len(rows) - 1)
-    problem = Problem(SignalCosts(rows.astype(np.float32), True, threads), range(m))
+    problem = Problem(SignalCosts(np.ascontiguousarray(rows, np.float32), True, threads), range(m))
     if m > _MOST_EXACT:
         partners = nearest(problem, count, NO_EDGES)[0]
         if _finds_the_closest(rows, partners):
@@ -36,7 +36,7 @@ def _finds_the_closest(rows: Floats, partners: Indices) -> bool:
     squares, products = np.einsum("it,it->i", rows, rows), rows[nodes] @ rows.T
     products[np.arange(_AUDITED), nodes] = -np.inf
     closest = np.argpartition(squares - 2 * products, _CLOSEST)[:, :_CLOSEST]
-    sizes = np.sqrt(squares[nodes, None] * squares[closest]) + 1e-300
+    sizes = np.sqrt(squares[nodes, None]) * np.sqrt(squares[closest]) + 1e-30
     scores = np.take_along_axis(products, closest, axis=1) / sizes * math.sqrt(rows.shape[1])
     real = scores > chance(len(rows))
     found = (closest[:, :, None] == partners[nodes, None]).any(axis=2)

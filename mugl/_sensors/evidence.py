@@ -13,6 +13,7 @@ from mugl._support.records import Flags, Floats, Indices
 
 _CLEAR, _STILL_CLEAR = 3.0, 2.9  # z-scores. Links that pass by chance would flatter the next ones
 _RIDGE = 5  # over the signals, of the squared distance to the nearest candidate
+_ROUNDING = 1e-7  # of the node's variance, as its products are summed in float32
 _MOST_STEPS = 64  # a guard: each adds or drops one link
 _SURE = 30.0  # from this z-score on, a p-value is lost in rounding, and needs no allowance
 
@@ -22,7 +23,7 @@ def partial_scores(around: Neighbourhoods) -> Floats:
 
     Then each candidate is scored given the chosen others.
     """
-    table, nodes = _covariances(around), np.arange(len(around.grams))
+    table, nodes = _table(around), np.arange(len(around.grams))
     chosen, scores = np.zeros(around.candidates.shape, bool), np.zeros(around.candidates.shape)
     for _ in range(_MOST_STEPS):
         scores[nodes] = z = _scores(table, inside := chosen[nodes], around.shared[nodes])
@@ -38,28 +39,29 @@ def partial_scores(around: Neighbourhoods) -> Floats:
 
 def scores_given(around: Neighbourhoods, chosen: Flags) -> Floats:
     """Of each candidate, given the `chosen` others."""
-    table = _covariances(around)
+    table = _table(around)
     for k, flags in enumerate(chosen.T):
         table[flags] = _swept(table[flags], np.full(np.count_nonzero(flags), k))
     return _scores(table, chosen, around.shared)
 
 
 def _scores(table: Floats, chosen: Flags, counts: Floats) -> Floats:
-    """Signed roots of the likelihood ratio, with Bartlett's count of the degrees of freedom."""
+    """Signed roots of the likelihood ratio."""
     pivots, slopes = np.einsum("ikk->ik", table)[:, :-1], table[:, :-1, -1]
     sizes = np.abs(pivots * table[:, -1:, -1]) + chosen * slopes**2 + 1e-300
     freedom = np.maximum(counts - 2.5 - chosen.sum(axis=1, keepdims=True) + chosen, 0)
     return np.sign(slopes) * np.sqrt(-np.log1p(-np.minimum(slopes**2 / sizes, 1 - 1e-15)) * freedom)
 
 
-def _covariances(around: Neighbourhoods) -> Floats:
-    """Of the candidates and, last, the node itself, which is minus the ground's offset."""
-    grams, k = around.grams, np.arange(around.candidates.shape[1])
-    ground, own = grams[:, -1], grams[:, -1:, -1]
-    table = grams - ground[:, None] - ground[:, :, None] + own[:, None]
-    table[:, -1] = table[:, :, -1] = own - ground
-    table[:, -1, -1] = own[:, 0]
-    table[:, k, k] += (_RIDGE / around.counts * around.distances.min(axis=1))[:, None] + 1e-7 * own
+def _table(around: Neighbourhoods) -> Floats:
+    table, k, own = (
+        around.covariances(),
+        np.arange(around.candidates.shape[1]),
+        around.grams[:, -1:, -1],
+    )
+    table[:, k, k] += (_RIDGE / around.counts * around.distances.min(axis=1))[
+        :, None
+    ] + _ROUNDING * own
     return table
 
 
@@ -77,7 +79,7 @@ def _swept(table: Floats, moved: Indices) -> Floats:
 def pair_scores(
     candidates: Indices, scores: Floats, ranks: Indices, bands: Floats
 ) -> tuple[Indices, Indices, Floats]:
-    """Sorted pairs head < tail, and their scores. `ranks` say how near each candidate is, from 1."""
+    """Sorted pairs head < tail, and their scores. `ranks` say how near each candidate is."""
     m = len(candidates)
     own, other = np.repeat(np.arange(m), candidates.shape[1]), candidates.ravel()
     keys = pair_keys(np.minimum(own, other), np.maximum(own, other), m)

@@ -14,11 +14,14 @@ import numpy as np
 from scipy import optimize, sparse
 
 from mugl._sensors.scaling import quantiles
-from mugl._sensors.serial import autocorrelations
+from mugl._sensors.serial import autocorrelations, mean_squares
 from mugl._support.pickles import pickled_by_name
 from mugl._support.records import Flags, Floats
 
 _OUTLYING = 6  # robust deviations. Real records lose some tenths of a percent of their values
+LASTING = 2.5
+"""Times the limit, for a departure that lasts. A traffic jam is real, and tells of others."""
+_GOES_ON = 0.4  # of its size, which a departure that lasts keeps in the next signal
 _USUAL, _NEARLY_ALL = 0.6745, 1.645  # the normal's |x| at the quantiles 0.5 and 0.9
 _WIDEST_TAIL = 3  # times what the median residual implies. A wider one is a tenth that is faulty
 _LEAST_LOOP = 1e-7  # of a degree, which keeps Q positive definite
@@ -36,8 +39,6 @@ class Field:
     inertia: Floats
     deviations: Floats
     """The root mean square of each node's residuals."""
-    drifts: Floats
-    """The same for a stretch of time that its regression has not seen."""
     limits: Floats
     """A larger residual marks an outlier."""
 
@@ -46,20 +47,37 @@ class Field:
         """Without time, and without outliers."""
         degrees = (1 + _LEAST_LOOP) * weights.sum(axis=1) + loops
         zeros = np.zeros(len(loops))
-        return cls(weights, degrees, 0.0, zeros, degrees**-0.5, zeros, zeros + np.inf)
+        return cls(weights, degrees, 0.0, zeros, degrees**-0.5, zeros + np.inf)
+
+    @property
+    def has_time(self) -> bool:
+        return bool(self.memory or self.inertia.any())
+
+    @property
+    def shares(self) -> sparse.csr_array:
+        """Each node's weights over its degree."""
+        return sparse.csr_array(sparse.diags(1 / self.degrees) @ self.weights)
 
     def predicted(self, signals: Floats) -> Floats:
         """Each value from the other nodes' at that time."""
-        result = self.weights @ signals
-        result /= self.degrees[:, None]
-        return np.asarray(result)
+        return np.asarray(self.shares.astype(signals.dtype) @ signals)
 
-    def outliers(self, given: Floats, clean: Floats, predicted: Floats) -> Flags:
+    def outliers(
+        self, given: Floats, clean: Floats, predicted: Floats, lasting: float = LASTING
+    ) -> Flags:
         """Values that the neighbours contradict, both as `given` and as they are when `clean`.
 
-        A real extreme that several nodes share is clipped or set aside in the clean values.
+        A real extreme that several nodes share is clipped or set aside in the clean values. A
+        departure that goes on for the signal before or after must be `lasting` times as large.
         """
-        flags = np.abs(given - predicted) > self.limits[:, None]
+        residuals = given - predicted
+        nodes, times = np.nonzero(flags := np.abs(residuals) > self.limits[:, None])
+        if self.has_time:
+            own, last = residuals[nodes, times], given.shape[1] - 1
+            beside = (residuals[nodes, np.clip(times + k, 0, last)] for k in (-1, 1))
+            before, after = (~(other / own < _GOES_ON) for other in beside)
+            goes_on = before & (times > 0) | after & (times < last)
+            flags[nodes, times] = ~goes_on | (np.abs(own) > lasting * self.limits[nodes])
         signals = np.flatnonzero(flags.any(axis=0))
         given, clean = given[:, signals], clean[:, signals]
         residuals = given - self.predicted(np.where(np.isnan(given), clean, given))
@@ -76,23 +94,22 @@ class Field:
         self, signals: Floats, residuals: Floats, known: Flags, follows: Flags
     ) -> "Field":
         """By regressing each residual on the residuals and the values just before and after it."""
-        squares = np.einsum("it,it,it->i", residuals, residuals, known)
-        deviations = np.sqrt(squares / np.maximum(known.sum(axis=1), 1) + 1e-6 / self.degrees)
+        deviations = np.sqrt(mean_squares(residuals, known) + 1e-6 / self.degrees)
         field = replace(self, deviations=deviations, memory=0.0, inertia=0 * self.inertia)
-        used = known[:, :-2] & known[:, 1:-1] & known[:, 2:] & follows[1:-1] & follows[2:]
         slowness = max(autocorrelations(rows, known, follows)[0] for rows in (signals, residuals))
+        used = known[:, :-2] & known[:, 1:-1] & known[:, 2:] & follows[1:-1] & follows[2:]
         if not (slowness and used.any()):
             return field
-        scale = used / deviations[:, None]
+        scale = used / deviations[:, None].astype(signals.dtype)
         target, lasting = residuals[:, 1:-1] * scale, _around(residuals) * scale
         own = (_around(signals) - signals[:, 1:-1]) * scale + target
         sums = [
             [np.einsum("it,it->i", a, b) for b in (lasting, own, target)] for a in (lasting, own)
         ]
-        totals = np.sum(sums, axis=2)
+        totals = np.sum(sums, axis=2, dtype=float)
         root = np.linalg.cholesky(totals[:, :2] + 1e-9 * (totals[:, :2].trace() + 1) * np.eye(2))
         first, common = optimize.nnls(root.T, np.linalg.solve(root, totals[:, 2]))[0]
-        with_lasting, with_own, with_target = sums[1]
+        with_lasting, with_own, with_target = np.array(sums[1], float)
         pull = _POOLED * with_own.sum() / used.sum() + 1e-300
         second = np.maximum(
             (with_target - first * with_lasting + pull * common) / (with_own + pull), 0

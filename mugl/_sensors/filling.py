@@ -1,6 +1,8 @@
 """The field's likeliest values in the place of hidden ones, and their standard deviations."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from scipy import ndimage, sparse
 from mugl._result.impute import conjugate_gradients
 from mugl._sensors.field import Field
 from mugl._support import memory
+from mugl._support.pickles import pickled_by_name
 from mugl._support.records import Flags, Floats, Indices
 
 # Inertia is measured between neighbouring signals, and would flatten a daily cycle in an outage. So
@@ -16,10 +19,22 @@ from mugl._support.records import Flags, Floats, Indices
 _SHORT_GAP, _ALONE, _ALONE_POWER = 8, 3.0, 4
 _DRAWS, _DRAW_ACCURACY = 24, 0.02  # a standard deviation is then good to 15%, and mostly better
 _SMOOTHED = 15  # signals over which it is averaged, in gaps that are longer
-_LONG_GAP = 8  # signals, over which half of a regression's drift is taken to show
+_WIDER = 0.2  # deviations grow by this share where the field extrapolates. Real records need it
 _CALMEST = 1.0  # of the usual variance. Real errors have heavy tails even in a calm
 _BLOCK_ENTRIES = 2**21
 _BYTES_PER_LINK = 60.0
+
+
+@pickled_by_name
+@dataclass(frozen=True)
+class Outlook:
+    """What matters in longer gaps, where a node's own values no longer hold the filled ones."""
+
+    corrections: sparse.csr_array
+    """With `biases`, what a regression that allows negative weights adds to the field's."""
+    biases: Floats
+    drifts: Floats
+    """The root mean square of a node's residuals in a stretch that its regression has not seen."""
 
 
 class Gaps:
@@ -35,21 +50,22 @@ class Gaps:
         joined = self._steps[-1] & hidden[nodes, times - 1]
         run = np.cumsum(~joined) - 1
         self._lengths = np.bincount(run)[run]
-        self._inertia = self._inertia_by_gap(hidden)
+        self._far_in = self._lengths / (self._lengths + _SHORT_GAP)
+        share = 1 - self._far_in + _ALONE * self._alone if field.has_time else 0
+        self._inertia = field.inertia[nodes] * share
         tie = self._inertia * field.degrees[nodes]
         before = np.maximum(tie, np.roll(tie, 1) * joined)
         after = np.maximum(tie, np.roll(tie * joined, -1))
         self._ties = {-1: before * self._steps[-1], 1: after * self._steps[1]}
         self._joined = joined
 
-    def _inertia_by_gap(self, hidden: Flags) -> Floats:
-        field, nodes = self._field, self._nodes
-        if not field.inertia.any():
-            return np.zeros(len(nodes))
-        hidden_weight = (field.weights @ hidden.astype(np.float32))[hidden]
-        alone = hidden_weight / (field.weights.sum(axis=1)[nodes] + 1e-300)
-        share = _SHORT_GAP / (_SHORT_GAP + self._lengths) + _ALONE * alone**_ALONE_POWER
-        return field.inertia[nodes] * share
+    @cached_property
+    def _alone(self) -> Floats:
+        """Near 1 for an unknown whose neighbours are all hidden too, and otherwise near 0."""
+        rows, place = np.unique(self._nodes, return_inverse=True)
+        weights = self._field.weights[rows].astype(np.float32)
+        hidden_weight = (weights @ (self._number >= 0).astype(np.float32))[place, self._times]
+        return (hidden_weight / (weights.sum(axis=1, dtype=float)[place] + 1e-300)) ** _ALONE_POWER
 
     def _system(self, signals: Floats) -> tuple[sparse.csr_array, Floats]:
         """The energy's Hessian on the hidden values, and the pull of the others on them."""
@@ -84,7 +100,7 @@ class Gaps:
                 times[links.row],
             )
         ]
-        for shift in (-1, 1) if lasting or self._inertia.any() else ():
+        for shift in (-1, 1) if self._field.has_time else ():
             allowed, tie = self._steps[shift][part], self._ties[shift][part]
             other = times + shift * allowed
             terms.append(
@@ -96,7 +112,7 @@ class Gaps:
 
     def filled(self, signals: Floats, accuracy: float) -> Floats:
         """A copy. What `signals` has in the hidden places is the first guess, if it is a number."""
-        result = np.nan_to_num(signals)
+        result = np.where(np.isnan(signals), 0, signals)
         if len(self._nodes):
             self._matrix, pulls = self._system(result)
             guess = result[self._nodes, self._times]
@@ -110,8 +126,14 @@ class Gaps:
         scaled = sparse.csr_array(sparse.diags(units) @ self._matrix @ sparse.diags(units))
         return units[:, None] * conjugate_gradients(scaled, units[:, None] * pulls, accuracy)[0]
 
-    def deviations(self, filled: Floats) -> Floats:
-        """After `filled`. From random draws of the errors, each given the others' (Rao-Blackwell)."""
+    def corrected(self, filled: Floats, outlook: Outlook) -> Floats:
+        nodes, times, result = self._nodes, self._times, filled.copy()
+        changes = (outlook.corrections @ filled)[nodes, times] + outlook.biases[nodes]
+        result[nodes, times] += changes * (self._far_in if self._field.has_time else 1)
+        return result
+
+    def deviations(self, filled: Floats, outlook: Outlook) -> Floats:
+        """After `filled`. From random draws of the errors, by Rao and Blackwell's estimate."""
         result, field = np.zeros(self._shape), self._field
         if not len(nodes := self._nodes):
             return result
@@ -125,13 +147,14 @@ class Gaps:
         smooth = ndimage.uniform_filter1d(np.log(variances), _SMOOTHED)
         inner = ndimage.minimum_filter1d(self._joined, _SMOOTHED)
         variances = np.where(inner, np.exp(smooth), variances)
-        drift = np.maximum(field.drifts - field.deviations, 0)[nodes]
-        sizes = field.deviations[nodes] + drift * self._lengths / (self._lengths + _LONG_GAP)
+        drift = np.maximum(outlook.drifts - field.deviations, 0)[nodes]
+        sizes = field.deviations[nodes] + drift * self._far_in
+        sizes *= 1 + _WIDER * np.maximum(self._far_in, self._alone)
         result[nodes, self._times] = sizes * np.sqrt(variances * self._unrest(filled))
         return result
 
     def _unrest(self, filled: Floats) -> Floats:
-        """How much wider all residuals are round each unknown's time than where its node is known."""
+        """How much wider all residuals are round each unknown than where its node is known."""
         field, known = self._field, self._number < 0
         squares = np.square((filled - field.predicted(filled)) / field.deviations[:, None])
         sums, counts = (
@@ -143,7 +166,7 @@ class Gaps:
         return np.maximum(level[self._times] / usual[self._nodes], _CALMEST)
 
     def _noise(self, generator: np.random.Generator) -> Floats:
-        """With the system's matrix as its covariance: one random sign for each square in the energy."""
+        """Its covariance is the system's matrix: each square in the energy gets a random sign."""
         field, nodes, times = self._field, self._nodes, self._times
         edges, m = sparse.triu(field.weights, format="coo"), len(field.degrees)
         roots, own, number = np.sqrt(edges.data), np.arange(m), m + np.arange(edges.nnz)

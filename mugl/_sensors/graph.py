@@ -11,8 +11,8 @@ from mugl._input.containers import shaped_like, with_gaps_filled
 from mugl._input.signals import match_nodes, some_nodes
 from mugl._result.graph import LearnedGraph
 from mugl._sensors import evidence, scaling
-from mugl._sensors.field import Field
-from mugl._sensors.filling import Gaps
+from mugl._sensors.field import LASTING, Field
+from mugl._sensors.filling import Gaps, Outlook
 from mugl._sensors.fit import ROUGH, ROUNDS
 from mugl._sensors.recordings import finite_rows, is_list
 from mugl._support import checks, memory
@@ -57,6 +57,7 @@ class SensorGraph(LearnedGraph):
     _z: Floats
     _outliers: Any
     _field: Field
+    _outlook: Outlook
     _nodes: Indices
     """Those of the field, which are all but the recipe's idle ones."""
     _scales: Floats
@@ -138,7 +139,7 @@ class SensorGraph(LearnedGraph):
         if is_list(X):
             return [self.residuals(part) for part in X]
         reading, field = self._read(X), self._field
-        clean = self._cleaned(reading, ROUGH)[0]
+        clean = self._cleaned(reading, ROUGH, 1)[0]
         result = np.where(np.isnan(reading.values), np.nan, 0)
         found = (reading.scores - field.predicted(clean)) / field.deviations[:, None]
         result[self._nodes] = found * self.signs[self._nodes, None]
@@ -168,23 +169,26 @@ class SensorGraph(LearnedGraph):
             parts = [self.impute(part, return_std) for part in X]
             return tuple(map(list, zip(*parts, strict=True))) if return_std else parts
         reading = self._read(X)
-        clean, gaps = self._cleaned(reading, _ACCURACY)
+        clean, gaps = self._cleaned(reading, _ACCURACY, LASTING)
         filled, deviations = self._idle_values(reading.values)
-        filled[self._nodes] = clean * reading.scale[:, None] + reading.offset[:, None]
+        filled[self._nodes] = gaps.corrected(clean, self._outlook) * reading.scale[:, None]
+        filled[self._nodes] += reading.offset[:, None]
         in_given_order = np.full(reading.table.values.shape, np.nan)
         in_given_order[reading.order] = filled
         result = with_gaps_filled(X, in_given_order, reading.table.rows, self._recipe.nodes)
         if not return_std:
             return result
-        deviations[self._nodes] = gaps.deviations(clean) * np.abs(reading.scale[:, None])
+        deviations[self._nodes] = gaps.deviations(clean, self._outlook) * np.abs(
+            reading.scale[:, None]
+        )
         return result, self._shaped(X, reading, np.where(np.isnan(reading.values), deviations, 0))
 
     def _read(self, X: Any) -> _Reading:
-        table, order = match_nodes(X, self.node_names, self._recipe.nodes, "X")
+        table, places = match_nodes(X, self.node_names, self._recipe.nodes, "X")
         memory.require(
             _BYTES_PER_VALUE * table.values.size, "These signals", "Pass fewer at a time."
         )
-        order = slice(None) if order is None else order
+        order: Any = slice(None) if places is None else places
         values, nodes = finite_rows(table.values[order], self.node_names, "X"), self._nodes
         assert self._means is not None
         offset, scale, own = self._means[nodes], self._scales, values[nodes]
@@ -197,7 +201,7 @@ class SensorGraph(LearnedGraph):
         scores = scaling.scores_of(own, offset[:, None], scale[:, None], self._spreads)
         return _Reading(table, values, order, offset, scale, scores, stuck)
 
-    def _cleaned(self, reading: _Reading, accuracy: float) -> tuple[Floats, Gaps]:
+    def _cleaned(self, reading: _Reading, accuracy: float, lasting: float) -> tuple[Floats, Gaps]:
         """The scores, with the field's values in the place of missing ones and outliers."""
         given, field = np.where(reading.stuck, np.nan, reading.scores), self._field
         hidden, follows = np.isnan(given), np.arange(given.shape[1]) > 0
@@ -205,13 +209,13 @@ class SensorGraph(LearnedGraph):
         clean = np.clip(given, -most, most) if self._robust else given
         for _ in range(ROUNDS if self._robust else 0):
             clean = Gaps(field, hidden, follows).filled(clean, ROUGH)
-            hidden = np.isnan(given) | field.outliers(given, clean, field.predicted(clean))
+            hidden = np.isnan(given) | field.outliers(given, clean, field.predicted(clean), lasting)
             clean = np.where(hidden, np.clip(clean, -most, most), given)
         gaps = Gaps(field, hidden, follows)
         return gaps.filled(clean, accuracy), gaps
 
     def _idle_values(self, values: Floats) -> tuple[Floats, Floats]:
-        """A node that the fit left out gets its mean and spread in X, or else its mean in the fit."""
+        """A node that the fit left out gets its mean and spread in X, or else the fit's mean."""
         filled, deviations = np.zeros((2, *values.shape))
         idle = np.setdiff1d(np.arange(len(values)), self._nodes)
         assert self._means is not None

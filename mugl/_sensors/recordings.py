@@ -40,7 +40,7 @@ class Recordings(NamedTuple):
 def is_list(X: Any) -> bool:
     """Whether X holds recordings, and not rows of numbers."""
     if isinstance(X, (list, tuple)):
-        first = X[0] if len(X) else None
+        first: Any = X[0] if len(X) else 0
         return len(first.shape if hasattr(first, "shape") else np.shape(first)) == 2
     return isinstance(X, np.ndarray) and X.ndim == 3
 

@@ -17,7 +17,8 @@ from mugl._support.threads import Threads
 
 T = TypeVar("T")
 PULL, PRIOR_PULL = 20, 100
-"""The expected weights, and a prior's, count as much as so many signals. 5 to 60 fill gaps alike."""
+"""The expected weights, and a prior's, count as so many signals. From 5 to 60 fill gaps alike."""
+_SIGNED_PULL = 500  # times the residuals' variance. From 200 to 1,000 fill outages alike
 _FALL = 4  # the expected weights fall as this power of the squared distance
 _GROUND_PULL = 1e-3  # of a neighbour's: next to none, but the problem stays strictly convex
 _LEAST_VARIANCE = 1e-10  # of the node's own. Below it, float32 cannot tell a copy from a neighbour
@@ -43,6 +44,14 @@ class Neighbourhoods(NamedTuple):
         diagonal = np.einsum("ikk->ik", self.grams)
         return diagonal[:, :-1] + _LEAST_VARIANCE * diagonal[:, -1:] + 1e-300
 
+    def covariances(self) -> Floats:
+        """Of the candidates and, last, the node itself, which is minus the ground's offset."""
+        ground, own = self.grams[:, -1], self.grams[:, -1:, -1]
+        table = self.grams - ground[:, None] - ground[:, :, None] + own[:, None]
+        table[:, -1] = table[:, :, -1] = own - ground
+        table[:, -1, -1] = own[:, 0]
+        return table
+
 
 class Fitted(NamedTuple):
     shares: Floats
@@ -56,20 +65,24 @@ def over_neighbourhoods(
     signals: Floats,
     known: Flags,
     candidates: Indices,
-    variances: Floats,
+    variances: Floats | None,
     threads: Threads,
 ) -> list[T]:
-    """`work` on runs of nodes. A filled value is smoother than a real one, by its node's variance."""
+    """`work` on runs of nodes. The `variances` are what a node's filled values lack."""
     (m, n), bits = (len(candidates), signals.shape[1]), np.packbits(known, axis=1)
-    rows, flags = Rows(np.vstack([signals, np.zeros(n)])), known.view(np.uint8)
+    rows, flags = Rows(np.vstack([signals, np.zeros(n, signals.dtype)])), known.view(np.uint8)
+    gappy = not known.all()
     members = np.column_stack([candidates, np.full(m, len(signals))]).astype(np.int32)
 
     def task(start: int, stop: int) -> T:
         part, k = slice(start, stop), np.arange(candidates.shape[1])
         grams = Regression().grams(rows, np.arange(start, stop, dtype="i4"), members[part], flags)
         counts = np.maximum(np.count_nonzero(known[part], axis=1), 1.0)
-        shared = _BITS[bits[part, None] & bits[candidates[part]]].sum(axis=2, dtype=float)
-        grams[:, k, k] += variances[candidates[part]] * np.maximum(counts[:, None] - shared, 0)
+        shared = np.repeat(counts[:, None], len(k), axis=1)
+        if gappy:
+            shared[:] = _BITS[bits[part, None] & bits[candidates[part]]].sum(axis=2)
+        if variances is not None:
+            grams[:, k, k] += variances[candidates[part]] * (counts[:, None] - shared)
         grams /= counts[:, None, None]
         return work(Neighbourhoods(candidates[part], grams, counts, shared), part)
 
@@ -79,11 +92,11 @@ def over_neighbourhoods(
 def regress(around: Neighbourhoods, prior: Floats | None) -> Fitted:
     """With a ridge towards the shares of a `prior`, or else towards the nearest candidates."""
     distances = around.distances
-    expected, pull = (distances.min(axis=1, keepdims=True) / distances) ** _FALL, PULL
+    expected = (distances.min(axis=1, keepdims=True) / distances) ** _FALL
+    pull = np.full(len(expected), PULL)
     if prior is not None:
-        has_prior = prior.any(axis=1)
-        expected = np.where(has_prior[:, None], prior, expected)
-        pull = np.where(has_prior, PRIOR_PULL, PULL)
+        nodes = np.flatnonzero(prior.any(axis=1))
+        expected[nodes], pull[nodes] = prior[nodes], PRIOR_PULL
     expected /= expected.sum(axis=1, keepdims=True)
     usual = np.einsum("ik,ik->i", expected, distances)
     ridges = np.outer(pull / around.counts, np.r_[np.ones(distances.shape[1]), _GROUND_PULL])
@@ -93,6 +106,23 @@ def regress(around: Neighbourhoods, prior: Floats | None) -> Fitted:
     freedom = np.maximum(1 - np.count_nonzero(shares, axis=1) / around.counts, 0.5)
     return Fitted(
         shares, np.maximum(variances / freedom, _LEAST_RESIDUAL * around.grams[:, -1, -1] + 1e-300)
+    )
+
+
+def signed_shares(around: Neighbourhoods, shares: Floats, variances: Floats) -> Floats:
+    """A ridge regression with no constraint, pulled towards the given `shares`."""
+    table, k = around.covariances(), np.arange(shares.shape[1])
+    ridge = (_SIGNED_PULL * variances / around.counts + _LEAST_RESIDUAL * table[:, -1, -1])[:, None]
+    table[:, k, k] += ridge
+    pulls = table[:, :-1, -1] + ridge * shares
+    return np.asarray(np.linalg.solve(table[:, :-1, :-1], pulls[..., None])[..., 0], float)
+
+
+def at_candidates(matrix: sparse.csr_array, candidates: Indices) -> Floats:
+    """The reverse of `by_pair`."""
+    nodes = np.repeat(np.arange(len(candidates)), candidates.shape[1])
+    return np.asarray(sparse.csr_matrix(matrix)[nodes, candidates.ravel()]).reshape(
+        candidates.shape
     )
 
 

@@ -35,7 +35,7 @@ class Scaled(NamedTuple):
 
     nodes: Indices
     given: Floats
-    """With NaN where a value is missing or stuck."""
+    """In float32, which halves the time. NaN stands where a value is missing or stuck."""
     clipped: Floats
     present: Flags
     """Whether X has a value there."""
@@ -59,8 +59,9 @@ def scale_recordings(recordings: Recordings, standardize: bool, robust: bool) ->
     for values, each in zip(parts, found, strict=True):
         means, own, low, high = (column[nodes, None] for column in each)
         scale = np.where(own > 0, own if standardize else scales[:, None], np.nan)
-        given.append(scores_of(values[nodes], means, scale, spreads / scales))
-        clipped.append(np.clip(given[-1], (low - means) / scale, (high - means) / scale))
+        given.append(scores_of(values[nodes], means, scale, spreads / scales).astype(np.float32))
+        low, high = (((end - means) / scale).astype(np.float32) for end in (low, high))
+        clipped.append(np.clip(given[-1], low, high))
     present = ~np.isnan(np.hstack(recordings.values)[nodes])
     means = _pooled([each.means for each in found])
     return Scaled(
@@ -70,7 +71,8 @@ def scale_recordings(recordings: Recordings, standardize: bool, robust: bool) ->
 
 def scores_of(values: Floats, means: Floats, scales: Floats, spreads: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        scores = (values - means) / scales
+        scores = values - means
+        scores /= scales
     most = LARGEST_SCORE * spreads[:, None]
     return np.clip(scores, -most, most, out=scores)
 
@@ -111,7 +113,7 @@ def _common_unit(spreads: Floats) -> float:
 
 
 def quantiles(values: Floats, shares: list[float]) -> Floats:
-    """Of each row's numbers, as rows. Far faster than `numpy.nanquantile`; NaN if there are none."""
+    """Of each row's numbers, as rows, or NaN. This is far faster than `numpy.nanquantile`."""
     last = np.maximum(np.count_nonzero(~np.isnan(values), axis=1) - 1, 0)
     places = np.rint(last[:, None] * np.array(shares)).astype(int)
     return np.take_along_axis(np.sort(values, axis=1), places, axis=1).T
@@ -132,7 +134,7 @@ def stuck_values(values: Floats) -> Flags:
 
 
 def moments(values: Floats, robust: bool) -> Moments:
-    """For the whole record, also where a node has an outage. `robust` ones are of clipped values."""
+    """Of the whole record, also for a node with an outage; if `robust`, of clipped values."""
     least, low, first, median, third, high, most = quantiles(
         values, [0, _CLIPPED, 0.25, 0.5, 0.75, 1 - _CLIPPED, 1]
     )
@@ -145,10 +147,12 @@ def moments(values: Floats, robust: bool) -> Moments:
     varies = (high > low) & (counts >= LEAST_VALUES)
     # In units of the range, so that neither a large offset nor a large unit spoils the sums.
     middle, width = low / 2 + high / 2, np.where(varies, high / 2 - low / 2, 1)
-    scores = (np.clip(values, low[:, None], high[:, None]) - middle[:, None]) / width[:, None]
+    scores = np.clip(values, low[:, None], high[:, None])
+    scores -= middle[:, None]
+    scores /= width[:, None]
     means = np.sum(scores, axis=1, where=known) / np.maximum(counts, 1)
-    squares = np.sum(np.square(scores - means[:, None]), axis=1, where=known)
-    spreads = np.sqrt(squares / np.maximum(counts, 1))
+    squares = np.sum(np.square(scores), axis=1, where=known) / np.maximum(counts, 1)
+    spreads = np.sqrt(np.maximum(squares - means**2, 0))
     if not known[varies].all():
         found = whole_record_moments(scores[nodes := np.flatnonzero(varies)])
         means[nodes[found.nodes]], spreads[nodes[found.nodes]] = found.means, found.spreads

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg
 
 from mugl._support.records import Flags, Floats
 
@@ -14,13 +14,17 @@ _EXPLAINED = 3.0  # a z-score, from which a node's neighbours are taken to expla
 SAMPLE = 512  # nodes, which give a common autocorrelation to well under a percent
 
 
+def mean_squares(rows: Floats, known: Flags) -> Floats:
+    """Of each row's known values."""
+    rows = rows if known.all() else np.where(known, rows, 0)
+    return np.einsum("it,it->i", rows, rows) / np.maximum(np.count_nonzero(known, axis=1), 1)
+
+
 def autocorrelations(rows: Floats, known: Flags, follows: Flags, n_lags: int = 1) -> Floats:
     """Of the mean node, from lag 1 on. They are 0 if the first may be chance."""
     step = len(rows) // SAMPLE + 1
-    rows, known = np.where(known[::step], rows[::step], 0), known[::step]
-    rows /= (
-        np.sqrt(np.einsum("it,it->i", rows, rows) / (known.sum(axis=1) + 1e-9))[:, None] + 1e-300
-    )
+    rows, known = np.where(known[::step], rows[::step], 0).astype(float), known[::step]
+    rows /= np.sqrt(mean_squares(rows, known))[:, None] + 1e-300
     values, age = np.zeros(n_lags), ages(follows)
     for lag in range(1, min(n_lags + 1, len(age))):
         both = known[:, lag:] & known[:, :-lag] & (age[lag:] >= lag)
@@ -37,7 +41,7 @@ def ages(follows: Flags) -> Floats:
 
 
 def most_lags(follows: Flags) -> int:
-    return min(len(follows) // np.count_nonzero(~follows) // _SIGNALS_PER_LAG + 1, _MOST_LAGS)
+    return min(len(follows) // int(np.count_nonzero(~follows)) // _SIGNALS_PER_LAG + 1, _MOST_LAGS)
 
 
 def autoregression(rows: Floats, known: Flags, follows: Flags) -> Floats:
@@ -52,16 +56,16 @@ def autoregression(rows: Floats, known: Flags, follows: Flags) -> Floats:
 def innovations(rows: Floats, coefficients: Floats, follows: Flags) -> Floats:
     """What is new in each signal, centred. It is 0 for those with too few before them."""
     result, whole = rows.copy(), ages(follows) >= len(coefficients)
-    for lag, coefficient in enumerate(coefficients, 1):
+    for lag, coefficient in enumerate(coefficients.tolist(), 1):
         result[:, lag:] -= coefficient * rows[:, :-lag]
-    result -= result.mean(axis=1, keepdims=True, where=whole)
+    result -= result.mean(axis=1, keepdims=True, where=whole, dtype=float).astype(rows.dtype)
     result[:, ~whole] = 0
     return result
 
 
 def spectra(rows: Floats) -> Floats:
     """Two rows' product is the factor by which time widens the variance of their correlation."""
-    power = np.square(np.abs(np.fft.rfft(rows)[:, 1:]))
+    power = np.square(np.abs(fft.rfft(rows)[:, 1:]), dtype=float)
     count = power.shape[1]
     edges = np.unique(np.r_[0, np.geomspace(min(2, count), count, _BANDS).round().astype(int)])
     shares = np.add.reduceat(power, edges[:-1], axis=1) / (power.sum(axis=1)[:, None] + 1e-300)
@@ -80,7 +84,7 @@ def own_parts(signals: Floats, residuals: Floats, judged: Flags) -> Floats:
     predicted = signals - residuals
 
     def dot(first: Floats, second: Floats) -> Floats:
-        return np.einsum("ik,ik->i", first, second)
+        return np.einsum("ik,ik->i", first, second).astype(float)
 
     sizes = np.sqrt(dot(signals, signals) * dot(predicted, predicted)) + 1e-300
     r = np.clip(dot(signals, predicted) / sizes, 0, 1 - 1e-12)

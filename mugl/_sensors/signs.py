@@ -21,9 +21,9 @@ def orientation(signals: Floats, follows: Flags, threads: Threads) -> Indices:
     Far parts of one network often correlate negatively. So a negative correlation counts only if
     the node's positive partners do not explain it.
     """
-    known, rows, m = ~np.isnan(signals), np.nan_to_num(signals), len(signals)
+    known, rows, m = ~np.isnan(signals), np.where(np.isnan(signals), 0, signals), len(signals)
     rows = innovations(rows, autoregression(rows, known, follows), follows)
-    rows /= np.sqrt(np.einsum("it,it->i", rows, rows) / rows.shape[1])[:, None] + 1e-300
+    rows /= np.sqrt(np.einsum("it,it->i", rows, rows) / rows.shape[1])[:, None] + 1e-30
     factor = redundancy(rows)
     rows, known = np.vstack([rows, -rows]), np.vstack([known, known])  # i + m is i turned over
     partners = nearest_nodes(rows, min(_PARTNERS, 2 * m - 2), threads)[:m]
@@ -36,7 +36,7 @@ def orientation(signals: Floats, follows: Flags, threads: Threads) -> Indices:
         direct = np.where(opposed, evidence.scores_given(around, ~opposed), np.inf)
         return (np.minimum(alone, direct) > chance(m)) * alone**2 * np.where(opposed, _NEGATIVE, 1)
 
-    merit = np.vstack(over_neighbourhoods(merits, rows, known, partners, np.zeros(2 * m), threads))
+    merit = np.vstack(over_neighbourhoods(merits, rows, known, partners, None, threads))
     ends = np.nonzero(merit)[0].astype(np.int32), partners[merit > 0] % m
     forest = minimum_spanning_tree(sparse.csr_array((-merit[merit > 0], ends), (m, m))).tocoo()
     opposed = np.einsum("it,it->i", rows[forest.row], rows[forest.col]) < 0
@@ -46,7 +46,7 @@ def orientation(signals: Floats, follows: Flags, threads: Threads) -> Indices:
 def _signs(m: int, head: Indices, tail: Indices, opposed: Indices) -> Indices:
     """Each tree and its mirror image are two components. The one that turns fewer nodes is kept."""
     ends = np.r_[head, head + m], np.r_[tail + m * opposed, tail + m * ~opposed]
-    doubled = sparse.csr_array((np.ones(len(ends[0])), np.int32(ends)), (2 * m, 2 * m))
+    doubled = sparse.csr_array((np.ones(len(ends[0])), np.array(ends, np.int32)), (2 * m, 2 * m))
     count, component = connected_components(doubled, directed=False)
     merit = np.bincount(component[:m], minlength=count) - np.arange(count) / count
     return np.where(merit[component[:m]] > merit[component[m:]], 1, -1).astype(np.int8)

@@ -8,7 +8,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memchr, memcpy, memset
 
 from mugl._pairs.distances cimport Rows
 from mugl._simd.dispatch cimport TABLE, prefetch, simd
@@ -72,10 +72,12 @@ cdef class Regression:
         """Its lower triangle, of offsets times `scale`. Without flags, all signals count."""
         cdef Py_ssize_t first = 0, size, width, k, t, item = rows.raw.shape[1] // rows.n
         cdef float* offsets
+        cdef bint partly
         memset(self.gram, 0, (n + 3) // 4 * 4 * TABLE * sizeof(double))
         while first < rows.n:
             size = min(rows.n - first, <Py_ssize_t>CHUNK)
             width = (size + 15) // 16 * 16
+            partly = counted != NULL and memchr(counted + first, 0, size) != NULL
             for k in range(n):
                 offsets = &self.offsets[k * width]
                 memset(offsets + width - 16, 0, 16 * sizeof(float))
@@ -83,7 +85,7 @@ cdef class Regression:
                     rows.kind, size, &rows.raw[neighbours[k], first * item], own + first, scale,
                     offsets,
                 )
-                for t in range(size if counted else 0):
+                for t in range(size if partly else 0):
                     offsets[t] *= counted[first + t]
             simd.add_gram(n, width, self.offsets, self.gram)
             first += size

@@ -47,7 +47,7 @@ def test_advice():
     with pytest.raises(TypeError, match=r"'note' .* not numeric"):
         mugl.learn_graph(pa.Table.from_pandas(FRAME.assign(note="x")))
     epochs = VALUES.reshape(3, 10, 6).transpose(0, 2, 1)
-    with pytest.raises(ValueError, match=r'channels x times, pass numpy.hstack\(X\), nodes="rows"'):
+    with pytest.raises(ValueError, match=r'sensor_graph\(X\), with nodes="rows" if each is chan'):
         mugl.learn_graph(epochs)
     oracle.assert_same_graph(
         mugl.learn_graph(np.hstack(epochs), nodes="rows"), mugl.learn_graph(VALUES)
