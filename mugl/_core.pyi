@@ -3,7 +3,6 @@ from collections.abc import Callable
 from mugl._support.records import Floats, Indices, Model, Prices
 
 COST_ALLOWANCE: float
-TRUSTED_ERROR: float
 INFINITE_SLOPE: float
 
 def laplacian_map(w: Floats, out: Floats) -> None: ...

@@ -14,7 +14,7 @@ from mugl._support.interrupts cimport poll
 
 from mugl._support.records import Prices
 
-COST_ALLOWANCE, TRUSTED_ERROR, INFINITE_SLOPE = ALLOWANCE, TRUSTED, INFINITE_T
+COST_ALLOWANCE, INFINITE_SLOPE = ALLOWANCE, INFINITE_T
 
 
 cdef enum:

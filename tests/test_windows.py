@@ -4,39 +4,13 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.spatial.distance import pdist
 
 import mugl
-from mugl._input.metric import prepare_for
-from mugl._pairs.sliding import SlidingSums
-from mugl._support.threads import Threads
 
 
 def recording(n=100, m=15, seed=0):
     rng = np.random.default_rng(seed)
     return rng.normal(size=(n, 4)) @ rng.normal(size=(4, m)) + rng.normal(size=(n, m)) + 3
-
-
-@given(
-    st.integers(0, 2**32),
-    st.sampled_from(["euclidean", "cosine", "correlation"]),
-    st.booleans(),
-    st.booleans(),
-)
-def test_updated_costs_keep_their_digits(seed, metric, center, standardize):
-    X, rng = recording(seed=seed).T.copy(), np.random.default_rng(seed)
-    X[3, rng.integers(100)] *= 10 ** rng.uniform(0, 12)
-    X[4, 50:] += 10 ** rng.uniform(0, 8)
-    X[5, 30:] = X[6, 30:]
-    sums = SlidingSums(X, Threads(1))
-    for start in range(0, 70, 3):
-        signals = prepare_for(
-            metric, X[:, start : start + 30], "rows", center, standardize, "raise"
-        )
-        z = sums.costs(signals, range(start, start + 30)).condensed()
-        np.testing.assert_allclose(z, pdist(signals.values, "sqeuclidean") / 30, rtol=1e-9)
 
 
 @pytest.mark.parametrize("step", [None, 5])

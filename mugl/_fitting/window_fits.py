@@ -10,13 +10,12 @@ from mugl._fitting.carry_over import CarryOver
 from mugl._fitting.fit import Fit
 from mugl._fitting.hubs import flat_hubs
 from mugl._fitting.options import Options
-from mugl._fitting.problem import MOST_STORED_NODES, Problem
+from mugl._fitting.problem import Problem
 from mugl._input.arrays import Labelled, Labels
 from mugl._input.mask import allowed_pairs
 from mugl._input.metric import prepare_for
 from mugl._input.signals import Recipe, Signals, drops_most, judge_record, plain_labels, some_nodes
 from mugl._input.usable import Flags, Rules, usable_part
-from mugl._pairs.sliding import SlidingSums
 from mugl._result.graph import LearnedGraph
 from mugl._result.idle import with_idle_nodes, without_nodes
 from mugl._support import checks
@@ -51,7 +50,6 @@ class WindowFits:
         scaled = reading.standardize or reading.metric != "euclidean"
         self._rules = Rules(centred, scaled, reading.missing == "drop", allowed)
         self._carry = CarryOver(options, self._names, self._mask)
-        self._sums = SlidingSums(self._values, threads)
         self._record_means: Floats | None = None
         self._losses = _Losses(self._names)
 
@@ -63,9 +61,7 @@ class WindowFits:
             times = span if self._times is None else self._times[span.start : span.stop]
             self._prepared(Labelled(values, self._names, times))
         nodes, signals = usable_part(values, self._rules)
-        if not nodes.all():
-            self._sums.forget()
-        if (graph := self._fit(values, nodes, signals, span) if nodes.any() else None) is None:
+        if (graph := self._fit(values, nodes, signals) if nodes.any() else None) is None:
             nodes[:], recipe = False, Recipe(self._reading.nodes, self._reading.missing)
             graph = without_nodes(recipe, self._options.solver, bool(self._options.min_neighbors))
         if not nodes.all():
@@ -86,9 +82,7 @@ class WindowFits:
         signals = prepare_for(metric, window, "rows", center, standardize, missing)
         return signals._replace(recipe=signals.recipe._replace(nodes=nodes))
 
-    def _fit(
-        self, values: NDArray[Any], nodes: Flags, signals: Flags, span: range
-    ) -> LearnedGraph | None:
+    def _fit(self, values: NDArray[Any], nodes: Flags, signals: Flags) -> LearnedGraph | None:
         """None if the nodes are all the same, as when a whole network reads 0."""
         names, mask, whole = self._names, self._mask, bool(nodes.all())
         if not whole:
@@ -97,14 +91,9 @@ class WindowFits:
             mask = None if mask is None else mask[kept][:, kept]
         values = values if signals.all() else values[:, signals]
         prepared = self._prepared(Labelled(values, None if isinstance(names, range) else names))
-        if whole and not prepared.has_gaps and mask is None and len(names) <= MOST_STORED_NODES:
-            costs = self._sums.costs(prepared, span)
-            problem = Problem(costs, prepared.names, prepared.recipe, search=self._options.search)
-        else:
-            problem = Problem.from_signals(
-                prepared, self._threads, mask=mask, search=self._options.search
-            )
-            self._sums.forget()
+        problem = Problem.from_signals(
+            prepared, self._threads, mask=mask, search=self._options.search
+        )
         self._losses.record_hubs(nodes, flat_hubs(prepared, problem.costs))
         options = self._carry.options_for(nodes, values, prepared.has_gaps)
         if prepared.has_gaps or not whole:
