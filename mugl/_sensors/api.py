@@ -51,8 +51,8 @@ def sensor_graph(
         Scale each node to unit variance. Pass False if the nodes share a unit and their
         differences are what matters, as with the voltage angles of a grid. They are always centred.
     outliers : bool
-        Set aside the values that a node's neighbours contradict, and the stretches in which it is
-        stuck. The result's `outliers` has them.
+        Set aside the values that a node's neighbours contradict, codes such as -9999, and the
+        stretches in which it is stuck. The result's `outliers` has them.
     prior : LearnedGraph, data frame, or dense or sparse m x m matrix, optional
         A graph to pull the weights towards, such as the group's for one subject. It is matched by
         label, and counts as much as 100 signals.
@@ -74,14 +74,14 @@ def sensor_graph(
     standardize, robust = checks.flag(standardize, "standardize"), checks.flag(outliers, "outliers")
     with Threads(n_threads, progress) as threads:
         recordings = read_recordings(X, nodes)
-        names, m = recordings.names, len(recordings.names)
+        names, m, follows = recordings.names, len(recordings.names), recordings.follows
         scaled = scale_recordings(recordings, standardize, robust)
         usable = scaled.nodes
-        signs = orientation(scaled.clipped, recordings.follows, threads)
+        signs = orientation(scaled.clipped, follows, threads)
         for values in scaled.given, scaled.clipped:
             values[signs < 0] *= -1
         pull = None if prior is None else _prior_among(prior, names, usable)
-        record = fit.Record(scaled.given, scaled.clipped, recordings.follows, pull, threads)
+        record = fit.Record(scaled.given, scaled.clipped, scaled.resting, follows, pull, threads)
         cleaned = fit.fit_field(record, robust)
         head, tail, weights, z = fit_links(cleaned, record)
         outlook = fit.fit_outlook(cleaned, record)
@@ -90,7 +90,7 @@ def sensor_graph(
     all_signs, scales, means = np.ones(m, np.int8), np.ones(m), scaled.means
     all_signs[usable], scales[usable] = signs, signs * scaled.scales
     all_signs.flags.writeable = False
-    set_aside = np.zeros((m, len(record.follows)), bool)
+    set_aside = np.zeros((m, len(follows)), bool)
     set_aside[usable] = scaled.present & ~cleaned.known
     pairs = Batches(m, usable[head], usable[tail])
     numbers, columns, starts = symmetric_rows(pairs, np.arange(1, len(z) + 1, dtype=float))
@@ -98,6 +98,7 @@ def sensor_graph(
     rows = weights[edge] / unit**2, columns, starts
     _warn_of_lonely(names, np.flatnonzero(np.diff(rows[2]) == 0))
     idle = np.setdiff1d(np.arange(m), usable)
+    divisors = scales if standardize else np.sign(scales)
     return SensorGraph(
         node_names=names,
         rho1=0.0,
@@ -113,13 +114,7 @@ def sensor_graph(
         refined=True,
         signs=all_signs,
         _rows=rows,
-        _recipe=Recipe(
-            nodes,
-            "pairwise",
-            np.nan_to_num(means),
-            scales if standardize else np.sign(scales),
-            idle,
-        ),
+        _recipe=Recipe(nodes, "pairwise", np.nan_to_num(means), divisors, idle),
         _means=means,
         _z=z[edge],
         _outliers=recordings.as_given(set_aside),
@@ -128,6 +123,7 @@ def sensor_graph(
         _nodes=usable,
         _scales=scales[usable],
         _spreads=scaled.spreads,
+        _shifts=scaled.shifts,
         _standardized=standardize,
         _robust=robust,
         _of_group=is_list(X),

@@ -54,14 +54,9 @@ def _scores(table: Floats, chosen: Flags, counts: Floats) -> Floats:
 
 
 def _table(around: Neighbourhoods) -> Floats:
-    table, k, own = (
-        around.covariances(),
-        np.arange(around.candidates.shape[1]),
-        around.grams[:, -1:, -1],
-    )
-    table[:, k, k] += (_RIDGE / around.counts * around.distances.min(axis=1))[
-        :, None
-    ] + _ROUNDING * own
+    table, k = around.covariances(), np.arange(around.candidates.shape[1])
+    ridges = _RIDGE / around.counts * around.distances.min(axis=1)
+    table[:, k, k] += ridges[:, None] + _ROUNDING * around.grams[:, -1:, -1]
     return table
 
 

@@ -26,6 +26,7 @@ _USUAL, _NEARLY_ALL = 0.6745, 1.645  # the normal's |x| at the quantiles 0.5 and
 _WIDEST_TAIL = 3  # times what the median residual implies. A wider one is a tenth that is faulty
 _LEAST_LOOP = 1e-7  # of a degree, which keeps Q positive definite
 _POOLED = 30  # signals' worth of pull, of a node's inertia towards the common one
+_LOUDEST = 100  # times the median node's say in the pooled sums. A copy of another would have all
 _LEAST_SPATIAL = 0.002  # share of the energy that is not in the steps; less would stall the solver
 
 
@@ -39,6 +40,8 @@ class Field:
     inertia: Floats
     deviations: Floats
     """The root mean square of each node's residuals."""
+    least_errors: Floats
+    """Likewise, given the signals before and after too. No filled value is better than that."""
     limits: Floats
     """A larger residual marks an outlier."""
 
@@ -47,7 +50,7 @@ class Field:
         """Without time, and without outliers."""
         degrees = (1 + _LEAST_LOOP) * weights.sum(axis=1) + loops
         zeros = np.zeros(len(loops))
-        return cls(weights, degrees, 0.0, zeros, degrees**-0.5, zeros + np.inf)
+        return cls(weights, degrees, 0.0, zeros, degrees**-0.5, zeros, zeros + np.inf)
 
     @property
     def has_time(self) -> bool:
@@ -84,11 +87,12 @@ class Field:
         flags[:, signals] &= np.abs(residuals) > self.limits[:, None]
         return flags
 
-    def with_limits(self, residuals: Floats) -> "Field":
+    def with_limits(self, residuals: Floats, exempt: Flags) -> "Field":
         """From residuals that include the outliers'. Skewed nodes are judged by their wide side."""
         usual, nearly_all = np.nan_to_num(quantiles(np.abs(residuals), [0.5, 0.9]), nan=np.inf)
         robust = np.minimum(nearly_all / _NEARLY_ALL, _WIDEST_TAIL * usual / _USUAL)
-        return replace(self, limits=_OUTLYING * np.maximum(robust, self.deviations / _WIDEST_TAIL))
+        limits = _OUTLYING * np.maximum(robust, self.deviations / _WIDEST_TAIL)
+        return replace(self, limits=np.where(exempt, np.inf, limits))
 
     def with_time(
         self, signals: Floats, residuals: Floats, known: Flags, follows: Flags
@@ -103,19 +107,34 @@ class Field:
         scale = used / deviations[:, None].astype(signals.dtype)
         target, lasting = residuals[:, 1:-1] * scale, _around(residuals) * scale
         own = (_around(signals) - signals[:, 1:-1]) * scale + target
-        sums = [
-            [np.einsum("it,it->i", a, b) for b in (lasting, own, target)] for a in (lasting, own)
-        ]
-        totals = np.sum(sums, axis=2, dtype=float)
-        root = np.linalg.cholesky(totals[:, :2] + 1e-9 * (totals[:, :2].trace() + 1) * np.eye(2))
-        first, common = optimize.nnls(root.T, np.linalg.solve(root, totals[:, 2]))[0]
-        with_lasting, with_own, with_target = np.array(sums[1], float)
-        pull = _POOLED * with_own.sum() / used.sum() + 1e-300
-        second = np.maximum(
-            (with_target - first * with_lasting + pull * common) / (with_own + pull), 0
-        )
+        terms = lasting, own, target
+        sums = np.array([[np.einsum("it,it->i", a, b) for b in terms] for a in terms], float)
+        counts = np.count_nonzero(used, axis=1)
+        first, second = _time_shares(sums, counts)
+        errors = np.array(np.broadcast_arrays(first, second, -1))
+        squares = np.einsum("ai,abi,bi->i", errors, sums, errors) / np.maximum(counts, 1)
         spatial = 2 * np.maximum(1 - first - second, _LEAST_SPATIAL)
-        return replace(field, memory=float(first / np.median(spatial)), inertia=second / spatial)
+        return replace(
+            field,
+            memory=float(first / np.median(spatial)),
+            inertia=second / spatial,
+            least_errors=deviations * np.sqrt(np.clip(squares, 0, 1)),
+        )
+
+
+def _time_shares(sums: Floats, counts: Floats) -> tuple[float, Floats]:
+    """Two coefficients that are not negative: one for all nodes, and one for each.
+
+    `sums` is 3 x 3 x m: the products of two regressors and the target, over `counts` signals.
+    """
+    with_first, with_second, with_target = sums[1]
+    loudest = _LOUDEST * np.median(with_second[counts > 0]) + 1e-300
+    totals = np.einsum("abi,i->ab", sums[:2], loudest / np.maximum(with_second, loudest))
+    root = np.linalg.cholesky(totals[:, :2] + 1e-9 * np.diag(totals.diagonal() + 1))
+    first, common = optimize.nnls(root.T, np.linalg.solve(root, totals[:, 2]))[0]
+    pull = _POOLED * totals[1, 1] / counts.sum() + 1e-300
+    second = (with_target - first * with_first + pull * common) / (with_second + pull)
+    return first, np.maximum(second, 0)
 
 
 def _around(rows: Floats) -> Floats:

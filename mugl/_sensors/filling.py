@@ -77,12 +77,10 @@ class Gaps:
             values, rows, nodes, times = self._terms(precision, slice(start, start + step))
             size, columns = min(step, count - start), self._number[nodes, times]
             inside = columns >= 0
-            pulls.append(
-                -np.bincount(rows, np.where(inside, 0, values * signals[nodes, times]), size)
-            )
-            parts.append(
-                sparse.csr_array((values[inside], (rows[inside], columns[inside])), (size, count))
-            )
+            from_known = np.where(inside, 0, values * signals[nodes, times])
+            pulls.append(-np.bincount(rows, from_known, size))
+            places = rows[inside], columns[inside]
+            parts.append(sparse.csr_array((values[inside], places), (size, count)))
             n_links += parts[-1].nnz
             memory.require(_BYTES_PER_LINK * n_links, "Filling the gaps", "Pass fewer signals.")
         return sparse.csr_array(sparse.vstack(parts)), np.concatenate(pulls)
@@ -92,20 +90,13 @@ class Gaps:
         nodes, times, lasting = self._nodes[part], self._times[part], self._field.memory
         links, own = precision[nodes].tocoo(), np.arange(len(nodes))
         n_steps = 1.0 * self._steps[-1][part] + self._steps[1][part]
-        terms = [
-            (
-                links.data * (1 + lasting * n_steps[links.row]),
-                links.row,
-                links.col,
-                times[links.row],
-            )
-        ]
+        now = links.data * (1 + lasting * n_steps[links.row])
+        terms = [(now, links.row, links.col, times[links.row])]
         for shift in (-1, 1) if self._field.has_time else ():
             allowed, tie = self._steps[shift][part], self._ties[shift][part]
             other = times + shift * allowed
-            terms.append(
-                (-lasting * links.data * allowed[links.row], links.row, links.col, other[links.row])
-            )
+            across = -lasting * links.data * allowed[links.row]
+            terms.append((across, links.row, links.col, other[links.row]))
             terms += [(tie, own, nodes, times), (-tie, own, nodes, other)]
         values, rows, columns, when = map(np.concatenate, zip(*terms, strict=True))
         return values, rows, columns, when
@@ -150,7 +141,8 @@ class Gaps:
         drift = np.maximum(outlook.drifts - field.deviations, 0)[nodes]
         sizes = field.deviations[nodes] + drift * self._far_in
         sizes *= 1 + _WIDER * np.maximum(self._far_in, self._alone)
-        result[nodes, self._times] = sizes * np.sqrt(variances * self._unrest(filled))
+        sizes = np.maximum(sizes * np.sqrt(variances), field.least_errors[nodes])
+        result[nodes, self._times] = sizes * np.sqrt(self._unrest(filled))
         return result
 
     def _unrest(self, filled: Floats) -> Floats:

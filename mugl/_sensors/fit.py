@@ -33,9 +33,11 @@ class Record(NamedTuple):
     """Scaled signals, with one row per node."""
 
     given: Floats
-    """With NaN where a value is missing or stuck."""
+    """With NaN where a value is missing or plainly faulty."""
     clipped: Floats
     """Without the extremes, for the first regressions."""
+    resting: Flags
+    """Nodes that are nearly always the same. All else that they say would look like outliers."""
     follows: Flags
     """Whether each signal follows the one before it in the same recording."""
     prior: sparse.csr_array | None
@@ -70,7 +72,7 @@ def fit_field(record: Record, robust: bool) -> Cleaned:
         predicted = field.predicted(signals)
         field = field.with_time(signals, signals - predicted, known, record.follows)
         if robust:
-            field = field.with_limits(given - predicted)
+            field = field.with_limits(given - predicted, record.resting)
             known = present & ~field.outliers(given, signals, predicted)
         signals = np.where(known, given, predicted if robust and not turn else signals)
         signals = Gaps(field, ~known, record.follows).filled(signals, ROUGH)

@@ -11,6 +11,7 @@ from mugl._input.containers import shaped_like, with_gaps_filled
 from mugl._input.signals import match_nodes, some_nodes
 from mugl._result.graph import LearnedGraph
 from mugl._sensors import evidence, scaling
+from mugl._sensors.faults import plain_faults
 from mugl._sensors.field import LASTING, Field
 from mugl._sensors.filling import Gaps, Outlook
 from mugl._sensors.fit import ROUGH, ROUNDS
@@ -34,7 +35,7 @@ class _Reading(NamedTuple):
     offset: Floats
     scale: Floats
     scores: Floats
-    stuck: Flags
+    faulty: Flags
 
 
 @pickled_by_name
@@ -62,6 +63,7 @@ class SensorGraph(LearnedGraph):
     """Those of the field, which are all but the recipe's idle ones."""
     _scales: Floats
     _spreads: Floats
+    _shifts: Floats
     _standardized: bool
     _robust: bool
     _of_group: bool
@@ -124,7 +126,8 @@ class SensorGraph(LearnedGraph):
     def residuals(self, X: Any) -> Any:
         """Each value less what its neighbours predict, in that residual's standard deviations.
 
-        A faulty sensor has a large mean square, and does not raise its neighbours' by much.
+        A faulty sensor has a large mean square while it is faulty, and does not raise its
+        neighbours' by much. Over the whole record of the fit, only outliers lift it above 1.
 
         Parameters
         ----------
@@ -162,7 +165,7 @@ class SensorGraph(LearnedGraph):
         Returns
         -------
         Like X, with its labels, or a pair of those. A node of which neither the fit nor X has any
-        value stays NaN, with a warning.
+        value stays NaN, with a warning. Several recordings give a list.
         """
         return_std = checks.flag(return_std, "return_std")
         if is_list(X):
@@ -178,9 +181,10 @@ class SensorGraph(LearnedGraph):
         result = with_gaps_filled(X, in_given_order, reading.table.rows, self._recipe.nodes)
         if not return_std:
             return result
-        deviations[self._nodes] = gaps.deviations(clean, self._outlook) * np.abs(
-            reading.scale[:, None]
-        )
+        errors = gaps.deviations(clean, self._outlook)
+        unseen = np.isnan(reading.scores).all(axis=1)  # so its mean in this recording is unknown
+        errors[unseen] = np.hypot(errors[unseen], self._shifts[unseen, None])
+        deviations[self._nodes] = errors * np.abs(reading.scale[:, None])
         return result, self._shaped(X, reading, np.where(np.isnan(reading.values), deviations, 0))
 
     def _read(self, X: Any) -> _Reading:
@@ -192,18 +196,24 @@ class SensorGraph(LearnedGraph):
         values, nodes = finite_rows(table.values[order], self.node_names, "X"), self._nodes
         assert self._means is not None
         offset, scale, own = self._means[nodes], self._scales, values[nodes]
-        stuck = scaling.stuck_values(own) if self._robust else np.zeros(own.shape, bool)
-        if self._of_group:  # whose recordings were each scaled on their own
-            found = scaling.moments(np.where(stuck, np.nan, own), self._robust)
-            offset = np.where(varies := found.spreads > 0, found.means, offset)
-            if self._standardized:
-                scale = np.where(varies, np.copysign(found.spreads, scale), scale)
+        faulty = plain_faults(own) if self._robust else np.zeros(own.shape, bool)
+        if self._of_group:
+            offset, scale = self._own_moments(np.where(faulty, np.nan, own), offset, scale)
         scores = scaling.scores_of(own, offset[:, None], scale[:, None], self._spreads)
-        return _Reading(table, values, order, offset, scale, scores, stuck)
+        return _Reading(table, values, order, offset, scale, scores, faulty)
+
+    def _own_moments(self, values: Floats, offset: Floats, scale: Floats) -> tuple[Floats, Floats]:
+        """A group's recordings are each scaled on their own, unless they are too short for that."""
+        found = scaling.moments(values, self._robust)
+        if (varies := found.spreads > 0).any():
+            offset = np.where(np.isnan(found.means), offset, found.means)
+        if self._standardized:
+            scale = np.where(varies, np.copysign(found.spreads, scale), scale)
+        return offset, scale
 
     def _cleaned(self, reading: _Reading, accuracy: float, lasting: float) -> tuple[Floats, Gaps]:
         """The scores, with the field's values in the place of missing ones and outliers."""
-        given, field = np.where(reading.stuck, np.nan, reading.scores), self._field
+        given, field = np.where(reading.faulty, np.nan, reading.scores), self._field
         hidden, follows = np.isnan(given), np.arange(given.shape[1]) > 0
         most = _FIRST_CLIP * self._spreads[:, None]
         clean = np.clip(given, -most, most) if self._robust else given

@@ -42,7 +42,7 @@ def is_list(X: Any) -> bool:
     if isinstance(X, (list, tuple)):
         first: Any = X[0] if len(X) else 0
         return len(first.shape if hasattr(first, "shape") else np.shape(first)) == 2
-    return isinstance(X, np.ndarray) and X.ndim == 3
+    return getattr(X, "ndim", None) == 3
 
 
 def read_recordings(X: Any, nodes: str) -> Recordings:
@@ -51,8 +51,7 @@ def read_recordings(X: Any, nodes: str) -> Recordings:
     tables = {name: by_node(as_labelled(part, name), nodes, name) for name, part in given.items()}
     if not tables:
         raise ValueError("X is empty: it holds no recording.")
-    first = next(iter(tables.values()))
-    names: Labels = range(len(first.values)) if first.rows is None else plain_labels(first.rows)
+    names = _names(list(tables.values()))
     warn_of_repeats(names)
     size = sum(table.values.size for table in tables.values())
     memory.require(_BYTES_PER_VALUE * size, "A graph of these sensors", "Use fewer signals.")
@@ -64,6 +63,13 @@ def read_recordings(X: Any, nodes: str) -> Recordings:
     if not np.isnan(values[0]).any():
         warn_if_not_signals(values[0])
     return Recordings(values, names, nodes, orders)
+
+
+def _names(tables: list[Labelled]) -> Labels:
+    """Those of the first recording with labels, to which all others with labels are matched."""
+    m = len(tables[0].values)
+    labels = (table.rows for table in tables if table.rows is not None and len(table.rows) == m)
+    return next(map(plain_labels, labels), range(m))
 
 
 def _order(table: Labelled, names: Labels, nodes: str, name: str) -> Any:

@@ -23,6 +23,7 @@ _FALL = 4  # the expected weights fall as this power of the squared distance
 _GROUND_PULL = 1e-3  # of a neighbour's: next to none, but the problem stays strictly convex
 _LEAST_VARIANCE = 1e-10  # of the node's own. Below it, float32 cannot tell a copy from a neighbour
 _LEAST_RESIDUAL = 1e-6  # likewise. It keeps the weight between two copies within the solver's reach
+_LEAST_SHARED = 3  # signals. With fewer, a node would be fitted to values that were filled from it
 _TASK_VALUES, _TASK_NODES = 2**19, 512
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1, dtype=np.uint8)
 
@@ -76,11 +77,12 @@ def over_neighbourhoods(
 
     def task(start: int, stop: int) -> T:
         part, k = slice(start, stop), np.arange(candidates.shape[1])
-        grams = Regression().grams(rows, np.arange(start, stop, dtype="i4"), members[part], flags)
         counts = np.maximum(np.count_nonzero(known[part], axis=1), 1.0)
         shared = np.repeat(counts[:, None], len(k), axis=1)
         if gappy:
             shared[:] = _BITS[bits[part, None] & bits[candidates[part]]].sum(axis=2)
+        members[part, :-1][shared < _LEAST_SHARED] = len(signals)  # the ground stands in
+        grams = Regression().grams(rows, np.arange(start, stop, dtype="i4"), members[part], flags)
         if variances is not None:
             grams[:, k, k] += variances[candidates[part]] * (counts[:, None] - shared)
         grams /= counts[:, None, None]
@@ -102,11 +104,13 @@ def regress(around: Neighbourhoods, prior: Floats | None) -> Fitted:
     ridges = np.outer(pull / around.counts, np.r_[np.ones(distances.shape[1]), _GROUND_PULL])
     expected = np.column_stack([expected, np.zeros(len(usual))])
     shares = Regression().weights(around.grams / usual[:, None, None], ridges, expected)
+    unseen = around.shared < _LEAST_SHARED
+    shares[:, -1] += np.sum(shares[:, :-1], axis=1, where=unseen)
+    shares[:, :-1][unseen] = 0
     variances = np.einsum("ij,ij->i", shares, np.einsum("ijk,ik->ij", around.grams, shares))
     freedom = np.maximum(1 - np.count_nonzero(shares, axis=1) / around.counts, 0.5)
-    return Fitted(
-        shares, np.maximum(variances / freedom, _LEAST_RESIDUAL * around.grams[:, -1, -1] + 1e-300)
-    )
+    least = _LEAST_RESIDUAL * around.grams[:, -1, -1] + 1e-300
+    return Fitted(shares, np.maximum(variances / freedom, least))
 
 
 def signed_shares(around: Neighbourhoods, shares: Floats, variances: Floats) -> Floats:
@@ -121,9 +125,8 @@ def signed_shares(around: Neighbourhoods, shares: Floats, variances: Floats) -> 
 def at_candidates(matrix: sparse.csr_array, candidates: Indices) -> Floats:
     """The reverse of `by_pair`."""
     nodes = np.repeat(np.arange(len(candidates)), candidates.shape[1])
-    return np.asarray(sparse.csr_matrix(matrix)[nodes, candidates.ravel()]).reshape(
-        candidates.shape
-    )
+    values = sparse.csr_matrix(matrix)[nodes, candidates.ravel()]
+    return np.asarray(values).reshape(candidates.shape)
 
 
 def by_pair(values: Floats, candidates: Indices) -> sparse.csr_array:

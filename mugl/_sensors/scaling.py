@@ -1,10 +1,11 @@
-"""What each node's values say on their own: whether it is stuck, and its mean and spread."""
+"""Each node's mean and spread, and its values in those units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mugl._input.outages import whole_record_moments
+from mugl._sensors.faults import plain_faults
 from mugl._sensors.recordings import Recordings
 from mugl._support.message import Message
 from mugl._support.records import Flags, Floats, Indices
@@ -16,8 +17,6 @@ LARGEST_SCORE = 1e6
 _WIDEST_RATIO, _LARGEST_UNIT = 1e9, 1e140  # of spreads that share a unit, for float32 and float64
 _CLIPPED = 0.02  # of the values at each end, which is more than the spikes of a usable record
 _GROSS = 5  # interquartile ranges from the median. This holds off codes in up to a quarter of them
-# A node is stuck if it repeats a value so often, and so many times as long as nearly all its runs.
-_STUCK_RUN, _STUCK_RATIO, _USUAL_RUNS = 10, 5, 0.95
 
 
 class Moments(NamedTuple):
@@ -28,6 +27,8 @@ class Moments(NamedTuple):
     low: Floats
     high: Floats
     """Values beyond these two may be spikes. All four are in the data's units."""
+    resting: Flags
+    """Whether the middle half of its values are all the same, as a rain gauge's are."""
 
 
 class Scaled(NamedTuple):
@@ -35,7 +36,7 @@ class Scaled(NamedTuple):
 
     nodes: Indices
     given: Floats
-    """In float32, which halves the time. NaN stands where a value is missing or stuck."""
+    """In float32, which halves the time. NaN stands where a value is missing or plainly faulty."""
     clipped: Floats
     present: Flags
     """Whether X has a value there."""
@@ -44,11 +45,14 @@ class Scaled(NamedTuple):
     """What a node was divided by; of several recordings, on the mean."""
     spreads: Floats
     """Those that are left after that."""
+    shifts: Floats
+    """The standard deviation of a node's mean from one recording to the next, in its scale."""
+    resting: Flags
 
 
 def scale_recordings(recordings: Recordings, standardize: bool, robust: bool) -> Scaled:
     """Each is centred on its own, and if `standardize` scaled too. Else all share one scale."""
-    parts = [np.where(stuck_values(x), np.nan, x) if robust else x for x in recordings.values]
+    parts = [np.where(plain_faults(x), np.nan, x) if robust else x for x in recordings.values]
     found = [moments(values, robust) for values in parts]
     spreads = _pooled([np.where(each.spreads > 0, each.spreads, np.nan) for each in found])
     nodes = np.flatnonzero(spreads > 0).astype(np.int32)
@@ -57,15 +61,25 @@ def scale_recordings(recordings: Recordings, standardize: bool, robust: bool) ->
     scales = spreads if standardize else np.full(len(nodes), _common_unit(spreads))
     given, clipped = [], []
     for values, each in zip(parts, found, strict=True):
-        means, own, low, high = (column[nodes, None] for column in each)
+        means, own, low, high = (column[nodes, None] for column in each[:4])
         scale = np.where(own > 0, own if standardize else scales[:, None], np.nan)
         given.append(scores_of(values[nodes], means, scale, spreads / scales).astype(np.float32))
         low, high = (((end - means) / scale).astype(np.float32) for end in (low, high))
         clipped.append(np.clip(given[-1], low, high))
     present = ~np.isnan(np.hstack(recordings.values)[nodes])
     means = _pooled([each.means for each in found])
+    levels = np.column_stack([each.means[nodes] for each in found])
+    levels = scores_of(levels, means[nodes, None], scales[:, None], spreads / scales)
     return Scaled(
-        nodes, np.hstack(given), np.hstack(clipped), present, means, scales, spreads / scales
+        nodes=nodes,
+        given=np.hstack(given),
+        clipped=np.hstack(clipped),
+        present=present,
+        means=means,
+        scales=scales,
+        spreads=spreads / scales,
+        shifts=np.sqrt(_pooled(list(np.square(levels).T))),
+        resting=np.any([each.resting & (each.spreads > 0) for each in found], axis=0)[nodes],
     )
 
 
@@ -119,20 +133,6 @@ def quantiles(values: Floats, shares: list[float]) -> Floats:
     return np.take_along_axis(np.sort(values, axis=1), places, axis=1).T
 
 
-def stuck_values(values: Floats) -> Flags:
-    """Long runs of one value, unless most nodes rest then too, as solar panels do at night."""
-    repeats = np.zeros(values.shape, dtype=bool)
-    repeats[:, 1:] = values[:, 1:] == values[:, :-1]
-    stuck = np.zeros(values.shape, dtype=bool)
-    for node in np.flatnonzero(np.count_nonzero(repeats, axis=1) >= _STUCK_RUN - 1):
-        run = np.cumsum(~repeats[node]) - 1
-        lengths = np.bincount(run)
-        usual = np.quantile(lengths[~np.isnan(values[node, ~repeats[node]])], _USUAL_RUNS)
-        stuck[node] = lengths[run] >= max(_STUCK_RUN, _STUCK_RATIO * usual)
-    resting = 2 * np.count_nonzero(repeats, axis=0) > np.count_nonzero(~np.isnan(values), axis=0)
-    return stuck & ~(resting | np.r_[resting[1:], False])
-
-
 def moments(values: Floats, robust: bool) -> Moments:
     """Of the whole record, also for a node with an outage; if `robust`, of clipped values."""
     least, low, first, median, third, high, most = quantiles(
@@ -156,4 +156,4 @@ def moments(values: Floats, robust: bool) -> Moments:
     if not known[varies].all():
         found = whole_record_moments(scores[nodes := np.flatnonzero(varies)])
         means[nodes[found.nodes]], spreads[nodes[found.nodes]] = found.means, found.spreads
-    return Moments(middle + width * means, width * spreads * varies, low, high)
+    return Moments(middle + width * means, width * spreads * varies, low, high, third == first)
