@@ -46,6 +46,7 @@ POINT = np.arange(0.5, 66)  # one weight for each pair
 LAPLACIAN, LABELS = reference.laplacian_map(POINT), np.arange(12.0) % 3
 GRAPH = mugl.learn_graph(X, nodes="rows", standardize=True, missing="pairwise")
 BASELINE = baselines.log_model(X, nodes="rows", degree=4)
+SENSORS = mugl.sensor_graph(X, nodes="rows")
 PROBLEM = reference.Problem(X, 1.0, 100.0, 10.0)
 
 PREPARATIONS = [{}, {"center": True}, {"standardize": True}]
@@ -159,6 +160,16 @@ CALLS = {
             {"X": table(DISTANCES)} | GIVEN,
         ],
     ),
+    "mugl.sensor_graph": (
+        by_rows(mugl.sensor_graph),
+        [
+            {"X": table(X)},
+            {"X": table(GAPPY), "standardize": False, "outliers": False},
+            {"X": [X, GAPPY], "prior": HELPERS["prior"]},
+            {"X": X, "prior": SENSORS},
+        ],
+    ),
+    "mugl.SensorGraph.residuals": (SENSORS.residuals, [{"X": table(NEW)}, {"X": dense(X[:, 0])}]),
     "mugl.confidence_radii": (
         by_rows(mugl.confidence_radii, n_resamples=5),
         signals(missing="drop"),
@@ -245,6 +256,7 @@ CALLS = {
     ),
 }
 CALLS |= graph_methods("mugl.LearnedGraph", GRAPH)
+CALLS |= graph_methods("mugl.SensorGraph", SENSORS)
 CALLS |= graph_methods("mugl.baselines.BaselineGraph", BASELINE)
 for name in ("fit", "fit_transform", "transform"):
     CALLS[f"mugl.estimators.MUGLTransformer.{name}"] = transformer(name)

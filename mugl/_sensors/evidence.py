@@ -11,25 +11,29 @@ from mugl._sensors.regressions import Neighbourhoods
 from mugl._support.keys import pair_ends, pair_keys
 from mugl._support.records import Flags, Floats, Indices
 
-_CLEAR, _STILL_CLEAR = 3.0, 2.9  # z-scores. Links that pass by chance would flatter the next ones
+# Links that pass as clear by chance would flatter the next ones. So the z-score that it takes rises
+# with the nodes, to where a node has this many such links on the mean.
+_CLEAR, _BY_CHANCE = 3.0, 0.5
+_SLACK = 0.1  # below which a clear link must fall to be dropped again, so that none goes to and fro
 _RIDGE = 5  # over the signals, of the squared distance to the nearest candidate
 _ROUNDING = 1e-7  # of the node's variance, as its products are summed in float32
 _MOST_STEPS = 64  # a guard: each adds or drops one link
 _SURE = 30.0  # from this z-score on, a p-value is lost in rounding, and needs no allowance
 
 
-def partial_scores(around: Neighbourhoods) -> Floats:
+def partial_scores(around: Neighbourhoods, m: int) -> Floats:
     """Stepwise regression: add the candidate with the best score, or drop the worst, until none is.
 
-    Then each candidate is scored given the chosen others.
+    Then each candidate is scored given the chosen others. There are `m` nodes in all.
     """
+    clear = max(_CLEAR, -special.ndtri(_BY_CHANCE / m))
     table, nodes = _table(around), np.arange(len(around.grams))
     chosen, scores = np.zeros(around.candidates.shape, bool), np.zeros(around.candidates.shape)
     for _ in range(_MOST_STEPS):
         scores[nodes] = z = _scores(table, inside := chosen[nodes], around.shared[nodes])
         ins, outs = np.where(inside, z, np.inf), np.where(inside, -np.inf, z)
-        drops = ins.min(axis=1) < _STILL_CLEAR
-        if not (going := drops | (outs.max(axis=1) > _CLEAR)).any():
+        drops = ins.min(axis=1) < clear - _SLACK
+        if not (going := drops | (outs.max(axis=1) > clear)).any():
             break
         moved = np.where(drops, ins.argmin(axis=1), outs.argmax(axis=1))[going]
         nodes, table = nodes[going], _swept(table[going], moved)

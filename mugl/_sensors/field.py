@@ -130,6 +130,9 @@ def _time_shares(sums: Floats, counts: Floats) -> tuple[float, Floats]:
     with_first, with_second, with_target = sums[1]
     loudest = _LOUDEST * np.median(with_second[counts > 0]) + 1e-300
     totals = np.einsum("abi,i->ab", sums[:2], loudest / np.maximum(with_second, loudest))
+    # Without edges the two regressors are one, and rounding could make their matrix indefinite.
+    most = np.sqrt(totals[0, 0] * totals[1, 1])
+    totals[0, 1] = totals[1, 0] = np.clip(totals[0, 1], -most, most)
     root = np.linalg.cholesky(totals[:, :2] + 1e-9 * np.diag(totals.diagonal() + 1))
     first, common = optimize.nnls(root.T, np.linalg.solve(root, totals[:, 2]))[0]
     pull = _POOLED * totals[1, 1] / counts.sum() + 1e-300

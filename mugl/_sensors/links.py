@@ -48,7 +48,8 @@ def fit_links(cleaned: Cleaned, record: Record) -> Links:
 
     def work(around: Neighbourhoods, nodes: slice) -> tuple[Floats, ...]:
         expected = None if prior is None else prior[nodes]
-        scores = evidence.partial_scores(around._replace(shared=around.shared / redundancy))
+        independent = around._replace(shared=around.shared / redundancy)
+        scores = evidence.partial_scores(independent, len(signals))
         bands = serial.spectra(own_parts(nodes)) / np.sqrt(redundancy)
         return *regress(around, expected), scores, _ranks(around, expected), bands
 
