@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mugl._support.records import Flags, Floats
+from mugl._support.records import Flags, Floats, Indices
 
 # A node is stuck if it repeats a value so often, and so many times as long as nearly all its runs.
 _STUCK_RUN, _STUCK_RATIO, _USUAL_RUNS = 10, 5, 0.95
@@ -48,7 +48,7 @@ def stuck_values(values: Floats) -> Flags:
     return stuck & ~(resting | np.r_[resting[1:], False])
 
 
-def _too_long(levels: Floats, lengths: Floats) -> Flags:
+def _too_long(levels: Floats, lengths: Indices) -> Flags:
     """Of one node's runs. A rain gauge's dry spells are judged among themselves."""
     usual = np.full(len(lengths), np.quantile(lengths[~np.isnan(levels)], _USUAL_RUNS))
     dry = levels == np.nanmin(levels)
