@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from mugl._cli import demo, learn
+from mugl._cli import demo, fill, learn
 from mugl._cli.arguments import build_parser
 from mugl._cli.messages import say, with_flags
 
@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            (learn if args.command == "learn" else demo).run(args)
+            {"learn": learn, "fill": fill, "demo": demo}[args.command].run(args)
         if sys.stdout is not None:
             sys.stdout.flush()
     except KeyboardInterrupt:

@@ -25,6 +25,7 @@ MODEL_OPTIONS = {
         *("degree", "rho1", "rho2", "alpha", "gamma", "total_weight", "mask", "metric"),
         "covariance",
     ),
+    "sensors": (*_EVERY_MODEL, "fdr"),
     "neighbors": (
         *("n_neighbors", "metric", "learn_metric", "refine", "search"),
         *("missing", "tol", "max_iter", "n_threads"),
@@ -88,7 +89,7 @@ def _encoding(text: str) -> str:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mugl", description=mugl.__doc__ and mugl.__doc__.splitlines()[0])
     parser.add_argument("--version", action="version", version=f"mugl {mugl.__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{learn,demo}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{learn,fill,demo}")
 
     learn = commands.add_parser(
         "learn",
@@ -110,6 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("-q", "--quiet", action="store_true", help="show only warnings and errors")
     _add_model_flags(learn)
     _add_file_flags(learn)
+    _add_fill(commands)
 
     summary = "learn the graph of US weather stations from their temperatures"
     demo = commands.add_parser("demo", prog="mugl demo", help=summary, description=summary)
@@ -122,6 +124,27 @@ def build_parser() -> argparse.ArgumentParser:
         help="draw it on the stations' positions (default name: weather.png)",
     )
     return parser
+
+
+def _add_fill(commands: Any) -> None:
+    fill = commands.add_parser(
+        "fill",
+        prog="mugl fill",
+        usage="mugl fill FILE [-o OUT] [--replace-outliers] [options]",
+        help="fill the missing values of a table of sensors",
+        description="Fill the missing values of FILE from the other sensors and from the signals "
+        "before and after. A summary goes to standard error.",
+    )
+    fill.set_defaults(model="sensors")
+    add = fill.add_argument
+    add("file", type=Path, metavar="FILE", help="a table, an array, or - for stdin")
+    formats = ".csv, .tsv, .parquet or .npy (default: CSV on standard output)"
+    add("-o", "--output", type=Path, metavar="OUT", help=formats)
+    add("--replace-outliers", action="store_true", help="also replace spikes and stuck values")
+    add("-q", "--quiet", action="store_true", help="show only warnings and errors")
+    add("--nodes", choices=["columns", "rows"], help="which are the sensors (default: columns)")
+    add("--n-threads", type=int, metavar="N", help="most threads to use; -1 for all")
+    _add_file_flags(fill)
 
 
 def _add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -140,7 +163,11 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add("--refine", **switch, help="the best graph, in a few times the time (neighbors model)")
     add("--learn-metric", **switch, help="learn the metric first (neighbors model)")
     add("--center", **switch, help="remove each node's mean")
-    add("--standardize", **switch, help="also scale each node to unit variance")
+    add(
+        "--standardize",
+        action=argparse.BooleanOptionalAction,
+        help="also scale each node to unit variance (default: only for the sensors model)",
+    )
     add(
         "--missing",
         choices=["raise", "drop", "pairwise"],
@@ -152,8 +179,9 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         "--model",
         choices=MODEL_OPTIONS,
         default="mugl",
-        help="default: mugl; likelihood for direct links; neighbors for samples",
+        help="default: mugl; sensors or likelihood for direct links; neighbors for samples",
     )
+    add("--fdr", type=float, metavar="Q", help="keep the edges significant at this rate (sensors)")
     add("--degree", type=float, metavar="K", help="mean number of neighbours to aim for")
     add("--min-neighbors", type=float, metavar="K", help="least effective neighbours of a node")
     add("--n-neighbors", type=float, metavar="K", help="of the neighbors model (default: 12)")

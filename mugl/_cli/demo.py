@@ -14,6 +14,7 @@ from mugl.datasets import load_weather
 
 _EARTH_RADIUS_KM = 6371.0
 _LINKS_SHOWN = 5
+_SPIKE, _SPIKED, _HIDDEN = 50, 0.01, 0.1  # degrees, and two shares of the values
 
 
 def run(args: argparse.Namespace) -> None:
@@ -25,20 +26,20 @@ def run(args: argparse.Namespace) -> None:
     print("The stations' positions are not used to learn the graph, only to judge it.\n")
 
     start = time.perf_counter()
-    graph = mugl.learn_graph(weather.temperatures, missing="pairwise")
+    graph = mugl.sensor_graph(weather.temperatures).significant()
     seconds = time.perf_counter() - start
 
-    edges = sorted(writers.edges(graph.adjacency), key=lambda edge: -edge[2])
+    edges = sorted(writers.edges(graph.z_scores), key=lambda edge: -edge[2])
     pair_km = _great_circle_km(weather.latitude, weather.longitude)
     km = squareform(pair_km)
     print(
-        f"Learned {count(len(edges), 'edge')} out of {len(pair_km):,} possible in {seconds:.3f} s "
-        f"(optimality gap {graph.gap:.0e}; 0 is exact).\n"
+        f"sensor_graph found {count(len(edges), 'significant link')} among {len(pair_km):,} pairs "
+        f"in {seconds:.3f} s.\n"
     )
-    print("Strongest links:")
+    print("Surest links:")
     links = [f"{weather.names[i]} - {weather.names[j]}" for i, j, _ in edges[:_LINKS_SHOWN]]
-    for link, (i, j, weight) in zip(links, edges, strict=False):
-        print(f"  {link:<{max(map(len, links))}}  weight {weight:.2f}  {km[i, j]:4.0f} km")
+    for link, (i, j, z) in zip(links, edges, strict=False):
+        print(f"  {link:<{max(map(len, links))}}  z {z:4.1f}  {km[i, j]:4.0f} km")
 
     nearest = np.argmin(km + np.diag(np.full(stations, np.inf)), axis=1)
     found = np.count_nonzero(graph.adjacency.toarray()[np.arange(stations), nearest])
@@ -48,12 +49,27 @@ def run(args: argparse.Namespace) -> None:
         f"{np.median(pair_km):,.0f} km between all pairs."
     )
     print(f"{found} of {stations} stations are linked to their nearest neighbour on the map.\n")
+    _damage(graph, weather.temperatures)
     if args.plot:
         writers.save_picture(args.plot, _draw(graph, weather))
         print(f"Wrote {args.plot}")
     else:
         print("Draw it with: mugl demo --plot")
-    print("Try your own table with: mugl learn FILE -o edges.csv")
+    print("Try your own table with: mugl learn FILE --model sensors --fdr 0.05 -o edges.csv")
+    print("Fill its missing values with: mugl fill FILE -o filled.csv")
+
+
+def _damage(graph: mugl.SensorGraph, temperatures: np.ndarray) -> None:
+    """Fit again with spikes and missing values, and compare with the clean record."""
+    draws = np.random.default_rng(0).random(temperatures.shape)
+    hidden = draws > 1 - _HIDDEN
+    damaged = np.where(hidden, np.nan, temperatures + _SPIKE * (draws < _SPIKED))
+    again = mugl.sensor_graph(damaged).significant()
+    kept = graph.adjacency.multiply(again.adjacency > 0).sum() / graph.adjacency.sum()
+    error = np.nanmean(np.abs(again.impute(damaged) - temperatures)[hidden])
+    print(f"With spikes of {_SPIKE} °C in {_SPIKED:.0%} of the values, and {_HIDDEN:.0%} hidden:")
+    print(f"  {kept:.0%} of the weight is on links that are found again.")
+    print(f"  The hidden values are filled with a mean error of {error:.1f} °C.\n")
 
 
 def _great_circle_km(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
@@ -71,7 +87,7 @@ def _draw(graph: mugl.LearnedGraph, weather: Any) -> Any:
     )
     # A degree of longitude is shorter than one of latitude.
     axes.set_aspect(1 / np.cos(np.radians(np.mean(weather.latitude))))
-    axes.set_title("US weather stations, linked from their daily temperatures alone")
+    axes.set_title("US weather stations: significant links, from daily temperatures alone")
     axes.set(xlabel="longitude", ylabel="latitude")
     nodes = next(drawn for drawn in axes.collections if drawn.get_array() is not None)
     axes.figure.colorbar(nodes, ax=axes, label="mean temperature (°C)", pad=0.02, aspect=30)

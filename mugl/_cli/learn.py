@@ -16,9 +16,12 @@ from mugl._cli.formats import writers
 from mugl._cli.formats.arrays import read_mask
 from mugl._cli.formats.findings import in_terms_of
 from mugl._cli.formats.readers import naming, read_signals
+from mugl._cli.formats.suspects import warn_of_repeated_outliers
 from mugl._cli.messages import flag, say
 from mugl._cli.signals import ReadOptions, Signals
-from mugl._cli.summary import describe_graph, describe_input
+from mugl._cli.summary import describe_graph, describe_input, describe_sensors
+from mugl._input.arrays import as_labelled
+from mugl._support import checks
 from mugl._support.extras import require
 
 _ALL_OPTIONS = sorted({name for names in MODEL_OPTIONS.values() for name in names})
@@ -39,11 +42,11 @@ def run(args: argparse.Namespace) -> None:
     report = (lambda text: None) if args.quiet else say
 
     options = read_options(args)
-    signals = read_signals(args.file, options)
+    signals = read(args, options)
     nodes = options.nodes_of(signals)
-    if args.model in ("mugl", "likelihood", "neighbors", "log"):
-        settings["progress"] = not args.quiet and sys.stderr is not None and sys.stderr.isatty()
-    table = _labelled(signals)
+    if args.model not in ("sigrep", "vsgl"):
+        settings["progress"] = shows_progress(args)
+    table = labelled(signals)
     with in_terms_of(signals, options):
         start = time.perf_counter()
         graph = _fit(args.model, table, nodes=nodes, **settings)
@@ -54,23 +57,46 @@ def run(args: argparse.Namespace) -> None:
 
     # The summary waits for the fit, so that an error is the only line.
     names = [str(name) for name in graph.node_names]
-    for line in describe_input(args, signals, nodes, names):
-        report(line)
-    for line in describe_graph(args.model, graph, seconds):
+    lines, more = describe_input(args, signals, nodes, names), {}
+    if isinstance(graph, mugl.SensorGraph):
+        lines += describe_sensors(graph, args.fdr, seconds)
+        graph = graph.significant(args.fdr) if args.fdr else graph
+        more = _evidence(graph)
+    else:
+        lines += describe_graph(args.model, graph, seconds)
+    for line in lines:
         report(line)
     if args.output:
-        writers.save_graph(args.output, graph.adjacency, names)
+        writers.save_graph(args.output, graph.adjacency, names, **more)
         report(f"Wrote {args.output}")
     if args.plot:
         writers.save_picture(args.plot, graph.plot(writers.new_axes(8, 7)))
         report(f"Wrote {args.plot}")
     if not args.output:
-        writers.write_edge_list(sys.stdout.buffer, graph.adjacency, names)
+        writers.write_edge_list(sys.stdout.buffer, graph.adjacency, names, **more)
+
+
+def _evidence(graph: mugl.SensorGraph) -> dict[str, Any]:
+    scored, signs = list(writers.edges(graph.z_scores)), graph.signs.tolist()
+    return {"z": [z for _, _, z in scored], "sign": [signs[i] * signs[j] for i, j, _ in scored]}
+
+
+def shows_progress(args: argparse.Namespace) -> bool:
+    return not args.quiet and sys.stderr is not None and sys.stderr.isatty()
+
+
+def read(args: argparse.Namespace, options: ReadOptions) -> Signals:
+    signals = read_signals(args.file, options)
+    if options.is_record and sparse.issparse(signals.values):
+        signals.values = as_labelled(signals.values, "X").values
+    return signals
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     names = [option.name for option in fields(ReadOptions) if option.name in args]
     usual: dict[str, Any] = {"nodes": "rows" if args.model == "neighbors" else "columns"}
+    if args.model == "sensors":
+        usual |= {"is_record": True, "missing": "pairwise"}
     return ReadOptions(nodes_given=args.nodes is not None, **usual | _given(args, names))
 
 
@@ -87,6 +113,12 @@ def _model_settings(args: argparse.Namespace) -> dict[str, Any]:
                 f"{flag(name)} does not apply to --model {args.model}. "
                 f"Leave it out, or use --model {models}."
             )
+    if args.model == "sensors":
+        if settings.pop("missing", "pairwise") != "pairwise":
+            raise ValueError("--model sensors uses every value that is there. Leave out --missing.")
+        settings.pop("center", None)  # it always does
+        if settings.pop("fdr", None) is not None:
+            checks.fraction(args.fdr, "fdr")
     if args.model == "sigrep" and {args.beta, args.gamma} & {None, "auto"}:
         raise ValueError("--model sigrep cannot choose its parameters. Give --beta and --gamma.")
     if args.covariance and (args.missing or args.metric == "precomputed"):
@@ -95,7 +127,7 @@ def _model_settings(args: argparse.Namespace) -> dict[str, Any]:
     return settings
 
 
-def _labelled(signals: Signals) -> Any:
+def labelled(signals: Signals) -> Any:
     """Hand names to the library as a data frame, so that its messages and plots use them."""
     if signals.column_names is None or sparse.issparse(signals.values):
         return signals.values
@@ -119,10 +151,17 @@ def _likeliest_graph(table: Any, gamma: Any = "auto", **settings: Any) -> mugl.L
     return _robust_graph(table, regularizer=mugl.LogDet(gamma), **settings)
 
 
+def sensor_graph(table: Any, **settings: Any) -> mugl.SensorGraph:
+    graph = mugl.sensor_graph(table, **settings)
+    warn_of_repeated_outliers(np.asarray(table), graph.outliers.toarray())
+    return graph
+
+
 def _fit(model: str, table: Any, **settings: Any) -> mugl.LearnedGraph:
     functions: dict[str, Callable[..., mugl.LearnedGraph]] = {
         "mugl": _robust_graph,
         "likelihood": _likeliest_graph,
+        "sensors": sensor_graph,
         "neighbors": _neighbors_graph,
         "log": mugl.baselines.log_model,
         "sigrep": mugl.baselines.sigrep,

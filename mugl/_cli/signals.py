@@ -18,6 +18,8 @@ class ReadOptions:
     metric: str = "euclidean"
     covariance: bool = False
     missing: str = "raise"
+    is_record: bool = False
+    """Of sensors: a time or a node without values keeps its place, and labels are kept."""
     long: Sequence[str] | None = None
     header: bool | None = None
     labels: Sequence[str] | None = None
@@ -52,6 +54,14 @@ class Lines(NamedTuple):
     """If it has any. Those of columns select them in a flag, or else are blank."""
 
 
+class Heading(NamedTuple):
+    """A column of a table, as it is written back."""
+
+    name: str | None
+    cells: list[str] | None = None
+    """None if it is the next column of the values."""
+
+
 @dataclass
 class Signals:
     """Numbers in the file's own orientation, with NaN for gaps. A sparse file's stay sparse."""
@@ -62,6 +72,7 @@ class Signals:
     notes: list[str] = field(default_factory=list)  # every choice the reader made
     usual_nodes: str | None = None  # where the file tells which side is time: the other
     lines: dict[str, Lines] = field(default_factory=dict)  # of the sides that a flag can skip
+    headings: list[Heading] = field(default_factory=list)  # of a record that came as a table
 
     def names_of(self, nodes: str) -> list[str] | None:
         return self.row_names if nodes == "rows" else self.column_names

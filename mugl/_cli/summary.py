@@ -1,4 +1,4 @@
-"""What `mugl learn` reports on standard error."""
+"""What `mugl learn` and `mugl fill` report on standard error."""
 
 import argparse
 
@@ -11,6 +11,7 @@ from mugl._cli.messages import count, listing, quote
 from mugl._cli.signals import Signals
 
 _PARAMETERS = ("rho1", "rho2", "alpha", "beta", "gamma")
+_USUAL_FDR = 0.05  # the default of `significant`
 
 
 def describe_input(
@@ -20,7 +21,7 @@ def describe_input(
     gaps = by_signal != by_signal  # NaN, also in a sparse matrix
     n_signals = count(gaps.shape[0], "signal")
     layout = f"{', ' if args.long else f' in {nodes}, '}{n_signals}"
-    layout = ", as a covariance" if args.covariance else layout
+    layout = ", as a covariance" if vars(args).get("covariance") else layout
     lines = [f"Read {args.file}: {count(len(names), 'node')}{layout}", *signals.notes]
     if signals.column_names is not None:
         lines.append(f"Nodes: {listing([quote(name) for name in names])}")
@@ -28,8 +29,9 @@ def describe_input(
         lines.append(f"Signals: {listing([quote(label) for label in columns.labels])}")
     if gaps.sum():
         affected = count(int(np.count_nonzero(gaps.sum(axis=1))), "signal")
-        action = "dropped" if args.missing == "drop" else "used pairwise"
-        lines.append(f"Gaps: {int(gaps.sum()):,} in {affected}, {action}")
+        action = "dropped" if vars(args).get("missing") == "drop" else "used pairwise"
+        action = "" if args.model == "sensors" else f", {action}"
+        lines.append(f"Gaps: {int(gaps.sum()):,} in {affected}{action}")
     return lines
 
 
@@ -37,15 +39,6 @@ def describe_graph(model: str, graph: mugl.LearnedGraph, seconds: float) -> list
     known = vars(graph) | (vars(graph.regularizer) if graph.regularizer else {})
     used = {name: known[name] for name in _PARAMETERS if name in MODEL_OPTIONS[model]}
     parameters = [f"{name} {value:.6g}" for name, value in used.items() if value is not None]
-    degrees = np.diff(graph.adjacency.indptr)
-    components = connected_components(graph.adjacency, directed=False, return_labels=False)
-    shape = [
-        count(graph.adjacency.nnz // 2, "edge"),
-        f"mean degree {degrees.mean():.1f}",
-        count(components, "component"),
-    ]
-    if isolated := int(np.sum(degrees == 0)):
-        shape.append(count(isolated, "isolated node"))
     fit = [f"gap {graph.gap:.1e}", "converged" if graph.converged else "not converged"]
     if not graph.exact and graph.regularizer:
         fit[-1] += f" on the pairs kept, without {graph.missed_weight:.1%} of the weight"
@@ -56,6 +49,36 @@ def describe_graph(model: str, graph: mugl.LearnedGraph, seconds: float) -> list
         fit.append(f"objective {graph.objective:.9g}, lower bound {graph.lower_bound:.9g}")
     return [
         f"Model: {', '.join([model, *parameters])}",
-        f"Graph: {', '.join(shape)}",
+        _shape(graph),
         f"Fit{'s before refining' * graph.refined}: {', '.join(fit)}, {seconds:.3f} s",
     ]
+
+
+def describe_sensors(graph: mugl.SensorGraph, fdr: float | None, seconds: float) -> list[str]:
+    """`graph` is whole, and with `fdr` only its significant edges are written."""
+    rate = fdr or _USUAL_FDR
+    sure = graph.significant(rate)
+    lines = [
+        "Model: sensors",
+        _shape(sure if fdr else graph),
+        f"Significant: {sure.adjacency.nnz // 2:,} of {count(graph.adjacency.nnz // 2, 'edge')}, "
+        f"at a false discovery rate of {rate:g}"
+        + (f". --fdr {rate:g} keeps only those" * (not fdr)),
+    ]
+    if inverse := [quote(str(graph.node_names[i])) for i in np.flatnonzero(graph.signs < 0)]:
+        lines.append(f"Inverse nodes: {listing(inverse)}")
+    set_aside = count(int(graph.outliers.sum()), "value")
+    return [*lines, f"Fit: {set_aside} set aside as spikes or stuck, {seconds:.3f} s"]
+
+
+def _shape(graph: mugl.LearnedGraph) -> str:
+    degrees = np.diff(graph.adjacency.indptr)
+    components = connected_components(graph.adjacency, directed=False, return_labels=False)
+    shape = [
+        count(graph.adjacency.nnz // 2, "edge"),
+        f"mean degree {degrees.mean():.1f}",
+        count(components, "component"),
+    ]
+    if isolated := int(np.sum(degrees == 0)):
+        shape.append(count(isolated, "isolated node"))
+    return f"Graph: {', '.join(shape)}"

@@ -358,13 +358,15 @@ def test_demo_reports_what_it_computed(run):
     out, err = run("demo --plot")
     assert err == ""
     weather = load_weather()
-    adjacency = mugl.learn_graph(weather.temperatures, missing="pairwise").adjacency.toarray()
-    assert f"Learned {np.count_nonzero(adjacency) // 2:,} edges" in out
+    z = mugl.sensor_graph(weather.temperatures).significant().z_scores.toarray()
+    assert f"found {np.count_nonzero(z) // 2:,} significant links" in out
+    assert int(re.search(r"(\d+)% of the weight", out)[1]) > 85
+    assert 0 < float(re.search(r"mean error of (\S+)", out)[1]) < 2
 
-    i, j = np.unravel_index(adjacency.argmax(), adjacency.shape)
+    i, j = np.unravel_index(z.argmax(), z.shape)
     lat, lon = np.radians(weather.latitude[[i, j]]), np.radians(weather.longitude[[i, j]])
     angle = np.arccos(np.sin(lat).prod() + np.cos(lat).prod() * np.cos(lon[0] - lon[1]))
-    strongest = out.split("Strongest links:\n")[1].splitlines()[0]
+    strongest = out.split("Surest links:\n")[1].splitlines()[0]
     assert f"{weather.names[i]} - {weather.names[j]}" in strongest
     assert strongest.endswith(f" {6371 * angle:.0f} km")
 
@@ -375,7 +377,7 @@ def test_demo_reports_what_it_computed(run):
 
 def test_every_flag_is_in_the_manual(run):
     manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
-    flags = set(re.findall(r"--[a-z][\w-]+", run("learn --help").out))
+    flags = set(re.findall(r"--[a-z][\w-]+", run("learn --help").out + run("fill --help").out))
     assert set(re.findall(r"--[a-z][\w-]+", manual)) - {"--version"} == flags
 
 

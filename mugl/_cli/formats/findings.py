@@ -9,12 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from mugl._cli.formats.places import shown, skipping
+from mugl._cli.formats.square import NEEDS_RECORD
 from mugl._cli.formats.suspects import found, warn_of_suspects
 from mugl._cli.messages import count, flag, listing, message_of, quote, with_flags
 from mugl._cli.signals import ReadOptions, Signals
 from mugl._support.message import Finding
 
 _OTHER_SIDE = {"rows": "columns", "columns": "rows"}
+_SQUARE = re.compile(r"the input is symmetric .*? read as signals\.")  # and then others' flags
 _NUMBERED_PAIR = re.compile(r"(?<=gives )(nodes? )(\d+)(?: and (\d+))?")
 
 
@@ -33,6 +35,8 @@ def in_terms_of(signals: Signals, options: ReadOptions) -> Iterator[None]:
         if finding := _finding(warning.message):
             findings.append(finding)
             warnings.warn(_worded(finding, signals, options), stacklevel=1)
+        elif options.is_record and (square := _SQUARE.match(with_flags(warning.message))):
+            warnings.warn(f"{square[0]} {NEEDS_RECORD}", stacklevel=1)
         else:
             warnings.warn(warning.message, stacklevel=1)
     nodes = options.nodes_of(signals)

@@ -16,7 +16,8 @@ from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.tables.table import read_table
 from mugl._cli.tables.text import TextGrid
 
-_ANY_FILE = {"nodes", "nodes_given", "metric", "covariance", "missing", "na_values", "max_size"}
+_OF_MODEL = {"nodes", "nodes_given", "metric", "covariance", "missing", "is_record"}
+_ANY_FILE = _OF_MODEL | {"na_values", "max_size"}
 _ANY_ARRAY = _ANY_FILE | {"variable"}
 _ANY_TABLE = _ANY_FILE | {"header", "labels", "long", "skip_rows", "skip_columns", "decimal"}
 _ANY_TYPED = _ANY_TABLE - {"header", "decimal"}
@@ -46,8 +47,8 @@ def read_signals(path: Path, options: ReadOptions) -> Signals:
         tell_nodes_apart(signals, options.nodes_of(signals))
         if options.is_square:
             square.complete(signals, options)
-        elif options.missing == "raise":  # otherwise the user has said that there are gaps
-            square.refuse_triangle(signals)
+        elif options.missing == "raise" or options.is_record:  # or the user has said there are gaps
+            square.refuse_triangle(signals, options)
     return signals
 
 

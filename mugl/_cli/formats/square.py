@@ -8,6 +8,8 @@ from mugl._cli.signals import ReadOptions, Signals
 from mugl._input.arrays import as_labelled
 from mugl._input.square import is_square, looks_like_covariance, looks_like_distances, mirrored
 
+NEEDS_RECORD = "The sensors model needs the record itself."
+
 
 def complete(signals: Signals, options: ReadOptions) -> None:
     """Name both sides alike, and settle the blank entries."""
@@ -71,7 +73,7 @@ def _complete_covariance(signals: Signals) -> None:
         )
 
 
-def refuse_triangle(signals: Signals) -> None:
+def refuse_triangle(signals: Signals, options: ReadOptions) -> None:
     """Its blank half or diagonal would pass for gaps, and the advice for those would mislead."""
     values = signals.values
     if sparse.issparse(values) or not is_square(values):
@@ -81,7 +83,9 @@ def refuse_triangle(signals: Signals) -> None:
     if not (hollow or blank[upper].all() or blank.T[upper].all()):
         return
     whole = mirrored(values)
-    if looks_like_distances(whole) and whole.max() > 1:
+    if options.is_record:
+        remedy = NEEDS_RECORD
+    elif looks_like_distances(whole) and whole.max() > 1:
         remedy = "Add --metric precomputed."
     elif looks_like_covariance(whole) or (whole < 0).any():
         remedy = "Add --covariance."

@@ -15,6 +15,7 @@ from mugl._input.arrays import as_labelled
 
 # These need not stand out: -200 is near to readings that reach 2,000.
 _USUAL_CODES = {-99, -99.9, -99.99, -200, -999, -999.9, -9999, -99999, -32768, 999.9, 9999, 99999}
+_LEAST_REPEATS = 3  # two spikes may be equal by chance
 
 
 def blank_codes(signals: Signals, options: ReadOptions) -> None:
@@ -58,11 +59,7 @@ def warn_of_suspects(signals: Signals, named: dict[str, set[int]], told: list[fl
         rows, columns = found(signals.values, [code])
         is_named = np.isin(rows, list(named["rows"])) | np.isin(columns, list(named["columns"]))
         if not (np.isclose(code, told).any() or is_named.all()):
-            warnings.warn(
-                f"the extreme value {code:g} occurs {count(len(rows), 'time')}. If it marks a "
-                f"gap, add --na-values {code:g}.",
-                stacklevel=1,
-            )
+            _warn_of_code(f"{code:g}", len(rows))
     for side, lines in (
         () if is_sparse else (("rows", signals.values), ("columns", signals.values.T))
     ):
@@ -73,6 +70,23 @@ def warn_of_suspects(signals: Signals, named: dict[str, set[int]], told: list[fl
                 f"{f' with {skip}' if skip else ''}.",
                 stacklevel=1,
             )
+
+
+def warn_of_repeated_outliers(values: np.ndarray, outliers: np.ndarray) -> None:
+    """An unusual code: the least or the greatest of all values, set aside again and again."""
+    for end in np.nanmin(values), np.nanmax(values):
+        is_end = values == end
+        n_aside, n_cells = np.count_nonzero(is_end & outliers), np.count_nonzero(is_end)
+        if n_aside >= max(_LEAST_REPEATS, n_cells / 2) and not _usual_codes(np.array([end])):
+            _warn_of_code(str(end).removesuffix(".0"), int(n_cells))
+
+
+def _warn_of_code(code: str, n_cells: int) -> None:
+    warnings.warn(
+        f"the extreme value {code} occurs {count(n_cells, 'time')}. If it marks a gap, add "
+        f"--na-values {code}.",
+        stacklevel=1,
+    )
 
 
 def _usual_codes(values: np.ndarray) -> list[float]:

@@ -1,4 +1,4 @@
-"""Write graphs and pictures, whole or not at all."""
+"""Write graphs, tables and pictures, whole or not at all."""
 
 import io
 import json
@@ -19,12 +19,14 @@ import scipy.io
 import scipy.sparse
 
 from mugl._cli.messages import count
+from mugl._cli.signals import Heading
 from mugl._support.extras import require
 
 # Spreadsheets pass over blanks before a formula, and some take the full-width signs too.
 _FORMULA = re.compile(r"'*(\s*[-+=@\uff0b\uff0d\uff1d\uff20]|[\t\r])")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?")
+_TABLES = (".csv", ".tsv", ".parquet", ".npy")
 _PICTURES = (".png", ".svg", ".pdf")
 # NumPy pads every name to the longest. This many characters in all cost next to nothing,
 _FREE_PADDING = 2**22
@@ -40,8 +42,11 @@ def edges(adjacency: Any) -> Iterator[tuple[int, int, float]]:
 
 def _legible(names: Sequence[str]) -> list[str]:
     """Characters that XML and spreadsheets cannot hold are spelt out, as in \\x0b."""
-    spelt = [_NOT_XML.sub(lambda found: ascii(found[0])[1:-1], name) for name in names]
-    return _kept_apart(names, spelt)
+    return _kept_apart(names, list(map(_spelt, names)))
+
+
+def _spelt(text: str) -> str:
+    return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def _kept_apart(names: Sequence[str], changed: list[str]) -> list[str]:
@@ -64,23 +69,26 @@ def _cell(name: str, delimiter: str) -> str:
 
 
 def write_edge_list(
-    stream: IO[bytes], adjacency: Any, names: Sequence[str], delimiter: str = ","
+    stream: IO[bytes], adjacency: Any, names: Sequence[str], delimiter: str = ",", **more: Any
 ) -> None:
+    """`more` has the edges' other attributes, each in the order of `edges`."""
     cells = [_cell(name, delimiter) + delimiter for name in _legible(names)]
     text = io.StringIO()
-    text.write(delimiter.join(["source", "target", "weight\n"]))
-    text.writelines(f"{cells[i]}{cells[j]}{weight}\n" for i, j, weight in edges(adjacency))
+    text.write(delimiter.join(["source", "target", "weight", *more]) + "\n")
+    line = "{}{}{}" + (delimiter + "{}") * len(more) + "\n"
+    for (i, j, weight), *rest in zip(edges(adjacency), *more.values(), strict=True):
+        text.write(line.format(cells[i], cells[j], weight, *rest))
     stream.write(text.getvalue().encode())
 
 
-def _write_matrix_market(stream: IO[bytes], adjacency: Any, names: Sequence[str]) -> None:
+def _write_matrix_market(stream: IO[bytes], adjacency: Any, names: Sequence[str], **_: Any) -> None:
     # One name a line: the format limits lines to 1024 characters.
     comment = "\n".join(f" node {i}: {json.dumps(name)}" for i, name in enumerate(names, start=1))
     lower = scipy.sparse.tril(adjacency, format="coo")
     scipy.io.mmwrite(stream, lower, comment=comment, precision=17, symmetry="symmetric")
 
 
-def _write_npz(stream: IO[bytes], adjacency: Any, names: Sequence[str]) -> None:
+def _write_npz(stream: IO[bytes], adjacency: Any, names: Sequence[str], **_: Any) -> None:
     buffer = io.BytesIO()
     scipy.sparse.save_npz(buffer, adjacency)
     short = _shortened(_legible(names))
@@ -105,15 +113,16 @@ def _shortened(names: list[str]) -> list[str]:
     return _kept_apart(names, [name[:width] for name in names])
 
 
-def _write_graphml(stream: IO[bytes], adjacency: Any, names: Sequence[str]) -> None:
+def _write_graphml(stream: IO[bytes], adjacency: Any, names: Sequence[str], **more: Any) -> None:
     networkx = require("networkx", "io")
     graph, names = networkx.Graph(), _legible(names)
     graph.add_nodes_from(names)
-    graph.add_weighted_edges_from((names[i], names[j], w) for i, j, w in edges(adjacency))
+    for (i, j, weight), *rest in zip(edges(adjacency), *more.values(), strict=True):
+        graph.add_edge(names[i], names[j], weight=weight, **dict(zip(more, rest, strict=True)))
     networkx.write_graphml(graph, stream)
 
 
-_WRITERS: dict[str, Callable[[IO[bytes], Any, Sequence[str]], None]] = {
+_WRITERS: dict[str, Callable[..., None]] = {
     ".csv": write_edge_list,
     ".tsv": partial(write_edge_list, delimiter="\t"),
     ".mtx": _write_matrix_market,
@@ -127,6 +136,12 @@ def check_graph_path(path: Path, inputs: Iterable[Path]) -> None:
     _check_path(path, "--output", tuple(_WRITERS), inputs)
     if path.suffix.lower() == ".graphml":
         require("networkx", "io")
+
+
+def check_table_path(path: Path, inputs: Iterable[Path]) -> None:
+    _check_path(path, "--output", _TABLES, inputs)
+    if path.suffix.lower() == ".parquet":
+        require("pyarrow.parquet", "io")
 
 
 def check_picture_path(path: Path, inputs: Iterable[Path]) -> None:
@@ -183,9 +198,41 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
-def save_graph(path: Path, adjacency: Any, names: Sequence[str]) -> None:
+def save_graph(path: Path, adjacency: Any, names: Sequence[str], **more: Any) -> None:
     with _replacing(path) as stream:
-        _WRITERS[path.suffix.lower()](stream, adjacency, names)
+        _WRITERS[path.suffix.lower()](stream, adjacency, names, **more)
+
+
+def write_table(
+    stream: IO[bytes], values: np.ndarray, headings: Sequence[Heading], delimiter: str = ","
+) -> None:
+    """Each number has the fewest digits that give it back, and a missing one is blank."""
+    if any(name is not None for name, _ in headings):
+        names = _legible([name or "" for name, _ in headings])
+        stream.write(f"{delimiter.join(_cell(name, delimiter) for name in names)}\n".encode())
+    texts = [(k, cells) for k, (_, cells) in enumerate(headings) if cells is not None]
+    for i, row in enumerate(values):
+        line = ["" if number == "nan" else number.removesuffix(".0") for number in map(str, row)]
+        for k, cells in texts:
+            line.insert(k, _cell(_spelt(cells[i]), delimiter))
+        stream.write(f"{delimiter.join(line)}\n".encode())
+
+
+def _write_parquet(stream: IO[bytes], values: np.ndarray, headings: Sequence[Heading]) -> None:
+    pyarrow, numbers = require("pyarrow", "io"), iter(values.T)
+    columns = [next(numbers) if cells is None else cells for _, cells in headings]
+    names = [name or str(k) for k, (name, _) in enumerate(headings)]
+    require("pyarrow.parquet", "io").write_table(pyarrow.table(columns, names), stream)
+
+
+def save_table(path: Path, values: np.ndarray, headings: Sequence[Heading]) -> None:
+    with _replacing(path) as stream:
+        if (suffix := path.suffix.lower()) == ".npy":
+            np.save(stream, values)
+        elif suffix == ".parquet":
+            _write_parquet(stream, values, headings)
+        else:
+            write_table(stream, values, headings, "\t" if suffix == ".tsv" else ",")
 
 
 def new_axes(width: float, height: float) -> Any:

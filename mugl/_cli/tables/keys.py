@@ -16,6 +16,7 @@ from mugl._cli.tables.patterns import is_compact_date, is_timestamp, is_whole
 LEAST_SHARED = 1.5
 """Nodes for each signal, on average. A row's number or a measurement gives about 1."""
 _EXACT = 2.0**53  # a float holds no larger whole number, such as a time in nanoseconds
+_ISO_TIME = re.compile(r"\d{4}-\d\d(-\d\d|$)|\d\d:\d\d[:.\d]*$")
 _AS_FULL = 0.5  # of the signals so far, which those that a further key adds must be
 
 
@@ -69,6 +70,17 @@ def read_keys(table: Table, columns: Sequence[Column], as_text: Sequence[Column]
             values = _filled_down(column.values, np.isnan(column.values) & is_labels(column))
             keys.append(Key(column, numbered(values), values, is_time(column)))
     return keys
+
+
+def sortable(cells: np.ndarray) -> np.ndarray | None:
+    """The ranks of numbers, or of ISO 8601 dates or times of day. Other text has no sure order."""
+    try:
+        values = cells.astype(float)
+    except ValueError:
+        values = np.array([str(_instant(text)) for text in cells])
+        if not all(map(_ISO_TIME.match, values)):
+            return None
+    return np.unique(values, return_inverse=True)[1]
 
 
 def _filled_down(cells: np.ndarray, blank: np.ndarray) -> Any:

@@ -1,6 +1,7 @@
 """--long: a table with a row for each node and time becomes one with a column for each node."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from itertools import compress
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._cli.messages import count, flag, listing, one_line, quote
-from mugl._cli.signals import ReadOptions, Signals
+from mugl._cli.signals import Heading, ReadOptions, Signals
 from mugl._cli.tables.columns import MOST_ROWS, Column, Table, require_numbers, select
 from mugl._cli.tables.keys import (
     Key,
@@ -18,6 +19,7 @@ from mugl._cli.tables.keys import (
     n_distinct,
     read_keys,
     signal_keys,
+    sortable,
 )
 from mugl._cli.tables.square import by_name
 from mugl._support import memory
@@ -59,7 +61,11 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
     signals = joined(*(key.codes for key in keys))
     _require_no_repeat(node, keys, signals, table.rows)
     is_list = options.metric == "precomputed" and _is_thin(node, signals)
-    wide = (_listed if is_list else _spread)(node, keys, signals, value.values)
+    spread = _listed if is_list else _record if options.is_record else _spread
+    wide = spread(node, keys, signals, value.values)
+    used = {*names, value, *(key.column for key in keys)}
+    if options.is_record and (unused := [str(c) for c in table.columns if c not in used]):
+        wide.notes.append(f"Skipped: column{'s' * (len(unused) > 1)} {listing(unused)} (not used)")
     by = listing([str(key.column) for key in keys])
     wide.notes.insert(0, f"Long table: nodes from {name}, values from {value}, signals by {by}")
     if is_list:
@@ -134,16 +140,42 @@ def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray
     return Signals(matrix, list(place), list(place))
 
 
-def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
+def _wide(node: Key, signals: np.ndarray, values: np.ndarray) -> np.ndarray:
     shape = n_distinct(signals), n_distinct(node.codes)
     what = "A table of {:,} signals and {:,} nodes".format(*shape)
     memory.require(_BYTES_PER_CELL * shape[0] * shape[1], what, "Save fewer of either.")
     wide = np.full(shape, np.nan)
     wide[signals, node.codes] = values
+    if np.isnan(values).all():
+        raise ValueError("its column of values is empty. Check --long.")
+    return wide
+
+
+def _record(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
+    """In the order of time: by appearance, a time that the first node lacks would come last."""
+    first, order = np.array(first_rows(signals)), np.arange(n_distinct(signals))
+    times = [sortable(key.cells[first]) for key in keys]
+    if all(each is not None for each in times):
+        order = np.lexsort(np.array(times)[::-1])
+    else:
+        by_node = np.argsort(node.codes, kind="stable")
+        if np.any((np.diff(signals[by_node]) < 0) & (np.diff(node.codes[by_node]) == 0)):
+            warnings.warn(
+                "the signals stand as they first appear, which may not be the order of time. Sort "
+                "the file by time, or write the times as in 2024-01-31 18:00.",
+                stacklevel=1,
+            )
+    names = _names([node], node.codes)
+    headings = [Heading(key.column.key, [key.shown(i) for i in first[order]]) for key in keys]
+    rows = np.array(_names(keys, signals), object)[order].tolist()
+    wide = _wide(node, signals, values)[order]
+    return Signals(wide, rows, names, headings=[*headings, *map(Heading, names)])
+
+
+def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
+    wide = _wide(node, signals, values)
     names, times = _names([node], node.codes), _names(keys, signals)
     rows, columns = (~np.isnan(wide).all(axis=axis) for axis in (1, 0))
-    if not columns.any():
-        raise ValueError("its column of values is empty. Check --long.")
     empty = listing([quote(name) for name in compress(names, ~columns)])
     notes = [f"Nodes with no values: {empty}"] if empty else []
     wide = wide[np.ix_(rows, columns)]

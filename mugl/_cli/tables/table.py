@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mugl._cli.messages import count, flag, listing, one_line, quote, row_listing
-from mugl._cli.signals import Lines, ReadOptions, Signals
+from mugl._cli.signals import Heading, Lines, ReadOptions, Signals
 from mugl._cli.tables.body import body_parts, body_rows
 from mugl._cli.tables.cells import find_decimal, read_column
 from mugl._cli.tables.columns import Column, Role, Table, assign_roles, select
@@ -55,8 +55,11 @@ def read_table(grid: Grid, options: ReadOptions) -> Signals:
     notes = [grid.notes[0] + ", decimal commas" * (decimal == ","), *grid.notes[1:]]
     notes.append(f"Column names: {row_listing(layout.name_rows) if layout.header else 'none'}")
     omissions = {"above the table": layout.titles, "notes or totals": footnotes}
-    if options.nodes == "rows":
+    if options.nodes == "rows" or options.is_record:
         omissions[_NO_VALUES] = _empty_rows(grid, rows, footnotes, options)
+    if options.is_record and isinstance(grid, TextGrid) and len(rows):
+        outer = (row for row in grid.empty_rows() if not rows[0] < row < rows[-1])
+        omissions["blank"] = [row for row in outer if not options.skips(row)]
     signals = as_signals(
         Table(columns, rows, cells_of, grid.delimiter in (None, "|")), labels, options, omissions
     )
@@ -105,9 +108,15 @@ def as_signals(
     if options.is_square and (matrix := square_table(table, by_role, options)):
         matrix.notes = notes + _skipped(left_out, {})
         return matrix
+    absent, headings = left_out.get(_NO_VALUES, []), []
+    if options.is_record:
+        data, headings = _keep_columns(table, by_role)
     values = np.array([column.values for column in data]).T
-    filled = ~np.isnan(values).all(axis=1)
-    absent = left_out.get(_NO_VALUES, [])
+    if len(headings) == len(data):  # without labels, only its place tells a row's time
+        places = np.searchsorted(table.rows, absent)
+        table = table._replace(rows=np.insert(table.rows, places, absent))
+        values, absent = np.insert(values, places, np.nan, axis=0), []
+    filled = ~np.isnan(values).all(axis=1) | options.is_record
     notes += _skipped(left_out | {_NO_VALUES: absent + table.rows[~filled].tolist()}, by_role)
 
     # Signals are named by their place in the file, which is what an error should point to.
@@ -122,7 +131,20 @@ def as_signals(
             row_names = list(map(str, _places(table.rows, absent, options)[kept].tolist()))
         column_names = [c.key if c.is_entry else f"column {c.position + 1}" for c in data]
     values, lines = values if filled.all() else values[filled], _lines(table, by_role, filled)
-    return Signals(values, row_names, column_names, notes, lines=lines)
+    return Signals(values, row_names, column_names, notes, lines=lines, headings=headings)
+
+
+def _keep_columns(
+    table: Table, by_role: dict[Role, list[Column]]
+) -> tuple[list[Column], list[Heading]]:
+    """Empty columns become dead sensors, unless their heading is empty too. Text is kept."""
+    nodes = {*by_role[Role.DATA], *(c for c in by_role[Role.EMPTY] if c.name != "")}
+    texts = by_role[Role.LABELS] + by_role[Role.TEXT]
+    by_role[Role.DATA] = [column for column in table.columns if column in nodes]
+    by_role[Role.EMPTY], by_role[Role.TEXT] = [c for c in by_role[Role.EMPTY] if c.name == ""], []
+    cells = dict(zip(texts, table.cells_of(texts), strict=True))
+    kept = (column for column in table.columns if column in nodes or column in cells)
+    return by_role[Role.DATA], [Heading(column.name, cells.get(column)) for column in kept]
 
 
 def _lines(table: Table, by_role: dict[Role, list[Column]], filled: np.ndarray) -> dict[str, Lines]:
