@@ -57,8 +57,8 @@ def _headings(signals: Signals) -> list[Heading]:
             Heading(name and _UNNAMED_INDEX.sub("", name), cells and _with_midnights(cells))
             for name, cells in signals.headings
         ]
-    names = signals.column_names
-    headings = [Heading(name) for name in names or [None] * signals.values.shape[1]]
+    unnamed = [Heading(None)] * signals.values.shape[1]
+    headings = [Heading(name) for name in signals.column_names or ()] or unnamed
     return [Heading(None, signals.row_names), *headings] if signals.row_names else headings
 
 

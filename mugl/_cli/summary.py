@@ -65,7 +65,9 @@ def describe_sensors(graph: mugl.SensorGraph, fdr: float | None, seconds: float)
         f"at a false discovery rate of {rate:g}"
         + (f". --fdr {rate:g} keeps only those" * (not fdr)),
     ]
-    if inverse := [quote(str(graph.node_names[i])) for i in np.flatnonzero(graph.signs < 0)]:
+    if inverse := [
+        quote(str(graph.node_names[i])) for i in np.flatnonzero(graph.signs < 0).tolist()
+    ]:
         lines.append(f"Inverse nodes: {listing(inverse)}")
     set_aside = count(int(graph.outliers.sum()), "value")
     return [*lines, f"Fit: {set_aside} set aside as spikes or stuck, {seconds:.3f} s"]

@@ -15,7 +15,7 @@ from mugl._cli import main
 
 STEPS = np.random.default_rng(0).normal(size=(200, 6))
 TIMES = pd.date_range("2024", periods=200, freq="h", name="when")
-CLEAN = pd.DataFrame((STEPS.cumsum(axis=1) + 9) * [1, 1, 1, 1, 1, -1], TIMES, list("ABCDEF"))
+CLEAN = pd.DataFrame(STEPS.cumsum(axis=1) + 9, TIMES, list("ABCDEF"))
 RECORD = CLEAN.copy()
 RECORD.iloc[5:9, 0] = RECORD.iloc[50] = np.nan
 RECORD.iloc[100, 2] = 80
@@ -60,14 +60,17 @@ def test_edges_have_their_evidence(run, flags, standardize, fdr):
     out, err = run(f"learn in.csv --model sensors {flags}")
     pd.testing.assert_frame_equal(table(out), expected, check_dtype=False)
     assert f"Significant: {len(graph.significant(fdr or 0.05).to_pandas())} of" in err
-    assert "Inverse nodes: 'F'" in err and "1 value set aside" in err
+    assert "Inverse" not in err and "1 value set aside" in err
     assert "gap " not in err and "warning" not in err
 
 
-def test_graphml_has_the_evidence(run):
-    run("learn in.csv --model sensors -o out.graphml")
-    expected = mugl.sensor_graph(RECORD).to_networkx().edges["E", "F"]
-    assert nx.read_graphml("out.graphml").edges["E", "F"] == pytest.approx(expected)
+def test_an_inverse_node_has_negative_links(run):
+    chain = np.random.default_rng(0).normal(size=(200, 20)).cumsum(axis=1)
+    chain[:, 19] *= -1
+    np.save("in.npy", chain)
+    assert "Inverse nodes: '19'" in run("learn in.npy --model sensors -o out.graphml").err
+    expected = mugl.sensor_graph(chain).to_networkx().edges[18, 19]
+    assert nx.read_graphml("out.graphml").edges["18", "19"] == pytest.approx(expected)
     assert expected["sign"] == -1
 
 

@@ -108,7 +108,7 @@ def as_signals(
     if options.is_square and (matrix := square_table(table, by_role, options)):
         matrix.notes = notes + _skipped(left_out, {})
         return matrix
-    absent, headings = left_out.get(_NO_VALUES, []), []
+    absent, headings = left_out.get(_NO_VALUES, []), list[Heading]()
     if options.is_record:
         data, headings = _keep_columns(table, by_role)
     values = np.array([column.values for column in data]).T
