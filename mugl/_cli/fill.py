@@ -34,9 +34,16 @@ def run(args: argparse.Namespace) -> None:
         outliers = graph.outliers.toarray()
         values = np.where(outliers, np.nan, given) if args.replace_outliers else given
         if (gaps := np.isnan(values)).any():
-            filled = graph.impute(learn.labelled(replace(signals, values=values)))
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Nothing is known")  # said below, of the file
+                filled = graph.impute(learn.labelled(replace(signals, values=values)))
             values = np.where(gaps, np.asarray(filled, values.dtype), values)
 
+    if n_dead := np.count_nonzero(np.isnan(values).any(axis=int(nodes == "rows"))):
+        warnings.warn(
+            f"nothing can be filled in {count(int(n_dead), nodes[:-1])} without any value.",
+            stacklevel=1,
+        )
     headings = _headings(signals)
     _warn_of_losses(args, signals, headings)
     lines = describe_input(args, signals, nodes, [str(name) for name in graph.node_names])

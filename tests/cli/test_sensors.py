@@ -100,7 +100,9 @@ class TestAdvice:
 
     def test_dead_sensor(self, run, command):
         RECORD.assign(G=np.nan).to_csv("in.csv")
-        assert "add --skip-columns G." in run(command).err
+        err = run(command).err
+        assert "add --skip-columns G." in err and " X" not in err
+        assert ("filled in 1 column without any value" in err) == command.startswith("fill")
 
     @pytest.mark.parametrize("status", [0, 1])
     def test_a_matrix_is_no_record(self, run, command, status):
