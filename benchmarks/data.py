@@ -84,11 +84,17 @@ SOURCES = {
         f"numpy.savez {_DENSE}; the labels are {labels}"
         for name, labels in _EMBEDDED.items()
     },
-    "series/netsim4.npz": _copy(
-        "NetSim's simulation 4",
-        "HumanNeuroscienceLab/causality",
-        "save 50 regions x (50 subjects of 200 times) as `X`, and the true graph as `A`",
-    ),
+    **{
+        f"series/netsim{number}.npz": _copy(
+            f"NetSim's simulation {number}",
+            "HumanNeuroscienceLab/causality",
+            f"save {m} regions x (50 subjects of 200 times) as `X`, and the true graph as `A`",
+        )
+        for number, m in ((2, 10), (3, 15), (4, 50))
+    },
+    "series/grid_1354pegase.npz": "from case1354pegase of the GitHub repository MATPOWER/matpower, "
+    "numpy.savez the lines as the matrix `A`, and 1,354 x 600 voltage angles as `X`: the weighted "
+    "Laplacian's pseudo-inverse times independent standard normal injections",
     "series/metr_la.npz": _copy("207 sensors x 2,016 speeds", "lehaifeng/T-GCN"),
     "series/stocks.npz": _copy("452 stocks x 1,257 log returns", "cran/huge"),
     "series/air_pm10.npz": _copy("70 stations x 4,383 days", "cran/spacetime"),

@@ -74,6 +74,20 @@ def test_the_sensor_example(run_example, tmp_path):
     assert matplotlib.image.imread(tmp_path / "sensors.png").std() > 0.05
 
 
+def test_the_faulty_record_example(run_example, tmp_path):
+    printed = run_example("faulty_record")[1]
+    assert numbers(r"filled (\d+) days", printed) == [4, 25, 52]
+    assert max(numbers(r"error of ([\d.]+)", printed)) < 2
+    assert matplotlib.image.imread(tmp_path / "faulty_record.png").std() > 0.05
+
+
+def test_the_manual_names_its_biased_station():
+    names = {}
+    for block in python_blocks(ROOT / "docs" / "sensors.md")[:2]:
+        exec(block, names)
+    assert names["suspect"] == "JACKSONVILLE"
+
+
 def test_the_image_example(run_example):
     printed = run_example("image_clustering")[1]
     indices, accuracies = (

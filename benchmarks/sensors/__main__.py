@@ -2,15 +2,22 @@
 
 import argparse
 
-from . import change, covariance, gaps, links
+from . import change, covariance, faults, gaps, links, logdet, speed
 
 TABLES = {
-    "netsim": links.netsim,
-    "speed": links.speed,
-    "hidden": gaps.hidden_nodes,
-    "imputers": gaps.imputers,
-    "outages": gaps.outages,
+    "links": links.known_graphs,
+    "estimators": links.estimators,
+    "noise": links.noise,
+    "spikes": faults.spikes,
+    "bias": faults.biased_stations,
+    "filling": gaps.filling,
+    "subjects": links.subjects,
     "covariance": covariance.likelihood,
+    "losses": links.losses,
+    "speed": speed.tables,
+    "logdet-ranking": logdet.ranking,
+    "logdet-speed": logdet.speed,
+    "logdet-hidden": logdet.hidden_nodes,
     "windows": change.speed,
     "priors": change.priors,
 }

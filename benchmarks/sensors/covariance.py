@@ -11,7 +11,7 @@ from mugl.estimators import GraphCovariance
 
 from ..suite import header, row
 from . import data
-from .gaps import FEW, SETS, SPLITS, TRAINING
+from .logdet import FEW, SETS, SPLITS, TRAINING
 
 FEWEST = 10
 LASSO_NODES = 50  # with more, `GraphicalLassoCV` is too slow to run on every split

@@ -9,9 +9,26 @@ import mugl
 from ..data import data_file
 
 
+def generator() -> np.random.Generator:
+    """Not the draws on which the constants of `sensor_graph` were chosen."""
+    return np.random.default_rng(2025)
+
+
 def series(name: str, key: str = "X") -> Any:
     with np.load(data_file(f"series/{name}.npz")) as file:
         return file[key].astype(np.float64).T
+
+
+def with_truth(name: str) -> tuple[Any, Any]:
+    """The signals, and which pairs are linked."""
+    links = series(name, "A") != 0
+    return series(name), links | links.T
+
+
+def netsim(simulation: int) -> tuple[list[Any], Any]:
+    """Its 50 subjects, and the graph that they share."""
+    X, truth = with_truth(f"netsim{simulation}")
+    return np.split(X, 50), truth
 
 
 def weather() -> Any:
