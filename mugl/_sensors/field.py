@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, sparse
 
-from mugl._sensors.scaling import quantiles
+from mugl._sensors.scaling import LEAST_VALUES, quantiles
 from mugl._sensors.serial import autocorrelations, mean_squares
 from mugl._support.pickles import pickled_by_name
 from mugl._support.records import Flags, Floats
@@ -24,6 +24,7 @@ LASTING = 2.5
 _GOES_ON = 0.4  # of its size, which a departure that lasts keeps in the next signal
 _USUAL, _NEARLY_ALL = 0.6745, 1.645  # the normal's |x| at the quantiles 0.5 and 0.9
 _WIDEST_TAIL = 3  # times what the median residual implies. A wider one is a tenth that is faulty
+_WITNESSES = 0.01  # of a node's weight: next to none, as in a block of nodes with one outage
 _LEAST_LOOP = 1e-7  # of a degree, which keeps Q positive definite
 _POOLED = 30  # signals' worth of pull, of a node's inertia towards the common one
 _LOUDEST = 100  # times the median node's say in the pooled sums. A copy of another would have all
@@ -64,6 +65,15 @@ class Field:
     def predicted(self, signals: Floats) -> Floats:
         """Each value from the other nodes' at that time."""
         return np.asarray(self.shares.astype(signals.dtype) @ signals)
+
+    def witnessed(self, known: Flags) -> Flags:
+        """Known values, but for those whose neighbours are all filled in, and so only echo them."""
+        if known.all():
+            return known
+        weights = self.weights.astype(np.float32)
+        seen = weights @ known.astype(np.float32) >= _WITNESSES * weights.sum(axis=1)[:, None]
+        seen &= known
+        return np.where(np.count_nonzero(seen, axis=1)[:, None] < LEAST_VALUES, known, seen)
 
     def outliers(
         self, given: Floats, clean: Floats, predicted: Floats, lasting: float = LASTING

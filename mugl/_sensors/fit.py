@@ -56,6 +56,8 @@ class Cleaned(NamedTuple):
     signals: Floats
     """The field's values stand in for missing ones and outliers."""
     known: Flags
+    witnessed: Flags
+    """The known values that the regressions learn from."""
     candidates: Indices
     held_out: tuple[Floats, Flags]
     """Residuals from regressions on the other half of each node's signals, and which count."""
@@ -65,15 +67,17 @@ def fit_field(record: Record, robust: bool) -> Cleaned:
     """Regress, set the outliers aside, fill, and regress again."""
     given, present = record.given, ~np.isnan(record.given)
     known, signals = present, _with_signal_means(record.clipped, present)
-    candidates = record.candidates(signals)
+    witnessed, candidates = known, record.candidates(signals)
     for turn in range(ROUNDS):
-        fitted = _regressions(signals, known, candidates, record)
+        fitted = _regressions(signals, witnessed, candidates, record)
         field = Field.of(weights_of(fitted, candidates), fitted.shares[:, -1] / fitted.variances)
-        predicted = field.predicted(signals)
-        field = field.with_time(signals, signals - predicted, known, record.follows)
+        predicted, witnessed = field.predicted(signals), field.witnessed(known)
+        field = field.with_time(signals, signals - predicted, witnessed, record.follows)
         if robust:
-            field = field.with_limits(given - predicted, record.resting)
+            residuals = np.where(field.witnessed(present), given - predicted, np.nan)
+            field = field.with_limits(residuals, record.resting)
             known = present & ~field.outliers(given, signals, predicted)
+            witnessed = field.witnessed(known)
         signals = np.where(known, given, predicted if robust and not turn else signals)
         signals = Gaps(field, ~known, record.follows).filled(signals, ROUGH)
         if known.all() and (turn or not robust):
@@ -81,14 +85,14 @@ def fit_field(record: Record, robust: bool) -> Cleaned:
         if turn == 0 and 1 - known.mean() > _MANY_GAPS:
             candidates = record.candidates(signals)
     if field.has_time:
-        held_out = _held_out_residuals(signals, known, candidates, record)
+        held_out = _held_out_residuals(signals, witnessed, candidates, record)
     else:
-        held_out = signals - field.predicted(signals), known
-    return Cleaned(field, signals, known, candidates, held_out)
+        held_out = signals - field.predicted(signals), witnessed
+    return Cleaned(field, signals, known, witnessed, candidates, held_out)
 
 
 def fit_outlook(cleaned: Cleaned, record: Record) -> Outlook:
-    field, signals, known, candidates, held_out = cleaned
+    field, signals, _, known, candidates, held_out = cleaned
     usual = field.shares
     shares, variances = at_candidates(usual, candidates), field.deviations**2
 

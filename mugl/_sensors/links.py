@@ -29,7 +29,7 @@ class Links(NamedTuple):
 
 
 def fit_links(cleaned: Cleaned, record: Record) -> Links:
-    field, signals, known, candidates, (residuals, judged) = cleaned
+    field, signals, _, known, candidates, (residuals, judged) = cleaned
     some = slice(None, None, len(signals) // serial.SAMPLE + 1)
 
     def own_parts(nodes: slice) -> Floats:

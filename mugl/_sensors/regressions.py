@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._pairs.distances import Rows
+from mugl._sensors.serial import mean_squares
 from mugl._solvers.regression import Regression
 from mugl._support.records import Flags, Floats, Indices
 from mugl._support.threads import Threads
@@ -24,6 +25,9 @@ _GROUND_PULL = 1e-3  # of a neighbour's: next to none, but the problem stays str
 _LEAST_VARIANCE = 1e-10  # of the node's own. Below it, float32 cannot tell a copy from a neighbour
 _LEAST_RESIDUAL = 1e-6  # likewise. It keeps the weight between two copies within the solver's reach
 _LEAST_SHARED = 3  # signals. With fewer, a node would be fitted to values that were filled from it
+# Two nodes take turns, as old and new sensors do, if they share less than this times what chance
+# would give. One's filled values then only echo the other, and are taken to lack all its variance.
+_APART = 0.5
 _TASK_VALUES, _TASK_NODES = 2**19, 512
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1, dtype=np.uint8)
 
@@ -72,21 +76,26 @@ def over_neighbourhoods(
     """`work` on runs of nodes. The `variances` are what a node's filled values lack."""
     (m, n), bits = (len(candidates), signals.shape[1]), np.packbits(known, axis=1)
     rows, flags = Rows(np.vstack([signals, np.zeros(n, signals.dtype)])), known.view(np.uint8)
-    gappy = not known.all()
+    gappy, totals = not known.all(), np.maximum(np.count_nonzero(known, axis=1), 1.0)
+    squares = mean_squares(signals, known) if gappy else np.zeros(m)
     members = np.column_stack([candidates, np.full(m, len(signals))]).astype(np.int32)
 
     def task(start: int, stop: int) -> T:
         part, k = slice(start, stop), np.arange(candidates.shape[1])
-        counts = np.maximum(np.count_nonzero(known[part], axis=1), 1.0)
+        counts, others = totals[part], candidates[part]
         shared = np.repeat(counts[:, None], len(k), axis=1)
         if gappy:
-            shared[:] = _BITS[bits[part, None] & bits[candidates[part]]].sum(axis=2)
+            shared[:] = _BITS[bits[part, None] & bits[others]].sum(axis=2)
         members[part, :-1][shared < _LEAST_SHARED] = len(signals)  # the ground stands in
         grams = Regression().grams(rows, np.arange(start, stop, dtype="i4"), members[part], flags)
-        if variances is not None:
-            grams[:, k, k] += variances[candidates[part]] * (counts[:, None] - shared)
+        if gappy:
+            apart = shared * n < _APART * counts[:, None] * totals[others]
+            lacking = np.where(
+                apart, squares[others], 0 if variances is None else variances[others]
+            )
+            grams[:, k, k] += lacking * (counts[:, None] - shared)
         grams /= counts[:, None, None]
-        return work(Neighbourhoods(candidates[part], grams, counts, shared), part)
+        return work(Neighbourhoods(others, grams, counts, shared), part)
 
     return threads.run(task, m, min(_TASK_VALUES // n + 1, _TASK_NODES), "regressing")
 

@@ -137,6 +137,20 @@ def test_nodes_that_never_meet_have_no_edge_and_honest_error_bars(X):
     assert 0.5 < rms((filled - X[:, :2])[np.isnan(apart)] / deviations[np.isnan(apart)]) < 1.5
 
 
+@pytest.mark.parametrize("overlap", [5, 20, 60])
+@pytest.mark.parametrize("m", [2, 20])
+def test_old_and_new_sensors_that_barely_overlap_do_not_echo_each_other(m, overlap):
+    X = record()[:, :m]
+    gappy = changed(X, np.s_[:200, : m // 2], np.nan)
+    gappy[200 + overlap :, m // 2 :] = np.nan
+    graph, hidden = mugl.sensor_graph(gappy), np.isnan(gappy)
+    filled, deviations = graph.impute(gappy, return_std=True)
+    assert graph.outliers.sum() == 0 and links(graph) >= {p for p in CHAIN if p[1] < m // 2}
+    # Next to nothing is known of them. The ridge leaves each a little weight across the change.
+    assert rms((filled - X)[hidden]) < 1.1 * rms(X[hidden])
+    assert rms((filled - X)[hidden] / deviations[hidden]) < 1.2
+
+
 def test_whole_signals_may_be_missing(X):
     gappy = changed(X, np.r_[:9, 50:70, 200, 390:400], np.nan)
     graph, hidden = mugl.sensor_graph(gappy), np.isnan(gappy)
