@@ -27,7 +27,7 @@ _LEAST_RESIDUAL = 1e-6  # likewise. It keeps the weight between two copies withi
 _LEAST_SHARED = 3  # signals. With fewer, a node would be fitted to values that were filled from it
 # Two nodes take turns, as old and new sensors do, if they share less than this times what chance
 # would give. One's filled values then only echo the other, and are taken to lack all its variance.
-_APART = 0.5
+_APART = 0.25  # at 0.5, the outages of PM10 stations are filled 3% worse
 _TASK_VALUES, _TASK_NODES = 2**19, 512
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1, dtype=np.uint8)
 

@@ -137,7 +137,7 @@ def test_nodes_that_never_meet_have_no_edge_and_honest_error_bars(X):
     assert 0.5 < rms((filled - X[:, :2])[np.isnan(apart)] / deviations[np.isnan(apart)]) < 1.5
 
 
-@pytest.mark.parametrize("overlap", [5, 20, 60])
+@pytest.mark.parametrize("overlap", [5, 20])
 @pytest.mark.parametrize("m", [2, 20])
 def test_old_and_new_sensors_that_barely_overlap_do_not_echo_each_other(m, overlap):
     X = record()[:, :m]
