@@ -26,7 +26,7 @@ def orientation(signals: Floats, follows: Flags, threads: Threads) -> Indices:
     rows /= np.sqrt(np.einsum("it,it->i", rows, rows) / rows.shape[1])[:, None] + 1e-30
     factor = redundancy(rows)
     rows, known = np.vstack([rows, -rows]), np.vstack([known, known])  # i + m is i turned over
-    partners = nearest_nodes(rows, min(_PARTNERS, 2 * m - 2), threads)[:m]
+    partners = nearest_nodes(rows, min(_PARTNERS, m - 1), threads)[:m]
     if (partners < m).all():
         return np.ones(m, np.int8)
 

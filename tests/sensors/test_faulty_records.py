@@ -190,3 +190,11 @@ def test_isolated_pairs_are_found_among_thousands_of_nodes():
 def test_bad_input_gets_a_clear_error(X, options, words):
     with pytest.raises(ValueError, match=words):
         mugl.sensor_graph(X, **options)
+
+
+@pytest.mark.parametrize("m", [3, 5, 9])
+def test_an_inverse_sensor_is_turned_among_few(m):
+    noise = np.random.default_rng(m).normal(size=(400, m + 1))
+    few = noise[:, :1] + 0.5 * noise[:, 1:]
+    few[:, 1] *= -1
+    assert mugl.sensor_graph(few).signs.tolist() == [1, -1, *[1] * (m - 2)]
