@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mugl
-from mugl._solvers.working_set import WorkingSet
+from mugl._solvers.column_generation import WorkingSet
 
 SIZES = [(20, 30, 40), (100, 100, 20), (500, 50, 6), (2000, 50, 3)]
 """Nodes, signals and the number of problems."""

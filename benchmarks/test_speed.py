@@ -9,8 +9,8 @@ import pytest
 
 import mugl
 from mugl import reference
-from mugl._fitting.problem import Problem
 from mugl._input.signals import prepare
+from mugl._model.problem import Problem
 from mugl._solvers import pgd
 from mugl._solvers.monitor import Monitor
 from mugl._support.records import Model

@@ -11,20 +11,20 @@ except ImportError as error:
     ) from error
 
 from mugl import _moved, baselines, datasets, metrics, reference, single_cell
-from mugl._confidence import confidence_radii
 from mugl._config import show_config
+from mugl._graph.clustering import spectral_clustering
+from mugl._graph.graph import LearnedGraph
 from mugl._input.regularizers import LogDet, SquaredFrobenius
 from mugl._input.steps import StepRule
-from mugl._kernels import adjoint_map, laplacian_map, project_simplex
-from mugl._learn import learn_graph, learn_graph_from_moments, learn_graph_path
-from mugl._neighbors import neighbors_graph
-from mugl._result.graph import LearnedGraph
+from mugl._model.api import learn_graph, learn_graph_from_moments, learn_graph_path
+from mugl._model.confidence import confidence_radii
+from mugl._model.kernels import adjoint_map, laplacian_map, project_simplex
+from mugl._model.windows import learn_graph_windows
+from mugl._samples.api import neighbors_graph
 from mugl._sensors.api import sensor_graph
 from mugl._sensors.graph import SensorGraph
 from mugl._support.pickles import _restore
 from mugl._support.records import ConvergenceWarning
-from mugl._tools.clustering import spectral_clustering
-from mugl._windows import learn_graph_windows
 
 __version__ = "0.2.0"
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from mugl._fitting.fit import Fit
-from mugl._fitting.options import check_options
-from mugl._fitting.problem import Problem
-from mugl._fitting.shortfall import warn_if_short
+from mugl._graph.graph import LearnedGraph
 from mugl._input.regularizers import SquaredFrobenius
 from mugl._input.signals import prepare
 from mugl._input.square import warn_if_covariance
 from mugl._input.steps import StepRule
-from mugl._result.graph import LearnedGraph
+from mugl._model.fit import Fit
+from mugl._model.options import check_options
+from mugl._model.problem import Problem
+from mugl._model.shortfall import warn_if_short
 from mugl._solvers.denoise import denoise
 from mugl._solvers.monitor import Monitor
 from mugl._support import checks

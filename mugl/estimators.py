@@ -14,20 +14,20 @@ from scipy import sparse
 
 import mugl
 from mugl._estimators.covariance import fit_gaussian
-from mugl._fitting.neighbors import NEEDS_SIGNALS, metric_for
 from mugl._input.arrays import Labelled, arrow_rows, as_labelled
 from mugl._input.libraries import is_arrow, is_labelled, without_arrow_index
 from mugl._input.metric import METRICS
 from mugl._input.signals import plain_labels, warn_of_repeats
 from mugl._input.square import mirrored
 from mugl._input.vectors import vector_column
-from mugl._result.out_of_sample import Extension
-from mugl._result.sample_space import GivenSpace, RowSpace
+from mugl._samples.fit import NEEDS_SIGNALS, metric_for
+from mugl._samples.new_rows.distance_graph import distance_graph
+from mugl._samples.new_rows.links import Extension
+from mugl._samples.new_rows.spaces import GivenSpace, RowSpace
 from mugl._support import checks
 from mugl._support.extras import require
 from mugl._support.keys import pair_ends, pair_keys
 from mugl._support.threads import Threads
-from mugl._tools.distance_graph import distance_graph
 
 require("sklearn", "sklearn")
 

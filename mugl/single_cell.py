@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mugl._cells import arguments, matrices, metrics, places
-from mugl._cells.representation import Representation, named, representation
-from mugl._neighbors import neighbors_graph
-from mugl._result.graph import LearnedGraph
+from mugl._graph.graph import LearnedGraph
+from mugl._samples.api import neighbors_graph
+from mugl._samples.cells import arguments, matrices, metrics, places
+from mugl._samples.cells.representation import Representation, named, representation
 from mugl._support import checks
 from mugl._support.message import Message
 from mugl._support.threads import Threads

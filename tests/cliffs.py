@@ -13,9 +13,9 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.neighbors import kneighbors_graph
 
 import mugl
-from mugl._fitting.fit import Fit
-from mugl._pairs.costs import SignalCosts
-from mugl._solvers.working_set import WorkingSet
+from mugl._index.costs import SignalCosts
+from mugl._model.fit import Fit
+from mugl._solvers.column_generation import WorkingSet
 
 # Per row. Ordinary rows have about 10 edges, and the solver passes over 200 to 400 pairs.
 MOST_EDGES, MOST_PAIRS = 35, 5000

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from mugl._fitting.problem import Problem
+from mugl._model.problem import Problem
 from mugl._support.message import Finding
 from mugl._support.threads import Threads
 

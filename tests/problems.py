@@ -13,14 +13,14 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 
 import mugl
-from mugl._fitting import problem as routes
-from mugl._fitting.remote import remote_rows
-from mugl._fitting.scales import split_scales
+from mugl._index import batches
+from mugl._index.missing import source as gaps_source
+from mugl._index.near_duplicates import near_copies
 from mugl._input import sparse_signals
 from mugl._input.signals import prepare
-from mugl._pairs import batches
-from mugl._pairs.crowds import near_copies
-from mugl._pairs.gaps import source as gaps_source
+from mugl._model import problem as routes
+from mugl._samples.remote import remote_rows
+from mugl._samples.scales import split_scales
 from mugl._support.threads import Threads
 
 

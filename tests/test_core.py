@@ -10,7 +10,7 @@ from scipy.spatial.distance import squareform
 
 import mugl
 from mugl import _core, reference
-from mugl._pairs.batches import Batches
+from mugl._index.batches import Batches
 from mugl._solvers.newton import solver
 from mugl._support.records import Model, Totals
 

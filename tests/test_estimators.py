@@ -23,7 +23,7 @@ from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import mugl
-from mugl._result import comparison
+from mugl._samples.new_rows import comparison
 from mugl._support.threads import Threads
 from mugl.estimators import MUGL, MUGLTransformer
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 import mugl
-from mugl._result.sample_space import GivenSpace
+from mugl._samples.new_rows.spaces import GivenSpace
 from mugl._support.keys import pair_ends, pair_keys, unordered_keys
 from mugl.estimators import _both_ways
 

@@ -17,9 +17,9 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.neighbors import KNeighborsTransformer
 
 import mugl
-from mugl._cells import matrices, metrics
-from mugl._fitting import nearest
-from mugl._pairs.search import likely
+from mugl._index import nearest
+from mugl._index.dense import nn_descent
+from mugl._samples.cells import matrices, metrics
 from mugl.single_cell import neighbors
 
 pytestmark = pytest.mark.filterwarnings(
@@ -216,7 +216,7 @@ def test_fewer_distinct_cells_than_neighbours(few, kinds):
     assert_nearest(cells, cdist(cells.X, cells.X), 14)
 
 
-@pytest.mark.parametrize("n_neighbors", [15, likely.MOST_PARTNERS + 2])
+@pytest.mark.parametrize("n_neighbors", [15, nn_descent.MOST_PARTNERS + 2])
 def test_an_approximate_fit_gets_no_search_of_all_pairs(n_neighbors, monkeypatch):
     monkeypatch.setattr(matrices, "MOST_ALWAYS_EXACT", 1000)
     monkeypatch.setattr(nearest, "_searched", None)
@@ -242,7 +242,7 @@ def test_so_many_cells_that_their_pairs_are_merged_in_batches():
 
 
 def test_cells_that_the_likely_search_leaves_short_are_searched_exactly(monkeypatch):
-    monkeypatch.setattr(likely, "nearest_pairs", lambda *_: [])
+    monkeypatch.setattr(nn_descent, "nearest_pairs", lambda *_: [])
     monkeypatch.setattr(nearest.SearchedPairs, "among_outliers", lambda *_: [])
     monkeypatch.setattr(matrices, "MOST_ALWAYS_EXACT", 1000)
     cells = anndata.AnnData(make_blobs(1500, 20, random_state=0)[0])

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 import mugl
-from mugl._fitting import joining, mixing, refinement
-from mugl._fitting.options import check_options
-from mugl._fitting.problem import Problem
+from mugl._model.options import check_options
+from mugl._model.problem import Problem
+from mugl._samples import joining, mixing, refinement
 from mugl._support.matrices import rows_of
 from mugl._support.threads import Threads
 

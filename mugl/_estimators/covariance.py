@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from mugl._fitting.logdet_route import MOST_NODES
+from mugl._graph.graph import LearnedGraph
 from mugl._input.arrays import Labels
 from mugl._input.regularizers import LogDet
 from mugl._input.signals import Recipe, some_nodes
-from mugl._learn import learn_graph_from_moments
-from mugl._result.graph import LearnedGraph
+from mugl._model.api import learn_graph_from_moments
+from mugl._model.logdet_route import MOST_NODES
 from mugl._support.records import Floats
 
 _LOADING = 15  # of 5, 10 and 15, the best held-out likelihood with 10 to 30 signals

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mugl._fitting.warm_start import prior_from
+from mugl._index.assembly import symmetric_rows
+from mugl._index.batches import Batches
+from mugl._index.costs import SignalCosts
 from mugl._input.arrays import Labels
 from mugl._input.signals import Recipe, some_nodes
-from mugl._pairs.assembly import symmetric_rows
-from mugl._pairs.batches import Batches
-from mugl._pairs.costs import SignalCosts
+from mugl._model.warm_start import prior_from
 from mugl._sensors import fit
 from mugl._sensors.graph import SensorGraph
 from mugl._sensors.links import fit_links

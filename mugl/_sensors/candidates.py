@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from mugl._fitting.nearest import NO_EDGES, nearest
-from mugl._fitting.problem import Problem
-from mugl._pairs.costs import SignalCosts
+from mugl._index.costs import SignalCosts
+from mugl._index.nearest import NO_EDGES, nearest
+from mugl._model.problem import Problem
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, sparse
 
-from mugl._result.impute import conjugate_gradients
+from mugl._graph.impute import conjugate_gradients
 from mugl._sensors.field import Field
 from mugl._support import memory
 from mugl._support.pickles import pickled_by_name

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from mugl._graph.graph import LearnedGraph
 from mugl._input.arrays import Labelled
 from mugl._input.containers import shaped_like, with_gaps_filled
 from mugl._input.signals import match_nodes, some_nodes
-from mugl._result.graph import LearnedGraph
 from mugl._sensors import evidence, scaling
 from mugl._sensors.faults import plain_faults
 from mugl._sensors.field import LASTING, Field

@@ -9,7 +9,7 @@ import math
 from itertools import pairwise
 
 from mugl._core import COST_ALLOWANCE
-from mugl._solvers.working_set import WorkingSet
+from mugl._solvers.column_generation import WorkingSet
 from mugl._support import checks
 from mugl._support.message import Message
 from mugl._support.records import ConvergenceWarning, Solution

@@ -17,7 +17,7 @@ from libc.math cimport INFINITY, fabs, pow
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from mugl._core cimport barrier_root, node_slope
-from mugl._pairs.batches cimport Batch, Batches, Pass
+from mugl._index.batches cimport Batch, Batches, Pass
 from mugl._simd.dispatch cimport PADDING, NodeSums, simd
 from mugl._support.interrupts cimport poll
 from mugl._support.select cimport ranked

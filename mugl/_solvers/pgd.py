@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mugl._core import Descent
+from mugl._index.base import require_room
+from mugl._index.stored import StoredPairs
 from mugl._input.regularizers import CheckedRegularizer
 from mugl._input.steps import StepRule, step_bounds
-from mugl._pairs.source import require_room
-from mugl._pairs.stored import StoredPairs
 from mugl._solvers.monitor import Monitor
 from mugl._support.records import Floats, Model, Solution, Start, Totals
 

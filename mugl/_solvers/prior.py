@@ -6,7 +6,7 @@ the search and its radii hold as they are, if the prior's own pairs are always c
 
 import numpy as np
 
-from mugl._pairs.source import PairSource
+from mugl._index.base import PairSource
 from mugl._support.keys import pair_keys
 from mugl._support.records import Floats, PairList, Start
 

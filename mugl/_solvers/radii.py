@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mugl._pairs.source import LARGEST_T
+from mugl._index.base import LARGEST_T
 from mugl._support.records import Floats, PairList, Prices
 
 LEAST_CAPACITY = 24

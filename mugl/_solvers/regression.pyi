@@ -1,4 +1,4 @@
-from mugl._pairs.distances import Rows
+from mugl._index.distances import Rows
 from mugl._support.records import Floats, Indices
 
 MOST_NEIGHBOURS: int

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcpy, memset
 
-from mugl._pairs.distances cimport Rows
+from mugl._index.distances cimport Rows
 from mugl._simd.dispatch cimport TABLE, prefetch, simd
 
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from mugl._pairs.merging import merge
-from mugl._solvers.working_set import WorkingSet
+from mugl._index.merging import merge
+from mugl._solvers.column_generation import WorkingSet
 from mugl._support.records import PairList
 
 # Edges a node, for each effective neighbour and at least. Long documents have up to 3.5 for each.

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from mugl._solvers.column_generation import WorkingSet
 from mugl._solvers.degree import TOLERANCE, GridSearch
-from mugl._solvers.working_set import WorkingSet
 
 _ROUGH, _NEAR = 0.03, 0.01  # the accuracy worth having before the first search, and after it
 # A warm start with this many edges, and this close to a bound, is not there by chance.

@@ -12,9 +12,9 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from mugl import learn_graph
-from mugl._drawing import plot
-from mugl._drawing.layout import layout
-from mugl._drawing.plot import plot_graph
+from mugl._graph.drawing import plot
+from mugl._graph.drawing.layout import layout
+from mugl._graph.drawing.plot import plot_graph
 from mugl._input.adjacency import as_adjacency
 from mugl.datasets import erdos_renyi_graph, gaussian_graph, load_weather
 

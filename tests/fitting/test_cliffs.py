@@ -15,9 +15,9 @@ from sklearn.decomposition import PCA
 from sklearn.neighbors import kneighbors_graph
 
 import mugl
-from mugl._pairs.costs import SignalCosts, every_pair
-from mugl._pairs.node_search import NodeSearch
-from mugl._pairs.search.islands import drawn_together
+from mugl._index.costs import SignalCosts, every_pair
+from mugl._index.dense.separated import drawn_together
+from mugl._index.node_search import NodeSearch
 from mugl._support.threads import Threads
 
 DIGITS = load_digits().data[:600]

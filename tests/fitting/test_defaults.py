@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import mugl
 from mugl import datasets, metrics
-from mugl._fitting.parameters import degree_range
+from mugl._model.parameters import degree_range
 
 FAMILIES = (
     datasets.gaussian_graph,

@@ -15,8 +15,8 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mugl
-from mugl._pairs.batches import Batches
-from mugl._pairs.costs import every_pair
+from mugl._index.batches import Batches
+from mugl._index.costs import every_pair
 from mugl._solvers.newton.solver import Newton
 from mugl._support import memory
 from mugl._support.records import Model, PairList

@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 
 import mugl
-from mugl._fitting import metric_learning
+from mugl._samples import metric_learning
 
 
 @pytest.fixture(scope="module")

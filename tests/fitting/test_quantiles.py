@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from problems import pairs_of
 from scipy.spatial.distance import squareform
 
-from mugl._fitting import quantiles
+from mugl._model import quantiles
 
 seeds = st.integers(0, 2**32 - 1)
 

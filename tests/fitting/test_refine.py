@@ -13,10 +13,10 @@ from scipy.spatial.distance import cdist
 
 import mugl
 from mugl._cli import main
-from mugl._fitting import mixing
+from mugl._index.costs import SignalCosts
+from mugl._index.sparse.index import SparseCosts
 from mugl._input.sparse_signals import SparseValues
-from mugl._pairs.costs import SignalCosts
-from mugl._pairs.sparse.source import SparseCosts
+from mugl._samples import mixing
 from mugl._support.matrices import as_matrix, rows_of
 from mugl._support.threads import Threads
 

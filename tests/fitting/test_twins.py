@@ -10,8 +10,8 @@ from sklearn.datasets import load_digits
 from sklearn.metrics import normalized_mutual_info_score
 
 import mugl
-from mugl._fitting import metric_learning
-from mugl._fitting.problem import Problem
+from mugl._model.problem import Problem
+from mugl._samples import metric_learning
 from mugl._support.threads import Threads
 
 IMAGES, LABELS = (part[:1000] for part in load_digits(return_X_y=True))

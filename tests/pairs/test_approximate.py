@@ -10,8 +10,8 @@ from problems import random_problem, route
 
 import mugl
 from mugl._cli import main
-from mugl._fitting import newton_route
-from mugl._pairs.search import approximate, choice
+from mugl._index.dense import approximate, choice
+from mugl._model import newton_route
 
 pytestmark = pytest.mark.filterwarnings("ignore:The approximate search missed")
 

@@ -9,9 +9,9 @@ from problems import pairs_of, route
 from scipy import sparse
 
 import mugl
-from mugl._pairs.assembly import symmetric_rows, upper_edges
-from mugl._pairs.batches import Batches
-from mugl._pairs.merging import merge
+from mugl._index.assembly import symmetric_rows, upper_edges
+from mugl._index.batches import Batches
+from mugl._index.merging import merge
 from mugl._support.threads import Threads
 
 seeds, threads = st.integers(0, 2**32 - 1), st.sampled_from([None, Threads(2)])

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from problems import route
 
 import mugl
-from mugl._pairs.costs import every_pair
-from mugl._pairs.gaps import source
-from mugl._pairs.gaps.costs import SharedSignalCosts
+from mugl._index.costs import every_pair
+from mugl._index.missing import index
+from mugl._index.missing.costs import SharedSignalCosts
 from mugl._support import memory
 from mugl._support.threads import Threads
 
@@ -36,7 +36,7 @@ def test_it_finds_exactly_the_pairs_within_its_radii(level, seed, m, n, spread, 
     X[: m // 3] += 10.0**spread * rng.normal(size=n)
     X = with_gaps(rng, X, rng.choice([0.1, 1]), rng.choice([0.05, 0.7])).astype(kind)
     with mock.patch.multiple(source, LEAST_COMPLETE=20):
-        pairs = source.GappyPairs(SharedSignalCosts(X, Threads(1)))
+        pairs = index.GappyPairs(SharedSignalCosts(X, Threads(1)))
     head, tail = every_pair(m)
     z, b = oracle.pairwise_costs(X[pairs.order].astype(float) / pairs.costs.unit)
     cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from problems import pairs_of
 from scipy.spatial.distance import pdist
 
-from mugl._pairs import distances, lists
-from mugl._pairs.costs import SignalCosts, every_pair
-from mugl._pairs.search import linear, searched
+from mugl._index import distances, lists
+from mugl._index.costs import SignalCosts, every_pair
+from mugl._index.dense import index, linear
 from mugl._support.threads import Threads
 
 pytestmark = pytest.mark.usefixtures("level")
@@ -91,7 +91,7 @@ def test_search_finds_exactly_the_pairs_within_its_radii(seed, m, n, spread):
         size=(m, n)
     )
     X[: m // 3] += 10**spread * rng.normal(size=n)
-    assert_search_is_exact(rng, X, searched.SearchedPairs(SignalCosts(X, False, Threads(1))))
+    assert_search_is_exact(rng, X, index.SearchedPairs(SignalCosts(X, False, Threads(1))))
 
 
 @settings(max_examples=20)
@@ -101,10 +101,10 @@ def test_byte_codes_bound_the_costs_too(seed, m, n, unevenness):
     X = rng.normal(size=(m, n)) * rng.lognormal(0, unevenness / 10, (m, 1))
     X[:1] *= 10 ** (10 * unevenness)
     with (
-        mock.patch.object(searched, "_CODES_PASS", 2),
-        mock.patch("mugl._pairs.search.embedding._WORTH_BOUNDING", 0),
+        mock.patch.object(index, "_CODES_PASS", 2),
+        mock.patch("mugl._index.dense.embedding._WORTH_BOUNDING", 0),
     ):
-        pairs = searched.SearchedPairs(SignalCosts(X, False, Threads(1)))
+        pairs = index.SearchedPairs(SignalCosts(X, False, Threads(1)))
     assert pairs._tree.codes is not None
     assert_search_is_exact(rng, X, pairs)
 

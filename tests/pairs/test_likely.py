@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 
-from mugl._pairs.distances import Rows
-from mugl._pairs.search.clusters import cluster, packed
-from mugl._pairs.search.kmeans import Splitter, add_up, group_by
-from mugl._pairs.search.points import empty_points
-from mugl._pairs.search.rounded import RoundedRows
-from mugl._pairs.search.shortlists import Shortlists
-from mugl._pairs.search.visits import Visit
+from mugl._index.dense.ivf import cluster, packed
+from mugl._index.dense.kmeans import Splitter, add_up, group_by
+from mugl._index.dense.points import empty_points
+from mugl._index.dense.probes import Visit
+from mugl._index.dense.rounded import RoundedRows
+from mugl._index.dense.shortlists import Shortlists
+from mugl._index.distances import Rows
 from mugl._support.threads import Threads
 
 pytestmark = pytest.mark.usefixtures("level")
@@ -172,7 +172,7 @@ def test_group_by():
 
 @pytest.mark.parametrize("few_centres", [1280, 40])
 def test_routes_lead_to_the_nearest_clusters(monkeypatch, few_centres):
-    monkeypatch.setattr("mugl._pairs.search.clusters._FEW_CENTRES", few_centres)
+    monkeypatch.setattr("mugl._index.dense.ivf._FEW_CENTRES", few_centres)
     rows, nodes = (
         np.random.default_rng(0).random((5000, 3), np.float32),
         np.arange(5000, dtype="i4"),

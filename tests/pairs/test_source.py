@@ -5,8 +5,8 @@ import oracle
 import pytest
 
 import mugl
-from mugl._fitting import problem
-from mugl._pairs.source import PairSource
+from mugl._index.base import PairSource
+from mugl._model import problem
 from mugl._support.records import PairList
 
 
@@ -41,7 +41,7 @@ def test_a_plain_source_gives_the_same_graph(monkeypatch, options):
     X = np.random.default_rng(0).normal(size=(300, 6))
     expected, earlier = (mugl.learn_graph(Y, nodes="rows", **options) for Y in (X, X[:, 1:]))
     monkeypatch.setattr(problem, "MOST_STORED_NODES", 0)
-    monkeypatch.setattr("mugl._pairs.search.choice.SearchedPairs", PlainPairs)
+    monkeypatch.setattr("mugl._index.dense.choice.SearchedPairs", PlainPairs)
     for init in (None, earlier):
         graph = mugl.learn_graph(X, nodes="rows", init=init, **options)
         oracle.assert_optimal(X, graph)

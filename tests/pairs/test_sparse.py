@@ -12,9 +12,9 @@ from problems import pairs_of, route
 from scipy import sparse
 
 import mugl
+from mugl._index.sparse.index import SparseCosts, SparsePairs
+from mugl._index.sparse.products import Compressed
 from mugl._input.sparse_signals import SparseValues
-from mugl._pairs.sparse.products import Compressed
-from mugl._pairs.sparse.source import SparseCosts, SparsePairs
 from mugl._support import memory
 from mugl._support.threads import Threads
 

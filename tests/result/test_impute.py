@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import mugl
-from mugl._result import impute
+from mugl._graph import impute
 
 NAMES = list("abcdefghijkl")
 

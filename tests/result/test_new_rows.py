@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mugl._result.new_rows import NewRows
+from mugl._samples.new_rows.weights import NewRows
 
 _BISECTIONS, _GAMMA_BISECTIONS, _GAMMA_DECADES = 64, 12, 12
 

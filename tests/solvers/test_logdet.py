@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 
 import mugl
 from mugl._cli import main
-from mugl._fitting import logdet_route
+from mugl._model import logdet_route
 from mugl._solvers.logdet import resistance
 from mugl._support.threads import Threads
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from problems import pairs_of, route
 from scipy.spatial.distance import squareform
 
-from mugl._pairs.batches import Batches
-from mugl._pairs.merging import merge
+from mugl._index.batches import Batches
+from mugl._index.merging import merge
 from mugl._solvers.node_ridge import BAND, NodeSolver
 from mugl._support.records import Model, Prices
 from mugl._support.threads import Threads

@@ -11,10 +11,10 @@ from sklearn.datasets import load_digits, make_blobs, make_circles
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import kneighbors_graph
 
+from mugl._graph import spectrum
+from mugl._graph.clustering import spectral_clustering
+from mugl._graph.kmeans import kmeans
 from mugl._input.adjacency import as_adjacency
-from mugl._tools import spectrum
-from mugl._tools.clustering import spectral_clustering
-from mugl._tools.kmeans import kmeans
 
 
 def neighbours(points, k=10):

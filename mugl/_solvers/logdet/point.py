@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mugl._core import INFINITE_SLOPE
-from mugl._pairs.batches import Batches
+from mugl._index.batches import Batches
 from mugl._solvers.logdet.resistance import mirror
 from mugl._support.records import Floats, Indices, Model, Totals
 

@@ -2,7 +2,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from mugl._core cimport barrier_root
-from mugl._pairs.batches cimport Batches
+from mugl._index.batches cimport Batches
 from mugl._solvers.newton.system cimport System
 
 

@@ -1,4 +1,4 @@
-from mugl._pairs.batches import Batches
+from mugl._index.batches import Batches
 from mugl._support.records import PairList
 
 class Dual:

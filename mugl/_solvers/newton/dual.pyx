@@ -37,7 +37,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 
 from mugl._core cimport Level, node_slope, simplex_level
-from mugl._pairs.batches cimport Pass
+from mugl._index.batches cimport Pass
 from mugl._solvers.newton cimport passes
 from mugl._support.interrupts cimport poll
 

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from mugl._core cimport barrier_root, node_slope, positive
-from mugl._pairs.batches cimport Batch
+from mugl._index.batches cimport Batch
 from mugl._simd.dispatch cimport prefetch
 from mugl._solvers.newton.dual cimport Dual
 from mugl._solvers.newton.system cimport Edge

@@ -9,7 +9,7 @@ import numpy as np
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
-from mugl._pairs.batches cimport Batches
+from mugl._index.batches cimport Batches
 
 from mugl._support.records import PairList
 

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from mugl._pairs.batches import Batches
+from mugl._index.batches import Batches
 from mugl._solvers.newton.dual import Dual
 from mugl._support.records import Floats, Model, PairList, Prices
 

@@ -15,7 +15,7 @@ from libc.string cimport memset
 
 from mugl._solvers.newton.broyden cimport Broyden, accelerate, restart
 from mugl._core cimport ALLOWANCE, Sums, node_slope, positive, prices_from, relative_gap, t_at
-from mugl._pairs.batches cimport Batch, Batches, Pass
+from mugl._index.batches cimport Batch, Batches, Pass
 from mugl._support.interrupts cimport poll
 from mugl._solvers.newton.dual cimport Dual
 from mugl._solvers.newton.patches cimport solve_patch

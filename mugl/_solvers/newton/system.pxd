@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from mugl._pairs.batches cimport BATCHES, Batch, Batches
+from mugl._index.batches cimport BATCHES, Batch, Batches
 
 
 cdef struct Edge:

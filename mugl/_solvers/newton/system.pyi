@@ -1,4 +1,4 @@
-from mugl._pairs.batches import Batches
+from mugl._index.batches import Batches
 
 class System:
     def __init__(self, batches: Batches, coupled: bool) -> None: ...

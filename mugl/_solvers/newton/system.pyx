@@ -13,7 +13,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
-from mugl._pairs.batches cimport Pass, size_of
+from mugl._index.batches cimport Pass, size_of
 from mugl._simd.dispatch cimport prefetch, simd
 from mugl._support.interrupts cimport poll
 

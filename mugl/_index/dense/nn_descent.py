@@ -1,0 +1,176 @@
+"""Each node's likeliest partners, in near-linear time: a row of visits and joins.
+
+Partners are ranked by distance less their price. That finds the model's edges, where a list of the
+nearest would fill with hubs. Distances are estimates, in the units of the embedding.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mugl._index.dense.ivf import ROUTES, Clusters, packed, task_size
+from mugl._index.dense.linear import LONGEST
+from mugl._index.dense.points import Points
+from mugl._index.dense.probes import MOST_KEPT, Visit
+from mugl._index.dense.shortlists import Shortlists
+from mugl._index.dense.tree import LEAF_SIZE
+from mugl._support.records import Floats, Indices
+from mugl._support.threads import Threads
+
+MOST_PARTNERS = MOST_KEPT // 2
+"""That a search can be asked for."""
+_LONGER = 1.8  # lists, than the usual node needs: one with a near twin has far more edges
+# Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
+_AT_PRICE, _HANDED_OUT = 0.42, 0.66
+_MORE_IN_DOUBT = 1.1  # where the coordinates leave something out, and so rank less surely
+_FIRST_ROUTES, _GROWTH = 2, 3  # clusters that give the first prices; and from visit to visit
+# Of a node's weight: a stage that gives a sample of its nodes less is not run. Both ends of a pair
+# look for it, so the graph gains about a third of that.
+_VISIT_GAIN, _JOIN_GAIN = 0.1, 0.075
+_UNSETTLED = 5  # times the first. A node whose last visit gave it less looks no further
+_LEAST_ROUTES = 5  # which hold several times as many nodes as a list
+_LATER_JOINS = 0.4  # of the second, as they are the cheapest stage left on data that needed one
+_PRICE_STEP = 0.6  # of the way to its level, as both ends of a pair move
+_LONG, _SHORT = 3, 0.1  # a long row has so many times the squared length of that quantile
+_MOST_JOINS = 4  # by then neighbours' neighbours have nothing new
+_TRIAL_RUN, _TRIAL_SHARE = 32, 32  # the sample is one run of so many nodes in so many
+_LEAVES_PER_ROUTE = 2  # about
+_TASK_NODES = 2048
+
+Ends = list[tuple[Indices, Indices]]
+Stage = Callable[[Indices], None]
+
+
+class Effort(NamedTuple):
+    most_routes: int
+    patience: float = 1
+    """Gains that are so many times smaller still count."""
+
+
+def even_pairs(clusters: Clusters, count: int, effort: Effort, threads: Threads) -> Ends:
+    """About `count` per node, for a graph in which all nodes have about as many edges."""
+    search = _Search(clusters, int(_LONGER * count), count, None, threads)
+    partial_rows = np.count_nonzero(clusters.points.terms["rest"]) > clusters.points.m / 2
+    level_count = _HANDED_OUT * count * (_MORE_IN_DOUBT if partial_rows else 1)
+    return search.run(search.everyone, effort).hand_out(search.everyone, level_count, count)
+
+
+def nearest_pairs(clusters: Clusters, count: int, effort: Effort, threads: Threads) -> Ends:
+    search = _Search(clusters, count + 1, count, np.zeros(clusters.points.m), threads)
+    return search.run(search.everyone, effort).hand_out(search.everyone, np.inf, count)
+
+
+def pairs_within(
+    clusters: Clusters, nodes: Indices, radius: Floats, count: int, effort: Effort, threads: Threads
+) -> Ends:
+    """Up to about `count` for each of the nodes, that seem to be within the squared radii."""
+    search = _Search(clusters, count, count // 2, radius, threads)
+    return search.run(nodes, effort).hand_out(nodes, 0, 0)
+
+
+class _Search:
+    """Without given prices, each node's follows its list."""
+
+    def __init__(
+        self, clusters: Clusters, length: int, count: int, price: Floats | None, threads: Threads
+    ) -> None:
+        self._clusters, self._threads, self._priced = clusters, threads, price is None
+        shared = clusters.points
+        self._points = Points(shared.rows, shared.terms.copy(), shared.blur, shared.coded)
+        if price is not None:
+            self._points.terms["bar"] -= np.clip(price, -LONGEST, LONGEST) / 2
+        self._length = min(max(length, 4), MOST_KEPT)
+        self._lists = Shortlists(self._points, self._length, _AT_PRICE * count)
+        self._leaves = packed(shared, clusters.starts, threads)
+        squares = shared.terms["bar"]
+        self._long = squares > _LONG * np.quantile(squares[:: shared.m // 512 + 1], _SHORT)
+        self._visited = np.zeros(shared.m, np.int32)
+        self.everyone = np.arange(shared.m, dtype=np.int32)
+
+    def run(self, nodes: Indices, effort: Effort) -> "_Search":
+        stretch = self._length // (2 * LEAF_SIZE) + 1  # so that the first visit fills long lists
+        most = min(max(effort.most_routes, stretch * _LEAST_ROUTES), self._clusters.router.count)
+        if self._priced:  # what this drops for want of prices is found again
+            self._visit(0, stretch * _FIRST_ROUTES, nodes)
+        self._visit(0, known := min(stretch * ROUTES, most), nodes)
+        self._visit_further(nodes, known, most, _VISIT_GAIN / effort.patience)
+        if known < self._clusters.router.count:
+            self._join_again_and_again(nodes, _JOIN_GAIN / effort.patience)
+        return self
+
+    def _visit_further(self, nodes: Indices, known: int, most: int, least: float) -> None:
+        while known < most and len(nodes := self._gaining(nodes, _UNSETTLED * least)):
+            stage = partial(self._visit, known, known := min(_GROWTH * known, most))
+            nodes = self._if_rewarded(stage, nodes, least)
+
+    def _join_again_and_again(self, nodes: Indices, least: float) -> None:
+        for turn in range(_MOST_JOINS):
+            self._lists.draw_circles(self._threads)
+            nodes = self._if_rewarded(self._join, nodes, least * (_LATER_JOINS if turn else 1))
+            if not len(nodes := self._gaining(nodes, least)):
+                return
+
+    def hand_out(self, nodes: Indices, level_count: float, count: int) -> Ends:
+        least = min(count // 2 + 1, self._points.m - 1) if count else 0
+        return self._threads.run(
+            lambda start, stop: self._lists.hand_out(nodes[start:stop], level_count, least),
+            len(nodes),
+            self._step(),
+        )
+
+    def _gaining(self, nodes: Indices, least: float) -> Indices:
+        return nodes[self._lists.gain[nodes] > least]
+
+    def _if_rewarded(self, stage: Stage, nodes: Indices, least: float) -> Indices:
+        """Try the stage on a sample, and go on if that gains enough. Returns the nodes if so."""
+        sampled = np.arange(len(nodes)) // _TRIAL_RUN % _TRIAL_SHARE == 0
+        stage(sample := nodes[sampled])
+        if self._lists.gain[sample].sum() <= least * len(sample):
+            return nodes[:0]
+        stage(nodes[~sampled])
+        return nodes
+
+    def _visit(self, known: int, n_routes: int, nodes: Indices) -> None:
+        """Each node's routes from number `known` on."""
+        points, leaves = self._points, self._leaves
+        # A gain is what the farther routes bring, also where the nearer ones come with them.
+        near = _LEAVES_PER_ROUTE * max(n_routes // _GROWTH - known, 0)
+
+        def task(some: Indices) -> None:
+            routes = self._clusters.routes_of(some, n_routes)[:, known:n_routes]
+            self._lists.take_in(
+                Visit(points, some, points, leaves, routes, self._length // 2), near
+            )
+
+        self._visited[nodes] = n_routes
+        self._each(task, nodes, task_size(points, leaves, _LEAVES_PER_ROUTE * n_routes))
+
+    def _join(self, nodes: Indices) -> None:
+        routes, starts = self._clusters.routes, self._clusters.starts
+        self._each(partial(self._lists.join, routes, self._visited, starts), nodes, self._step())
+
+    def _each(self, task: Stage, nodes: Indices, step: int) -> None:
+        """Prices move only after all tasks, so that none sees another's work."""
+        if not len(nodes):
+            return
+        self._threads.run(
+            lambda start, stop: task(nodes[start:stop]), len(nodes), step, "finding neighbours"
+        )
+        if self._priced:
+            self._reprice(nodes)
+
+    def _reprice(self, nodes: Indices) -> None:
+        """A long row whose bar would lose over half goes half as far.
+
+        If its bar overshot to below 0, it would fill the lists of all short rows.
+        """
+        bars = self._points.terms["bar"]
+        old, move = bars[nodes], _PRICE_STEP * self._lists.level[nodes]
+        wary = np.maximum(old + move, np.minimum(old / 2, old + move / 2))
+        bars[nodes] = np.where(self._long[nodes] & (old > 0), wary, old + move)
+
+    def _step(self) -> int:
+        """A task clears a byte for every node."""
+        return max(_TASK_NODES, self._points.m // 256)

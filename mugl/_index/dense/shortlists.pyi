@@ -1,0 +1,16 @@
+from mugl._index.dense.points import Points
+from mugl._index.dense.probes import Visit
+from mugl._support.records import Indices, Singles
+from mugl._support.threads import Threads
+
+class Shortlists:
+    points: Points
+    partner: Indices
+    size: Indices
+    level: Singles
+    gain: Singles
+    def __init__(self, points: Points, length: int, count: float) -> None: ...
+    def take_in(self, visit: Visit, near: int = 0) -> None: ...
+    def draw_circles(self, threads: Threads) -> None: ...
+    def join(self, routes: Indices, visited: Indices, starts: Indices, nodes: Indices) -> None: ...
+    def hand_out(self, nodes: Indices, count: float, least: int) -> tuple[Indices, Indices]: ...

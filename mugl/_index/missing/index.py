@@ -1,0 +1,144 @@
+"""The source for signals with gaps. Nodes that have gaps come first, and sweep over all others.
+
+Pairs of complete nodes are left to their own, faster search, so a few gaps cost little.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mugl._index import duplicates
+from mugl._index.costs import SignalCosts
+from mugl._index.dense.index import SearchedPairs
+from mugl._index.dense.tree import LEAF_SIZE
+from mugl._index.merging import merge
+from mugl._index.missing.costs import SharedSignalCosts
+from mugl._index.missing.shared import Leaves, Sweep, strangers
+from mugl._index.node_search import LEAST_TASKS, NodeSearch, Query, Task
+from mugl._support import memory
+from mugl._support.records import Floats, Indices, PairList, Start
+
+LEAST_COMPLETE = 1000
+"""Fewer complete nodes are not worth a search of their own."""
+_TASK_PRODUCTS = 2**31  # a few hundredths of a second
+
+
+class GappyPairs(NodeSearch):
+    costs: SharedSignalCosts
+    order: Indices
+
+    def __init__(self, costs: SharedSignalCosts) -> None:
+        n_bytes = (4.0 + costs.values.itemsize) * costs.values.size
+        memory.require(n_bytes, "The search's copy of the signals", "Use fewer signals.")
+        self._inner, order = _search_of_complete(costs, costs.n_gaps > 0)
+        super().__init__(costs, order)
+        self._n_gappy = self.m - (self._inner.m if self._inner else 0)
+        self._strangers = _count_strangers(costs)
+        self.size -= int(self._strangers.sum()) // 2
+        self._leaves = Leaves(costs.gappy, order, _gain(costs))
+        costs.threads.run(self._leaves.fill, self.m, LEAF_SIZE * (costs.rows_per_task // 128 + 1))
+
+    def _task(self, query: Query) -> tuple[Task, int]:
+        complete = query.nodes[0] >= self._n_gappy and not query.distinct
+        n_partners = self._n_gappy if complete else self.m
+        radius = self._leaves.scaled(query.radius)
+
+        def task(*part: Any) -> Any:
+            return Sweep(self._leaves, query, radius, n_partners).run(*part)
+
+        most = min(_TASK_PRODUCTS // (n_partners * self.costs.n), len(query.nodes) // LEAST_TASKS)
+        return task, LEAF_SIZE * max(min(most // LEAF_SIZE, LEAF_SIZE), 1)
+
+    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
+        if self._inner is None:
+            return super().seeds(count, t, price)
+        theirs = None if price is None else price[self._n_gappy :]
+        return self._join(self._inner.seeds(count, t, theirs), count, t)
+
+    def even_seeds(self, count: int, t: float) -> PairList:
+        if self._inner is None:
+            return self.seeds(count, t)
+        return self._join(self._inner.even_seeds(count, t), count, t)
+
+    def _join(self, inner: PairList, count: int, t: float) -> PairList:
+        parts = super().deeper_seeds(self._everyone[: self._n_gappy], count, t)
+        return merge(self.m, [self._shifted(inner), *parts], threads=self.costs.threads)[0]
+
+    def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
+        gappy, complete = self._parted(nodes)
+        found = super().deeper_seeds(gappy, count, t) if len(gappy) else []
+        if self._inner and len(complete):
+            theirs = self._inner.deeper_seeds(complete - self._n_gappy, count, t)
+            found += map(self._shifted, theirs)
+        return found
+
+    def within(
+        self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
+    ) -> tuple[list[PairList], Floats]:
+        room, first = capacity(), self._n_gappy
+        queries, _, upper = self._queries(nodes, lambda: room)
+        (gappy, complete), found, lowered = self._parted(queries), list[PairList](), radius.copy()
+        for some in filter(len, [gappy] if upper else [gappy, complete]):
+            own, most = radius[some], np.minimum(room[some], self.m).astype(np.int32)
+            parts = self._run("searching all pairs", Query(some, radius, t, upper), own, most)
+            found, lowered[some] = found + [part for part, _ in parts], own
+        if self._inner and len(complete):
+            inner = self._inner.within(radius[first:], t, complete - first, lambda: room[first:])
+            found += map(self._shifted, inner[0])
+            np.minimum(lowered[first:], inner[1], out=lowered[first:])
+        return found, lowered
+
+    def _parted(self, nodes: Indices) -> list[Indices]:
+        return np.split(nodes, [np.searchsorted(nodes, self._n_gappy)])
+
+    def _shifted(self, pairs: PairList) -> PairList:
+        return pairs._replace(head=pairs.head + self._n_gappy, tail=pairs.tail + self._n_gappy)
+
+    def find(self, start: Start) -> tuple[PairList, Floats]:
+        pairs, weights = super().find(start)
+        known = ~np.isnan(pairs.z)
+        return pairs.only(known), weights[known]
+
+    def lonely_node(self) -> int | None:
+        lonely = np.flatnonzero(self._strangers == self.m - 1)
+        return int(lonely[0]) if len(lonely) else None
+
+    def first_twins(self) -> Indices | None:
+        return duplicates.from_keys(self.costs.remoteness(), self.costs.row_keys)
+
+
+def _search_of_complete(costs: SharedSignalCosts, gappy: Any) -> tuple[SearchedPairs | None, Any]:
+    """If there are enough complete nodes; and the order of all."""
+    first, complete = (np.flatnonzero(flags).astype(np.int32) for flags in (gappy, ~gappy))
+    if len(complete) >= max(LEAST_COMPLETE, 2) and len(first):
+        inner_costs = SignalCosts(costs.values.take(complete, axis=0), False, costs.threads)
+        if inner_costs.unit == 1:
+            inner = SearchedPairs(inner_costs)
+            return inner, np.r_[first, complete[inner.order]]
+    return None, np.r_[first, complete]
+
+
+def _count_strangers(costs: SharedSignalCosts) -> Indices:
+    """For each node, how many others share no signal with it."""
+    n_gaps = costs.n_gaps
+    doubtful = n_gaps + n_gaps.max() >= costs.n
+    if not doubtful.any():
+        return np.zeros(costs.m, dtype=np.int64)
+    known, pattern = costs.patterns()
+    counts, chosen = np.bincount(pattern).astype(np.int64), np.unique(pattern[doubtful])
+    totals, step = np.zeros(len(known), dtype=np.int64), _TASK_PRODUCTS // 64 // len(known) + 1
+    parts = costs.threads.run(
+        lambda start, stop: strangers(known, counts, chosen[start:stop].astype(np.int64)),
+        len(chosen),
+        step,
+    )
+    totals[chosen] = np.concatenate(parts)
+    return totals[pattern] - (n_gaps == costs.n)  # a node without signals shares none with itself
+
+
+def _gain(costs: SharedSignalCosts) -> float:
+    """It gives the usual node's signals a size of about 1."""
+    sizes = costs.remoteness()
+    return 1 / math.sqrt(np.median(sizes[sizes > 0])) if sizes.any() else 1.0

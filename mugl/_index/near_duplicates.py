@@ -1,0 +1,89 @@
+"""Finding nodes that are all but identical, in about the time of one pass over the data.
+
+Nodes are projected on a few random directions, and those in one cell of a grid form a group. Now
+and then a border of the grid parts a tight crowd, which then counts as two. Results are as in
+`twins`: each node's first of its group, or None if every node is alone.
+"""
+
+import math
+
+import numpy as np
+
+from mugl._index import duplicates
+from mugl._index.costs import Costs
+from mugl._support.records import Floats, Indices
+
+_ROUNDING = 1e-5  # of a row's length: float32 after some arithmetic, or six printed digits
+_CELL = 100  # times that, so that few groups are parted
+_APART = 1e-3  # of the usual distance between neighbours, which copies must be nearer than
+_PROBES = 7  # enough for the order of magnitude of that distance
+# If the usual group is larger, the groups are clusters that lie far apart, and the data is in them.
+_LARGEST_USUAL_GROUP = 50
+
+
+def near_copies(costs: Costs, count: int) -> Indices | None:
+    """Among distinct nodes, the groups that differ by rounding. Each needs `count` partners."""
+    if (sketch := costs.sketch()) is None:
+        z = costs.condensed()
+        bar = np.full(costs.m, _ROUNDING**2 * np.mean(z))
+        first = _linked(costs.m, *costs.identical(*_pairs_within(costs.m, z, bar[0])))
+    else:
+        lengths = np.maximum(sketch.lengths, 1e-300)
+        shapes = np.column_stack([sketch.projections / lengths[:, None], np.log(lengths)])
+        first, bar = _in_cells(shapes / (_CELL * _ROUNDING)), np.square(_ROUNDING * lengths)
+    if first is None:
+        return None
+    nodes = np.arange(costs.m, dtype=np.int32)
+    later = nodes[first != nodes]
+    z = costs.listed(first[later], later)[0]
+    apart = later[~(z <= bar[later])]
+    first[apart] = apart
+    sizes = (sizes := np.bincount(first))[sizes > 0]
+    if not 1 < len(sizes) < costs.m or np.median(sizes) > _LARGEST_USUAL_GROUP:
+        return None
+    apart = later[z > _APART**2 * _usual_reach(costs, nodes[first == nodes], count)]
+    first[apart] = apart
+    return None if (first == nodes).all() else first
+
+
+def within(costs: Costs, z: float) -> Indices | None:
+    """Groups of nodes whose costs with each other are below about z."""
+    if (sketch := costs.sketch()) is None:
+        return _linked(costs.m, *_pairs_within(costs.m, costs.condensed(), z))
+    return _in_cells(sketch.projections / math.sqrt(z))
+
+
+def _in_cells(points: Floats) -> Indices | None:
+    bits = (np.rint(points) + 0.0).view(np.uint64)  # which gives -0.0 the bits of 0.0
+    keys = np.zeros(len(points), np.uint64)
+    for column in bits.T:
+        keys = (keys ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    ordered = np.sort(keys)
+    if not len(shared := ordered[1:][np.diff(ordered) == 0]):
+        return None
+    nodes = np.flatnonzero(shared.take(np.searchsorted(shared, keys), mode="clip") == keys)
+    _, earliest, group = np.unique(keys[nodes], return_index=True, return_inverse=True)
+    first = np.arange(len(keys), dtype=np.int32)
+    first[nodes] = nodes[earliest][group]
+    return first
+
+
+def _pairs_within(m: int, condensed: Floats, most: float) -> tuple[Indices, Indices]:
+    chosen, nodes = np.flatnonzero(condensed <= most), np.arange(m, dtype=np.int64)
+    starts = nodes * (2 * m - 1 - nodes) // 2
+    head = np.searchsorted(starts, chosen, side="right") - 1
+    return head, chosen - starts[head] + head + 1
+
+
+def _linked(m: int, head: Indices, tail: Indices) -> Indices | None:
+    first = duplicates.from_pairs(m, head, tail)
+    return None if first is None else first.astype(np.int32)
+
+
+def _usual_reach(costs: Costs, nodes: Indices, count: int) -> float:
+    """The cost between one of these nodes and its `count`-th nearest of them."""
+    rank, reaches = min(count, len(nodes) - 1), []
+    for probe in nodes[np.linspace(0, len(nodes) - 1, _PROBES, dtype=int)]:
+        z = costs.listed(np.minimum(probe, nodes), np.maximum(probe, nodes))[0]
+        reaches.append(np.partition(np.where(nodes == probe, 0, z), rank)[rank])
+    return float(np.median(reaches))

@@ -1,0 +1,67 @@
+"""One graph from the graphs of its parts: the distinct rows, or the rows of each scale."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mugl._graph.graph import LearnedGraph
+from mugl._graph.idle import without_nodes
+from mugl._index.assembly import symmetric_rows
+from mugl._index.batches import Batches
+from mugl._input.signals import Recipe
+from mugl._support.matrices import as_matrix, rows_of
+from mugl._support.records import Indices
+
+
+def single_node() -> LearnedGraph:
+    rows = np.empty(0), np.empty(0, np.int32), np.zeros(2, np.int64)
+    empty = without_nodes(Recipe(), "newton", True)
+    return replace(empty, node_names=range(1), node_ridge=np.zeros(1), _rows=rows)
+
+
+def with_copies(graph: LearnedGraph, first: Indices, count: float) -> LearnedGraph:
+    """Hang each copy on the first row of its group.
+
+    A copy weighs as much as a usual neighbour, but all together no more than the row's other edges.
+    So a group of any size acts as one node, and its members always end up together.
+    """
+    assert graph.node_ridge is not None
+    m = len(first)
+    is_first = first == np.arange(m)
+    nodes, copies = (np.flatnonzero(flags).astype(np.int32) for flags in (is_first, ~is_first))
+    group = (np.cumsum(is_first) - 1)[first]
+    weights, columns, starts = graph._rows
+    degrees = np.add.reduceat(weights, starts[:-1]) if len(nodes) > 1 else 1.0
+    share = degrees / np.maximum(np.bincount(group) - 1, count)
+    hung = symmetric_rows(Batches(m, nodes[group[copies]], copies), share[group[copies]])
+    spread = weights, nodes[columns], starts[np.r_[0, np.cumsum(is_first)]]
+    gamma = graph.node_ridge[group]
+    gamma.flags.writeable = False
+    rows = rows_of(as_matrix(*spread) + as_matrix(*hung))
+    return replace(graph, node_names=range(m), _rows=rows, node_ridge=gamma, _prices=None)
+
+
+def overlaid(graphs: list[LearnedGraph], parts: list[Indices], m: int) -> LearnedGraph:
+    """The sum of graphs on the nodes in `parts`. Its parameters are those of the first."""
+    weights, gamma = sparse.csr_array((m, m)), np.zeros(m)
+    for graph, nodes in zip(graphs, parts, strict=True):
+        edges = graph.adjacency.tocoo()
+        weights += sparse.csr_array((edges.data, (nodes[edges.row], nodes[edges.col])), (m, m))
+        gamma[nodes] = graph.node_ridge
+    gamma.flags.writeable = False
+    missed = np.average([graph.missed_weight for graph in graphs], weights=list(map(len, parts)))
+    return replace(
+        graphs[0],
+        node_names=range(m),
+        objective=sum(graph.objective for graph in graphs),
+        worst_case_risk=sum(graph.worst_case_risk for graph in graphs),
+        n_iter=sum(graph.n_iter for graph in graphs),
+        gap=max(graph.gap for graph in graphs),
+        converged=all(graph.converged for graph in graphs),
+        exact=all(graph.exact for graph in graphs),
+        missed_weight=float(missed),
+        node_ridge=gamma,
+        _rows=rows_of(weights),
+        _prices=None,
+    )

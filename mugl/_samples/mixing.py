@@ -1,0 +1,96 @@
+"""The steps from fitted graphs to a refined one: reweighting, and adding second neighbours."""
+
+import numpy as np
+from scipy import sparse
+
+from mugl._index.assembly import symmetric_rows
+from mugl._index.batches import Batches
+from mugl._index.costs import Costs, RowCosts, SignalCosts
+from mugl._index.merging import merge
+from mugl._samples.walks import Walks
+from mugl._solvers.regression import MOST_NEIGHBOURS, Reweigher, heaviest
+from mugl._support.matrices import GraphRows, as_matrix
+from mugl._support.records import Floats, Indices, PairList
+from mugl._support.threads import Threads
+
+RIDGE = 0.2
+"""Of the mean squared distance to a neighbour. Up to 0.5 scores alike, but for faces."""
+_SECOND_STEP = 2  # the weight of walks of two steps, beside those of one. 1 to 4 score alike
+_HUB = 512  # edges. The walks through such a node are countless, and each weighs next to nothing
+_SAMPLE = 2048  # rows that set the least weight kept, and so the number of edges to about 1%
+_TASK_NODES, _TASK_SHARE = 2048, 16  # a node takes many times as long as a pair
+
+
+def reweighted(rows: GraphRows, costs: Costs, order: Indices) -> tuple[sparse.csr_array, int]:
+    """Each node's shares of its neighbours, which sum to 1, and how many nodes got new ones.
+
+    Only a node's heaviest edges are reweighted, and the others keep their shares.
+    A node keeps its old shares if two of its neighbours cannot be compared. An `order` of the nodes
+    in which neighbours are close spares the cache.
+    """
+    weights, columns, starts = rows
+    shares = weights / np.repeat(np.add.reduceat(weights, starts[:-1]), np.diff(starts))
+
+    def task(start: int, stop: int) -> int:
+        places = heaviest(weights, starts, nodes := order[start:stop])
+        reweigher = Reweigher(columns, shares, RIDGE)
+        if isinstance(costs, SignalCosts):
+            return reweigher.from_rows(costs.rows, places, nodes)
+        return reweigher.from_costs(_costs_among(costs, columns[places], places, nodes), places)
+
+    threads, step = (
+        Threads(1),
+        _TASK_NODES,
+    )  # as most other costs list pairs on threads of their own
+    if isinstance(costs, RowCosts):
+        threads, step = costs.threads, min(costs.rows_per_task // _TASK_SHARE + 1, _TASK_NODES)
+    done = sum(threads.run(task, costs.m, step, "reweighting"))
+    return as_matrix(shares, columns, starts), done
+
+
+def _costs_among(costs: Costs, neighbours: Indices, places: Indices, nodes: Indices) -> Floats:
+    """In the order that `Reweigher.from_costs` reads them."""
+    members = np.column_stack([nodes, neighbours])
+    later, earlier = np.tril_indices(MOST_NEIGHBOURS + 1, -1)
+    listed = (places >= 0)[:, later - 1]
+    first, second = members.take(later, axis=1)[listed], members.take(earlier, axis=1)[listed]
+    if not isinstance(costs, RowCosts):
+        return costs.listed(np.minimum(first, second), np.maximum(first, second))[0]
+    z, unused = np.empty((2, len(first)))
+    costs.rows.costs(first, second, costs.mean, z, unused)
+    return z
+
+
+def widened(rows: GraphRows, n_edges: float, order: Indices, threads: Threads) -> GraphRows:
+    """About so many of the heaviest pairs, once walks of two steps count too.
+
+    Two nodes that share many neighbours gain weight, and an edge that nothing supports drops out.
+    Every node keeps an edge.
+    """
+    weights, starts, m = rows[0], rows[2], len(order)
+    scale = _SECOND_STEP / np.add.reduceat(weights, starts[:-1])
+    scale[np.diff(starts) > _HUB] = 0
+    walks = Walks(rows, scale)
+    sample = np.random.default_rng(0).permutation(m)[:_SAMPLE].astype(np.int32)
+    values = np.sort(walks.above(sample, 0)[2])
+    # A row lists its pairs with later nodes only.
+    dropped = len(values) - int(n_edges * np.mean(m - 1 - sample) * 2 * len(sample) / m / (m - 1))
+    least = float(values[dropped - 1]) if dropped > 0 else 0.0
+    step = max(_TASK_NODES, m // 32)  # a task clears a sum for every node
+    parts = threads.run(
+        lambda start, stop: walks.above(order[start:stop], least), m, step, "mixing"
+    )
+    linked = np.zeros(m, dtype=bool)
+    for head, tail, _ in parts:
+        linked[head] = linked[tail] = True
+    parts.append(_best_edges(rows, np.flatnonzero(~linked)))
+    lists = [PairList(head, tail, values, values) for head, tail, values in parts]
+    head, tail, values, _ = merge(m, lists, threads=threads)[0]
+    return symmetric_rows(Batches(m, head, tail, threads), values)
+
+
+def _best_edges(rows: GraphRows, nodes: Indices) -> tuple[Indices, Indices, Floats]:
+    weights, columns, starts = rows
+    best = [starts[i] + weights[starts[i] : starts[i + 1]].argmax() for i in nodes]
+    own, partners = nodes.astype(np.int32), columns[best]
+    return np.minimum(own, partners), np.maximum(own, partners), weights[best]

@@ -1,0 +1,1 @@
+"""Linking new rows to the rows of a learned graph."""

@@ -1,0 +1,119 @@
+"""Edges from new samples to the samples of a learned graph.
+
+The optimal weights satisfy
+
+    w_ij = max(0, p_i + p_j - z_ij - t b_ij) / (2 (beta + gamma_i + gamma_j)),
+    p_i = nu + alpha / d_i - beta d_i.
+
+A new sample solves this for its own price and gamma, with all else held at what the solver found.
+Here `prices` are p - nu, and `level` is 2 nu.
+
+Two limits, which every fitted row already meets, keep that sound. An edge heavier than the fitted
+sample's whole degree lowers that sample's price to match; otherwise an outlier, whose price is
+huge, would capture every new sample on its side of the data. And a degree cannot pass the total
+weight, which bounds the rows as rho2 goes to 0.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mugl._index import duplicates
+from mugl._samples.new_rows.comparison import Comparison
+from mugl._samples.new_rows.spaces import GivenSpace, RowSpace
+from mugl._samples.new_rows.weights import NewRows
+from mugl._support.pickles import pickled_by_name
+from mugl._support.records import Floats, Indices
+from mugl._support.threads import Threads
+
+_FIRST_CANDIDATES = 32  # more than most rows have edges
+_TASK_CANDIDATES = 2**14
+# Stands in for zero, relative to the data's scale, where the equations divide by sqrt(b.w) or beta.
+_FLOOR = 1e-9
+# Of an edge's usual cost. A sample this close to a fitted one is that one, but for rounding: the
+# distance is 0.03% of a neighbour's, well above what float32 loses in a pipeline.
+_SAME = 1e-7
+
+
+@pickled_by_name
+class Extension:
+    """`graph` was learned on the `fitted` points of the `space`, with that floor."""
+
+    def __init__(
+        self,
+        space: RowSpace | GivenSpace,
+        fitted: Comparison,
+        graph: Any,
+        min_neighbors: float | None,
+    ) -> None:
+        self.space, self.adjacency, self.alpha = space, graph.adjacency, graph.alpha
+        self.gamma, self.min_neighbors = graph.node_ridge, min_neighbors
+        prices, weights, m = graph._prices, self.adjacency.data, self.adjacency.shape[0]
+        self.prices, self.level = prices.nodes - prices.nu, 2 * prices.nu
+        self.total = weights.sum() / 2
+        risk = graph.worst_case_risk or 1.0
+        self.t = min(prices.t, graph.rho1 / (_FLOOR * math.sqrt(risk)))
+        squared_norm = np.square(self.adjacency.sum(axis=1)).sum() + weights @ weights
+        self.beta = max(prices.beta, _FLOOR * (risk + self.alpha * m) / squared_norm)
+        self._study_edges(fitted)
+
+    def _study_edges(self, fitted: Comparison) -> None:
+        edges, m = sparse.triu(self.adjacency, format="coo"), self.adjacency.shape[0]
+        z = fitted.paired(edges.row, edges.col)
+        self.same = _SAME * float(np.median(z[z > 0])) if z.any() else 0.0
+        first = duplicates.from_pairs(m, edges.row[z <= self.same], edges.col[z <= self.same])
+        self.first_twins = np.arange(m) if first is None else first
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "samples" in state:  # the first release kept them here, and knew one metric
+            samples, *_ = (vars(self).pop(key) for key in ("samples", "order", "means", "origin"))
+            self.space, self.gamma, self.min_neighbors = RowSpace(samples), None, None
+            self._study_edges(self.space.compare(None, Threads(1)))
+
+    def nearest(self, new: Comparison, rows: Indices, count: int) -> tuple[Indices, Floats]:
+        """The nearest fitted samples in order, and their costs or inf. Of ties, the earliest."""
+        lateness = np.linspace(0, self.same or _SAME, new.n_fitted)
+        near, z = new.cheapest(rows, -lateness, 0.0, count)
+        order = np.argsort(z, axis=1)
+        return np.take_along_axis(near, order, axis=1), np.take_along_axis(z, order, axis=1)
+
+    def affinities(self, new: Comparison) -> tuple[sparse.csr_array, Indices]:
+        """A row of weights for each point, and the fitted sample that each one is, or -1."""
+        rows, limit = np.arange(new.n_new), self.same * (1 + 1e-12) + 1e-300
+        nearest, z = new.cheapest(rows, np.zeros(new.n_fitted), 0.0, 1, limit)
+        matches = np.where(np.isfinite(z[:, 0]), self.first_twins[nearest[:, 0]], -1)
+        known = (matches := new.confirmed(matches, limit)) >= 0
+        both = sparse.vstack([self.adjacency[matches[known]], self._solve(new, rows[~known])])
+        return sparse.csr_array(both)[np.argsort(np.r_[rows[known], rows[~known]])], matches
+
+    def _solve(self, new: Comparison, rows: Indices) -> sparse.csr_array:
+        """Solve on each row's cheapest candidates, with more of them until the last is unused."""
+        pending, index = np.arange(len(rows)), self.adjacency.indices.dtype
+        count = _FIRST_CANDIDATES + math.ceil(3 * (self.min_neighbors or 0))
+        found = [(np.empty(0), pending[:0], pending[:0])]
+        while len(pending):
+            count = min(count, new.n_fitted)
+            columns, costs = new.cheapest(rows[pending], self.prices, self.t, count)
+            weights = self._weigh(costs - self.level, columns, new.threads)
+            last = weights[np.arange(len(costs)), costs.argmax(axis=1)]
+            done = (last == 0) | (count == new.n_fitted)
+            row, k = np.nonzero(weights * done[:, None])
+            found.append((weights[row, k], pending[row], columns[row, k]))
+            pending, count = pending[~done], 4 * count
+        data, i, j = (np.concatenate(part) for part in zip(*found, strict=True))
+        return sparse.csr_array(
+            (data, (i.astype(index), j.astype(index))), (len(rows), new.n_fitted)
+        )
+
+    def _weigh(self, costs: Floats, columns: Indices, threads: Threads) -> Floats:
+        gamma = self.gamma if self.gamma is not None and self.gamma.any() else None
+        model = NewRows(
+            self.prices, gamma, self.alpha, self.beta, self.total, self.min_neighbors or 0
+        )
+        weights, step = np.empty_like(costs), _TASK_CANDIDATES // costs.shape[1] + 1
+        threads.run(partial(model.weigh, costs, columns, weights), len(costs), step)
+        return weights

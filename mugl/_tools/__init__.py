@@ -1,1 +1,0 @@
-"""Work done on a finished graph."""
