@@ -96,9 +96,11 @@ def vsgl(
         early: dict[str, Any] = {}
         if n_steps is not None:
             early = {"solver": "pgd", "max_iter": checks.count(n_steps, "n_steps", 0)}
-            problem.stored("Leave out n_steps for the exact solution, or use fewer nodes.")
+            problem = problem.holding_all(
+                "Leave out n_steps for the exact solution, or use fewer nodes."
+            )
             if eta is None:
-                eta = 1 / (problem.m * problem.distinct.quantiles.scale) / problem.costs.unit**2
+                eta = 1 / (problem.m * problem.typical.quantiles.scale) / problem.costs.unit**2
             early["step"] = StepRule(eta=eta)
         options = check_options(rho1=0, rho2=0, alpha=0, **early)
         fit = Fit(problem, options)
@@ -161,10 +163,10 @@ def log_model(
     with Threads(n_threads, progress) as threads:
         signals = prepare(X, nodes, center, standardize, missing, warn_if_covariance)
         problem = Problem.from_signals(signals, threads, mask=mask)
-        problem.require_room_for_twins()
+        problem.require_room_for_duplicates()
         n, squared = signals.values.shape[1], problem.costs.unit**2
         # The engine's costs are means over the signals, so its objective is 1 / n of this one.
-        alpha = problem.distinct.quantiles.scale * squared if barrier is None else barrier / n
+        alpha = problem.typical.quantiles.scale * squared if barrier is None else barrier / n
         options = options._replace(alpha=alpha, ridge=quadratic / n)
         fit = Fit(problem, options, simplex=False)
         solution, monitor = fit.solve(options)

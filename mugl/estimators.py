@@ -2,7 +2,7 @@
 
 Learned weights are affinities, not distances: a larger weight means more alike, and no entry
 means unrelated. They suit ``affinity="precomputed"``. For ``metric="precomputed"``, use
-``MUGLTransformer(mode="distance")``.
+``NeighborsTransformer(mode="distance")``.
 """
 
 import inspect
@@ -14,19 +14,25 @@ from scipy import sparse
 
 import mugl
 from mugl._estimators.covariance import fit_gaussian
+from mugl._index.costs import RowCosts
 from mugl._input.arrays import Labelled, arrow_rows, as_labelled
 from mugl._input.libraries import is_arrow, is_labelled, without_arrow_index
-from mugl._input.metric import METRICS
+from mugl._input.metric import METRICS, ROW_METRICS
 from mugl._input.signals import plain_labels, warn_of_repeats
 from mugl._input.square import mirrored
 from mugl._input.vectors import vector_column
-from mugl._samples.fit import NEEDS_SIGNALS, metric_for
+from mugl._model.api import fit_signals
+from mugl._model.problem import Problem
+from mugl._samples.api import fit_samples
 from mugl._samples.new_rows.distance_graph import distance_graph
 from mugl._samples.new_rows.links import Extension
-from mugl._samples.new_rows.spaces import GivenSpace, RowSpace
+from mugl._samples.new_rows.samples_graph import SamplesExtension
+from mugl._samples.new_rows.spaces import GivenSpace, RowSpace, Space
+from mugl._samples.plain import N_NEIGHBORS
+from mugl._samples.relearning import NEEDS_SIGNALS, metric_for
 from mugl._support import checks
 from mugl._support.extras import require
-from mugl._support.keys import pair_ends, pair_keys
+from mugl._support.records import Indices
 from mugl._support.threads import Threads
 
 require("sklearn", "sklearn")
@@ -39,13 +45,31 @@ from sklearn.base import (  # noqa: E402
 from sklearn.covariance import EmpiricalCovariance  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
-__all__ = ["MUGL", "GraphCovariance", "MUGLTransformer"]
+__all__ = ["MUGL", "GraphCovariance", "MUGLTransformer", "NeighborsTransformer"]
 
-_ARGUMENTS = [name for name in mugl.learn_graph.__kwdefaults__ or () if name != "nodes"]
+_DEFAULTS = mugl.learn_graph.__kwdefaults__ or {}
 _LEAST_NEIGHBORS = 15  # in distance mode: UMAP's default, and more than scikit-learn's
+_MODES = "affinity", "distance"
+_FITTED_GAPS = (
+    "The fitted samples have gaps, so there are no distances to them and none can be linked to "
+    'them. Impute the gaps before the fit, or use missing="drop".'
+)
 
 
-class _GraphEstimator(BaseEstimator):
+class _Estimator(BaseEstimator):
+    def _validated(self, X: Any, dtype: Any = np.float64, **rules: Any) -> Any:
+        if vector_column(X) is not None:
+            X = as_labelled(X, "X").values
+        X = without_arrow_index(X)
+        return validate_data(self, X, accept_sparse="csr", dtype=dtype, **rules)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class _GraphEstimator(_Estimator):
     """Passes on each attribute that is named like an argument of `mugl.learn_graph`.
 
     So a subclass may add parameters of its own, and fix or expose any of those.
@@ -57,23 +81,13 @@ class _GraphEstimator(BaseEstimator):
         defaults = {name: p.default for name, p in inspect.signature(base).parameters.items()}
         super().__setstate__(defaults | state)
 
-    def _learn(self, X: Any, **changes: Any) -> None:
-        options = {name: getattr(self, name) for name in _ARGUMENTS if hasattr(self, name)}
-        self.graph_ = mugl.learn_graph(X, **options | changes)
+    def _learn(self, X: Any, **changes: Any) -> Problem:
+        options = {name: getattr(self, name, default) for name, default in _DEFAULTS.items()}
+        self.graph_, problem = fit_signals(X, **options | changes)
         self.adjacency_ = self.graph_.adjacency
         self.laplacian_ = self.graph_.laplacian
         self.n_iter_ = self.graph_.n_iter
-
-    def _validated(self, X: Any, **rules: Any) -> Any:
-        if vector_column(X) is not None:
-            X = as_labelled(X, "X").values
-        X = without_arrow_index(X)
-        return validate_data(self, X, accept_sparse="csr", dtype=np.float64, **rules)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
+        return problem
 
 
 class MUGL(_GraphEstimator):
@@ -216,12 +230,67 @@ class MUGL(_GraphEstimator):
         return tags
 
 
-class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphEstimator):
+class _SampleTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator):
+    """What the transformers do alike, once they have a graph of the samples."""
+
+    def _own_rows(self, X: Any) -> sparse.csr_array:
+        weights = self.graph_.adjacency
+        if self.mode == "affinity":
+            return weights
+        samples = self._distance_rules()[0].among_fitted(self._samples(X, reset=False))
+        with Threads(self.n_threads) as threads:
+            return self._distances(samples, weights, np.arange(weights.shape[0]), threads)
+
+    def _new_rows(self, X: Any) -> sparse.csr_array:
+        check_is_fitted(self, "graph_")
+        samples = self._samples(X, reset=False)
+        with Threads(self.n_threads) as threads:
+            weights, matches = self._link(samples, threads)
+            return (
+                weights
+                if self.mode == "affinity"
+                else self._distances(samples, weights, matches, threads)
+            )
+
+    def _distances(
+        self, samples: Any, edges: Any, matches: Indices, threads: Threads
+    ) -> sparse.csr_array:
+        space, tie, count = self._distance_rules()
+        least = 1 + math.ceil(max(_LEAST_NEIGHBORS, count))
+        return distance_graph(space, tie, space.compare(samples, threads), edges, matches, least)
+
+    def _samples(self, X: Any, **rules: Any) -> Any:
+        if np.ma.is_masked(X):
+            raise ValueError("X has masked values. Impute them or leave those samples out.")
+        if self.metric != "precomputed":
+            return self._validated(X, order="C", **rules)
+        if sparse.issparse(values := self._validated(X, **rules | {"copy": False})):
+            return values
+        # Only the distances among the fitted samples can be a triangle.
+        among_fitted = values.shape[0] == values.shape[1] and not values.diagonal().any()
+        return mirrored(values) if among_fitted else values
+
+    def _named(self, X: Any, values: Any) -> Any:
+        """The `values` of X with its labels, for the graph and for the words of a warning."""
+        names, features = _sample_names(X), getattr(self, "feature_names_in_", None)
+        if self.metric == "precomputed" or sparse.issparse(values):
+            return values if names is None else X
+        if names is not None:
+            return as_labelled(X, "X")._replace(values=values)
+        return values if features is None else Labelled(values, None, features)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        return tags
+
+
+class MUGLTransformer(_SampleTransformer, _GraphEstimator):
     """Learn a graph whose nodes are the samples, as ``KNeighborsTransformer`` does.
 
-    Scale or impute the features before it. Most parameters are those of `mugl.learn_graph`, which
-    describes them in full. ``min_neighbors=12, rho1=0, rho2=0`` gives the graph of
-    `mugl.neighbors_graph`, if no sample is repeated.
+    It fits the paper's model, whose defaults may break samples into pieces: for clusters, labels
+    and layouts, use `NeighborsTransformer`. Scale or impute the features before it. Most parameters
+    are those of `mugl.learn_graph`, which describes them in full.
 
     Parameters
     ----------
@@ -332,23 +401,41 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         MUGLTransformer
             This estimator.
         """
-        checks.choice(self.mode, "mode", ("affinity", "distance"))
-        values = self._samples(X, ensure_min_samples=2)
-        names, space = _sample_names(X), self._space(values)
-        if isinstance(space, RowSpace) and space.learned is not None:
-            points = Labelled(space.points, names, derived=True)
-            self._learn(points, nodes="rows", metric="euclidean", center=False, standardize=False)
+        checks.choice(self.mode, "mode", _MODES)
+        values, learn = self._samples(X, ensure_min_samples=2, copy=True), self.learn_metric
+        space: Space
+        if checks.choice(self.metric, "metric", METRICS) == "precomputed":
+            if checks.flag(learn, "learn_metric"):
+                raise ValueError(NEEDS_SIGNALS)
+            space, problem = GivenSpace(values), self._learn(self._named(X, values), nodes="rows")
         else:
-            features = getattr(self, "feature_names_in_", None)  # for the words of a warning
-            plain = features is None or self.metric == "precomputed" or sparse.issparse(values)
-            unnamed = values if plain else Labelled(values, None, features)
-            self._learn(unnamed if names is None else X, nodes="rows")
-        with Threads(self.n_threads) as threads:
-            given = None if isinstance(space, RowSpace) else _both_ways(space, values)
-            fitted = space.compare(given, threads)
-            self._extension = Extension(space, fitted, self.graph_, self.min_neighbors)
+            space, problem = self._fit_rows(self._named(X, values), values)
+        self._extension = Extension(space, problem.costs, self.graph_, self.min_neighbors)
         self.n_samples_fit_ = self._n_features_out = values.shape[0]
         return self
+
+    def _fit_rows(self, named: Any, values: Any) -> tuple[RowSpace, Problem]:
+        flags: dict[str, Any] = {
+            name: getattr(self, name, False) for name in ("center", "standardize")
+        }  # a subclass's
+        if not checks.flag(self.learn_metric, "learn_metric"):
+            problem = self._learn(named, nodes="rows")
+            space = RowSpace(values, problem, self.metric, **flags)
+        else:
+            with Threads(self.n_threads) as threads:
+                given = Problem.from_data(named, threads, metric=self.metric, **flags)
+                learned = metric_for(given, ROW_METRICS[self.metric].unit_length)
+            points = learned.coordinates(*given.costs.as_matrix())  # type: ignore[attr-defined]
+            named = Labelled(
+                points, None if isinstance(given.names, range) else given.names, derived=True
+            )
+            problem = self._learn(
+                named, nodes="rows", metric="euclidean", center=False, standardize=False
+            )
+            space = RowSpace(values, given, self.metric, **flags)
+            space = space.part(problem, learned.in_unit(1 / given.costs.unit))
+        space.approximate = False
+        return space, problem
 
     def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_array:
         """Learn the graph and return its weights, or its edges' lengths.
@@ -366,17 +453,7 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
             Symmetric affinities with a zero diagonal, or distances. It equals
             ``fit(X).transform(X)``, but that repeated samples keep their own rows.
         """
-        weights = self.fit(X).adjacency_.copy()
-        if self.mode == "affinity":
-            return weights
-        space = self._extension.space
-        points = (
-            space.points if isinstance(space, RowSpace) else _both_ways(space, self._samples(X))
-        )
-        with Threads(self.n_threads) as threads:
-            same = space.compare(points, threads)
-            own = np.arange(same.n_new)
-            return distance_graph(self._extension, same, weights, own, self._least())
+        return self.fit(X)._own_rows(X)
 
     def transform(self, X: Any) -> sparse.csr_array:
         """Link samples to the fitted samples. No row depends on the others in X.
@@ -399,45 +476,213 @@ class MUGLTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _GraphE
         scipy.sparse.csr_array of shape (n_new, n_samples_fit_)
             Non-negative affinities, where a larger one means more alike; or distances.
         """
-        check_is_fitted(self, "graph_")
-        space = self._extension.space
-        points = space.place(self._samples(X, reset=False))
-        with Threads(self.n_threads) as threads:
-            weights, matches = self._extension.affinities(new := space.compare(points, threads))
-            if self.mode == "affinity":
-                return weights
-            return distance_graph(self._extension, new, weights, matches, self._least())
+        return self._new_rows(X)
 
-    def _space(self, values: Any) -> RowSpace | GivenSpace:
-        learn = checks.flag(self.learn_metric, "learn_metric")
-        if checks.choice(self.metric, "metric", METRICS) == "precomputed":
-            if learn:
-                raise ValueError(NEEDS_SIGNALS)
-            (given := GivenSpace(values)).place(values)  # which refuses what scikit-learn would
-            return given
-        flags = (getattr(self, name, False) for name in ("center", "standardize"))  # a subclass's
-        space = RowSpace(values, self.metric, *flags)
-        if learn:
-            space.relearn(metric_for(space.points, self.metric, Threads(self.n_threads)))
-        return space
+    def _link(self, samples: Any, threads: Threads) -> tuple[sparse.csr_array, Indices]:
+        return self._extension.affinities(self._extension.space.compare(samples, threads))
 
-    def _least(self) -> int:
-        return 1 + math.ceil(max(_LEAST_NEIGHBORS, self.degree or 0, self.min_neighbors or 0))
+    def _distance_rules(self) -> tuple[Space, float, float]:
+        return (
+            self._extension.space,
+            self._extension.same,
+            max(self.degree or 0, self.min_neighbors or 0),
+        )
+
+
+class NeighborsTransformer(_SampleTransformer):
+    """`mugl.neighbors_graph` in a pipeline, in the place of ``KNeighborsTransformer``.
+
+    It keeps a copy of the samples, and the index that the fit has built of them. A pickle holds the
+    samples, and the first `transform` after loading builds the index again.
+
+    Parameters
+    ----------
+    n_neighbors : float, default 12
+        Each sample's effective number of neighbours.
+    mode : {"affinity", "distance"}, default "affinity"
+        Weights, for ``affinity="precomputed"``; or the edges' lengths, for
+        ``metric="precomputed"``. As in ``KNeighborsTransformer``, a row of distances is sorted
+        and lists a fitted sample itself. It has one more entry than the larger of 15 and
+        `n_neighbors`, at least: the nearest other samples top it up.
+    metric : {"euclidean", "cosine", "correlation", "precomputed"}, default "euclidean"
+        How samples are compared. With "precomputed", X holds distances to the fitted samples.
+    learn_metric : bool, default False
+        Learn the metric first. Without `refine`, distances are then in that metric.
+    refine : bool, default False
+        Give the best graph for clusters, labels and layouts, in several times the time.
+    search : {"auto", "exact", "approximate"}, default "auto"
+        Whether the fit looks at all pairs. If it starts with likely ones, so does `transform`.
+    seed : int, default 0
+        Of the approximate search, and of the rows that a metric is learned on.
+    missing : {"raise", "drop", "pairwise"}, default "raise"
+        What to do about NaN in the fitted samples. If "pairwise" meets any, only `fit` and the
+        affinities of `fit_transform` can be had.
+    tol : float, default 1e-6
+        The optimality gap at which to stop.
+    max_iter, n_threads : int, optional
+        Limits on the iterations of the fit, and on its threads and those of `transform`.
+    progress : bool, default False
+        Report on the fit, on standard error.
+
+    Attributes
+    ----------
+    graph_ : mugl.LearnedGraph
+        What `mugl.neighbors_graph` gives.
+    n_iter_ : int
+        The number of iterations.
+    n_samples_fit_ : int
+        The number of nodes.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of str
+        The column names, if X had names that are all text.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from mugl.estimators import NeighborsTransformer
+    >>> X = load_digits().data
+    >>> NeighborsTransformer().fit(X[:300]).transform(X[300:310]).shape
+    (10, 300)
+    """
+
+    _kept: Indices | None = None  # the features that `missing="drop"` has left
+
+    def __init__(
+        self,
+        n_neighbors: float = N_NEIGHBORS,
+        *,
+        mode: str = "affinity",
+        metric: str = "euclidean",
+        learn_metric: bool = False,
+        refine: bool = False,
+        search: str = "auto",
+        seed: int = 0,
+        missing: str = "raise",
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_threads: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.mode = mode
+        self.metric = metric
+        self.learn_metric = learn_metric
+        self.refine = refine
+        self.search = search
+        self.seed = seed
+        self.missing = missing
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any = None) -> "NeighborsTransformer":
+        """Learn the graph.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            One node per row.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        NeighborsTransformer
+            This estimator.
+        """
+        checks.choice(self.mode, "mode", _MODES)
+        self._kept = None
+        values = self._samples(X, ensure_min_samples=2, copy=True)
+        given = GivenSpace(values) if self.metric == "precomputed" else None
+        options = {name: getattr(self, name) for name in mugl.neighbors_graph.__kwdefaults__ or ()}
+        fitted, problem = fit_samples(self._named(X, values), self.n_neighbors, **options)
+        self._space: Space | None = given or self._row_space(values, problem)
+        if self._space is not None:
+            self._extension = SamplesExtension(self._space, fitted, self.n_neighbors)
+            if fitted.parts and (learned := fitted.parts[0].learned):
+                first = self._extension.views[0][0].space
+                self._space = first if first.nodes is None else self._space.in_metric(learned)  # type: ignore[union-attr]
+        self.graph_, self.n_iter_ = fitted.graph, fitted.graph.n_iter
+        self.n_samples_fit_ = self._n_features_out = values.shape[0]
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_array:
+        """Learn the graph and return its weights, or its edges' lengths.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_features)
+            One node per row.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (n_samples, n_samples)
+            Symmetric affinities with a zero diagonal, or distances. It equals
+            ``fit(X).transform(X)``, but for the rows that the fit sets aside: copies, and rows
+            far beyond all others.
+        """
+        return self.fit(X)._own_rows(X)
+
+    def transform(self, X: Any) -> sparse.csr_array:
+        """Link samples to the fitted samples. No row depends on the others in X.
+
+        A sample that equals a fitted one, but for rounding, gets that node's row of the graph. Any
+        other gets the weights that it would have as one more node, if the fitted graph stayed as
+        it is. With `refine` they are then reweighted, and mixed over both metrics.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_new, n_features)
+            The samples.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (n_new, n_samples_fit_)
+            Non-negative affinities, where a larger one means more alike; or distances.
+        """
+        return self._new_rows(X)
+
+    def _row_space(self, values: Any, problem: Problem) -> RowSpace | None:
+        """None if the samples have gaps."""
+        if not isinstance(problem.costs, RowCosts):
+            return None
+        if (
+            self.missing == "drop"
+            and len(kept := np.flatnonzero(~_has_gaps(values))) < values.shape[1]
+        ):
+            self._kept, values = kept, values[:, kept]
+        return RowSpace(values, problem, self.metric)
+
+    def _link(self, samples: Any, threads: Threads) -> tuple[sparse.csr_array, Indices]:
+        self._distance_rules()
+        return self._extension.affinities(samples, threads)
+
+    def _distance_rules(self) -> tuple[Space, float, float]:
+        if self._space is None:
+            raise ValueError(_FITTED_GAPS)
+        return self._space, self._extension.same, self.n_neighbors
+
+    def _samples(self, X: Any, **rules: Any) -> Any:
+        """float32 stays so, as the samples are most of what is kept."""
+        gaps = self.missing != "raise" and self.metric != "precomputed"
+        values = super()._samples(
+            X, dtype="numeric", ensure_all_finite=not gaps or "allow-nan", **rules
+        )
+        narrow = self.metric != "precomputed" and np.can_cast(values.dtype, np.float32)
+        values = values.astype(np.float32 if narrow else np.float64, copy=False)
+        values = values if self._kept is None else values[:, self._kept]
+        if gaps and not rules.get("reset", True) and _has_gaps(values).any():
+            raise ValueError("X has gaps, and only complete samples can be linked. Impute them.")
+        return values
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        tags.input_tags.allow_nan = self.missing != "raise"
         return tags
-
-    def _samples(self, X: Any, **rules: Any) -> Any:
-        if np.ma.is_masked(X):
-            raise ValueError("X has masked values. Impute them or leave those samples out.")
-        values = self._validated(X, **rules)
-        if self.metric != "precomputed" or sparse.issparse(values):
-            return values
-        # Only the distances among the fitted samples can be a triangle.
-        among_fitted = values.shape[0] == values.shape[1] and not values.diagonal().any()
-        return mirrored(values) if among_fitted else values
 
 
 class GraphCovariance(EmpiricalCovariance):
@@ -509,11 +754,6 @@ def _sample_names(X: Any) -> Any:
     return X.index if getattr(getattr(X, "index", None), "is_unique", False) else None
 
 
-def _both_ways(space: GivenSpace, distances: Any) -> Any:
-    """The fitted points. A sparse matrix may list a pair on one side only. Stored zeros stay."""
-    if not sparse.issparse(distances := space.place(distances)):
-        return distances
-    entries, m = distances.tocoo(), distances.shape[0]
-    keys = pair_keys(np.r_[entries.row, entries.col], np.r_[entries.col, entries.row], m)
-    keys, first = np.unique(keys, return_index=True)
-    return sparse.csr_array((np.tile(entries.data, 2)[first], pair_ends(keys, m)), entries.shape)
+def _has_gaps(values: Any) -> Any:
+    """A flag for each feature."""
+    return np.isnan(np.ravel(abs(values).sum(axis=0)))

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mugl._graph.graph import LearnedGraph
-from mugl._samples.api import neighbors_graph
+from mugl._model.problem import Problem
+from mugl._samples.api import fit_samples
 from mugl._samples.cells import arguments, matrices, metrics, places
 from mugl._samples.cells.representation import Representation, named, representation
 from mugl._support import checks
@@ -111,8 +112,8 @@ def neighbors(
     else:
         cells = Representation(None, named(adata, use_rep, n_pcs))
         rows = metrics.given_rows(distances, adata.n_obs)
-    graph = _fit(rows, measure.n_neighbors, options)
-    obsp = _matrices(graph, rows, count, options)
+    graph, problem = _fit(rows, measure.n_neighbors, options)
+    obsp = _matrices(graph, problem, rows, count, options)
     if destination is None:
         return obsp
     params = {"n_neighbors": obsp.distances.nnz // adata.n_obs + 1, "method": "mugl"}
@@ -126,7 +127,9 @@ def neighbors(
     return adata if copy else None
 
 
-def _fit(rows: metrics.Rows, n_neighbors: float, options: dict[str, Any]) -> LearnedGraph:
+def _fit(
+    rows: metrics.Rows, n_neighbors: float, options: dict[str, Any]
+) -> tuple[LearnedGraph, Problem]:
     """Its errors call the rows what the user knows them as."""
     if rows.source != "X" and (
         options["learn_metric"] or options.get("missing", "raise") != "raise"
@@ -136,23 +139,24 @@ def _fit(rows: metrics.Rows, n_neighbors: float, options: dict[str, Any]) -> Lea
             f"{rows.source} alone. Leave them out, or use the euclidean or cosine metric."
         )
     try:
-        return neighbors_graph(rows.X, n_neighbors, metric=rows.metric, **options)
+        fitted, problem = fit_samples(rows.X, n_neighbors, metric=rows.metric, **options)
     except ValueError as error:
         if rows.source == "X" or not isinstance(message := error.args[0], Message):
             raise
         names = {"X": rows.source}
         text = message.spelt(lambda name, value: names.get(name, name) + (value and f"={value}"))
         raise ValueError(text) from None
+    return fitted.graph, problem
 
 
 def _matrices(
-    graph: LearnedGraph, rows: metrics.Rows, count: int, options: dict[str, Any]
+    graph: LearnedGraph, problem: Problem, rows: metrics.Rows, count: int, options: dict[str, Any]
 ) -> matrices.NeighborsResult:
     # An exact fit in a learned metric does not show that an exact search of the rows is affordable.
     exact = options.get("search") == "exact" or (graph.exact and not options["learn_metric"])
-    weights = graph.adjacency
-    distances = matrices.nearest_distances(rows, count, None if exact else weights, options)
-    return matrices.NeighborsResult(matrices.connectivities(weights, distances), distances)
+    with problem.threads:
+        distances = matrices.nearest_distances(rows, problem, count, None if exact else graph)
+    return matrices.NeighborsResult(matrices.connectivities(graph.adjacency, distances), distances)
 
 
 def _certificate(graph: LearnedGraph, rows: metrics.Rows) -> dict[str, Any]:

@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 LAYERS = SETTINGS["tool"]["importlinter"]["contracts"][0]["layers"]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split(" | ")}
-DEPTH["_core"] = DEPTH["_pairs"] + 0.5
+DEPTH["_core"] = DEPTH["_index"] + 0.5
 IMPORT = re.compile(r'^ *from mugl(?:\.| import )(\w+)|(?:#include|extern from) "(_\w+)', re.M)
 
 
@@ -36,4 +36,4 @@ def test_imports_point_back_along_the_flow_of_data():
 
 def test_only_the_top_layers_import_the_whole_package():
     layers = {layer for _, layer, text in sources() if re.search(r"^ *import mugl$", text, re.M)}
-    assert max(DEPTH[layer] for layer in layers) < DEPTH["_learn"]
+    assert max(DEPTH[layer] for layer in layers) < DEPTH["_samples"]

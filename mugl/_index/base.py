@@ -1,102 +1,109 @@
-"""The interface between the allowed pairs of a fit and its solver."""
+"""The index of a fit's allowed pairs. It is built once, and answers two queries."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mugl._index import lists
 from mugl._index.costs import Costs, every_pair
-from mugl._index.merging import merge
+from mugl._index.duplicates import Groups
 from mugl._support import memory
 from mugl._support.message import Message
-from mugl._support.records import Floats, Indices, PairList, Prices, Start
+from mugl._support.records import Floats, Indices, PairList, Start
 
 BYTES_PER_CANDIDATE = 160
-"""The Newton solver's peak memory per pair in its working set."""
+"""The Newton solver's peak memory per pair that it solves on."""
 CANDIDATES_PER_EDGE = 2
-"""The usual size of the working set, for each edge of the answer."""
+"""How many pairs it usually solves on, for each edge of the answer."""
 LARGEST_T = 1e100
 """As good as infinite in a search, and t b cannot overflow."""
-# A hub has so many times the usual seeds. In ordinary text, hubs have up to a quarter of all.
-_HUB, _HUBS_SHARE = 4, 0.3
 _MOST_CANDIDATES = 2**30  # the solver numbers both ends of its pairs in 32 bits
 
+EXACT, ROUGH, USUAL = -1, 0, 1
+"""The effort of a query. A rough one is as cheap as can be, for when an exact one will follow. An
+approximate one has the usual effort, or a multiple of that. An index may always do better."""
+Capacity = Callable[[], Floats]
+"""Gives the most pairs that each node may find. That takes a pass, which not every index needs."""
 
-class PairSource(ABC):
-    """Hands out the allowed pairs with their costs. A new source needs the four abstract methods.
+
+class Nearest(NamedTuple):
+    """A query for `count` partners of each node, ranked by their cost z + t b less their price."""
+
+    count: int  # type: ignore[assignment]
+    nodes: Indices | None = None
+    """Rising; None for all."""
+    t: float = 0.0
+    price: Floats | None = None
+    effort: int = EXACT
+    distinct: bool = False
+    """Pass over identical nodes."""
+    balanced: bool = False
+    """Seek prices at which all nodes are partners about as often, if the index `balances`."""
+    guide: tuple[Indices, Indices] | None = None
+    """Pairs that are known to be near, from which an approximate search may start."""
+
+
+class Index(ABC):
+    """A new kind of index needs only the abstract methods.
 
     It may renumber the nodes: its node i is then node `order[i]` of the data. Arguments and results
     are in its own numbering, unless they say otherwise.
     """
 
     order: Indices | None = None
-    exact = True
-    """If not, `within` may miss pairs, and the source needs `within_exactly` and `harder`."""
-    seeds_suffice = False
-    """Whether an inexact source's `even_seeds` are all that it has to offer."""
+    approximate = False
+    """Whether a fit should start with approximate queries."""
+    balances = False
 
     def __init__(self, costs: Costs, size: int) -> None:
+        """`size` is the number of allowed pairs."""
         self.costs, self.m, self.size = costs, costs.m, size
 
     @abstractmethod
-    def nearest(self, nodes: Indices | None, count: int) -> Floats:
-        """Per node of the data (None for all), its smallest positive z, unordered; inf pads."""
+    def kneighbors(self, query: Nearest) -> PairList:
+        """Each pair once. Unless the query is exact, a node may get a few more or fewer."""
 
     @abstractmethod
-    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
-        """About `count` cheap pairs per node, none twice. They need not be the cheapest.
-
-        Partners are ranked by cost less their `price`, so one of -inf takes up nobody's count.
-        """
-
-    @abstractmethod
-    def within(
-        self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
+    def radius_neighbors(
+        self,
+        radius: Floats,
+        t: float,
+        nodes: Indices | None,
+        capacity: Capacity,
+        effort: int = EXACT,
     ) -> tuple[list[PairList], Floats]:
         """The pairs with z + t b < radius_i + radius_j, at least those that touch `nodes`.
 
-        Also returns the radii that this holds for: a source may keep a node to its `capacity` of
-        pairs, and lower its radius to match. Pairs may repeat.
+        Also returns the radii that this holds for: an index may keep a node to its `capacity`, and
+        lower its radius to match. Pairs may repeat.
         """
 
     @abstractmethod
-    def find(self, start: Start) -> tuple[PairList, Floats]:
-        """Those of a warm start's pairs that are allowed, and a copy of their weights."""
+    def look_up(self, edges: Start) -> tuple[PairList, Floats]:
+        """Those of a graph's edges, in the data's numbering, that are allowed; and their weights."""
 
     @property
     def complete(self) -> bool:
         """Whether every pair is allowed."""
         return self.size == self.m * (self.m - 1) // 2
 
-    def even_seeds(self, count: int, t: float) -> PairList:
-        """Seeds for a graph without hubs, in which remote nodes pair with each other."""
-        nearest = self.seeds(count, t)
-        sizes = np.bincount(np.concatenate(nearest[:2]))
-        if not self.complete or sizes[sizes > _HUB * count].sum() < _HUBS_SHARE * len(nearest.z):
-            return nearest
-        # Many lead to a few short rows. So add the partners for whom a node is as near as any.
-        least = np.full(self.m, np.inf)
-        for end in nearest[:2]:
-            np.minimum.at(least, end, nearest.z + t * nearest.b)
-        welcome = self.seeds(count, t, least)
-        return merge(self.m, [nearest, welcome], threads=self.costs.threads)[0]
+    def neighbor_table(self, query: Nearest) -> tuple[Indices, Floats]:
+        """`kneighbors` without prices, as a row of partners and one of z for each node asked.
 
-    def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
-        """Seeds for some nodes only, if that spares `within` any work."""
-        return []
+        All is in the data's numbering. The nearest come first, and costs of inf pad the rows.
+        """
+        own = self.in_own_numbering(np.arange(self.m) if query.nodes is None else query.nodes)
+        guide: Any = query.guide and tuple(map(self.in_own_numbering, query.guide))
+        asked = query._replace(nodes=None if query.nodes is None else np.sort(own), guide=guide)
+        head, tail, z, _ = self.kneighbors(asked)
+        labels = self.in_data_numbering(np.arange(self.m, dtype=np.int32))
+        return lists.by_node(head, tail, z, own, labels, query.count, self.costs.threads)
 
-    def within_exactly(
-        self, radius: Floats, t: float, nodes: Indices, capacity: Callable[[], Floats]
-    ) -> list[PairList]:
-        return self.within(radius, t, nodes, capacity)[0]
-
-    def harder(self, missed: float) -> "PairSource | None":
-        """Given the share of weight that is missed, a source in this numbering that finds more."""
-        return None
-
-    def all_at_hand(self, start: Start | None) -> tuple[PairList, Floats | None] | None:
-        """Every pair and its weight in `start`, if listing them takes no work."""
-        return None
+    def nearest_costs(self, count: int, nodes: Indices | None) -> Floats:
+        """Per node of the data (None for all), its smallest positive z, in any order; inf pads."""
+        return self.neighbor_table(Nearest(count, nodes, distinct=True))[1]
 
     def among(self, nodes: Indices | None) -> PairList:
         """All pairs, allowed or not, of some rising nodes of the data, renumbered from 0."""
@@ -108,22 +115,26 @@ class PairSource(ABC):
         """A node of the data that belongs to no allowed pair."""
         return None
 
-    def first_twins(self) -> Indices | None:
-        """For each node of the data the first one identical to it, or None if none are known."""
-        return None
+    def duplicates(self) -> Groups | None:
+        """In the data's numbering, as far as the allowed pairs show them."""
+        return self.costs.duplicates()
 
-    def forecast(self, prices: Prices, depth: Floats) -> float:
-        """A rough count of the optimum's edges, given each node's `depth`, 2 beta d_i.
-
-        It serves to refuse a job early, so 0 will do where `within` counts before it allocates.
-        """
+    def exact_work(self) -> float:
+        """Of an approximate index: about how many products an exact query takes for each node."""
         return 0.0
+
+    def in_own_numbering(self, nodes: Indices) -> Indices:
+        if self.order is None:
+            return nodes.astype(np.int32, copy=False)
+        number = np.empty(self.m, np.int32)
+        number[self.order] = np.arange(self.m, dtype=np.int32)
+        return number.take(nodes)
 
     def in_data_numbering(self, nodes: Indices) -> Indices:
         return nodes if self.order is None else self.order[nodes]
 
     def in_data_order(self, values: Floats) -> Floats:
-        """One value per node, from this source's order to the data's."""
+        """One value per node, from this index's order to the data's."""
         if self.order is None:
             return values
         moved = values.copy()
@@ -132,7 +143,7 @@ class PairSource(ABC):
 
 
 def require_room(n_pairs: float, candidates_each: float = 1.0) -> None:
-    """Refuse a working set that does not fit."""
+    """Refuse to solve on more pairs than fit."""
     n_bytes, countable = BYTES_PER_CANDIDATE * n_pairs * candidates_each, n_pairs < _MOST_CANDIDATES
     if countable and memory.fits(n_bytes):
         return

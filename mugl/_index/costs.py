@@ -4,6 +4,7 @@ Costs are in units of `unit` squared. `unit` is 1 unless the data is so large or
 solver's products could leave the range of float64; then it is a power of two.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, TypeVar
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from mugl._index.dense.linear import Packed
 from mugl._index.distances import Rows
+from mugl._index.duplicates import Groups, first_of
 from mugl._index.profiles import Profiles
 from mugl._input.distances import Distances
 from mugl._support import memory
@@ -22,6 +24,7 @@ from mugl._support.threads import Threads
 
 TASK_SIZE = 2**21  # values that one task reads
 _SKETCH_BLOCK = 2**13  # values for each of the six rows that a product takes at a time
+_LARGEST_NEW = 1e140  # of a new row's values, in the unit of the costs, whose squares are summed
 _Kind = TypeVar("_Kind", bound="Costs")
 
 
@@ -108,6 +111,10 @@ class Costs(ABC):
         """In the data's unit, if they are known."""
         return None
 
+    def duplicates(self) -> Groups | None:
+        """The nodes with identical signals, if they have signals."""
+        return None
+
     def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
         """Of some pairs whose z is 0, those whose nodes are the same to all others."""
         return head, tail
@@ -161,6 +168,17 @@ class RowCosts(Costs):
     @abstractmethod
     def subset(self, nodes: Indices) -> "RowCosts": ...
 
+    def duplicates(self) -> Groups | None:
+        """They are equally remote, to the last bit, so only such nodes are compared."""
+        if (groups := Groups.equal_in(self.remoteness())) is None:
+            return None
+        first, later = groups.first.copy(), groups.copies
+        # Symmetric data, such as a grid, has distinct nodes that are equally remote.
+        if not len(others := later[self.listed(first[later], later)[0] > 0]):
+            return groups
+        first[others] = others[first_of(self.row_keys(others))]
+        return Groups.of(first)
+
     def listed(
         self, head: Indices, tail: Indices, order: Indices | None = None
     ) -> tuple[Floats, Floats]:
@@ -177,21 +195,35 @@ class RowCosts(Costs):
 
 
 class SignalCosts(RowCosts):
+    _shift: Any
+
     def __init__(self, values: NDArray[Any], centred: bool, threads: Threads) -> None:
         self.m, self.n = values.shape
         self.threads, self.centred = threads, centred
         self.rows_per_task = max(TASK_SIZE // self.n, 1)
-        self.unit = unit_for(self._scan(values))
+        self.unit, self._shift = unit_for(self._scan(values)), 0.0
         if self.unit != 1:
             # Exact, but for a signal that is the same huge number on all nodes, and adds nothing.
-            idle = np.abs(self._origin) > 1e100 * self.unit
-            self._scan((values - self._origin * idle) / self.unit)
+            self._shift = self._origin * (np.abs(self._origin) > 1e100 * self.unit)
+            self._scan((values - self._shift) / self.unit)
         if centred:
             self.mean[:] = 0
 
-    def _scan(self, values: NDArray[Any]) -> float:
+    def of_new_rows(self, values: NDArray[Any], threads: Threads) -> "SignalCosts":
+        """Their costs in this unit and type, so that a kernel can compare them with these rows."""
+        new = copy.copy(self)
+        new.m, new.threads, new._remoteness, new._by_remoteness = len(values), threads, None, None
+        with np.errstate(over="ignore"):
+            values = np.ascontiguousarray((values - self._shift) / self.unit, self.values.dtype)
+        if not new._scan(values, self._origin) < _LARGEST_NEW:
+            raise ValueError("X has values too large to square. Scale it like the fitted data.")
+        new.mean *= not self.centred
+        return new
+
+    def _scan(self, values: NDArray[Any], origin: Floats | None = None) -> float:
         self.values, self.rows = values, Rows(values)
-        self._origin, self.mean = self.rows.middle(), np.empty((2, self.m))
+        self._origin = self.rows.middle() if origin is None else origin
+        self.mean = np.empty((2, self.m))
         return max(
             self.threads.run(
                 lambda start, stop: self.rows.scan(self._origin, self.mean, None, start, stop),
@@ -207,7 +239,7 @@ class SignalCosts(RowCosts):
     def as_matrix(self) -> tuple[Any, None]:
         return self.values, None
 
-    def subset(self, nodes: Indices) -> RowCosts:
+    def subset(self, nodes: Indices) -> "SignalCosts":
         n_bytes = len(nodes) * self.values[0].nbytes
         memory.require(n_bytes, "A copy of the distinct nodes", "Remove the duplicates first.")
         values = np.empty((len(nodes), self.n), self.values.dtype)
@@ -269,7 +301,7 @@ class MomentCosts(Costs):
                 "covariance is not positive semidefinite: it gives the difference of nodes "
                 f"{head[bad[0]]} and {tail[bad[0]]} a negative variance."
             )
-        # What is left of the variances' last digits is rounding, between twins.
+        # What is left of the variances' last digits is rounding, between identical nodes.
         variance[variance < 1e-15 * (first + second)] = 0
         return variance + b, b
 

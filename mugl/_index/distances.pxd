@@ -4,6 +4,7 @@ cdef class Rows:
     cdef char kind
 
     cdef double cost(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
+    cdef double cost_to(self, Py_ssize_t i, Rows other, Py_ssize_t j) noexcept nogil
     cdef void shared_cost(self, Py_ssize_t i, Py_ssize_t j, double* z, double* b) noexcept nogil
     cdef void load(self, Py_ssize_t i, const double* origin, double* out) noexcept nogil
     cdef void load_chunk(

@@ -33,6 +33,10 @@ cdef class Rows:
     cdef double cost(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         return simd.distance(self.kind, self.n, &self.raw[i, 0], &self.raw[j, 0]) / self.n
 
+    cdef double cost_to(self, Py_ssize_t i, Rows other, Py_ssize_t j) noexcept nogil:
+        """The `other` rows are of the same type and length."""
+        return simd.distance(self.kind, self.n, &self.raw[i, 0], &other.raw[j, 0]) / self.n
+
     cdef void load(self, Py_ssize_t i, const double* origin, double* out) noexcept nogil:
         simd.load(self.kind, self.n, &self.raw[i, 0], origin, out)
 
@@ -124,6 +128,16 @@ cdef class Rows:
                 z[k] = self.cost(head[k], tail[k])
             for k in range(size):
                 b[k] = mean_gap(mean, head[k], tail[k])
+
+    def costs_to(self, const int32_t[::1] own, Rows other, const int32_t[::1] theirs):
+        """z between some of these rows and one of the `other` each."""
+        costs = np.empty(own.shape[0])
+        cdef double[::1] z = costs
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(z.shape[0]):
+                z[k] = self.cost_to(own[k], other, theirs[k])
+        return costs
 
     cdef void shared_cost(self, Py_ssize_t i, Py_ssize_t j, double* z, double* b) noexcept nogil:
         """Over the signals that both nodes have; NaN if they share none. For floats only."""

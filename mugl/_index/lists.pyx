@@ -1,4 +1,4 @@
-"""Picking lists of pairs from a table."""
+"""Picking lists of pairs from a table, and each node's cheapest from a list."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from mugl._simd.dispatch cimport GROUPS, simd
 from mugl._support.interrupts cimport poll_at
 from mugl._support.heap cimport Entry, offer, tie_break
 from mugl._support.select cimport ranked
+
+cdef Py_ssize_t LEAST_ROWS = 8192  # for a thread of its own
 
 
 cdef inline Py_ssize_t partner(PairTable table, Py_ssize_t i, int64_t k) noexcept nogil:
@@ -157,3 +159,48 @@ def nearest(PairTable table, Py_ssize_t count, double t, bint distinct):
                 cost[i, k] = heaps[i * count + k].z if k < sizes[i] else INFINITY
                 position[i, k] = heaps[i * count + k].index if k < sizes[i] else -1
     return costs, positions
+
+
+def by_node(head, tail, z, const int32_t[::1] nodes, labels, Py_ssize_t count, threads):
+    """For each of the `nodes`, its cheapest partners' labels and their z, in order. inf pads."""
+    cdef Table table = Table(head, tail, z, nodes, labels, count)
+    threads.run(table.fill, nodes.shape[0], max(nodes.shape[0] // threads.size + 1, LEAST_ROWS))
+    return np.asarray(table.partner), np.asarray(table.cost)
+
+
+cdef class Table:
+    """Each thread reads all pairs, and keeps those of its own rows."""
+
+    cdef const int32_t[::1] head, tail, nodes, labels
+    cdef const double[::1] z
+    cdef int32_t[:, ::1] partner
+    cdef double[:, ::1] cost
+
+    def __init__(self, head, tail, z, nodes, labels, Py_ssize_t count):
+        self.head, self.tail, self.z, self.nodes, self.labels = head, tail, z, nodes, labels
+        self.partner = np.zeros((len(nodes), count), dtype=np.int32)
+        self.cost = np.full((len(nodes), count), INFINITY)
+
+    def fill(self, Py_ssize_t start, Py_ssize_t stop):
+        cdef int32_t[::1] row_of = np.full(self.labels.shape[0], -1, dtype=np.int32)
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(start, stop):
+                row_of[self.nodes[k]] = <int32_t>k
+            for k in range(self.z.shape[0]):
+                if row_of[self.head[k]] >= 0:
+                    self.insert(row_of[self.head[k]], self.labels[self.tail[k]], self.z[k])
+                if row_of[self.tail[k]] >= 0:
+                    self.insert(row_of[self.tail[k]], self.labels[self.head[k]], self.z[k])
+
+    cdef inline void insert(self, Py_ssize_t row, int32_t label, double z) noexcept nogil:
+        """Of equal costs, the lower label comes first."""
+        cdef double* cost = &self.cost[row, 0]
+        cdef int32_t* partner = &self.partner[row, 0]
+        cdef Py_ssize_t last = self.cost.shape[1] - 1, at = last
+        while at >= 0 and (z < cost[at] or (z == cost[at] and label < partner[at])):
+            if at < last:
+                cost[at + 1], partner[at + 1] = cost[at], partner[at]
+            at -= 1
+        if at < last:
+            cost[at + 1], partner[at + 1] = z, label

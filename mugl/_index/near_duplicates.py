@@ -1,16 +1,16 @@
 """Finding nodes that are all but identical, in about the time of one pass over the data.
 
 Nodes are projected on a few random directions, and those in one cell of a grid form a group. Now
-and then a border of the grid parts a tight crowd, which then counts as two. Results are as in
-`twins`: each node's first of its group, or None if every node is alone.
+and then a border of the grid parts a tight crowd, which then counts as two.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from mugl._index import duplicates
 from mugl._index.costs import Costs
+from mugl._index.duplicates import Groups
 from mugl._support.records import Floats, Indices
 
 _ROUNDING = 1e-5  # of a row's length: float32 after some arithmetic, or six printed digits
@@ -21,51 +21,39 @@ _PROBES = 7  # enough for the order of magnitude of that distance
 _LARGEST_USUAL_GROUP = 50
 
 
-def near_copies(costs: Costs, count: int) -> Indices | None:
-    """Among distinct nodes, the groups that differ by rounding. Each needs `count` partners."""
+def near_duplicates(costs: Costs, count: int) -> Groups | None:
+    """Among distinct nodes, those that differ by rounding. Each group needs `count` partners."""
     if (sketch := costs.sketch()) is None:
         z = costs.condensed()
         bar = np.full(costs.m, _ROUNDING**2 * np.mean(z))
-        first = _linked(costs.m, *costs.identical(*_pairs_within(costs.m, z, bar[0])))
+        groups = Groups.linked_by(costs.m, *costs.identical(*_pairs_within(costs.m, z, bar[0])))
     else:
         lengths = np.maximum(sketch.lengths, 1e-300)
         shapes = np.column_stack([sketch.projections / lengths[:, None], np.log(lengths)])
-        first, bar = _in_cells(shapes / (_CELL * _ROUNDING)), np.square(_ROUNDING * lengths)
-    if first is None:
+        groups, bar = _in_cells(shapes / (_CELL * _ROUNDING)), np.square(_ROUNDING * lengths)
+    if groups is None:
         return None
-    nodes = np.arange(costs.m, dtype=np.int32)
-    later = nodes[first != nodes]
-    z = costs.listed(first[later], later)[0]
-    apart = later[~(z <= bar[later])]
-    first[apart] = apart
-    sizes = (sizes := np.bincount(first))[sizes > 0]
-    if not 1 < len(sizes) < costs.m or np.median(sizes) > _LARGEST_USUAL_GROUP:
+    later = groups.copies
+    z = costs.listed(groups.first[later], later)[0]
+    groups = groups.without(later[~(z <= bar[later])])
+    if groups is None or len(groups.nodes) == 1 or np.median(groups.sizes) > _LARGEST_USUAL_GROUP:
         return None
-    apart = later[z > _APART**2 * _usual_reach(costs, nodes[first == nodes], count)]
-    first[apart] = apart
-    return None if (first == nodes).all() else first
+    return groups.without(later[z > _APART**2 * _usual_reach(costs, groups.nodes, count)])
 
 
-def within(costs: Costs, z: float) -> Indices | None:
+def within(costs: Costs, z: float) -> Groups | None:
     """Groups of nodes whose costs with each other are below about z."""
     if (sketch := costs.sketch()) is None:
-        return _linked(costs.m, *_pairs_within(costs.m, costs.condensed(), z))
+        return Groups.linked_by(costs.m, *_pairs_within(costs.m, costs.condensed(), z))
     return _in_cells(sketch.projections / math.sqrt(z))
 
 
-def _in_cells(points: Floats) -> Indices | None:
+def _in_cells(points: Floats) -> Groups | None:
     bits = (np.rint(points) + 0.0).view(np.uint64)  # which gives -0.0 the bits of 0.0
-    keys = np.zeros(len(points), np.uint64)
+    keys: Any = np.zeros(len(points), np.uint64)
     for column in bits.T:
         keys = (keys ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    ordered = np.sort(keys)
-    if not len(shared := ordered[1:][np.diff(ordered) == 0]):
-        return None
-    nodes = np.flatnonzero(shared.take(np.searchsorted(shared, keys), mode="clip") == keys)
-    _, earliest, group = np.unique(keys[nodes], return_index=True, return_inverse=True)
-    first = np.arange(len(keys), dtype=np.int32)
-    first[nodes] = nodes[earliest][group]
-    return first
+    return Groups.equal_in(keys)
 
 
 def _pairs_within(m: int, condensed: Floats, most: float) -> tuple[Indices, Indices]:
@@ -73,11 +61,6 @@ def _pairs_within(m: int, condensed: Floats, most: float) -> tuple[Indices, Indi
     starts = nodes * (2 * m - 1 - nodes) // 2
     head = np.searchsorted(starts, chosen, side="right") - 1
     return head, chosen - starts[head] + head + 1
-
-
-def _linked(m: int, head: Indices, tail: Indices) -> Indices | None:
-    first = duplicates.from_pairs(m, head, tail)
-    return None if first is None else first.astype(np.int32)
 
 
 def _usual_reach(costs: Costs, nodes: Indices, count: int) -> float:

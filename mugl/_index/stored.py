@@ -1,20 +1,19 @@
 """Every allowed pair with its cost, in memory."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mugl._core import PairTable
-from mugl._index import duplicates, lists
-from mugl._index.base import PairSource, require_room
+from mugl._index import lists
+from mugl._index.base import EXACT, Capacity, Index, Nearest, require_room
 from mugl._index.costs import Costs, every_pair
+from mugl._index.duplicates import Groups
 from mugl._support import memory
 from mugl._support.records import Floats, Indices, PairList, Start
 
 _BYTES_PER_PAIR = 48.0  # its ends and costs, and the three vectors of the paper's solvers
 
 
-class StoredPairs(PairSource):
+class StoredIndex(Index):
     def __init__(self, costs: Costs, allowed: tuple[Indices, Indices] | None, remedy: str) -> None:
         m = costs.m
         count = m * (m - 1) // 2 if allowed is None else len(allowed[0])
@@ -48,37 +47,40 @@ class StoredPairs(PairSource):
         """One weight per pair of the table."""
         return lists.spread(self.table, *start)
 
-    def nearest(self, nodes: Indices | None, count: int) -> Floats:
+    def kneighbors(self, query: Nearest) -> PairList:
+        if query.count >= self.m - 1 and query.nodes is None and not query.distinct:
+            return self.take()
+        table = self.table
+        if query.price is not None:
+            head, tail, z, b = self.take()
+            dearer = query.price.max() - query.price  # so that no cost is negative
+            table = PairTable(self._starts, self._columns, z + dearer[head] + dearer[tail], b, None)
+        places = lists.nearest(table, query.count, query.t, query.distinct)[1]
+        chosen = np.zeros(self.size + 1, dtype=bool)  # the last one takes the padding, -1
+        chosen[places if query.nodes is None else places[query.nodes]] = True
+        return self.take(np.flatnonzero(chosen[:-1]))
+
+    def nearest_costs(self, count: int, nodes: Indices | None) -> Floats:
+        """With no list of pairs in between, which would be a tenth of a small fit."""
         z = lists.nearest(self.table, count, 0.0, True)[0]
         return z if nodes is None else z[nodes]
 
-    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
-        if count >= self.m - 1:
-            return self.take()
-        table = self.table
-        if price is not None:
-            head, tail, z, b = self.take()
-            dearer = price.max() - price  # so that no cost is negative
-            z = z + dearer[head] + dearer[tail]
-            table = PairTable(self._starts, self._columns, z, b, None)
-        chosen = np.zeros(self.size + 1, dtype=bool)  # the last one takes the padding, -1
-        chosen[lists.nearest(table, count, t, False)[1]] = True
-        return self.take(np.flatnonzero(chosen[:-1]))
-
-    def within(
-        self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
+    def radius_neighbors(
+        self,
+        radius: Floats,
+        t: float,
+        nodes: Indices | None,
+        capacity: Capacity,
+        effort: int = EXACT,
     ) -> tuple[list[PairList], Floats]:
         chosen = lists.within(self.table, radius, t)
         require_room(len(chosen))
         return [self.take(chosen)], radius
 
-    def find(self, start: Start) -> tuple[PairList, Floats]:
-        weights = self.weights_of(start)
+    def look_up(self, edges: Start) -> tuple[PairList, Floats]:
+        weights = self.weights_of(edges)
         chosen = np.flatnonzero(weights > 0)
         return self.take(chosen), weights[chosen]
-
-    def all_at_hand(self, start: Start | None) -> tuple[PairList, Floats | None]:
-        return self.take(), None if start is None else self.weights_of(start)
 
     def among(self, nodes: Indices | None) -> PairList:
         if not self.complete:
@@ -89,11 +91,11 @@ class StoredPairs(PairSource):
         chosen = (self._starts[nodes] - nodes - 1).take(head) + nodes.take(tail)
         return self.take(chosen)._replace(head=head, tail=tail)
 
-    def first_twins(self) -> Indices | None:
+    def duplicates(self) -> Groups | None:
         if np.count_nonzero(self._z) == self.size:
             return None
         head, tail = self.take(np.flatnonzero(self._z == 0))[:2]
-        return duplicates.from_pairs(self.m, *self.costs.identical(head, tail))
+        return Groups.linked_by(self.m, *self.costs.identical(head, tail))
 
     def lonely_node(self) -> int | None:
         if self._columns is None:

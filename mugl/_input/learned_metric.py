@@ -1,6 +1,6 @@
 """A learned metric, as a map from samples to coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,10 @@ class LearnedMetric:
     knees: Floats
     on_sphere: bool
     """Whether the coordinates are then scaled to unit length."""
+
+    def in_unit(self, unit: float) -> "LearnedMetric":
+        """For rows that are divided by `unit`."""
+        return replace(self, origin=self.origin / unit, axes=self.axes * unit)
 
     def finish(self, linear: Floats) -> Floats:
         """From (x - origin) @ axes, in place."""

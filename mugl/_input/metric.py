@@ -1,7 +1,7 @@
 """Cosine and correlation, as Euclidean distances between nodes scaled to unit length."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,20 +27,37 @@ from mugl._support import checks, memory
 from mugl._support.message import Message
 from mugl._support.records import Floats
 
-METRICS = ("euclidean", "cosine", "correlation", "precomputed")
+
+class RowMetric(NamedTuple):
+    """What is done to each row, so that Euclidean distances measure a metric."""
+
+    centred: bool = False
+    unit_length: bool = False
+
+    def distances(self, squares: Floats) -> Floats:
+        """From squared Euclidean ones. At unit length they are 1 less the cosine."""
+        return squares / 2 if self.unit_length else np.sqrt(squares)
+
+
+ROW_METRICS = {
+    "euclidean": RowMetric(),
+    "cosine": RowMetric(unit_length=True),
+    "correlation": RowMetric(centred=True, unit_length=True),
+}
+METRICS = (*ROW_METRICS, "precomputed")
 
 
 def prepare_for(
     metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str
 ) -> Signals:
     """Signals whose mean squared differences measure `metric`."""
-    center = checks.flag(center, "center") or metric == "correlation"
+    center = checks.flag(center, "center") or ROW_METRICS[metric].centred
     if type(X) is not np.ndarray and (
         signals := _prepare_sparse(metric, X, nodes, center, standardize, missing)
     ):
         return signals
     signals = prepare(X, nodes, center, standardize, missing, warn_if_not_signals)
-    return signals if metric == "euclidean" else _at_unit_length(signals, metric)
+    return _at_unit_length(signals, metric) if ROW_METRICS[metric].unit_length else signals
 
 
 def _prepare_sparse(
@@ -51,24 +68,24 @@ def _prepare_sparse(
     if (matrix := sparse_rows(X, nodes, center)) is None:
         return None
     check_layout(nodes, missing)
-    (m, n), names, scale = matrix.shape, range(matrix.shape[0]), None
+    n, names, scale = matrix.shape[1], range(matrix.shape[0]), None
     means, lengths = row_moments(matrix, center)
     if standardize:
         require_varying(names, lengths == 0)
     warn_if_sparse_dominated(Given(matrix, nodes, names, dtype=X.dtype))
     warn_of_unrelated(names, unrelated_rows(matrix))
-    if metric != "euclidean" or standardize:
-        scale = np.where(lengths > 0, lengths, 1) / (math.sqrt(n) if metric == "euclidean" else 1)
+    if (unit_length := ROW_METRICS[metric].unit_length) or standardize:
+        scale = np.where(lengths > 0, lengths, 1) / (1 if unit_length else math.sqrt(n))
         divide_rows(matrix, scale)
         if not lengths.all():
             _warn_of_blanks(lengths == 0, names, metric)
-            matrix = sparse.hstack([matrix, sparse.csr_array((lengths == 0).reshape(m, 1))], "csr")
+            matrix = _with_blank_axis(matrix, lengths == 0)
     recipe = Recipe(nodes, missing, means if center else None, scale)
     return Signals(SparseValues(sparse.csr_array(matrix), n, center), names, recipe, False)
 
 
 def _warn_of_blanks(blank: NDArray[np.bool_], names: Labels, metric: str) -> None:
-    kind = "constant" if metric == "correlation" else "all zero"
+    kind = "constant" if ROW_METRICS[metric].centred else "all zero"
     checks.warn(
         f"{np.count_nonzero(blank):,} node(s) are {kind}, the first being "
         f"{node_label(names, int(blank.argmax()))}, so their {metric} is undefined. They count as "
@@ -119,9 +136,54 @@ def scale_to_unit_length(values: Floats, has_gaps: bool = False) -> Floats:
     return lengths
 
 
-def _with_blank_axis(values: Floats, blank: NDArray[np.bool_]) -> Floats:
+def _with_blank_axis(values: Any, blank: NDArray[np.bool_]) -> Any:
     """At the origin a blank node would be nearer to all others than they are to each other."""
+    if sparse.issparse(values):  # whose costs keep the number of signals
+        return sparse.csr_array(sparse.hstack([values, sparse.csr_array(blank[:, None])], "csr"))
     n = values.shape[1]
     wider = np.column_stack([values, blank])
     wider *= math.sqrt((n + 1) / n)  # which keeps the others' mean squared differences
     return wider
+
+
+class RowTransform(NamedTuple):
+    """What `prepare_for` did to a fit's rows, so that new rows can be laid beside them."""
+
+    metric: RowMetric
+    standardize: bool
+    stays_sparse: bool
+    """If so, any centring is left to the costs."""
+    blank_axis: bool
+
+    def apply(self, rows: Any) -> tuple[Any, Floats]:
+        """The rows, which may be these very ones, and what each adds to all its costs.
+
+        A blank row adds some, unless the fit has an axis for it.
+        """
+        (m, n), scaled = rows.shape, self.metric.unit_length or self.standardize
+        rows = self._sparse(rows) if self.stays_sparse else self._dense(rows)
+        if not scaled:
+            return rows, np.zeros(m)
+        if self.stays_sparse:
+            lengths = row_moments(rows, self.metric.centred)[1]
+            divide_rows(rows, np.where(lengths > 0, lengths, 1))
+        else:
+            lengths = scale_to_unit_length(rows := rows.astype(np.float64))
+        size = 1 if self.metric.unit_length else n
+        rows *= math.sqrt(size)
+        if self.blank_axis:
+            return _with_blank_axis(rows, lengths == 0), np.zeros(m)
+        return rows, (lengths == 0) * size / n
+
+    def _sparse(self, rows: Any) -> Any:
+        rows = sparse.csr_array(rows, dtype=np.float64, copy=True)
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+        return rows
+
+    def _dense(self, rows: Any) -> Floats:
+        rows = rows.toarray() if sparse.issparse(rows) else rows
+        if self.metric.centred:
+            rows = np.subtract(rows, rows[:, :1], dtype=np.float64)  # so that constants give 0
+            rows -= rows.mean(axis=1, keepdims=True)
+        return rows

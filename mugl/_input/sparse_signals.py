@@ -60,7 +60,7 @@ def row_moments(matrix: Any, centred: bool) -> tuple[Floats, Floats]:
     top = abs(matrix).max(axis=1).toarray().ravel()  # so that no square overflows
     entries = matrix.data / np.repeat(top, counts)
     means, squares = row_sums(matrix, entries) / n, row_sums(matrix, entries**2)
-    return top * means, top * np.sqrt(squares - centred * n * means**2)
+    return top * means, top * np.sqrt(np.maximum(squares - centred * n * means**2, 0))
 
 
 def divide_rows(matrix: Any, divisors: Floats) -> None:

@@ -10,7 +10,8 @@ from mugl._graph.graph import LearnedGraph
 from mugl._index.costs import MomentCosts
 from mugl._input.arrays import Labels, as_labelled, finite_array
 from mugl._input.labels import in_node_order, naming, positions
-from mugl._input.metric import METRICS
+from mugl._input.mask import allowed_pairs
+from mugl._input.metric import ROW_METRICS
 from mugl._input.regularizers import Regularizer
 from mugl._input.signals import Recipe, warn_of_repeats
 from mugl._input.steps import StepRule
@@ -21,6 +22,8 @@ from mugl._support import checks
 from mugl._support.message import Message
 from mugl._support.records import Iteration
 from mugl._support.threads import Threads
+
+_READING = "metric", "nodes", "center", "standardize", "missing", "mask"
 
 
 def learn_graph(
@@ -151,13 +154,20 @@ def learn_graph(
            [False, False, False,  True],
            [False, False,  True, False]])
     """
-    options = check_options(
+    return fit_signals(
+        X,
+        nodes=nodes,
+        metric=metric,
         rho1=rho1,
         rho2=rho2,
         alpha=alpha,
         degree=degree,
         min_neighbors=min_neighbors,
         total_weight=total_weight,
+        center=center,
+        standardize=standardize,
+        missing=missing,
+        mask=mask,
         regularizer=regularizer,
         solver=solver,
         search=search,
@@ -168,21 +178,21 @@ def learn_graph(
         prior_strength=prior_strength,
         tol=tol,
         max_iter=max_iter,
+        n_threads=n_threads,
+        progress=progress,
         callback=callback,
-    )
+    )[0]
+
+
+def fit_signals(
+    X: Any, *, n_threads: int | None, progress: bool, **arguments: Any
+) -> tuple[LearnedGraph, Problem]:
+    """`learn_graph`, given all its arguments. The problem's index can answer further queries."""
+    reading = {name: arguments.pop(name) for name in _READING}
+    options = check_options(**arguments)
     with Threads(n_threads, progress) as threads:
-        problem = Problem.from_data(
-            X,
-            threads,
-            metric=metric,
-            nodes=nodes,
-            center=center,
-            standardize=standardize,
-            missing=missing,
-            mask=mask,
-            search=options.search,
-        )
-        return Fit(problem, options).graph(options)
+        problem = Problem.from_data(X, threads, search=options.search, **reading)
+        return Fit(problem, options).graph(options), problem
 
 
 def learn_graph_path(
@@ -287,9 +297,10 @@ def learn_graph_from_moments(
     means, matrix, names = _check_moments(mean, covariance)
     warn_of_repeats(names)
     recipe = Recipe()
-    if checks.choice(metric, "metric", METRICS[:3]) == "correlation" or center or standardize:
+    kind = ROW_METRICS[checks.choice(metric, "metric", tuple(ROW_METRICS))]
+    if kind.centred or center or standardize:
         recipe, means = Recipe(offset=means.copy()), np.zeros_like(means)
-    if standardize or metric != "euclidean":
+    if standardize or kind.unit_length:
         scale = np.hypot(np.sqrt(matrix.diagonal()), means)
         if not scale.all():
             cause = "standardize=True" if standardize else f'metric="{metric}"'
@@ -301,11 +312,14 @@ def learn_graph_from_moments(
                     node=names[int(scale.argmin())],
                 )
             )
-        scale *= 1 if metric == "euclidean" else math.sqrt(n or 1)
+        scale *= math.sqrt(n or 1) if kind.unit_length else 1
         recipe, means = recipe._replace(scale=scale), means / scale
         matrix = matrix / scale / scale[:, None]
     with Threads(n_threads, progress) as threads:
-        problem = Problem(MomentCosts(means, matrix, n, threads), names, recipe, mask=mask)
+        allowed = None if mask is None else allowed_pairs(mask, names)
+        problem = Problem(
+            MomentCosts(means, matrix, n, threads), names, recipe, allowed, mask is not None
+        )
         return Fit(problem, checked).graph(checked)
 
 

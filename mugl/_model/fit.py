@@ -10,7 +10,7 @@ from mugl._index.assembly import symmetric_rows
 from mugl._index.batches import Batches
 from mugl._input.regularizers import CheckedRegularizer, LogDet
 from mugl._input.steps import StepRule
-from mugl._model.logdet_route import LogDetRoute
+from mugl._model.logdet_route import NO_LOG_DET, LogDetRoute
 from mugl._model.newton_route import NewtonRoute, check_degree
 from mugl._model.options import MAX_ITER, TRIAL_TOL, Options
 from mugl._model.problem import Problem
@@ -39,9 +39,11 @@ class Fit:
     """
 
     def __init__(self, problem: Problem, options: Options, simplex: bool = True) -> None:
-        self._problem, self._unit = problem, problem.costs.unit
         if options.log_det is None:
-            problem.require_room_for_twins()
+            problem.require_room_for_duplicates()
+        if options.log_det is not None or options.solver != "newton":
+            problem = problem.holding_all(NO_LOG_DET if options.log_det else _USE_NEWTON)
+        self._problem, self._unit = problem, problem.costs.unit
         self._start = None if options.init is None else start_from(options.init, problem.names)
         self._start_rho2 = 0.0 if options.init is None else options.init.rho2 / self._unit**2
         prior = None if options.prior is None else prior_from(options.prior, problem.names)
@@ -56,13 +58,9 @@ class Fit:
             memory.require(
                 _LAPLACIAN_BYTES * problem.m**2, "Dense Laplacians for the regularizer", remedy
             )
-        if options.solver != "newton":
-            problem.stored(_USE_NEWTON)
         rho1, alpha, barrier = options.rho1, options.alpha, "alpha" if simplex else "beta"
         rho1 = (
-            problem.distinct.quantiles.rho1(total)
-            if rho1 is None
-            else self._scaled(rho1, "rho1", 1)
+            problem.typical.quantiles.rho1(total) if rho1 is None else self._scaled(rho1, "rho1", 1)
         )
         alpha = self._auto_alpha(options) if alpha is None else self._scaled(alpha, barrier, 2)
         if alpha > 0:
@@ -71,7 +69,7 @@ class Fit:
         self._model = Model(rho1, 0.0, alpha, total if simplex else None, ridge)
 
     def _auto_alpha(self, options: Options) -> float:
-        quantiles, m = self._problem.distinct.quantiles, self._problem.m
+        quantiles, m = self._problem.typical.quantiles, self._problem.m
         weight_per_node = (options.total or m) / m
         if options.rho2 == 0 and options.min_neighbors is not None:
             return quantiles.firm_alpha(weight_per_node, options.min_neighbors)
@@ -134,7 +132,7 @@ class Fit:
         return self._log_det.solve(model, gamma, options, monitor)
 
     def _descend(self, model: Model, options: Options, monitor: Monitor) -> Solution:
-        pairs = self._problem.stored()
+        pairs = self._problem.stored
         extra = None
         if options.regularizer is not None:
             head, tail = pairs.take()[:2]
@@ -180,13 +178,13 @@ class Fit:
         stiffest = 0.0 if model.node_ridge is None else float(model.node_ridge.max()) * squared
         if not math.isfinite(objective + risk + stiffest):
             raise ValueError("The objective is beyond the range of float64. Scale the data down.")
-        pairs, prices, gamma = problem.pairs, solution.prices, model.node_ridge
+        index, prices, gamma = problem.index, solution.prices, model.node_ridge
         if prices is not None:
             price, nu, t, beta = prices
-            price = pairs.in_data_order(price if squared == 1 else price * squared)
+            price = index.in_data_order(price if squared == 1 else price * squared)
             prices = Prices(price, nu * squared, t, beta * squared)
         if options.min_neighbors is not None:
-            gamma = np.zeros(problem.m) if gamma is None else pairs.in_data_order(gamma * squared)
+            gamma = np.zeros(problem.m) if gamma is None else index.in_data_order(gamma * squared)
             gamma.flags.writeable = False
         batches = Batches(problem.m, solution.head, solution.tail, problem.threads)
         return LearnedGraph(
@@ -206,14 +204,14 @@ class Fit:
             missed_weight=solution.missed_weight or 0.0,
             regularizer=None if solution.log_det is None else LogDet(solution.log_det * squared),
             prior_pull=model.pull * squared,
-            _rows=symmetric_rows(batches, solution.weights, pairs.order),
+            _rows=symmetric_rows(batches, solution.weights, index.order),
             _recipe=problem.recipe,
             _prices=prices,
             _means=problem.costs.node_means() if problem.recipe.offset is None else None,
         )
 
     def graph(self, options: Options, last: bool = True) -> LearnedGraph:
-        """Before the `last` graph is assembled, the working set gives up its memory."""
+        """Before the `last` graph is assembled, the candidates give up their memory."""
         solution, monitor = self.solve(options)
         if last:
             del self._newton

@@ -22,7 +22,7 @@ from mugl._support.records import Floats, Indices, Model, Solution, Start
 MOST_NODES = 5000
 """Each step inverts a dense matrix. Its time grows as the cube, so larger fits take very long."""
 _BYTES_PER_ENTRY = 90.0  # about eleven dense matrices are alive at once
-_REMEDY = Message("Leave out `LogDet`: the default model takes any size.")
+NO_LOG_DET = Message("Leave out `LogDet`: the default model takes any size.")
 _RHO2_FACTOR = 10  # chosen for filling gaps, on the first split of the benchmark's data
 _ROUGH = 1e-3  # the gap of fits that only serve to rank edges
 _MOST_REFITS = 30  # a guard: two or three are usual
@@ -36,20 +36,20 @@ def require_size(m: int) -> None:
                 "`LogDet` inverts dense matrices, so takes at most {most:,} nodes, and `X` "
                 "has {m:,}. {remedy}",
                 most=MOST_NODES,
-                remedy=_REMEDY,
+                remedy=NO_LOG_DET,
                 m=m,
             )
         )
-    memory.require(_BYTES_PER_ENTRY * m * m, f"Dense matrices for {m:,} nodes", _REMEDY)
+    memory.require(_BYTES_PER_ENTRY * m * m, f"Dense matrices for {m:,} nodes", NO_LOG_DET)
 
 
 class LogDetRoute:
     def __init__(self, problem: Problem, start: Start | None, prior: Start | None) -> None:
         require_size(m := problem.m)
         self._problem, self._start = problem, start
-        self._pairs = head, tail, z, _ = problem.stored(_REMEDY).take()
+        self._pairs = head, tail, z, _ = problem.stored.take()
         self._z = _dense(m, head, tail, z, np.inf)
-        self._prior = None if prior is None else allowed_edges(problem.stored(), prior, 1.0)
+        self._prior = None if prior is None else allowed_edges(problem.stored, prior, 1.0)
         *self._forest, self._component = solver.spanning_forest(self._z)
         self._hessian = Hessian(m, problem.threads)
 

@@ -8,25 +8,25 @@ from mugl._index.base import CANDIDATES_PER_EDGE, require_room
 from mugl._model.options import MAX_ITER, TRIAL_TOL, Options
 from mugl._model.parameters import degree_range
 from mugl._model.problem import Problem
-from mugl._solvers import global_search, recall, ties
-from mugl._solvers.column_generation import Flooded, Guess, Tune, WorkingSet
+from mugl._solvers import global_search, ties
+from mugl._solvers.column_generation import ColumnGeneration, Tune
 from mugl._solvers.degree import GridSearch
 from mugl._solvers.min_neighbors import EDGES_PER_NEIGHBOR, NeighborFloor
 from mugl._solvers.monitor import Monitor
 from mugl._solvers.prior import Prior
+from mugl._solvers.restricted import Guess, Restricted
 from mugl._solvers.tuning import BoundedRho2, DegreeTarget
 from mugl._support.message import Message
 from mugl._support.records import Model, Solution, Start
 
-ACCEPTED_MISS = 0.06  # of the weight: what approximate neighbours miss on hard data by default
 _USABLE_RATIO = 1e9  # a warm start's rho2 that is further off belongs to data in another unit
 _SIMILAR = 0.3  # a warm start whose edges are within this share of the target hints at its beta
 
 
 class NewtonRoute:
-    """Keeps its working set, so that several graphs of one problem share their search."""
+    """Keeps its loop, so that several graphs of one problem share their search."""
 
-    _work: WorkingSet
+    _loop: ColumnGeneration
 
     def __init__(
         self, problem: Problem, start: Start | None, start_rho2: float, prior: Start | None = None
@@ -39,60 +39,55 @@ class NewtonRoute:
         self._check(options)
         if options.rho2 is None and self._start_rho2:
             model = model._replace(rho2=self._usable_start_rho2())
-        if not hasattr(self, "_work"):
-            guess = self._guess(model, options)
-            self._work = WorkingSet(self._problem.pairs, model, monitor, guess, self._start)
-        work = self._work
-        if model.total is None and options.rho2 is not None:
-            _require_minimum(model, work)
-        work.monitor = monitor
-        if self._prior is not None:
-            work.set_prior(None, 0.0)
-        work.pose(model)
-        floored = (options.min_neighbors or 1) > 1  # the barrier sees to one neighbour
-        if floored and options.rho2 is None and options.degree is None:
-            work.pose(work.solve(options.tol, self._tune(options)).model)  # "auto" is without it
-            options = options._replace(rho2=work.model.rho2)
-        if floored and self._floor is None:
-            self._floor = self._new_floor(options)
-        work.most_edges = self._most_edges(options)
-        try:
-            solution = self._solve_and_audit(options.tol, self._tune(options))
-        except Flooded:
-            return self._solve_on_some_ties(model, options)
+        loop = self._posed(model, options, monitor)
+        count = options.min_neighbors or 1  # the barrier sees to one neighbour
+        if count > 1 and options.rho2 is None and options.degree is None:
+            plain = loop.generate(options.tol, self._tune(options))  # "auto" is without the floor
+            loop.problem.pose(plain.model)
+            options = options._replace(rho2=plain.model.rho2)
+        if count > 1 and self._floor is None:
+            self._floor = NeighborFloor(count, self._problem.quantiles.tie_scale(count))
+        loop.problem.most_edges = self._most_edges(options)
+        solution = loop.solve(options.tol, self._tune(options), self._floor)
+        if solution.thinned:  # its candidates would not do for another graph
+            del self._loop
+            self._floor = None
+            return solution
         if self._prior is not None:
             solution = self._with_prior(solution, options)
         if options.global_search:
-            return global_search.search(work, solution, options.tol)
+            return global_search.search(loop, solution, options.tol)
         return solution
 
-    def _new_floor(self, options: Options, lenient: bool = False) -> NeighborFloor:
-        count = options.min_neighbors or 1
-        return NeighborFloor(count, self._problem.quantiles.tie_scale(count), lenient)
+    def _posed(self, model: Model, options: Options, monitor: Monitor) -> ColumnGeneration:
+        problem = self._problem
+        if not hasattr(self, "_loop"):
+            guess, may_turn_exact = self._guess(model, options), problem.search == "auto"
+            self._loop = ColumnGeneration(
+                problem.index, model, monitor, guess, self._start, problem.seed, may_turn_exact
+            )
+        if model.total is None and options.rho2 is not None:
+            _require_minimum(model, self._restricted)
+        self._restricted.monitor = monitor
+        self._loop.set_prior(None, 0.0)
+        self._restricted.pose(model)
+        return self._loop
+
+    @property
+    def _restricted(self) -> Restricted:
+        return self._loop.problem
 
     def _most_edges(self, options: Options) -> float:
         """A limit, where the floor alone sets the density and the search may miss pairs."""
-        if options.search == "exact" or options.rho2 != 0 or self._work.model.ridge:
+        if options.search == "exact" or options.rho2 != 0 or self._restricted.model.ridge:
             return math.inf
         if self._floor is None or self._prior is not None:
             return math.inf
         return ties.most_edges(self._problem.m, options.min_neighbors or 1)
 
-    def _solve_on_some_ties(self, model: Model, options: Options) -> Solution:
-        pairs, monitor, guess = self._work.pairs, self._work.monitor, self._work.guess
-        some = ties.some_pairs(self._work)
-        del self._work
-        self._floor = None
-        work = WorkingSet(pairs, model, monitor, guess, only=some)
-        solution = self._new_floor(options, lenient=True).solve(work, options.tol, None)
-        solution = solution._replace(thinned=True)
-        return solution._replace(
-            missed_weight=recall.missed_weight(work, solution, self._problem.seed)
-        )
-
     def _with_prior(self, plain: Solution, options: Options) -> Solution:
         """The fit without it has settled "auto", and shows how firmly the data holds a weight."""
-        work, model, m = self._work, plain.model, self._problem.m
+        model, m = plain.model, self._problem.m
         assert self._prior is not None and model.total is not None
         degree = 2 * model.total / m
         curvature = plain.prices.beta
@@ -100,25 +95,13 @@ class NewtonRoute:
         curvature = curvature or (model.alpha / degree or self._problem.quantiles.scale) / degree
         if options.degree is None:
             options = options._replace(rho2=model.rho2)
-            work.pose(model)
-        prior = Prior(work.pairs, self._prior, model.total)
-        work.set_prior(prior, options.prior_strength * curvature)
-        return self._solve_and_audit(options.tol, self._tune(options))
-
-    def _solve_and_audit(self, tol: float, tune: Tune | None) -> Solution:
-        work = self._work
-        while True:
-            solution = self._floor.solve(work, tol, tune) if self._floor else work.solve(tol, tune)
-            if work.pairs.exact or work.whole:
-                return solution
-            missed = recall.missed_weight(work, solution, self._problem.seed)
-            going_on = missed > ACCEPTED_MISS and work.monitor.steps_left
-            if not going_on or (harder := work.pairs.harder(missed)) is None:
-                return solution._replace(missed_weight=missed)
-            work.search_anew(harder)
+            self._restricted.pose(model)
+        prior = Prior(self._problem.index, self._prior, model.total)
+        self._loop.set_prior(prior, options.prior_strength * curvature)
+        return self._loop.solve(options.tol, self._tune(options), self._floor)
 
     def _check(self, options: Options) -> None:
-        m, size = self._problem.m, self._problem.pairs.size
+        m, size = self._problem.m, self._problem.index.size
         if options.degree is not None:
             check_degree(self._problem, options.degree)
             require_room(options.degree * m / 2, CANDIDATES_PER_EDGE)
@@ -153,13 +136,13 @@ class NewtonRoute:
         if options.rho2 is not None:
             return None
         problem = self._problem
-        self._work.census = census = problem.census
+        self._restricted.census = census = problem.census
         if options.degree is not None:
             return self._target(options.degree * census.n_nodes / 2)
-        if problem.distinct is not problem:
-            self._work.census = census.evened()
+        if problem.typical is not problem:
+            self._restricted.census = census.evened()
             return self._target(self._degree_without_copies(options) * census.n_nodes / 2)
-        m, size = census.n_nodes, problem.pairs.size
+        m, size = census.n_nodes, problem.index.size
         fewest, most = degree_range(m)
         low, high = min(fewest * m / 2, size), min(most * m / 2, size)
         expected = 0 if self._start is None else len(self._start[2])
@@ -167,7 +150,11 @@ class NewtonRoute:
 
     def _degree_without_copies(self, options: Options) -> float:
         """Copies take weight from the other nodes, so no rule for rho2 would leave those alone."""
-        distinct, model, monitor = self._problem.distinct, self._work.model, self._work.monitor
+        distinct, model, monitor = (
+            self._problem.typical,
+            self._restricted.model,
+            self._restricted.monitor,
+        )
         share = distinct.m / self._problem.m
         assert model.total is not None
         model = model._replace(rho1=model.rho1 * math.sqrt(share), total=model.total * share)
@@ -178,25 +165,25 @@ class NewtonRoute:
 
     def _target(self, n_edges: float, guess: float = 0.0) -> DegreeTarget:
         """`guess` is at the beta that gives so many edges, if there is one."""
-        quantiles, m, model = self._problem.quantiles, self._problem.m, self._work.model
+        quantiles, m, model = self._problem.quantiles, self._problem.m, self._restricted.model
         if model.total is None:
             anchor = quantiles.scale**2 / model.alpha
         else:
             anchor = quantiles.scale * m / model.total
         similar = self._start is not None and abs(len(self._start[2]) / n_edges - 1) < _SIMILAR
-        if not guess and similar and self._work.solver.norm:
-            guess = self._start_rho2 / self._work.solver.norm
+        if not guess and similar and self._restricted.solver.norm:
+            guess = self._start_rho2 / self._restricted.solver.norm
         usual = (
             anchor
-            * quantiles.beta_for(max(2 * n_edges / self._work.census.n_nodes, 1))
+            * quantiles.beta_for(max(2 * n_edges / self._restricted.census.n_nodes, 1))
             / quantiles.scale
         )
-        solve = self._floor.count_edges if self._floor else WorkingSet.count_edges
+        solve = self._floor.count_edges if self._floor else Restricted.count_edges
         return DegreeTarget(n_edges, GridSearch(anchor, guess or usual), usual, solve)
 
 
 def check_degree(problem: Problem, degree: float | None) -> None:
-    if degree is not None and degree > (limit := 2 * problem.pairs.size / problem.m):
+    if degree is not None and degree > (limit := 2 * problem.index.size / problem.m):
         raise ValueError(
             Message(
                 "`degree={degree:g}` is more than these {m:,} nodes can have: with every "
@@ -209,8 +196,8 @@ def check_degree(problem: Problem, degree: float | None) -> None:
         )
 
 
-def _require_minimum(model: Model, work: WorkingSet) -> None:
-    if not (model.ridge or work.candidates.z.all()):
+def _require_minimum(model: Model, restricted: Restricted) -> None:
+    if not (model.ridge or restricted.candidates.z.all()):
         raise ValueError(
             Message(
                 "With `gamma=0` and identical nodes the log-degree model has no minimum. Give "

@@ -16,8 +16,7 @@ import math
 
 import numpy as np
 
-from mugl._index.base import PairSource, require_room
-from mugl._index.costs import Costs
+from mugl._index.base import Index, require_room
 from mugl._model import quantiles
 from mugl._support.message import Message
 from mugl._support.records import Floats, Indices
@@ -46,8 +45,8 @@ def degree_range(m: int) -> tuple[float, float]:
     return fewest, min(3 * math.log(m), 0.6 * m, m - 1, _MOST_DEGREE)
 
 
-def reach_of(pairs: PairSource, nodes: Indices | None, count: float) -> Floats:
-    return _farthest(pairs.nearest(nodes, math.ceil(count)))
+def reach_of(index: Index, nodes: Indices | None, count: float) -> Floats:
+    return _farthest(index.nearest_costs(math.ceil(count), nodes))
 
 
 def _farthest(near: Floats) -> Floats:
@@ -60,21 +59,22 @@ class CostQuantiles:
     `reaches` for the `count` come from the same search.
     """
 
-    def __init__(self, costs: Costs, pairs: PairSource, count: float | None = None) -> None:
-        self._costs, self._pairs = costs, pairs
+    def __init__(self, index: Index, count: float | None = None) -> None:
+        costs = self._costs = index.costs
+        self._index = index
         self._probes: Indices | None = None
         self._of_pairs: tuple[float, float] | None = None
         self._reaches: dict[float, Floats] = {}
         if costs.m > _PROBES:
             ranks = (2 * np.arange(_PROBES, dtype=np.int64) + 1) * costs.m // (2 * _PROBES)
             self._probes = np.sort(costs.by_remoteness()[ranks]).astype(np.int32)
-        near = pairs.nearest(self._probes, max(math.ceil(count or 0), _NEIGHBOURS))
+        near = index.nearest_costs(max(math.ceil(count or 0), _NEIGHBOURS), self._probes)
         if count is not None:
             near.sort(axis=1)
             farthest = _farthest(near[:, : math.ceil(count)])
             self._reaches[count], near = farthest[farthest > 0], near[:, :_NEIGHBOURS].copy()
-        if self._probes is not None and not pairs.complete and near.min() == math.inf:
-            near = pairs.nearest(None, _NEIGHBOURS)  # a mask may leave out every probe
+        if self._probes is not None and not index.complete and near.min() == math.inf:
+            near = index.nearest_costs(_NEIGHBOURS, None)  # a mask may leave out every probe
         nearest, self._spread, self._step, span = quantiles.of_neighbours(near)
         self.nearest = nearest
         """The median z between a node and the nearest one that differs from it."""
@@ -85,7 +85,7 @@ class CostQuantiles:
     def scale(self) -> float:
         """`nearest`, which any automatic choice needs to be positive."""
         if self.nearest == 0:
-            require_room(self._pairs.size)
+            require_room(self._index.size)
             raise ValueError(
                 Message(
                     "All nodes that may be linked have the same signals, so nothing sets a "
@@ -99,7 +99,7 @@ class CostQuantiles:
         """Among the probes, whatever the mask: see `quantiles.of_pairs`."""
         if self._of_pairs is None:
             count = min(self._costs.m, _PROBES)
-            self._of_pairs = quantiles.of_pairs(count, *self._pairs.among(self._probes))
+            self._of_pairs = quantiles.of_pairs(count, *self._index.among(self._probes))
         return self._of_pairs
 
     def rho1(self, total: float) -> float:
@@ -155,12 +155,12 @@ class CostQuantiles:
     def reaches(self, count: float) -> Floats:
         """The z between each probe and its `count`-th nearest, or its last partner, if not 0."""
         if count not in self._reaches:
-            farthest = reach_of(self._pairs, self._probes, count)
+            farthest = reach_of(self._index, self._probes, count)
             self._reaches[count] = farthest[farthest > 0]
         return self._reaches[count]
 
     def tie_scale(self, count: float) -> float:
-        """`nearest`, unless most nodes have a near twin, whose cost says nothing of the next."""
+        """`nearest`, unless most nodes have a near duplicate, whose cost says nothing of the next."""
         reaches = self._reaches.get(count, ())
         return max(self.nearest, _TIE * float(np.median(reaches)) if len(reaches) else 0) or 1.0
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from mugl._graph.graph import LearnedGraph
 from mugl._input.signals import node_label
-from mugl._model.newton_route import ACCEPTED_MISS
 from mugl._model.options import Options
 from mugl._model.problem import Problem
 from mugl._solvers.degree import TOLERANCE
 from mugl._solvers.edge_count import Census
 from mugl._solvers.monitor import Monitor
+from mugl._solvers.recall import ACCEPTED_MISS
 from mugl._support import checks
 from mugl._support.message import Message
 from mugl._support.records import ConvergenceWarning
@@ -66,11 +66,11 @@ def warn_if_short(
 
 def _check_degree(graph: LearnedGraph, options: Options, degree: float, census: Census) -> None:
     m, n_edges = census.n_nodes, len(graph._rows[0]) / 2
-    if census.has_twins:
+    if census.has_duplicates:
         n_edges = census.count(*graph._edge_list()[:2])
     target = degree * m / 2
     if abs(n_edges - target) > max(TOLERANCE * target, 0.5):
-        counting = ", counting identical nodes as one" if census.has_twins else ""
+        counting = ", counting identical nodes as one" if census.has_duplicates else ""
         checks.warn(
             Message(
                 "The mean degree is {mean:.3g}{counting}, because `degree={degree:g}` is out "

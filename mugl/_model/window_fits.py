@@ -10,7 +10,7 @@ from mugl._graph.graph import LearnedGraph
 from mugl._graph.idle import with_idle_nodes, without_nodes
 from mugl._input.arrays import Labelled, Labels
 from mugl._input.mask import allowed_pairs
-from mugl._input.metric import prepare_for
+from mugl._input.metric import ROW_METRICS, prepare_for
 from mugl._input.signals import Recipe, Signals, drops_most, judge_record, plain_labels, some_nodes
 from mugl._input.usable import Flags, Rules, usable_part
 from mugl._model.carry_over import CarryOver
@@ -46,8 +46,9 @@ class WindowFits:
         self._names: Labels = range(m) if table.rows is None else plain_labels(table.rows)
         allowed = None if mask is None else allowed_pairs(mask, self._names)
         self._mask = allowed and sparse.csr_array((np.ones(len(allowed[0]), bool), allowed), (m, m))
-        centred = reading.center or reading.standardize or reading.metric == "correlation"
-        scaled = reading.standardize or reading.metric != "euclidean"
+        metric = ROW_METRICS[reading.metric]
+        centred = reading.center or reading.standardize or metric.centred
+        scaled = reading.standardize or metric.unit_length
         self._rules = Rules(centred, scaled, reading.missing == "drop", allowed)
         self._carry = CarryOver(options, self._names, self._mask)
         self._record_means: Floats | None = None
@@ -111,7 +112,7 @@ class WindowFits:
         if degree is not None and degree <= (
             m - 1 if self._mask is None else 2 * self._mask.nnz / m
         ):
-            degree = min(degree, 2 * problem.pairs.size / problem.m)
+            degree = min(degree, 2 * problem.index.size / problem.m)
         if floor is not None and floor <= m - 1:
             floor = min(floor, problem.m - 1)
         return options._replace(degree=degree, min_neighbors=floor)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mugl._graph.graph import LearnedGraph
 from mugl._input.arrays import as_labelled
-from mugl._input.metric import METRICS
+from mugl._input.metric import ROW_METRICS
 from mugl._input.signals import by_node, check_layout
 from mugl._input.spans import windows_of
 from mugl._model.options import check_keywords, check_options, check_prior
@@ -68,7 +68,7 @@ def learn_graph_windows(
     """
     check_keywords(learn_graph_windows, options)
     check_layout(nodes, missing)
-    checks.choice(metric, "metric", METRICS[:3])
+    checks.choice(metric, "metric", tuple(ROW_METRICS))
     checked = check_options(**options, prior_strength=prior_strength)
     check_prior(checked.prior_strength, checked.solver)
     table = by_node(as_labelled(X, "X"), nodes, "X")

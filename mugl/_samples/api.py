@@ -1,11 +1,16 @@
 """The public way to a graph of samples."""
 
+from dataclasses import replace
 from typing import Any
 
 from mugl._graph.graph import LearnedGraph
+from mugl._index.costs import RowCosts
+from mugl._input.metric import ROW_METRICS, RowMetric
 from mugl._model.options import check_options
 from mugl._model.problem import Problem
-from mugl._samples.fit import N_NEIGHBORS, fit_neighbors
+from mugl._samples.plain import N_NEIGHBORS, Fitted, SetAside, all_identical, fit_scales
+from mugl._samples.refinement import refined
+from mugl._samples.relearning import NEEDS_SIGNALS, fit_in_metric, metric_of
 from mugl._support import checks
 from mugl._support.message import Message
 from mugl._support.threads import Threads
@@ -77,13 +82,67 @@ def neighbors_graph(
     >>> round(float(np.median(weights.sum(axis=1) ** 2 / weights.power(2).sum(axis=1))))
     8
     """
+    return fit_samples(
+        X,
+        n_neighbors,
+        metric=metric,
+        learn_metric=learn_metric,
+        refine=refine,
+        search=search,
+        seed=seed,
+        missing=missing,
+        tol=tol,
+        max_iter=max_iter,
+        n_threads=n_threads,
+        progress=progress,
+    )[0].graph
+
+
+def fit_samples(
+    X: Any,
+    n_neighbors: float,
+    *,
+    metric: str,
+    learn_metric: bool,
+    refine: bool,
+    seed: int,
+    search: str = "auto",
+    missing: str = "raise",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> tuple[Fitted, Problem]:
+    """`neighbors_graph`, with the fits and the problem, whose index can answer further queries."""
     if checks.number(n_neighbors, "n_neighbors", positive=True) < 1:
         raise ValueError(Message("`n_neighbors` must be at least 1, got {got!r}.", got=n_neighbors))
     options = check_options(min_neighbors=n_neighbors, search=search, tol=tol, max_iter=max_iter)
+    options = options._replace(floor_name="n_neighbors")
     learn_metric, refine = checks.flag(learn_metric, "learn_metric"), checks.flag(refine, "refine")
-    seed = checks.count(seed, "seed", 0)
+    reach: dict[str, Any] = {
+        "search": options.search,
+        "seed": checks.count(seed, "seed", 0),
+        "floor": options.min_neighbors,
+    }
+
     with Threads(n_threads, progress) as threads:
-        problem = Problem.from_data(
-            X, threads, metric=metric, missing=missing, search=options.search, seed=seed
-        )
-        return fit_neighbors(problem, options, metric, learn_metric, refine)
+        problem = Problem.from_data(X, threads, metric=metric, missing=missing, **reach)
+        if learn_metric and not isinstance(problem.costs, RowCosts):
+            raise ValueError(NEEDS_SIGNALS)
+        on_sphere = ROW_METRICS.get(metric, RowMetric()).unit_length
+
+        aside = SetAside(problem, options)  # the copies and the remote rows
+        if aside.rest is None:
+            fitted = all_identical()
+        elif refine:
+            fitted = refined(aside.rest, options, on_sphere)
+        elif learn_metric:
+            fitted = fit_in_metric(aside.rest, metric_of(aside.rest, on_sphere), options)[0]
+        else:
+            fitted = fit_scales(aside.rest, options)
+        graph, parts = aside.put_back(fitted)
+
+        graph = replace(graph, node_names=problem.names, _recipe=problem.recipe, _means=None)
+        if refine or learn_metric:  # the risk is that of the signals, whatever was fitted
+            graph = replace(graph, worst_case_risk=problem.costs.risk(*graph._edge_list()))
+    return Fitted(graph, parts), problem

@@ -9,6 +9,7 @@ from mugl._graph.graph import LearnedGraph
 from mugl._graph.idle import without_nodes
 from mugl._index.assembly import symmetric_rows
 from mugl._index.batches import Batches
+from mugl._index.duplicates import Groups
 from mugl._input.signals import Recipe
 from mugl._support.matrices import as_matrix, rows_of
 from mugl._support.records import Indices
@@ -20,20 +21,18 @@ def single_node() -> LearnedGraph:
     return replace(empty, node_names=range(1), node_ridge=np.zeros(1), _rows=rows)
 
 
-def with_copies(graph: LearnedGraph, first: Indices, count: float) -> LearnedGraph:
+def with_copies(graph: LearnedGraph, groups: Groups, count: float) -> LearnedGraph:
     """Hang each copy on the first row of its group.
 
     A copy weighs as much as a usual neighbour, but all together no more than the row's other edges.
     So a group of any size acts as one node, and its members always end up together.
     """
     assert graph.node_ridge is not None
-    m = len(first)
-    is_first = first == np.arange(m)
-    nodes, copies = (np.flatnonzero(flags).astype(np.int32) for flags in (is_first, ~is_first))
-    group = (np.cumsum(is_first) - 1)[first]
+    nodes, copies, group, m = groups.nodes, groups.copies, groups.number, len(groups.first)
+    is_first = groups.first == np.arange(m)
     weights, columns, starts = graph._rows
     degrees = np.add.reduceat(weights, starts[:-1]) if len(nodes) > 1 else 1.0
-    share = degrees / np.maximum(np.bincount(group) - 1, count)
+    share = degrees / np.maximum(groups.sizes - 1, count)
     hung = symmetric_rows(Batches(m, nodes[group[copies]], copies), share[group[copies]])
     spread = weights, nodes[columns], starts[np.r_[0, np.cumsum(is_first)]]
     gamma = graph.node_ridge[group]

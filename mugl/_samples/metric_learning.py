@@ -10,7 +10,6 @@ The constants were chosen on the sets of `python -m benchmarks.quality`, the sam
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +69,7 @@ def learn_metric(
         if turn + 1 < _ROUNDS:
             # The first graph stays in, or each round would only confirm the one before.
             weights = weights + graph_of(SignalCosts(metric.finish(linear), False, costs.threads))
-    return replace(metric, origin=origin * rescale, axes=metric.axes / rescale)
+    return metric.in_unit(1 / rescale)
 
 
 def _sample(costs: RowCosts, size: int, seed: int) -> RowCosts:

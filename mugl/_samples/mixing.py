@@ -1,5 +1,7 @@
 """The steps from fitted graphs to a refined one: reweighting, and adding second neighbours."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +11,7 @@ from mugl._index.costs import Costs, RowCosts, SignalCosts
 from mugl._index.merging import merge
 from mugl._samples.walks import Walks
 from mugl._solvers.regression import MOST_NEIGHBOURS, Reweigher, heaviest
-from mugl._support.matrices import GraphRows, as_matrix
+from mugl._support.matrices import GraphRows, as_matrix, rows_of
 from mugl._support.records import Floats, Indices, PairList
 from mugl._support.threads import Threads
 
@@ -48,12 +50,38 @@ def reweighted(rows: GraphRows, costs: Costs, order: Indices) -> tuple[sparse.cs
     return as_matrix(shares, columns, starts), done
 
 
-def _costs_among(costs: Costs, neighbours: Indices, places: Indices, nodes: Indices) -> Floats:
-    """In the order that `Reweigher.from_costs` reads them."""
+def reweighted_new(
+    weights: sparse.csr_array, paired: Callable[[Indices, Indices], Floats], costs: Costs | None
+) -> sparse.csr_array:
+    """Likewise for new rows, which keep their sums. `paired` gives their z with fitted rows.
+
+    Without the fitted rows' `costs` the weights stay.
+    """
+    if costs is None:
+        return weights
+    shares, columns, starts = rows_of(weights := weights.copy())
+    for start in range(0, weights.shape[0], _TASK_NODES):
+        rows = np.arange(start, min(start + _TASK_NODES, weights.shape[0]), dtype=np.int32)
+        places = heaviest(shares, starts, rows)
+        first, second = _pairs_among(columns[places], places, -1 - rows)
+        z, own = np.empty(len(first)), second < 0
+        z[own] = paired(-1 - second[own], first[own]) / costs.unit**2
+        z[~own] = costs.listed(first[~own], second[~own])[0]
+        Reweigher(columns, shares, RIDGE).from_costs(z, places)
+    weights.eliminate_zeros()
+    return weights
+
+
+def _pairs_among(neighbours: Indices, places: Indices, nodes: Indices) -> tuple[Indices, Indices]:
+    """In the order that `Reweigher.from_costs` reads them. A node is the second of its pairs."""
     members = np.column_stack([nodes, neighbours])
     later, earlier = np.tril_indices(MOST_NEIGHBOURS + 1, -1)
     listed = (places >= 0)[:, later - 1]
-    first, second = members.take(later, axis=1)[listed], members.take(earlier, axis=1)[listed]
+    return members.take(later, axis=1)[listed], members.take(earlier, axis=1)[listed]
+
+
+def _costs_among(costs: Costs, neighbours: Indices, places: Indices, nodes: Indices) -> Floats:
+    first, second = _pairs_among(neighbours, places, nodes)
     if not isinstance(costs, RowCosts):
         return costs.listed(np.minimum(first, second), np.maximum(first, second))[0]
     z, unused = np.empty((2, len(first)))

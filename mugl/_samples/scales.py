@@ -26,10 +26,10 @@ def split_scales(problem: Problem, count: float) -> list[Indices] | None:
     if problem.m <= _LEAST_CROWDED or not problem.complete:
         return None
     if (cut := _cut(problem, count)) is None or (
-        first := near_duplicates.within(problem.costs, cut)
+        cells := near_duplicates.within(problem.costs, cut)
     ) is None:
         return None
-    sizes = np.bincount(first)[first]
+    first, sizes = cells.first, cells.sizes[cells.number]
     crowded = sizes > count + 1
     coarse, fine = (
         np.flatnonzero(~crowded | (first == np.arange(problem.m))),
@@ -42,7 +42,7 @@ def split_scales(problem: Problem, count: float) -> list[Indices] | None:
 
 def _cut(problem: Problem, count: float) -> float | None:
     """A cost that parts the scales about in the middle, if they are too far apart."""
-    reaches = np.sort(problem.reaches(count))
+    reaches = np.sort(problem.quantiles.reaches(count))
     if not len(reaches):
         return None
     # Too few far nodes for a graph of their own are outliers, which one fit can take.
@@ -51,7 +51,7 @@ def _cut(problem: Problem, count: float) -> float | None:
     usual, order = reaches[len(reaches) // 2], problem.costs.by_remoteness()
     central, far = order[:1].astype(np.int32), order[-1 - outliers :][:1].astype(np.int32)
     if problem.costs.listed(np.minimum(central, far), np.maximum(central, far))[0] > _LOOSE * usual:
-        reaches = np.sort(np.r_[reaches, reach_of(problem.pairs, far, count)])  # between the probes
+        reaches = np.sort(np.r_[reaches, reach_of(problem.index, far, count)])  # between the probes
     if _TIGHT * usual < reaches[0] and reaches[-1] < _LOOSE * usual:
         return None
     return _CELL * float(reaches[reaches > math.sqrt(reaches[0]) * math.sqrt(reaches[-1])][0])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._index.costs import SignalCosts
-from mugl._index.nearest import NO_EDGES, nearest
+from mugl._model.nearest import nearest
 from mugl._model.problem import Problem
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
@@ -22,9 +22,10 @@ _BEYOND_CHANCE = 1.5  # deviations, above the largest that is to be expected
 def nearest_nodes(rows: Floats, count: int, threads: Threads) -> Indices:
     """A row for each node, with the nearest first."""
     m, count = len(rows), min(count, len(rows) - 1)
-    problem = Problem(SignalCosts(np.ascontiguousarray(rows, np.float32), True, threads), range(m))
+    costs = SignalCosts(np.ascontiguousarray(rows, np.float32), True, threads)
+    problem = Problem(costs, range(m), search="approximate" if m > _MOST_EXACT else "exact")
     if m > _MOST_EXACT:
-        partners = nearest(problem, count, NO_EDGES)[0]
+        partners = nearest(problem, count, exact=False)[0]
         if _finds_the_closest(rows, partners):
             return partners.astype(np.int32)
     return nearest(problem, count)[0].astype(np.int32)

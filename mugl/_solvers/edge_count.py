@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mugl._index.duplicates import Groups, first_of
 from mugl._support.records import Indices
 
 _MOST_FURTHER = 0.06  # of the count. Blanks can be everyone's partners, and must not use it up
@@ -18,19 +19,17 @@ _MOST_FURTHER = 0.06  # of the count. Blanks can be everyone's partners, and mus
 class Census:
     _most_further = 0.0
 
-    def __init__(self, m: int, first_twins: Indices | None = None) -> None:
-        self.n_nodes, self.has_twins = m, first_twins is not None
-        if first_twins is not None:
-            self._is_node = first_twins == np.arange(m)
-            self.n_nodes = int(np.count_nonzero(self._is_node))
-            self._sizes = np.bincount(first_twins, minlength=m)
-            copies = np.flatnonzero(~self._is_node)
+    def __init__(self, m: int, groups: Groups | None = None) -> None:
+        self.n_nodes, self.has_duplicates = m, groups is not None
+        if groups is not None:
+            self.n_nodes, self._sizes = len(groups.nodes), np.bincount(groups.first, minlength=m)
+            self._is_node, copies = self._sizes > 0, groups.copies
             self._is_neighbor = self._is_node.copy()
-            self._is_neighbor[copies[np.unique(first_twins[copies], return_index=True)[1]]] = True
+            self._is_neighbor[copies[first_of(groups.first[copies])]] = True
 
     @property
-    def n_twin_pairs(self) -> float:
-        return float((self._sizes * (self._sizes - 1.0)).sum() / 2) if self.has_twins else 0.0
+    def n_identical_pairs(self) -> float:
+        return float((self._sizes * (self._sizes - 1.0)).sum() / 2) if self.has_duplicates else 0.0
 
     def large_groups(self) -> Indices:
         """The first nodes of those with more than two."""
@@ -53,13 +52,13 @@ class Census:
 
     def uncounted(self, order: Indices | None) -> Any:
         """Flags for the nodes that count as nobody's neighbour, or None."""
-        if not self.has_twins:
+        if not self.has_duplicates:
             return None
         return ~(self._is_neighbor if order is None else self._is_neighbor[order])
 
     def count(self, head: Indices, tail: Indices, order: Indices | None = None) -> int:
         """Half the sum of the degrees that count. Node i is node `order[i]` of the data."""
-        if not self.has_twins:
+        if not self.has_duplicates:
             return len(head)
         node, neighbor = (
             x if order is None else x[order] for x in (self._is_node, self._is_neighbor)

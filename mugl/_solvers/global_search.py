@@ -9,7 +9,7 @@ import math
 from itertools import pairwise
 
 from mugl._core import COST_ALLOWANCE
-from mugl._solvers.column_generation import WorkingSet
+from mugl._solvers.column_generation import ColumnGeneration
 from mugl._support import checks
 from mugl._support.message import Message
 from mugl._support.records import ConvergenceWarning, Solution
@@ -25,8 +25,9 @@ Point = tuple[float, float]
 """t, and a value that V(t) is not below."""
 
 
-def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
+def search(loop: ColumnGeneration, local: Solution, tol: float) -> Solution:
     """The best stationary point, starting from a `local` one, with a lower bound on g."""
+    problem = loop.problem
     model, rho1 = local.model, local.model.rho1
     best = local._replace(weights=local.weights.copy())
     values: dict[float, float] = {}
@@ -35,7 +36,7 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
         """The denominator of the best graph's gap."""
         totals = best.totals
         ridges = model.ridge * totals.norm**2 + 2 * totals.penalties
-        return totals.risk(model) + ridges + model.alpha * work.pairs.m
+        return totals.risk(model) + ridges + model.alpha * problem.index.m
 
     def slack() -> float:
         # Within tol of the objective itself too. A bound must also pay for the gap's allowance.
@@ -51,15 +52,15 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
 
     def solve_at(t: float) -> None:
         nonlocal best
-        work.pose(model._replace(rho1=0.0, t=t))
-        convex = work.solve(accuracy(size()))
-        if convex.gap * work.solver.gap_size > slack() / 2 and convex.gap <= tol:
-            convex = work.solve(accuracy(work.solver.gap_size))  # t b.w has outgrown the size
-        doubt = convex.gap * work.solver.gap_size + COST_ALLOWANCE * convex.totals.zw
+        problem.pose(model._replace(rho1=0.0, t=t))
+        convex = loop.generate(accuracy(size()))
+        if convex.gap * problem.solver.gap_size > slack() / 2 and convex.gap <= tol:
+            convex = loop.generate(accuracy(problem.solver.gap_size))  # t b.w has outgrown the size
+        doubt = convex.gap * problem.solver.gap_size + COST_ALLOWANCE * convex.totals.zw
         values[t] = convex.objective - doubt
         if worth_taking(convex.totals.objective(model), _LEAD_SHARE * slack()):
-            work.pose(model)
-            polished = work.solve(accuracy(size()))
+            problem.pose(model)
+            polished = loop.generate(accuracy(size()))
             if worth_taking(polished.objective, 0.0):
                 best = polished._replace(weights=polished.weights.copy())
 
@@ -67,17 +68,17 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
     if rho1 > 0 and local.totals.bw > 0:
         solve_at(rho1 / math.sqrt(local.totals.bw))
     elif rho1 > 0:
-        solve_at(max(work.solver.prices().t, 1.0))
+        solve_at(max(problem.solver.prices().t, 1.0))
     solve_at(0.0)
     bound = values[0.0]
     while rho1 > 0:
         bound, t = _weakest_interval(_envelope(values), rho1)
         settled = bound >= best.objective - slack()
-        if settled or t in values or len(values) > _MAX_SOLVES or not work.monitor.steps_left:
+        if settled or t in values or len(values) > _MAX_SOLVES or not problem.monitor.steps_left:
             break
         solve_at(t)
     if best.gap <= tol and bound < best.objective - slack():
-        limit = "tol" if work.monitor.steps_left else "max_iter"
+        limit = "tol" if problem.monitor.steps_left else "max_iter"
         checks.warn(
             Message(
                 "The fit stopped before it had proved its graph globally optimal: the graph "
@@ -87,7 +88,7 @@ def search(work: WorkingSet, local: Solution, tol: float) -> Solution:
             ),
             ConvergenceWarning,
         )
-    return best._replace(n_iter=work.monitor.n_iter, lower_bound=min(bound, best.objective))
+    return best._replace(n_iter=problem.monitor.n_iter, lower_bound=min(bound, best.objective))
 
 
 def _envelope(values: dict[float, float]) -> list[Point]:

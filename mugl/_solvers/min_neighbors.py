@@ -10,14 +10,13 @@ less, and takes what the sweeps reach.
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mugl._solvers.column_generation import Tune, WorkingSet
 from mugl._solvers.node_ridge import BAND, NodeSolver
-from mugl._support.records import Floats, PairList, Prices, Solution
+from mugl._solvers.restricted import Restricted
+from mugl._support.records import Floats, PairList, Prices
 
 EDGES_PER_NEIGHBOR = 1.6
 """Weights fall off about linearly, so a node has this many edges per effective neighbour."""
@@ -73,123 +72,124 @@ class _Demand(NamedTuple):
 
 
 class NeighborFloor:
+    """The loop of column generation calls these steps."""
+
     def __init__(self, count: float, scale: float, lenient: bool = False) -> None:
         """`scale` is the usual cost of a node's nearest pair."""
-        self._count, self._scale, self._lenient = count, scale, lenient
+        self.count, self._scale, self._lenient = count, scale, lenient
         self._search: _Sweeps | _CautiousSteps | None = None
 
-    def solve(self, work: WorkingSet, tol: float, tune: Tune | None) -> Solution:
-        """`WorkingSet.solve` with the floor. Any `tune` must solve by `count_edges`."""
-        self._make_room(work, self._count + 1)
-        work.forget_start()
-        for attempt in range(1, _ATTEMPTS + 1):
-            accuracy = _ACCURACY if attempt == 1 else _CAUTIOUS_ACCURACY
-            solution = work.solve(tol, tune or partial(self._settle, accuracy=accuracy))
-            stalled = solution.gap > max(tol, _STALLED_GAP)
-            met = not stalled and _fulfilment(work, self._demand(work)).min() >= 1 - _FINAL_BAND
-            if attempt == _ATTEMPTS or not work.monitor.steps_left:
-                break
-            if self._lenient and not stalled and attempt >= _LENIENT_ATTEMPTS:
-                break
-            # A node that was short of edges for a while may have lost its candidates.
-            if not self._make_room(work, _EVEN * self._count) and met:
-                break
-            if stalled or attempt == _QUICK_ATTEMPTS:
-                self._turn_cautious(work)
-        if isinstance(self._search, _Sweeps):
-            self._search.free_memory()
-        return solution
+    def lenient(self) -> "NeighborFloor":
+        return NeighborFloor(self.count, self._scale, lenient=True)
 
-    def _settle(self, work: WorkingSet, accuracy: float) -> None:
+    def lacks_candidates(self, problem: Restricted, first: bool = False) -> bool:
+        least = self.count + 1 if first else _EVEN * self.count
+        return bool(problem.batches.sum_by_node().min() < least)
+
+    def settle(self, problem: Restricted, first: bool) -> None:
         """What follows is a search or the last solve, and either needs the sweeps' memory."""
-        self.count_edges(work, accuracy)
+        self.count_edges(problem, _ACCURACY if first else _CAUTIOUS_ACCURACY)
+        self.free_memory()
+
+    def judge(self, problem: Restricted, gap: float, tol: float) -> tuple[bool, bool]:
+        """After an accurate solve: whether the floor is met, and whether the solver has stalled."""
+        if gap > max(tol, _STALLED_GAP):
+            return False, True
+        return bool(_fulfilment(problem, self._demand(problem)).min() >= 1 - _FINAL_BAND), False
+
+    def may_go_on(self, problem: Restricted, attempts: int, stalled: bool) -> bool:
+        most = _LENIENT_ATTEMPTS if self._lenient and not stalled else _ATTEMPTS
+        return attempts < most and problem.steps_left > 0
+
+    def prepare_attempt(self, problem: Restricted, attempts: int, stalled: bool) -> None:
+        if stalled or attempts == _QUICK_ATTEMPTS:
+            self._turn_cautious(problem)
+
+    def free_memory(self) -> None:
         if isinstance(self._search, _Sweeps):
             self._search.free_memory()
 
-    def count_edges(self, work: WorkingSet, accuracy: float) -> int:
+    def count_edges(self, problem: Restricted, accuracy: float) -> int:
         """Solve on the candidates to a rough relative accuracy, with the floor met."""
         if self._search is None:
-            self._lenient |= self._is_thin(work, np.median)
-            self._search = _Sweeps(work, self._demand(work))
-        while (n_edges := self._search.settle(work, accuracy)) is None:
+            self._lenient |= self._is_thin(problem, np.median)
+            self._search = _Sweeps(problem, self._demand(problem))
+        while (n_edges := self._search.settle(problem, accuracy)) is None:
             if self._lenient:
-                return work.count_edges(accuracy)
-            if self._is_thin(work, np.min):
+                return problem.count_edges(accuracy)
+            if self._is_thin(problem, np.min):
                 self._lenient = True
-                self._search = _Sweeps(work, self._demand(work))
+                self._search = _Sweeps(problem, self._demand(problem))
             else:
-                self._turn_cautious(work)
+                self._turn_cautious(problem)
         return n_edges
 
-    def _is_thin(self, work: WorkingSet, statistic: Callable[[Floats], Any]) -> bool:
+    def _is_thin(self, problem: Restricted, statistic: Callable[[Floats], Any]) -> bool:
         """Whether a mask leaves the usual node, or the worst, too few pairs for the floor."""
-        if work.pairs.complete or work.pairs.size <= _FEW_PAIRS:
+        if problem.index.complete or problem.index.size <= _FEW_PAIRS:
             return False
-        return bool(statistic(work.batches.sum_by_node()) * _EVEN < self._count)
+        return bool(statistic(problem.batches.sum_by_node()) * _EVEN < self.count)
 
-    def _make_room(self, work: WorkingSet, least: float) -> bool:
-        if work.batches.sum_by_node().min() >= least:
-            return False
-        return work.add_seeds(EDGES_PER_NEIGHBOR * self._count)
-
-    def _demand(self, work: WorkingSet) -> _Demand:
-        usual = self._scale / _mean_degree(work)
+    def _demand(self, problem: Restricted) -> _Demand:
+        usual = self._scale / _mean_degree(problem)
         if self._lenient:
-            return _Demand(self._count, _LENIENT_SHARE, usual, _LENIENT_CURVATURE * usual)
-        return _Demand(self._count, _EVEN, usual, _LEAST_CURVATURE * usual)
+            return _Demand(self.count, _LENIENT_SHARE, usual, _LENIENT_CURVATURE * usual)
+        return _Demand(self.count, _EVEN, usual, _LEAST_CURVATURE * usual)
 
-    def _turn_cautious(self, work: WorkingSet) -> None:
+    def _turn_cautious(self, problem: Restricted) -> None:
         if isinstance(self._search, _Sweeps):
-            self._search = _CautiousSteps(work, self._demand(work), self._search.guess)
+            self._search = _CautiousSteps(problem, self._demand(problem), self._search.guess)
 
 
 class _Sweeps:
     """Sweeps of `NodeSolver` take turns with Newton's steps."""
 
-    def __init__(self, work: WorkingSet, demand: _Demand) -> None:
+    def __init__(self, problem: Restricted, demand: _Demand) -> None:
         count = demand.neighbors
         self._count, self._share, self._least = count, demand.share, demand.least
         self._nodes: tuple[PairList, NodeSolver] | None = None
         self._narrowed = False
-        model, m, degree = work.model, work.pairs.m, _mean_degree(work)
+        model, m, degree = problem.model, problem.index.m, _mean_degree(problem)
         self._own_least = np.empty(m)
-        self._node_solver(work).guess(count, work.guess.t, nodes := np.empty((m, 2)))
+        self._node_solver(problem).guess(count, problem.guess.t, nodes := np.empty((m, 2)))
         price, self.guess = nodes.T.copy()
         self._own_least[:] = demand.least_for(
-            self._node_solver(work).cheapest() / degree, self.guess
+            self._node_solver(problem).cheapest() / degree, self.guess
         )
         norm = degree * math.sqrt(m * (1 + 1 / count))
         beta = model.ridge + model.trial_beta + model.rho2 / norm
         nu = float(np.median(price)) + beta * degree - model.alpha / degree
-        self._gamma, self._prices = self.guess, Prices(price, nu, work.guess.t, beta)
+        self._gamma, self._prices = self.guess, Prices(price, nu, problem.guess.t, beta)
 
-    def settle(self, work: WorkingSet, accuracy: float) -> int | None:
+    def settle(self, problem: Restricted, accuracy: float) -> int | None:
         """The number of edges, or None if the sweeps do not settle."""
         # Under a firm barrier rough weights imply useless prices, so the old ones carry over.
-        stale = not work.solver.priced or work.model.node_ridge is not self._gamma
-        if stale and not self._sweep(work, self._prices, most=_FIRST_SWEEPS):
-            self._resume(work)
+        stale = not problem.solver.priced or problem.model.node_ridge is not self._gamma
+        if stale and not self._sweep(problem, self._prices, most=_FIRST_SWEEPS):
+            self._resume(problem)
         for rounds in range(_STRAGGLER_ROUNDS):
-            before, gamma = work.monitor.n_iter, self._gamma
-            band, needed = self._band_and_accuracy(work)
-            n_edges = work.count_edges(min(accuracy, needed), _SWEEP_STEPS)
-            if not work.monitor.steps_left:
+            before, gamma = problem.monitor.n_iter, self._gamma
+            band, needed = self._band_and_accuracy(problem)
+            n_edges = problem.count_edges(min(accuracy, needed), _SWEEP_STEPS)
+            if not problem.steps_left:
                 return n_edges
             runaway = np.median(self._gamma) > _RUNAWAY * self._least
-            if runaway or work.monitor.n_iter - before >= _SWEEP_STEPS:
+            if runaway or problem.monitor.n_iter - before >= _SWEEP_STEPS:
                 return None
-            if not self._sweep(work, work.solver.prices(), rounds < _FALLING_ROUNDS, band):
+            if not self._sweep(problem, problem.solver.prices(), rounds < _FALLING_ROUNDS, band):
                 return n_edges
             few = np.mean(gamma != self._gamma) <= _STRAGGLERS
-            if few and not work.near_answer:
-                return work.count_edges(_ACCURACY, _SWEEP_STEPS)  # they lack pairs, yet to be found
+            if few and not problem.near_answer:
+                return problem.count_edges(
+                    _ACCURACY, _SWEEP_STEPS
+                )  # they lack pairs, yet to be found
             if rounds + 1 >= _SWEEP_ROUNDS and not few:
                 break
         return None
 
-    def _band_and_accuracy(self, work: WorkingSet) -> tuple[float, float]:
+    def _band_and_accuracy(self, problem: Restricted) -> tuple[float, float]:
         """Of the next sweeps, and of the solve before them."""
-        if not work.near_answer:
+        if not problem.near_answer:
             return BAND, _ACCURACY
         narrowed, self._narrowed = self._narrowed, True
         return (_LAST_BAND, _NEAR_ACCURACY) if narrowed else (_NARROW_BAND, _NARROW_ACCURACY)
@@ -197,16 +197,18 @@ class _Sweeps:
     def free_memory(self) -> None:
         self._nodes = None
 
-    def _node_solver(self, work: WorkingSet) -> NodeSolver:
-        if self._nodes is None or self._nodes[0] is not work.posed:
+    def _node_solver(self, problem: Restricted) -> NodeSolver:
+        if self._nodes is None or self._nodes[0] is not problem.posed:
             self.free_memory()
-            solver = NodeSolver(work.batches, work.posed, work.model, self._own_least, self._share)
-            self._nodes = work.posed, solver
+            solver = NodeSolver(
+                problem.batches, problem.posed, problem.model, self._own_least, self._share
+            )
+            self._nodes = problem.posed, solver
         return self._nodes[1]
 
     def _sweep(
         self,
-        work: WorkingSet,
+        problem: Restricted,
         prices: Prices,
         falls: bool = True,
         band: float = BAND,
@@ -214,43 +216,45 @@ class _Sweeps:
     ) -> bool:
         """Returns whether any gamma changed, in which case the solver has been told."""
         nodes = np.column_stack([prices.nodes, self._gamma])
-        changes, nu = self._node_solver(work).sweep(self._count, prices, nodes, most, falls, band)
+        changes, nu = self._node_solver(problem).sweep(
+            self._count, prices, nodes, most, falls, band
+        )
         price, gamma = nodes.T.copy()
         self._prices = prices._replace(nodes=price, nu=nu)
         if changes:
             self._gamma = np.fmin(gamma, _MOST_CURVATURE * self._least)
-            self._resume(work)
+            self._resume(problem)
         return changes > 0
 
-    def _resume(self, work: WorkingSet) -> None:
-        work.pose(work.model._replace(node_ridge=self._gamma))
-        work.solver.resume(self._prices)
+    def _resume(self, problem: Restricted) -> None:
+        problem.pose(problem.model._replace(node_ridge=self._gamma))
+        problem.solver.resume(self._prices)
 
 
 class _CautiousSteps:
     """Each node's curvature takes a step of its own length, after every full solve."""
 
-    def __init__(self, work: WorkingSet, demand: _Demand, guess: Floats) -> None:
+    def __init__(self, problem: Restricted, demand: _Demand, guess: Floats) -> None:
         self._demand, self._least, self._rounds = demand, demand.least, 0
         self._gamma = self._guess = np.maximum(guess, demand.least)
         self._step = np.zeros(len(guess))
-        work.model = work.model._replace(node_ridge=self._gamma)
-        work.restart()
+        problem.model = problem.model._replace(node_ridge=self._gamma)
+        problem.restart()
 
-    def settle(self, work: WorkingSet, accuracy: float) -> int:
-        for rounds in range(_CAUTIOUS_ROUNDS if work.whole else _RISE_TOGETHER):
+    def settle(self, problem: Restricted, accuracy: float) -> int:
+        for rounds in range(_CAUTIOUS_ROUNDS if problem.whole else _RISE_TOGETHER):
             self._rounds = max(self._rounds, rounds)
-            work.pose(work.model._replace(node_ridge=self._gamma))
-            n_edges = work.count_edges(min(accuracy, _CAUTIOUS_ACCURACY))
-            work.solver.certify()
-            if not (work.monitor.steps_left and self._move(work, rounds)):
+            problem.pose(problem.model._replace(node_ridge=self._gamma))
+            n_edges = problem.count_edges(min(accuracy, _CAUTIOUS_ACCURACY))
+            problem.solver.certify()
+            if not (problem.steps_left and self._move(problem, rounds)):
                 break
         return n_edges
 
-    def _move(self, work: WorkingSet, rounds: int) -> bool:
+    def _move(self, problem: Restricted, rounds: int) -> bool:
         """Returns whether any node was outside its band."""
-        fulfilment = _fulfilment(work, self._demand)
-        beta = work.solver.prices().beta + work.model.pull
+        fulfilment = _fulfilment(problem, self._demand)
+        beta = problem.solver.prices().beta + problem.model.pull
         least, falls = max(self._least - beta, 0), self._rounds < _RISE_ONLY
         too_many = falls & (fulfilment > 1 + BAND) & (self._gamma > 2 * least)
         direction = (fulfilment < 1 - BAND) - 1.0 * too_many
@@ -266,13 +270,13 @@ class _CautiousSteps:
         return True
 
 
-def _fulfilment(work: WorkingSet, demand: _Demand) -> Floats:
+def _fulfilment(problem: Restricted, demand: _Demand) -> Floats:
     """Each node's effective neighbours at the certified weights, over those that it should have."""
-    weights, by_node = work.solver.weights, work.batches.sum_by_node
+    weights, by_node = problem.solver.weights, problem.batches.sum_by_node
     due = np.minimum(demand.neighbors, demand.share * by_node())
     return by_node(weights) ** 2 / np.maximum(due * by_node(weights**2), 1e-300)
 
 
-def _mean_degree(work: WorkingSet) -> float:
-    assert work.model.total is not None
-    return 2 * work.model.total / work.pairs.m
+def _mean_degree(problem: Restricted) -> float:
+    assert problem.model.total is not None
+    return 2 * problem.model.total / problem.index.m

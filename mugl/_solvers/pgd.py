@@ -6,7 +6,7 @@ import numpy as np
 
 from mugl._core import Descent
 from mugl._index.base import require_room
-from mugl._index.stored import StoredPairs
+from mugl._index.stored import StoredIndex
 from mugl._input.regularizers import CheckedRegularizer
 from mugl._input.steps import StepRule, step_bounds
 from mugl._solvers.monitor import Monitor
@@ -18,7 +18,7 @@ _TOP_UP = 1e-3  # of the mean weight, so that a warm start leaves no node at an 
 _BLOCK = 2**23  # weights written between looks for Ctrl-C, as fresh memory is slow
 
 
-def first_weights(pairs: StoredPairs, model: Model, start: Start | None) -> Floats:
+def first_weights(pairs: StoredIndex, model: Model, start: Start | None) -> Floats:
     """The centroid of the simplex, or `start`, made feasible."""
     assert model.total is not None
     if start is None or not (weights := pairs.weights_of(start)).any():
@@ -34,7 +34,7 @@ def first_weights(pairs: StoredPairs, model: Model, start: Start | None) -> Floa
 
 
 def solve(
-    pairs: StoredPairs,
+    pairs: StoredIndex,
     model: Model,
     weights: Floats,
     *,

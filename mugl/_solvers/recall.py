@@ -11,11 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from mugl._index.base import EXACT
 from mugl._index.batches import Batches
 from mugl._index.merging import merge
-from mugl._solvers.column_generation import WorkingSet
+from mugl._solvers.restricted import Restricted
 from mugl._support.records import Floats, Indices, Solution
 
+ACCEPTED_MISS = 0.06
+"""Of the weight: what approximate neighbours miss on hard data by default."""
+_MOST_EFFORT = 4  # times the first search's. After that, an exact search is the better buy
+_HOPELESS = 0.2  # of the weight. More effort cuts what is missed by a factor, not to nothing
+# Products per node of an exact search. With the first it is no slower than more effort, and with
+# the second it takes some minutes for a million nodes.
+_CHEAP_WORK, _BEARABLE_WORK = 5e6, 3e7
 _NODES = 384  # the estimate's standard error is then about 0.003 at 0.02, and 0.01 at 0.3
 _CAPACITY = 256  # partners per node, beyond its edges; any more would get no weight
 _FAR = 0.5  # of the usual degree, below which a node lies far from the others
@@ -25,15 +33,27 @@ _LEAST_GAMMA = 0.1  # of the last round's
 _TINY = 1e-300
 
 
-def missed_weight(work: WorkingSet, solution: Solution, seed: int) -> float:
-    m = work.pairs.m
+def next_effort(
+    problem: Restricted, effort: int, missed: float, may_turn_exact: bool
+) -> int | None:
+    """Of the next search, or None if the last will have to do."""
+    if missed <= ACCEPTED_MISS or effort == EXACT or not problem.steps_left:
+        return None
+    work = problem.index.exact_work() if may_turn_exact else np.inf
+    if work > _CHEAP_WORK and missed < _HOPELESS and effort < _MOST_EFFORT:
+        return 2 * effort
+    return EXACT if work <= _BEARABLE_WORK else None
+
+
+def missed_weight(problem: Restricted, solution: Solution, seed: int) -> float:
+    m = problem.index.m
     nodes = np.sort(np.random.default_rng(seed).choice(m, min(_NODES, m // 3), replace=False))
-    sample = _Sample(work, solution, nodes)
+    sample = _Sample(problem, solution, nodes)
     settled, degrees, new = sample.settle(), sample.sum(sample.weights), sample.weights == 0
     moved = settled * new
     # The other sampled nodes show how much all nodes would ask of a partner.
     asked = (np.bincount(sample.partners, moved)[sample.partners] - moved) * m / len(nodes)
-    room = work.batches.sum_by_node(solution.weights)[sample.partners]
+    room = problem.batches.sum_by_node(solution.weights)[sample.partners]
     # Among ties, others would take the place of a partner that is full. None does for a far one.
     replaceable = sample.crowded() & (room > _FAR * np.median(degrees))
     moved *= np.where(replaceable, 1, np.minimum(room / (asked + _TINY), 1))
@@ -44,16 +64,16 @@ def missed_weight(work: WorkingSet, solution: Solution, seed: int) -> float:
 class _Sample:
     """Some nodes, each with its edges and all other pairs that its price could pay for."""
 
-    def __init__(self, work: WorkingSet, solution: Solution, nodes: Indices) -> None:
-        m, (self._price, _, t, self._beta) = work.pairs.m, solution.prices
+    def __init__(self, problem: Restricted, solution: Solution, nodes: Indices) -> None:
+        m, (self._price, _, t, self._beta) = problem.index.m, solution.prices
         self._beta += solution.model.pull
         self._nodes, row_of = nodes, np.full(m, -1)
         row_of[nodes] = np.arange(len(nodes))
         chosen = row_of >= 0
         touched = (solution.weights > 0) & (chosen.take(solution.head) | chosen.take(solution.tail))
-        edges = work.posed.only(touched)
+        edges = problem.posed.only(touched)
         capacity = _CAPACITY + Batches(m, edges.head, edges.tail).sum_by_node()
-        found = work.pairs.within_exactly(self._price, t, nodes, lambda: capacity)
+        found = problem.index.radius_neighbors(self._price, t, nodes, lambda: capacity)[0]
         merged, weights = merge(m, [edges, *found], solution.weights[touched])
         head, tail, z, b = merged
         own = chosen[np.r_[head, tail]]

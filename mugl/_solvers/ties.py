@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from mugl._index.base import ROUGH, Nearest
 from mugl._index.merging import merge
-from mugl._solvers.column_generation import WorkingSet
+from mugl._solvers.restricted import Restricted
 from mugl._support.records import PairList
 
 # Edges a node, for each effective neighbour and at least. Long documents have up to 3.5 for each.
@@ -22,23 +23,22 @@ def most_edges(m: int, count: float) -> float:
     return max(max(_FLOOD * count, _LEAST_FLOOD) * m / 2, _FEW_EDGES)
 
 
-def some_pairs(work: WorkingSet) -> PairList:
+def some_pairs(problem: Restricted) -> PairList:
     """The usual number for each node, from a solve that has just flooded."""
-    pairs, count, t = work.pairs, math.ceil(work.guess.degree), work.guess.t
-    parts, short = [_sampled(work, count)], work.batches.sum_by_node() < count
-    if short.any() and not (more := pairs.deeper_seeds(np.flatnonzero(short), count, t)):
-        seeds = pairs.seeds(count, t)
-        more = [seeds.only(short[seeds.head] | short[seeds.tail])]
-    return merge(pairs.m, parts + more if short.any() else parts, threads=pairs.costs.threads)[0]
+    index, count = problem.index, math.ceil(problem.guess.degree)
+    parts = [_sampled(problem, count)]
+    if len(short := np.flatnonzero(problem.batches.sum_by_node() < count)):
+        parts.append(index.kneighbors(Nearest(count, short, problem.guess.t, effort=ROUGH)))
+    return merge(index.m, parts, threads=index.costs.threads)[0]
 
 
-def _sampled(work: WorkingSet, count: int) -> PairList:
+def _sampled(problem: Restricted, count: int) -> PairList:
     """A few candidates per node: edges with a chance that follows their weight, then the rest."""
-    work.solver.certify()
-    (head, tail, z, _), weights = work.candidates, work.solver.weights
-    short = work.batches.sum_by_node(weights > 0) < count
+    problem.solver.certify()
+    (head, tail, z, _), weights = problem.candidates, problem.solver.weights
+    short = problem.batches.sum_by_node(weights > 0) < count
     useful = np.flatnonzero((weights > 0) | short[head] | short[tail])
-    head, tail, price = head[useful], tail[useful], work.solver.prices().nodes
+    head, tail, price = head[useful], tail[useful], problem.solver.prices().nodes
     chance = weights[useful] / (1 - np.random.default_rng(0).random(len(useful)))
     by_merit = np.argsort(
         np.where(chance > 0, -chance, np.abs(z[useful] - price[head] - price[tail]))
@@ -49,4 +49,4 @@ def _sampled(work: WorkingSet, count: int) -> PairList:
     rank = np.arange(len(ends)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     chosen = np.zeros(len(weights), dtype=bool)
     chosen[useful[by_merit[by_node[rank < count] // 2]]] = True
-    return work.candidates.only(chosen)
+    return problem.candidates.only(chosen)

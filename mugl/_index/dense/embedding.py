@@ -44,39 +44,44 @@ class Embedding(NamedTuple):
     """The error in `leading`, relative to the node's length."""
 
 
-def embed(costs: SignalCosts) -> Embedding:
-    m, n = costs.m, costs.n
-    sample = costs.values[np.linspace(0, m - 1, min(m, _SAMPLE + _HELD_OUT), dtype=int)]
-    # A median, so that far nodes cost only themselves precision.
-    few = np.sort(sample[:: 1 + len(sample) // _MEDIAN_SAMPLE], axis=0)
-    origin = few[len(few) // 2].astype(np.float64)
-    sample = sample - origin
-    sizes = _squared_lengths(sample)
-    typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-    gain = math.sqrt(n / typical)
-    sample /= np.sqrt(np.maximum(sizes, typical))[:, None]
+class Projection:
+    """Fitted to some rows, it embeds any."""
 
-    axes, bounds_well = _principal_axes(sample, m, costs.threads)
-    basis = Packed((axes if bounds_well else axes[:BOX_SIDES]).T / math.sqrt(n))
-    depth = len(axes) if bounds_well else n
-    memory.require(8.0 * m * depth, "The search's float32 coordinates", "Use fewer signals.")
-    leading, lengths = np.empty((m, min(n, BOX_SIDES))), np.empty(m)
-    coordinates, left_out = np.empty((m, depth), np.float32), np.empty(m, np.float32)
-    step = _block_rows(2**14, n)
+    def __init__(self, costs: SignalCosts) -> None:
+        m, n = costs.m, costs.n
+        sample = costs.values[np.linspace(0, m - 1, min(m, _SAMPLE + _HELD_OUT), dtype=int)]
+        # A median, so that far nodes cost only themselves precision.
+        few = np.sort(sample[:: 1 + len(sample) // _MEDIAN_SAMPLE], axis=0)
+        self._origin = few[len(few) // 2].astype(np.float64)
+        sample = sample - self._origin
+        sizes = _squared_lengths(sample)
+        typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+        self.gain = math.sqrt(n / typical)
+        sample /= np.sqrt(np.maximum(sizes, typical))[:, None]
+        axes, self._turned = _principal_axes(sample, m, costs.threads)
+        self._basis = Packed((axes if self._turned else axes[:BOX_SIDES]).T / math.sqrt(n))
+        self.depth = len(axes) if self._turned else n
 
-    def project(start: int, stop: int) -> None:
-        buffer = np.empty((step, n))
-        for first in range(start, stop, step):
-            part = slice(first, min(first + step, stop))
-            costs.rows.centred(origin, first, block := buffer[: part.stop - first])
-            turned = basis.left_multiply(block)
-            leading[part] = turned[:, :BOX_SIDES]
-            kept, factor = (turned, 1.0) if bounds_well else (block, 1 / math.sqrt(n))
-            narrow(block, kept, factor, gain, lengths[part], coordinates[part], left_out[part])
+    def embed(self, costs: SignalCosts) -> Embedding:
+        m, n, depth, gain = costs.m, costs.n, self.depth, self.gain
+        memory.require(8.0 * m * depth, "The search's float32 coordinates", "Use fewer signals.")
+        leading, lengths = np.empty((m, min(n, BOX_SIDES))), np.empty(m)
+        coordinates, left_out = np.empty((m, depth), np.float32), np.empty(m, np.float32)
+        step = _block_rows(2**14, n)
 
-    costs.threads.run(project, m, 4 * step, "indexing the nodes")
-    stages = _stages(depth, bounds_well)
-    return Embedding(leading, coordinates, lengths, left_out, stages, gain, n * 2.0**-50)
+        def project(start: int, stop: int) -> None:
+            buffer = np.empty((min(step, m), n))
+            for first in range(start, stop, step):
+                part = slice(first, min(first + step, stop))
+                costs.rows.centred(self._origin, first, block := buffer[: part.stop - first])
+                turned = self._basis.left_multiply(block)
+                leading[part] = turned[:, :BOX_SIDES]
+                kept, factor = (turned, 1.0) if self._turned else (block, 1 / math.sqrt(n))
+                narrow(block, kept, factor, gain, lengths[part], coordinates[part], left_out[part])
+
+        costs.threads.run(project, m, 4 * step, "indexing the nodes")
+        stages = _stages(depth, self._turned)
+        return Embedding(leading, coordinates, lengths, left_out, stages, gain, n * 2.0**-50)
 
 
 def _block_rows(values: int, n: int) -> int:

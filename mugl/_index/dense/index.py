@@ -1,35 +1,45 @@
-"""All pairs of many dense rows, never stored: they are searched when a solver asks."""
+"""The index of dense rows: IVF lists for approximate queries, and a tree for exact ones."""
 
-from collections.abc import Callable
+import threading
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mugl._index.base import require_room
+from mugl._index.base import EXACT, ROUGH, Capacity, Nearest, require_room
 from mugl._index.costs import SignalCosts, every_pair
 from mugl._index.dense import nn_descent
-from mugl._index.dense.embedding import BOX_SIDES, embed
-from mugl._index.dense.ivf import Clusters, cluster, outliers, packed
+from mugl._index.dense.embedding import BOX_SIDES, Embedding, Projection
+from mugl._index.dense.ivf import Clusters, cluster, outlier_limits, packed
+from mugl._index.dense.nn_descent import Effort, Ends
 from mugl._index.dense.points import Points
+from mugl._index.dense.probes import Leaves
 from mugl._index.dense.rounded import RoundedRows
 from mugl._index.dense.separated import drawn_together
 from mugl._index.dense.tiles import BLUR, STRETCH, Search, Searcher
 from mugl._index.dense.tree import LEAF_SIZE, Tree, kd_order
 from mugl._index.merging import merge
-from mugl._index.node_search import LEAST_TASKS, NodeSearch, Query, Task
+from mugl._index.node_search import LEAST_TASKS, NodeSearch, Scan, Task
 from mugl._support import memory
+from mugl._support.once import once
 from mugl._support.records import Floats, Indices, PairList
+from mugl._support.threads import Threads
 
+FEW_PARTNERS = 12_000
+"""That an exact search tests for a node. With so few, an exact fit takes at most about 1.7 times as
+long as an approximate one, whatever the number of signals."""
 GROUP_LEAVES = 8
 """Query leaves that share each leaf fetched from memory, where leaves are large."""
 _LARGE_DEPTH = 32  # coordinates from which fetching a leaf costs more than testing its box
 _PACKED_VALUES = 2**14  # per node of a leaf, in one task: a few megabytes in all
 # Short tasks keep Ctrl-C prompt: so many products or, where the boxes do the work, so many nodes.
 _TASK_PRODUCTS, _TASK_NODES = 2**31, 4096
-_SEED_SHARE, _LEAST_SEED_LEAVES = 10, 8  # seeds come from the nearest tenth of the leaves
-_SEED_CHOICE = 4  # and from at least so many nodes for each one kept
-_MOST_SEED_ROUTES = 30  # per node. The search itself finds the rest for less
+_ROUGH_SHARE, _LEAST_ROUGH_LEAVES = 10, 8  # a rough search reads the nearest tenth of the leaves
+_ROUGH_CHOICE = 4  # and at least so many nodes for each one kept
+# Lists that a node probes at most: in a rough search, and at the usual effort, which stays linear.
+_ROUGH_PROBES, MOST_PROBES = 30, 162
+_NEAREST_PATIENCE = 4  # the plain nearest are missed twice as often as edges, at the same effort
+_USUAL_CAPACITY = 0.5  # as a quantile. A hub's further partners find it from their side
 _WORTH_ROUNDING = 20  # a search round one node in so many repays a copy of the data in bytes
 _RANGE_SAMPLE, _RANGE_QUANTILE = 512, 0.98  # bytes span these rows, in nearly all of the signals
 # Of the pairs among so many nodes. If more pass, their exact costs outweigh what codes save.
@@ -40,34 +50,147 @@ _FEW_OUTLIERS, _MOST_OUTLIERS = 2000, 0.5
 _TRIAL_LEAVES, _TRIAL_NEIGHBOURS = 4, 16  # a trial search only has to tell a tenth from a half
 
 
-class SearchedPairs(NodeSearch):
+def dense_index(costs: SignalCosts, search: str, seed: int) -> "DenseIndex":
+    """An approximate one where that is asked for, or is the faster under "auto"."""
+    if search == "exact" or (search == "auto" and costs.m <= FEW_PARTNERS):
+        return DenseIndex(costs)
+    index = DenseIndex(costs, seed)
+    if index.clusters is None or search == "auto":
+        if costs.m <= FEW_PARTNERS or index.exact_partners(2 * FEW_PARTNERS) <= FEW_PARTNERS:
+            return index
+        index = index if index.clusters else DenseIndex(costs, seed, clustered=True)
+    index.approximate = True
+    return index
+
+
+class DenseIndex(NodeSearch):
     costs: SignalCosts
     order: Indices
+    balances = True
     clusters: Clusters | None = None
-    """Without them, a k-d tree orders the nodes and finds the seeds."""
-    seeds_outliers = False
-    """Whether the seeds must do for the outliers, as no exact search will follow."""
+    """The IVF lists. Without them the nodes are in the order of a k-d tree."""
+    _tree: Tree | None = None
     _rounded: RoundedRows | None = None
 
-    def __init__(self, costs: SignalCosts, seed: int = 0, clustered: bool | None = None) -> None:
-        """By default it is `clustered` wherever that is the faster."""
-        embedding = embed(drawn_together(costs) if costs.n > BOX_SIDES else costs)
-        self.depth = embedding.coordinates.shape[1]
-        self.scale = embedding.gain**2
-        """Of squared distances among the `clusters`' points, to z."""
+    def __init__(
+        self,
+        costs: SignalCosts,
+        seed: int = 0,
+        clustered: bool | None = None,
+        in_place: bool = False,
+    ) -> None:
+        """By default it is `clustered` wherever that is the faster.
+
+        Far apart clusters are moved closer together, unless they are to stay `in_place`.
+        """
+        moved = costs if in_place or costs.n <= BOX_SIDES else drawn_together(costs)
+        self.in_place, self.projection = moved is costs, Projection(moved)
+        self._embedding: Embedding | None = (embedding := self.projection.embed(moved))
+        self._lock, self.depth = threading.Lock(), self.projection.depth
         if self.depth > BOX_SIDES if clustered is None else clustered:
             self.clusters = cluster(embedding.coordinates, embedding.left_out, seed, costs.threads)
             order = self.clusters.order
         else:
             order = kd_order(embedding.leading, costs.threads)
-        self._tree = Tree(embedding, costs.mean, order)
         super().__init__(costs, order)
-        whole = self.depth == costs.n and len(embedding.stages) == 1
+
+    def kneighbors(self, query: Nearest) -> PairList:
+        count = min(query.count, self.m - 1)
+        plain = query.nodes is None and query.price is None and count <= nn_descent.MOST_PARTNERS
+        if not (self.clusters and plain and query.effort != EXACT):
+            return super().kneighbors(query)
+        require_room(count * self.m)
+        return self._with_costs(self._descend(query._replace(count=count)))
+
+    def radius_neighbors(
+        self,
+        radius: Floats,
+        t: float,
+        nodes: Indices | None,
+        capacity: Capacity,
+        effort: int = EXACT,
+    ) -> tuple[list[PairList], Floats]:
+        if effort == EXACT or self.clusters is None:
+            return super().radius_neighbors(radius, t, nodes, capacity)
+        nodes = self._everyone if nodes is None else nodes.astype(np.int32)
+        count = int(np.quantile(capacity()[nodes], _USUAL_CAPACITY))
+        scaled, threads = radius * self.projection.gain**2, self.costs.threads
+        ends = nn_descent.pairs_within(
+            self.clusters, nodes, scaled, count, self._effort(effort), threads
+        )
+        return [self._with_costs(ends)], radius
+
+    # The approximate search.
+
+    @once
+    def outlier_limits(self) -> Floats:
+        assert self.clusters is not None
+        return outlier_limits(self.clusters)
+
+    @once
+    def leaves(self) -> Leaves:
+        """The lists side by side, for new rows to probe."""
+        assert self.clusters is not None
+        return packed(self.clusters.points, self.clusters.starts, Threads(1))
+
+    def _effort(self, effort: int) -> Effort:
+        assert self.clusters is not None
+        if effort == ROUGH:
+            return Effort(min(self.clusters.router.count // _ROUGH_SHARE, _ROUGH_PROBES))
+        return Effort(effort * MOST_PROBES, effort**2)
+
+    def _descend(self, query: Nearest) -> Ends:
+        assert self.clusters is not None
+        count, effort, threads = query.count, self._effort(query.effort), self.costs.threads
+        if query.balanced:
+            found = nn_descent.even_pairs(self.clusters, count, effort, threads)
+        elif query.effort == ROUGH:
+            found = nn_descent.nearest_pairs(self.clusters, count, effort, threads)
+        else:
+            effort = effort._replace(patience=_NEAREST_PATIENCE * effort.patience)
+            found = nn_descent.surely_nearest(self.clusters, count, effort, threads, query.guide)
+        return found + (self._among_outliers(count) if self.approximate or query.effort else [])
+
+    def _among_outliers(self, count: int) -> Ends:
+        """The nearest `count` of each outlier among the others, which the lists may not find."""
+        assert self.clusters is not None
+        limits = np.repeat(self.outlier_limits, np.diff(self.clusters.starts))
+        rows = np.sort(self.order[self.clusters.residuals > limits])
+        if not 1 < len(rows) <= _MOST_OUTLIERS * self.m:
+            return []
+        many = len(rows) > _FEW_OUTLIERS
+        among = DenseIndex(self.costs.subset(rows), clustered=many)
+        among.approximate = many
+        head, tail, _, _ = among.kneighbors(Nearest(count, effort=ROUGH if many else EXACT))
+        number = self.in_own_numbering(rows[among.order])
+        ends = number[head], number[tail]
+        return [(np.minimum(*ends), np.maximum(*ends))]
+
+    def _with_costs(self, ends: Ends) -> PairList:
+        parts = [PairList._make((*part, None, None)) for part in ends]
+        head, tail, _, _ = merge(self.m, parts, threads=self.costs.threads)[0]
+        return PairList(head, tail, *self.costs.listed(head, tail, self.order))
+
+    # The exact search.
+
+    @property
+    def tree(self) -> Tree:
+        """It is built for the first query that needs it, and takes the embedding's place."""
+        with self._lock:
+            if self._tree is None:
+                assert self._embedding is not None
+                self._tree, self._embedding = self._build_tree(self._embedding), None
+        return self._tree
+
+    def _build_tree(self, embedding: Embedding) -> Tree:
+        tree, threads = Tree(embedding, self.costs.mean, self.order), self.costs.threads
+        whole = self.depth == self.costs.n and len(embedding.stages) == 1
         if whole and self.clusters and self._codes_bound_well(points := self.clusters.points):
-            self._tree.use_codes(points, packed(points, np.array([0, self.m]), costs.threads))
+            tree.use_codes(points, packed(points, np.array([0, self.m]), threads))
         else:
             step = LEAF_SIZE * max(_PACKED_VALUES // self.depth, 1)
-            costs.threads.run(partial(self._tree.pack, embedding.coordinates), self.m, step)
+            threads.run(partial(tree.pack, embedding.coordinates), self.m, step)
+        return tree
 
     def _codes_bound_well(self, points: Points) -> bool:
         """Whether few pairs of a sample pass for a node's nearest."""
@@ -77,25 +200,28 @@ class SearchedPairs(NodeSearch):
         head, tail = every_pair(_CODE_SAMPLE)
         z = np.full((_CODE_SAMPLE, _CODE_SAMPLE), np.inf)
         z[head, tail] = z[tail, head] = self.costs.listed(nodes[head], nodes[tail], self.order)[0]
-        blur = BLUR * np.square(points.blur[nodes], dtype=float) / self.scale
+        blur = BLUR * np.square(points.blur[nodes], dtype=float) / self.projection.gain**2
         passing = z < (1 + STRETCH) * z.min(axis=1) + blur + blur[:, None]
         return bool(passing.mean() < _CODES_PASS)
 
-    def _task(self, query: Query) -> tuple[Task, int]:
-        search = Search(self._tree, self.costs.rows, query.radius, query.t)
-        if self._rounded is None and len(query.nodes) > self.m // _WORTH_ROUNDING:
+    def _task(self, scan: Scan) -> tuple[Task, int]:
+        search = Search(self.tree, self.costs.rows, scan.radius, scan.t)
+        if self._rounded is None and len(scan.nodes) > self.m // _WORTH_ROUNDING:
             self._rounded = self._round()
         search.rounded = self._rounded
-        width = GROUP_LEAVES if query.upper and self.depth >= _LARGE_DEPTH else 1
-        least = max(_LEAST_SEED_LEAVES, _SEED_CHOICE * query.seeds // LEAF_SIZE)
-        budget = max(self._tree.n_leaves // _SEED_SHARE, least) if query.seeds else 0
+        width = GROUP_LEAVES if scan.upper and self.depth >= _LARGE_DEPTH else 1
+        least = max(_LEAST_ROUGH_LEAVES, _ROUGH_CHOICE * scan.rough // LEAF_SIZE)
+        budget = max(self.tree.n_leaves // _ROUGH_SHARE, least) if scan.rough else 0
 
         def task(*part: Any) -> Any:
-            return Searcher(search, width, query.upper, query.distinct, budget).run(*part)
+            return Searcher(search, width, scan.upper, scan.distinct, budget).run(*part)
 
-        most = _TASK_PRODUCTS // (self.m * self.depth) if self.clusters else _TASK_NODES
+        return task, self.task_size(len(scan.nodes), width)
+
+    def task_size(self, n_nodes: int, width: int = 1) -> int:
+        most = _TASK_PRODUCTS // (self.m * self.depth) if self.depth > BOX_SIDES else _TASK_NODES
         group = LEAF_SIZE * width
-        return task, group * max(min(most, len(query.nodes) // LEAST_TASKS) // group, 1)
+        return group * max(min(most, n_nodes // LEAST_TASKS) // group, 1)
 
     def _round(self) -> RoundedRows | None:
         """Only where the tree lacks some coordinates, and the data is not in bytes already."""
@@ -112,40 +238,9 @@ class SearchedPairs(NodeSearch):
         costs.threads.run(rounded.fill, self.m, costs.rows_per_task)
         return rounded
 
-    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
-        if not self.clusters or price is not None or count > nn_descent.MOST_PARTNERS:
-            return super().seeds(count, t, price)
-        return self._likely(nn_descent.nearest_pairs, count)
-
-    def even_seeds(self, count: int, t: float, effort: nn_descent.Effort | None = None) -> PairList:
-        # Few dimensions have no hubs, and the tree finds the nearest.
-        if not self.clusters or count > nn_descent.MOST_PARTNERS:
-            return self.seeds(count, t)
-        return self._likely(nn_descent.even_pairs, count, effort)
-
-    def among_outliers(self, count: int) -> nn_descent.Ends:
-        """The nearest `count` of each outlier among the others, which the clusters may not find."""
-        assert self.clusters is not None
-        rows = np.sort(self.order[outliers(self.clusters)])
-        if not 1 < len(rows) <= _MOST_OUTLIERS * self.m:
-            return []
-        costs, count = self.costs.subset(rows), min(count, len(rows) - 1)
-        assert isinstance(costs, SignalCosts)
-        among = SearchedPairs(costs, clustered=len(rows) > _FEW_OUTLIERS)
-        if among.clusters and count <= nn_descent.MOST_PARTNERS:
-            effort = nn_descent.Effort(_MOST_SEED_ROUTES)
-            found = nn_descent.nearest_pairs(among.clusters, count, effort, costs.threads)
-            found += among.among_outliers(count)
-        else:
-            query = Query(among._everyone, np.zeros(among.m), 0.0)
-            found = [pairs[:2] for pairs, _ in among._neighbours(query, count)]
-        number = self._number[rows[among.order]]
-        ends = ((number[head], number[tail]) for head, tail in found)
-        return [(np.minimum(*pair), np.maximum(*pair)) for pair in ends]
-
     def exact_partners(self, most: int) -> float:
         """About how many an exact search tests for a node. Each trial stops at the `most`."""
-        search, visits = Search(self._tree, self.costs.rows, np.zeros(self.m), 0.0), 0
+        search, visits = Search(self.tree, self.costs.rows, np.zeros(self.m), 0.0), 0
         for start in range(self.m // (2 * _TRIAL_LEAVES), self.m, self.m // _TRIAL_LEAVES + 1):
             nodes = self._everyone[start - start % LEAF_SIZE :][:LEAF_SIZE]
             searcher = Searcher(search, 1, budget=most // LEAF_SIZE + 1)
@@ -153,16 +248,5 @@ class SearchedPairs(NodeSearch):
             visits += searcher.visits
         return visits / _TRIAL_LEAVES * LEAF_SIZE
 
-    def with_costs(self, ends: nn_descent.Ends) -> PairList:
-        parts = [PairList._make((*part, None, None)) for part in ends]
-        head, tail, _, _ = merge(self.m, parts, threads=self.costs.threads)[0]
-        return PairList(head, tail, *self.costs.listed(head, tail, self.order))
-
-    def _likely(
-        self, pairs: Callable[..., nn_descent.Ends], count: int, effort: nn_descent.Effort | None = None
-    ) -> PairList:
-        assert self.clusters is not None
-        require_room((count := min(count, self.m - 1)) * self.m)
-        routes = min(self.clusters.router.count // _SEED_SHARE, _MOST_SEED_ROUTES)
-        found = pairs(self.clusters, count, effort or nn_descent.Effort(routes), self.costs.threads)
-        return self.with_costs(found + (self.among_outliers(count) if self.seeds_outliers else []))
+    def exact_work(self) -> float:
+        return self.exact_partners(self.m) * self.depth

@@ -10,7 +10,7 @@ from mugl._index.dense.kmeans import Splitter, add_up, group_by
 from mugl._index.dense.points import Points, empty_points
 from mugl._index.dense.probes import MOST_KEPT, MOST_QUERIES, Leaves, Visit
 from mugl._index.dense.tree import LEAF_SIZE
-from mugl._support.records import Indices, Singles
+from mugl._support.records import Floats, Indices, Singles
 from mugl._support.threads import Threads
 
 SIZE = 56
@@ -50,22 +50,25 @@ class Clusters(NamedTuple):
         return self.router.route(self.points, nodes, count)[0]
 
 
-def outliers(clusters: Clusters) -> Indices:
-    """The nodes that are unusually far from their centres, for their own cluster or for all.
+def outlier_limits(clusters: Clusters) -> Floats:
+    """For each list, the residual beyond which a node is unusually far, for that list or for all.
 
-    A rare kind of node has no centre of its own, so its members may be spread over clusters that
-    never meet. But they are all far from those centres, and so can be searched among themselves.
+    A rare kind of node has no centre of its own, so its members may be spread over lists that never
+    meet. But they are all far from those centres, and so can be searched among themselves.
     """
-    if not (usual := float(np.quantile(clusters.residuals[::_SPREAD_STEP], 0.75))) > 0:
-        return clusters.order[:0]
-    logs = np.log(np.maximum(clusters.residuals, _BLURRED * usual))
     sizes = np.diff(clusters.starts)
+    if not (usual := float(np.quantile(clusters.residuals[::_SPREAD_STEP], 0.75))) > 0:
+        return np.full(len(sizes), np.inf)
+    logs = np.log(np.maximum(clusters.residuals, _BLURRED * usual))
     own = np.repeat(np.arange(len(sizes)), sizes)
-    flagged = np.zeros(len(logs), dtype=bool)
-    for values in (logs, logs - np.bincount(own, logs)[own] / sizes[own]):
+    means = np.bincount(own, logs, len(sizes)) / np.maximum(sizes, 1)
+
+    def limit(values: Any) -> float:
         median, quartile = np.quantile(values[::_SPREAD_STEP], [0.5, 0.75])
-        flagged |= values > median + min(_OUTLYING * (quartile - median), _SURELY_OUTLYING)
-    return np.flatnonzero(flagged).astype(np.int32)
+        return float(median + min(_OUTLYING * (quartile - median), _SURELY_OUTLYING))
+
+    local = np.where(sizes > 0, means + limit(logs - means[own]), np.inf)
+    return np.exp(np.minimum(limit(logs), local))
 
 
 def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Clusters:
@@ -74,7 +77,7 @@ def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Cl
     size = SIZE * len(samples[0]) // len(rows)
     order, label = split(rows, samples[0], size, seed, threads)
     centres = _means(rows, order, label, _SMALLEST * size, threads)
-    points = _points(rows, left_out, everyone, _codes_will_do(rows, order, label), threads)
+    points = points_of(rows, left_out, everyone, _codes_will_do(rows, order, label), threads)
     for some in samples[1:]:  # the splits have cut through many clusters
         label = Router(centres, points.coded, seed, threads).route_all(points, some, 1)[0][:, 0]
         centres = _means(rows, some, label, _SMALLEST * size, threads)
@@ -129,13 +132,13 @@ class Router:
         label, n_groups = places // LEAF_SIZE, -(-self.count // LEAF_SIZE)
         if self.count > _FEW_CENTRES:
             order, label = split(centres, places, _GROUP, seed, threads)
-            points = _points(centres, nothing, places, coded, threads)
+            points = points_of(centres, nothing, places, coded, threads)
             for _ in range(_GROUP_REFINEMENTS):
                 above = Router(_means(centres, order, label, 0, threads), coded, seed, threads)
                 order, label = places, above.route_all(points, places, 1)[0][:, 0]
             self._above, n_groups = above, above.count
         self._order, starts = group_by(label, n_groups)
-        self._centres = _points(centres, nothing, self._order, coded, threads)
+        self._centres = points_of(centres, nothing, self._order, coded, threads)
         self._leaves = packed(self._centres, starts, threads)
 
     def route(self, points: Points, chosen: Indices, count: int) -> tuple[Indices, Singles]:
@@ -151,12 +154,14 @@ class Router:
         visit = Visit(points, chosen, self._centres, self._leaves, groups, (count + 1) // 2)
         return routes, visit.nearest(self._order, routes)
 
-    def route_all(self, points: Points, chosen: Indices, count: int) -> tuple[Indices, Singles]:
+    def route_all(
+        self, points: Points, chosen: Indices, count: int, threads: Threads | None = None
+    ) -> tuple[Indices, Singles]:
         def task(start: int, stop: int) -> tuple[Indices, Singles]:
             return self.route(points, chosen[start:stop], count)
 
         step = task_size(points, self._leaves, _FEW_CENTRES // LEAF_SIZE)
-        parts = self._threads.run(task, len(chosen), step, "indexing the nodes")
+        parts = (threads or self._threads).run(task, len(chosen), step, "indexing the nodes")
         return np.vstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 
 
@@ -196,7 +201,7 @@ def _rows_per_task(points: Points) -> int:
     return _TASK_BYTES // points.width + 1
 
 
-def _points(
+def points_of(
     rows: Singles, left_out: Singles, order: Indices, coded: bool, threads: Threads
 ) -> Points:
     points = empty_points(len(rows), rows.shape[1], coded)

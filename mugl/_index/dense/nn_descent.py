@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mugl._index.assembly import symmetric_rows
+from mugl._index.batches import Batches
 from mugl._index.dense.ivf import ROUTES, Clusters, packed, task_size
 from mugl._index.dense.linear import LONGEST
 from mugl._index.dense.points import Points
@@ -21,6 +23,7 @@ from mugl._support.threads import Threads
 
 MOST_PARTNERS = MOST_KEPT // 2
 """That a search can be asked for."""
+_SPARE = 1.5  # candidates for each of the nearest
 _LONGER = 1.8  # lists, than the usual node needs: one with a near twin has far more edges
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.66
@@ -62,10 +65,26 @@ def nearest_pairs(clusters: Clusters, count: int, effort: Effort, threads: Threa
     return search.run(search.everyone, effort).hand_out(search.everyone, np.inf, count)
 
 
+def surely_nearest(
+    clusters: Clusters,
+    count: int,
+    effort: Effort,
+    threads: Threads,
+    guide: tuple[Indices, Indices] | None,
+) -> Ends:
+    """With some to spare, as they are ranked by estimates. A `guide` takes the probes' place."""
+    count = min(int(_SPARE * count) + 1, MOST_KEPT - 1)
+    if guide is None:
+        return nearest_pairs(clusters, count, effort, threads)
+    search = _Search(clusters, count + 1, count, np.zeros(clusters.points.m), threads)
+    return search.run_from(guide, effort).hand_out(search.everyone, np.inf, 0)
+
+
 def pairs_within(
     clusters: Clusters, nodes: Indices, radius: Floats, count: int, effort: Effort, threads: Threads
 ) -> Ends:
     """Up to about `count` for each of the nodes, that seem to be within the squared radii."""
+    count = min(count, 2 * MOST_PARTNERS)
     search = _Search(clusters, count, count // 2, radius, threads)
     return search.run(nodes, effort).hand_out(nodes, 0, 0)
 
@@ -83,13 +102,13 @@ class _Search:
             self._points.terms["bar"] -= np.clip(price, -LONGEST, LONGEST) / 2
         self._length = min(max(length, 4), MOST_KEPT)
         self._lists = Shortlists(self._points, self._length, _AT_PRICE * count)
-        self._leaves = packed(shared, clusters.starts, threads)
         squares = shared.terms["bar"]
         self._long = squares > _LONG * np.quantile(squares[:: shared.m // 512 + 1], _SHORT)
         self._visited = np.zeros(shared.m, np.int32)
         self.everyone = np.arange(shared.m, dtype=np.int32)
 
     def run(self, nodes: Indices, effort: Effort) -> "_Search":
+        self._leaves = packed(self._clusters.points, self._clusters.starts, self._threads)
         stretch = self._length // (2 * LEAF_SIZE) + 1  # so that the first visit fills long lists
         most = min(max(effort.most_routes, stretch * _LEAST_ROUTES), self._clusters.router.count)
         if self._priced:  # what this drops for want of prices is found again
@@ -98,6 +117,12 @@ class _Search:
         self._visit_further(nodes, known, most, _VISIT_GAIN / effort.patience)
         if known < self._clusters.router.count:
             self._join_again_and_again(nodes, _JOIN_GAIN / effort.patience)
+        return self
+
+    def run_from(self, pairs: tuple[Indices, Indices], effort: Effort) -> "_Search":
+        rows = symmetric_rows(Batches(self._points.m, *pairs), np.ones(len(pairs[0])))
+        self._each(partial(self._lists.take_in_rows, *rows[1:]), self.everyone, self._step())
+        self._join_again_and_again(self.everyone, _JOIN_GAIN / effort.patience)
         return self
 
     def _visit_further(self, nodes: Indices, known: int, most: int, least: float) -> None:

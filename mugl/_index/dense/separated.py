@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from mugl._index import duplicates, near_duplicates
+from mugl._index import near_duplicates
 from mugl._index.costs import SignalCosts, every_pair
+from mugl._index.duplicates import Groups
 from mugl._support import memory
-from mugl._support.records import Indices
 
 _LEAST_NODES = 3000  # with fewer, exact costs for all pairs of an island take no time to speak of
 _SAMPLE = 192  # nodes. A few of their pairs then lie within an island, even of a thousand
@@ -27,9 +27,9 @@ def drawn_together(costs: SignalCosts) -> SignalCosts:
     """The rows with their islands moved, or as they are if they have none."""
     if costs.m < _LEAST_NODES or (gap := _gap(costs)) is None:
         return costs
-    if (first := _islands(costs, *gap)) is None or not memory.fits(16.0 * costs.values.size):
+    if (islands := _islands(costs, *gap)) is None or not memory.fits(16.0 * costs.values.size):
         return costs
-    leaders, island = np.unique(first, return_inverse=True)
+    first, leaders, island = islands.first, islands.nodes, islands.number
     radius = math.sqrt(costs.listed(first, np.arange(costs.m, dtype=np.int32))[0].max())
     # Random points on a sphere come closer to each other, the more they are and the fewer its axes.
     reach = _SPACING * radius * len(leaders) ** (2 / (costs.n - 1))
@@ -54,16 +54,12 @@ def _gap(costs: SignalCosts) -> tuple[float, float] | None:
     return (z[gaps[0]], z[gaps[0] + 1]) if len(gaps) else None
 
 
-def _islands(costs: SignalCosts, inside: float, across: float) -> Indices | None:
-    """Each node's first of its island, if there are several and not too many."""
-    first = near_duplicates.within(costs, min(math.sqrt(inside * across), _CELL * inside))
-    if first is None:
-        return None
-    leaders, piece = np.unique(first, return_inverse=True)
-    if not 1 < len(leaders) <= _MOST_PIECES:
+def _islands(costs: SignalCosts, inside: float, across: float) -> Groups | None:
+    """If there are several, and not too many."""
+    pieces = near_duplicates.within(costs, min(math.sqrt(inside * across), _CELL * inside))
+    if pieces is None or not 1 < len(leaders := pieces.nodes) <= _MOST_PIECES:
         return None
     head, tail = every_pair(len(leaders))
     close = costs.listed(leaders[head], leaders[tail])[0] < _LINK * inside
-    if (joined := duplicates.from_pairs(len(leaders), head[close], tail[close])) is None:
-        return first
-    return leaders[joined][piece] if joined.any() else None
+    islands = pieces.merged(Groups.linked_by(len(leaders), head[close], tail[close]))
+    return islands if len(islands.nodes) > 1 else None

@@ -8,7 +8,7 @@ only its own list, and reads what others had before the stage, so threads change
 import numpy as np
 
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from mugl._index.dense.points cimport Points
@@ -56,6 +56,22 @@ cdef class Shortlists:
                 n = draft.n
                 n += visit.harvest(k, draft.floor, draft.score + n, draft.target + n)
                 draft.drop_known(n, near)
+                draft.close()
+
+    def take_in_rows(
+        self, const int32_t[::1] columns, const int64_t[::1] starts, const int32_t[::1] nodes
+    ):
+        """Fill empty lists from the rows of a graph."""
+        cdef Draft draft = Draft(self, TAGS)
+        cdef char[::1] own = np.zeros(self.points.width + OVERREAD, dtype=np.int8)
+        cdef int32_t i
+        with nogil:
+            for i in nodes:
+                draft.open(i)
+                draft.n = <int>min(starts[i + 1] - starts[i], <int64_t>TAGS)
+                if draft.n:
+                    memcpy(draft.target, &columns[starts[i]], draft.n * sizeof(int32_t))
+                    draft.score_new(&own[0])
                 draft.close()
 
     def draw_circles(self, threads):

@@ -19,6 +19,7 @@ class Searcher:
         upper: bool = False,
         distinct: bool = False,
         budget: int = 0,
+        new: Search | None = None,
     ) -> None: ...
     def run(
         self, queries: Indices, radius: Floats, capacity: Indices

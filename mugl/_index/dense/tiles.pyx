@@ -21,7 +21,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t
 
-from mugl._core cimport mean_gap, positive
+from mugl._core cimport positive
 from mugl._index.distances cimport Rows
 from mugl._simd.dispatch cimport LEAF, NEVER, Hit, Leaf, simd
 from mugl._support.heap cimport Entry, offer
@@ -106,15 +106,15 @@ cdef class Searcher:
 
     `upper` pairs each node with later nodes only. `distinct` passes over identical nodes.
     A `budget` makes the search a rough one, which stops after so many leaves, nearest first, and
-    ranks pairs by their float32 bounds.
+    ranks pairs by their float32 bounds. The queries may be `new` rows, with a tree of their own.
     """
 
-    cdef Search search
+    cdef Search search, own  # of the partners, and of the queries
     cdef Tree tree
     cdef Rows rows
     cdef Py_ssize_t width, budget, visits_left, count, n_leaves, found
     cdef readonly Py_ssize_t visits
-    cdef bint upper, distinct, estimate
+    cdef bint upper, distinct, estimate, new
     cdef float[:, :, ::1] coordinates, rest, lift, bar
     cdef double[:, :, ::1] boxes
     cdef double[::1] leaf_radius
@@ -128,8 +128,9 @@ cdef class Searcher:
 
     def __init__(
         self, Search search, Py_ssize_t width, bint upper=False, bint distinct=False,
-        Py_ssize_t budget=0,
+        Py_ssize_t budget=0, Search new=None,
     ):
+        self.own, self.new = new or search, new is not None
         self.search, self.tree, self.rows = search, search.tree, search.rows
         self.width, self.upper, self.distinct, self.budget = width, upper, distinct, budget
         self.estimate = budget > 0 and self.rows.n > 16 and self.tree.codes is None
@@ -174,6 +175,7 @@ cdef class Searcher:
 
     cdef void load_group(self) noexcept nogil:
         cdef Py_ssize_t r, i, k, leaf
+        cdef float value
         self.n_leaves = (self.count + LEAF - 1) // LEAF
         self.bar[:] = NEVER
         for leaf in range(self.width + 1):
@@ -181,14 +183,15 @@ cdef class Searcher:
         for r in range(self.count):
             i, leaf = self.queries[r], r // LEAF
             for k in range(self.coordinates.shape[1] if self.tree.codes is None else 0):
-                self.coordinates[leaf, k, r % LEAF] = self.tree.coordinates[i // LEAF, k, i % LEAF]
+                value = self.own.tree.coordinates[i // LEAF, k, i % LEAF]
+                self.coordinates[leaf, k, r % LEAF] = value
             for k in range(self.rest.shape[1]):
-                self.rest[leaf, k, r % LEAF] = self.tree.rest[i // LEAF, k, i % LEAF]
-            self.lift[leaf, 0, r % LEAF] = self.search.lift[i]
-            self.bar[leaf, 0, r % LEAF] = self.search.bar_for(i, self.radius[r])
+                self.rest[leaf, k, r % LEAF] = self.own.tree.rest[i // LEAF, k, i % LEAF]
+            self.lift[leaf, 0, r % LEAF] = self.own.lift[i]
+            self.bar[leaf, 0, r % LEAF] = self.own.bar_for(i, self.radius[r])
             self.heap_size[r] = 0
-            self.tree.enclose(&self.boxes[leaf, 0, 0], i)
-            self.tree.enclose(&self.boxes[self.width, 0, 0], i)
+            self.own.tree.enclose(&self.boxes[leaf, 0, 0], i)
+            self.own.tree.enclose(&self.boxes[self.width, 0, 0], i)
         self.leaf_radius[:] = -INFINITY
         for leaf in range(self.n_leaves):
             self.update_radius(leaf)
@@ -252,7 +255,7 @@ cdef class Searcher:
             n_hits = simd.screen(&a, &b, &self.tree.stages[0], n_stages, self.hits)
         else:
             n_hits = simd.screen_codes(
-                &self.tree.codes.view, self.queries + leaf * LEAF, &a, &b, self.hits
+                &self.own.tree.codes.view, self.queries + leaf * LEAF, &a, &b, self.hits
             )
         cdef Py_ssize_t r, i, j
         cdef bint lowered = False
@@ -263,7 +266,7 @@ cdef class Searcher:
             if r >= self.count or j >= self.tree.m:
                 continue
             i = self.queries[r]
-            if j == i or (self.upper and j < i):
+            if (j == i and not self.new) or (self.upper and j < i):
                 continue
             entry = self.rank(i, j, self.hits[h].score, self.radius[r])
             if entry.key >= self.radius[r]:
@@ -273,25 +276,34 @@ cdef class Searcher:
                 self.radius[r], lowered = heap[0].key, True
         if lowered:
             for r in range(leaf * LEAF, leaf * LEAF + a.size):
-                self.bar[leaf, 0, r % LEAF] = self.search.bar_for(self.queries[r], self.radius[r])
+                self.bar[leaf, 0, r % LEAF] = self.own.bar_for(self.queries[r], self.radius[r])
             self.update_radius(leaf)
 
     cdef inline Entry rank(
         self, Py_ssize_t i, Py_ssize_t j, float score, double radius
     ) noexcept nogil:
         """The pair's entry, keyed by cost - radius_j. Its z is -1 if only estimated."""
-        cdef double length = self.search.lengths[i], key, z
+        cdef double length = self.own.lengths[i], key, z
         if self.estimate:
             key = length - 2 * <double>score
             if 100 * self.search.slack * length < key < longest:
                 return Entry(key / self.search.scale, -1, j)
-        key = self.search.t * mean_gap(self.tree.mean, i, j) - self.search.radius[j]
+        key = self.search.t * self.mean_gap(i, j) - self.search.radius[j]
         if key >= radius:
             return Entry(INFINITY, 0, j)
         if self.search.rounded is not None and key + self.search.rounded.least_cost(i, j) >= radius:
             return Entry(INFINITY, 0, j)
-        z = self.rows.cost(self.tree.rows[i], self.tree.rows[j])
+        z = self.cost(i, j)
         return Entry(INFINITY if self.distinct and z == 0 else key + z, z, j)
+
+    cdef inline double cost(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return self.own.rows.cost_to(self.own.tree.rows[i], self.rows, self.tree.rows[j])
+
+    cdef inline double mean_gap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Each mean is split into a leading and a trailing part."""
+        cdef double gap = self.own.tree.mean[0, i] - self.tree.mean[0, j]
+        gap += self.own.tree.mean[1, i] - self.tree.mean[1, j]
+        return gap * gap
 
     cdef void emit(self, Py_ssize_t r) noexcept nogil:
         cdef Py_ssize_t i = self.queries[r], j, k
@@ -299,9 +311,9 @@ cdef class Searcher:
         for k in range(self.heap_size[r]):
             j = heap[k].index
             if heap[k].z < 0:
-                heap[k].z = self.rows.cost(self.tree.rows[i], self.tree.rows[j])
-            self.ends[0, self.found] = <int32_t>min(i, j)
-            self.ends[1, self.found] = <int32_t>max(i, j)
+                heap[k].z = self.cost(i, j)
+            self.ends[0, self.found] = <int32_t>(j if self.new else min(i, j))
+            self.ends[1, self.found] = <int32_t>(i if self.new else max(i, j))
             self.costs[0, self.found] = heap[k].z
-            self.costs[1, self.found] = mean_gap(self.tree.mean, i, j)
+            self.costs[1, self.found] = self.mean_gap(i, j)
             self.found += 1

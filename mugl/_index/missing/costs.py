@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from mugl._index.costs import TASK_SIZE, Costs, Sketch, sketch_rows, unit_for
 from mugl._index.distances import Rows
+from mugl._index.duplicates import Groups
 from mugl._index.missing.shared import GappyRows
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
@@ -124,7 +125,10 @@ class SharedSignalCosts(Costs):
         same = pattern[head] == pattern[tail]
         return head[same], tail[same]
 
-    def row_keys(self, nodes: Indices) -> Any:
+    def duplicates(self) -> Groups | None:
+        return Groups.equal_in(self.remoteness(), self._row_keys)
+
+    def _row_keys(self, nodes: Indices) -> Any:
         """Values that can be sorted, and are equal for identical nodes only."""
         rows = np.where(self.missing[nodes], np.inf, self.values[nodes] + 0)
         return rows.view(f"V{rows[0].nbytes}").ravel()

@@ -1,22 +1,20 @@
-"""The source for signals with gaps. Nodes that have gaps come first, and sweep over all others.
+"""The index of signals with gaps. Nodes that have gaps come first, and sweep over all others.
 
 Pairs of complete nodes are left to their own, faster search, so a few gaps cost little.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from mugl._index import duplicates
+from mugl._index.base import EXACT, Capacity, Nearest
 from mugl._index.costs import SignalCosts
-from mugl._index.dense.index import SearchedPairs
+from mugl._index.dense.index import DenseIndex
 from mugl._index.dense.tree import LEAF_SIZE
-from mugl._index.merging import merge
 from mugl._index.missing.costs import SharedSignalCosts
 from mugl._index.missing.shared import Leaves, Sweep, strangers
-from mugl._index.node_search import LEAST_TASKS, NodeSearch, Query, Task
+from mugl._index.node_search import LEAST_TASKS, NodeSearch, Scan, Task
 from mugl._support import memory
 from mugl._support.records import Floats, Indices, PairList, Start
 
@@ -25,9 +23,10 @@ LEAST_COMPLETE = 1000
 _TASK_PRODUCTS = 2**31  # a few hundredths of a second
 
 
-class GappyPairs(NodeSearch):
+class MissingIndex(NodeSearch):
     costs: SharedSignalCosts
     order: Indices
+    balances = True
 
     def __init__(self, costs: SharedSignalCosts) -> None:
         n_bytes = (4.0 + costs.values.itemsize) * costs.values.size
@@ -40,52 +39,49 @@ class GappyPairs(NodeSearch):
         self._leaves = Leaves(costs.gappy, order, _gain(costs))
         costs.threads.run(self._leaves.fill, self.m, LEAF_SIZE * (costs.rows_per_task // 128 + 1))
 
-    def _task(self, query: Query) -> tuple[Task, int]:
-        complete = query.nodes[0] >= self._n_gappy and not query.distinct
+    def _task(self, scan: Scan) -> tuple[Task, int]:
+        complete = scan.nodes[0] >= self._n_gappy and not scan.distinct
         n_partners = self._n_gappy if complete else self.m
-        radius = self._leaves.scaled(query.radius)
+        radius = self._leaves.scaled(scan.radius)
 
         def task(*part: Any) -> Any:
-            return Sweep(self._leaves, query, radius, n_partners).run(*part)
+            return Sweep(self._leaves, scan, radius, n_partners).run(*part)
 
-        most = min(_TASK_PRODUCTS // (n_partners * self.costs.n), len(query.nodes) // LEAST_TASKS)
+        most = min(_TASK_PRODUCTS // (n_partners * self.costs.n), len(scan.nodes) // LEAST_TASKS)
         return task, LEAF_SIZE * max(min(most // LEAF_SIZE, LEAF_SIZE), 1)
 
-    def seeds(self, count: int, t: float, price: Floats | None = None) -> PairList:
-        if self._inner is None:
-            return super().seeds(count, t, price)
-        theirs = None if price is None else price[self._n_gappy :]
-        return self._join(self._inner.seeds(count, t, theirs), count, t)
-
-    def even_seeds(self, count: int, t: float) -> PairList:
-        if self._inner is None:
-            return self.seeds(count, t)
-        return self._join(self._inner.even_seeds(count, t), count, t)
-
-    def _join(self, inner: PairList, count: int, t: float) -> PairList:
-        parts = super().deeper_seeds(self._everyone[: self._n_gappy], count, t)
-        return merge(self.m, [self._shifted(inner), *parts], threads=self.costs.threads)[0]
-
-    def deeper_seeds(self, nodes: Indices, count: int, t: float) -> list[PairList]:
-        gappy, complete = self._parted(nodes)
-        found = super().deeper_seeds(gappy, count, t) if len(gappy) else []
-        if self._inner and len(complete):
-            theirs = self._inner.deeper_seeds(complete - self._n_gappy, count, t)
-            found += map(self._shifted, theirs)
+    def _scanned(self, query: Nearest) -> list[PairList]:
+        if self._inner is None or query.effort == EXACT:
+            return super()._scanned(query)
+        first = self._n_gappy
+        gappy, complete = self._parted(self._everyone if query.nodes is None else query.nodes)
+        found = super()._scanned(query._replace(nodes=gappy)) if len(gappy) else []
+        if len(complete):
+            nodes = None if query.nodes is None else complete - first
+            price = None if query.price is None else query.price[first:]
+            inner = query._replace(nodes=nodes, price=price, guide=None)
+            found.insert(0, self._shifted(self._inner.kneighbors(inner)))
         return found
 
-    def within(
-        self, radius: Floats, t: float, nodes: Indices | None, capacity: Callable[[], Floats]
+    def radius_neighbors(
+        self,
+        radius: Floats,
+        t: float,
+        nodes: Indices | None,
+        capacity: Capacity,
+        effort: int = EXACT,
     ) -> tuple[list[PairList], Floats]:
         room, first = capacity(), self._n_gappy
-        queries, _, upper = self._queries(nodes, lambda: room)
-        (gappy, complete), found, lowered = self._parted(queries), list[PairList](), radius.copy()
+        nodes, upper = self._searchers(nodes)
+        (gappy, complete), found, lowered = self._parted(nodes), list[PairList](), radius.copy()
         for some in filter(len, [gappy] if upper else [gappy, complete]):
             own, most = radius[some], np.minimum(room[some], self.m).astype(np.int32)
-            parts = self._run("searching all pairs", Query(some, radius, t, upper), own, most)
-            found, lowered[some] = found + [part for part, _ in parts], own
+            found += self._run("searching all pairs", Scan(some, radius, t, upper), own, most)
+            lowered[some] = own
         if self._inner and len(complete):
-            inner = self._inner.within(radius[first:], t, complete - first, lambda: room[first:])
+            inner = self._inner.radius_neighbors(
+                radius[first:], t, complete - first, lambda: room[first:]
+            )
             found += map(self._shifted, inner[0])
             np.minimum(lowered[first:], inner[1], out=lowered[first:])
         return found, lowered
@@ -96,8 +92,8 @@ class GappyPairs(NodeSearch):
     def _shifted(self, pairs: PairList) -> PairList:
         return pairs._replace(head=pairs.head + self._n_gappy, tail=pairs.tail + self._n_gappy)
 
-    def find(self, start: Start) -> tuple[PairList, Floats]:
-        pairs, weights = super().find(start)
+    def look_up(self, edges: Start) -> tuple[PairList, Floats]:
+        pairs, weights = super().look_up(edges)
         known = ~np.isnan(pairs.z)
         return pairs.only(known), weights[known]
 
@@ -105,17 +101,14 @@ class GappyPairs(NodeSearch):
         lonely = np.flatnonzero(self._strangers == self.m - 1)
         return int(lonely[0]) if len(lonely) else None
 
-    def first_twins(self) -> Indices | None:
-        return duplicates.from_keys(self.costs.remoteness(), self.costs.row_keys)
 
-
-def _search_of_complete(costs: SharedSignalCosts, gappy: Any) -> tuple[SearchedPairs | None, Any]:
+def _search_of_complete(costs: SharedSignalCosts, gappy: Any) -> tuple[DenseIndex | None, Any]:
     """If there are enough complete nodes; and the order of all."""
     first, complete = (np.flatnonzero(flags).astype(np.int32) for flags in (gappy, ~gappy))
     if len(complete) >= max(LEAST_COMPLETE, 2) and len(first):
         inner_costs = SignalCosts(costs.values.take(complete, axis=0), False, costs.threads)
         if inner_costs.unit == 1:
-            inner = SearchedPairs(inner_costs)
+            inner = DenseIndex(inner_costs)
             return inner, np.r_[first, complete[inner.order]]
     return None, np.r_[first, complete]
 

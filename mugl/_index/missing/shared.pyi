@@ -1,4 +1,4 @@
-from mugl._index.node_search import Query
+from mugl._index.node_search import Scan
 from mugl._support.records import Floats, Indices, Singles
 
 def strangers(known: Indices, counts: Indices, chosen: Indices) -> Indices: ...
@@ -23,7 +23,7 @@ class Leaves:
 
 class Sweep:
     def __init__(
-        self, leaves: Leaves, query: Query, narrow_radius: Singles, n_partners: int
+        self, leaves: Leaves, scan: Scan, narrow_radius: Singles, n_partners: int
     ) -> None: ...
     def run(
         self, queries: Indices, radius: Floats, capacity: Indices

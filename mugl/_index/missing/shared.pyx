@@ -217,10 +217,10 @@ cdef class Sweep:
     cdef Entry* heaps[LEAF]
     cdef Py_ssize_t heap_size[LEAF]
 
-    def __init__(self, Leaves leaves, query, narrow_radius, Py_ssize_t n_partners):
+    def __init__(self, Leaves leaves, scan, narrow_radius, Py_ssize_t n_partners):
         self.leaves, self.n_partners, self.narrow_radius = leaves, n_partners, narrow_radius
-        self.partner_radius, self.t, self.upper = query.radius, query.t, query.upper
-        self.distinct, self.rough = query.distinct, query.seeds > 0
+        self.partner_radius, self.t, self.upper = scan.radius, scan.t, scan.upper
+        self.distinct, self.rough = scan.distinct, scan.rough > 0
         self.rows = np.zeros((LEAF, leaves.rows.n), dtype=np.float32)
         self.own_leaf = aligned_floats(1, leaves.rows.n)[0]
 

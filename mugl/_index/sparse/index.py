@@ -1,4 +1,4 @@
-"""The costs of sparse signals, and the source that searches their pairs."""
+"""The costs of sparse signals, and the inverted index that searches their pairs."""
 
 import math
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._index.costs import TASK_SIZE, RowCosts, Sketch, sketch_directions, unit_for
-from mugl._index.node_search import LEAST_TASKS, NodeSearch, Query, Task
+from mugl._index.node_search import LEAST_TASKS, NodeSearch, Scan, Task
 from mugl._index.sparse.products import Compressed, SparseRows, SparseSearch
 from mugl._input.sparse_signals import SparseValues, row_sums
 from mugl._support.records import Floats, Indices
@@ -19,10 +19,11 @@ _SKETCH_COLUMNS = 65_521  # further columns share their directions, as a shape m
 
 
 class SparseCosts(RowCosts):
-    def __init__(self, values: SparseValues, threads: Threads) -> None:
+    def __init__(self, values: SparseValues, threads: Threads, unit: float | None = None) -> None:
         matrix, self.n, self.centred = values
         self.m, self.threads = matrix.shape[0], threads
-        self.unit = unit_for(float(np.abs(matrix.data).max()))
+        own_unit = unit_for(float(np.abs(matrix.data).max()))  # which refuses what would overflow
+        self.unit = unit or own_unit
         self.matrix = matrix if self.unit == 1 else matrix / self.unit
         self.rows_per_task = max(TASK_SIZE * self.m // (4 * matrix.nnz), 1)
         self._row_means = Compressed(self.matrix).means(self.n)
@@ -59,21 +60,24 @@ class SparseCosts(RowCosts):
         return remoteness - (means - means.mean()) ** 2 if self.centred else remoteness
 
 
-class SparsePairs(NodeSearch):
+class SparseIndex(NodeSearch):
     costs: SparseCosts
 
     def __init__(self, costs: SparseCosts) -> None:
         super().__init__(costs)
         columns = costs.matrix.tocsc()
-        self._columns = Compressed(columns)
+        self.columns = Compressed(columns)
         self._work_per_node = (
             self.m + np.square(np.diff(columns.indptr), dtype=float).sum() / self.m
         )
 
-    def _task(self, query: Query) -> tuple[Task, int]:
+    def _task(self, scan: Scan) -> tuple[Task, int]:
         costs = self.costs
         search = SparseSearch(
-            costs.rows, self._columns, costs.squares, query.radius, query.t, query.seeds > 0
+            costs.rows, self.columns, costs.squares, scan.radius, scan.t, scan.rough > 0
         )
-        step = max(min(int(_TASK_WORK / self._work_per_node), len(query.nodes) // LEAST_TASKS), 1)
-        return partial(search.run, upper=query.upper, distinct=query.distinct), step
+        task = partial(search.run, upper=scan.upper, distinct=scan.distinct)
+        return task, self.task_size(len(scan.nodes))
+
+    def task_size(self, n_nodes: int) -> int:
+        return max(min(int(_TASK_WORK / self._work_per_node), n_nodes // LEAST_TASKS), 1)

@@ -1,15 +1,15 @@
 """The two matrices of ``obsp``, in the layout and on the scales that scanpy's tools expect."""
 
-import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from mugl._index.nearest import nearest
+from mugl._graph.graph import LearnedGraph
+from mugl._input.metric import ROW_METRICS, RowMetric
+from mugl._model.nearest import nearest
 from mugl._model.problem import Problem
 from mugl._samples.cells.metrics import Rows
-from mugl._support.threads import Threads
 
 MOST_ALWAYS_EXACT = 12_000
 """Cells. An exact search of so few takes a fraction of a second."""
@@ -54,30 +54,18 @@ def _scaled(weights: sparse.csr_array) -> sparse.csr_matrix:
 
 
 def nearest_distances(
-    rows: Rows, n_neighbors: int, guide: sparse.csr_array | None, options: dict[str, Any]
+    rows: Rows, problem: Problem, n_neighbors: int, guide: LearnedGraph | None
 ) -> sparse.csr_matrix:
     """The cell counts as one of its neighbours, but is not stored. A copy is, as a zero.
 
-    With a graph as its `guide`, the search may be approximate.
+    `problem` is that of the `rows`. With a graph as its `guide`, the search may be approximate.
     """
     m, n = rows.X.shape
     count = max(n_neighbors - 1, 1) if n_neighbors <= m else m // 2  # scanpy's rule for few cells
-    with Threads(options.get("n_threads"), options.get("progress", False)) as threads:
-        problem = _problem(rows, threads, options)
-        exact = guide is None or m <= MOST_ALWAYS_EXACT
-        partners, z = nearest(problem, count, None if exact else sparse.triu(guide).nonzero())
-    squares = z * min(problem.costs.n or 1, n)
-    angular = rows.metric in ("cosine", "correlation")
-    lengths = squares / 2 if angular else np.sqrt(squares) * problem.costs.unit
+    edges = None if guide is None or m <= MOST_ALWAYS_EXACT else guide._edge_list()[:2]
+    partners, z = nearest(problem, count, edges is None, edges)
+    metric = ROW_METRICS.get(rows.metric, RowMetric())
+    lengths = metric.distances(z * min(problem.costs.n or 1, n)) * problem.costs.unit
     values = (lengths**2 if rows.squared else lengths).astype(np.float32)
     starts = np.arange(m + 1) * partners.shape[1]
     return sparse.csr_matrix((values.ravel(), partners.ravel(), starts), (m, m))
-
-
-def _problem(rows: Rows, threads: Threads, options: dict[str, Any]) -> Problem:
-    missing = options.get("missing", "raise")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the fit has given them
-        return Problem.from_data(
-            rows.X, threads, metric=rows.metric, missing=missing, seed=options["seed"]
-        )

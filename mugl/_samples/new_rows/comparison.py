@@ -1,17 +1,15 @@
-"""New points against the fitted ones: by the fit's own costs and search, or by given distances."""
+"""New samples against the fitted ones: by the fit's index, or by given distances."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from mugl._index.costs import RowCosts, SignalCosts
-from mugl._index.dense.index import SearchedPairs
-from mugl._index.node_search import NodeSearch, Query
-from mugl._index.sparse.index import SparseCosts, SparsePairs
-from mugl._input.sparse_signals import SparseValues
+from mugl._index.dense.index import DenseIndex
+from mugl._index.dense.new_rows import NewRows
+from mugl._index.sparse.index import SparseIndex
+from mugl._index.sparse.new_rows import NewSparseRows
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
@@ -21,49 +19,35 @@ _CHECKSUM_ERROR = 1e-6  # what float32 loses in a pipeline
 
 
 class RowComparison:
-    """The new points follow the fitted ones as further nodes, which are nobody's partners.
+    """Its costs are in the unit of the data."""
 
-    Both are dense or both sparse. A column after the first `n_signals` only adds to distances.
-    """
-
-    def __init__(self, fitted: Any, new: Any, n_signals: int, threads: Threads) -> None:
-        """If `new` is None, the fitted points stand for them in `paired`."""
-        self.n_fitted, self.threads = fitted.shape[0], threads
-        self.n_new: int = 0 if new is None else new.shape[0]
-        self._first: int = 0 if new is None else self.n_fitted
-        stack = sparse.vstack if sparse.issparse(fitted) else np.vstack
-        try:
-            self._costs = _costs_of(
-                fitted if new is None else stack([fitted, new]), n_signals, threads
-            )
-        except ValueError as error:
-            message = "X has values too large to square. Scale it like the fitted data."
-            raise ValueError(message) from error
-        self._scale = self._costs.unit**2 * self._costs.n / n_signals
-
-    @cached_property
-    def _source(self) -> NodeSearch:
-        if isinstance(costs := self._costs, SparseCosts):
-            return SparsePairs(costs)
-        assert isinstance(costs, SignalCosts)
-        return SearchedPairs(costs, clustered=False)  # clusters pay only if all nodes search
+    def __init__(
+        self, index: DenseIndex | SparseIndex, rows: Any, extra: Floats, threads: Threads
+    ) -> None:
+        """`rows` are laid out like the fitted ones, and each adds its `extra` to all its costs."""
+        self.n_new, self.n_fitted, self.threads = len(extra), index.m, threads
+        self._extra, self._scale = extra, index.costs.unit**2
+        self._new: NewRows | NewSparseRows
+        if isinstance(index, SparseIndex):
+            self._new = NewSparseRows(index, rows, threads)
+        else:
+            self._new = NewRows(index, index.costs.of_new_rows(rows, threads))
 
     def paired(self, rows: Indices, columns: Indices) -> Floats:
-        """z between some points and a fitted one each."""
-        ends = (end.astype(np.int32) for end in (columns, rows + self._first))
-        return self._scale * self._costs.listed(*ends)[0]
+        """z between some new samples and a fitted one each."""
+        z = self._new.paired(rows.astype(np.int32), columns.astype(np.int32))
+        return self._scale * z + self._extra[rows]
 
     def cheapest(
-        self, rows: Indices, price: Floats, t: float, count: int, below: float = np.inf
+        self, ranking: Any, rows: Indices, count: int, below: float = np.inf
     ) -> tuple[Indices, Floats]:
-        """Per row, unordered: the fitted points with the least z + t b - price, and those values.
+        """Per row, unordered: the first fitted samples in a space's `ranking`, and their values.
 
         Only values `below` the limit count. Values of inf pad the rows.
         """
-        radius = np.r_[price / self._scale, np.full(self.n_new, -np.inf)]
-        query = Query(rows + self._first, radius, t)
-        columns, costs = self._source.cheapest(query, count, below / self._scale)
-        return columns, self._scale * costs - price[columns]
+        columns, values = ranking.cheapest(self._new, rows, count, below / self._scale)
+        values = self._scale * values + self._extra[rows, None]
+        return columns, np.where(values < below, values, np.inf)
 
     def confirmed(self, matches: Indices, limit: float) -> Indices:
         return matches
@@ -73,25 +57,25 @@ def checksums(distances: Floats) -> Floats:
     return np.maximum(distances, 0) @ np.random.default_rng(0).exponential(size=distances.shape[-1])
 
 
-def _costs_of(points: Any, n_signals: int, threads: Threads) -> RowCosts:
-    if sparse.issparse(points):
-        matrix = sparse.csr_array(points, dtype=np.float64, copy=True)
-        matrix.sum_duplicates()
-        return SparseCosts(SparseValues(matrix, n_signals, False), threads)
-    costs = SignalCosts(np.ascontiguousarray(points), False, threads)
-    if costs.n > n_signals:  # b is of the signals alone, and in the unit of these costs
-        means = points[:, :n_signals].mean(axis=1) * np.sqrt(n_signals / costs.n) / costs.unit
-        costs.mean[0], costs.mean[1] = means, 0
-    return costs
-
-
 class GivenComparison:
-    """As `RowComparison`, from each point's distances. A sparse row lists only some."""
+    """As `RowComparison`, from each sample's distances. A sparse row lists only some."""
 
-    def __init__(self, distances: Any, fitted: Floats | None, threads: Threads) -> None:
-        """`fitted` has the `checksums` of the fitted points, if known."""
-        self._distances, self._fitted, self.threads = distances, fitted, threads
-        self.n_new, self.n_fitted = distances.shape
+    def __init__(
+        self, distances: Any, fitted: Floats | None, nodes: Indices | None, threads: Threads
+    ) -> None:
+        """`fitted` has the `checksums` of the fitted samples, if known. Only `nodes` take part."""
+        self._whole, self._distances, self._fitted, self.threads = (
+            distances,
+            distances,
+            fitted,
+            threads,
+        )
+        if nodes is not None:
+            self._distances, self._fitted = (
+                distances[:, nodes],
+                None if fitted is None else fitted[nodes],
+            )
+        self.n_new, self.n_fitted = self._distances.shape
 
     def paired(self, rows: Indices, columns: Indices) -> Floats:
         if sparse.issparse(self._distances):
@@ -99,7 +83,7 @@ class GivenComparison:
         return self._distances[rows, columns] ** 2
 
     def cheapest(
-        self, rows: Indices, price: Floats, t: float, count: int, below: float = np.inf
+        self, price: Floats, rows: Indices, count: int, below: float = np.inf
     ) -> tuple[Indices, Floats]:
         parts = []
         for z in self._blocks(rows):
@@ -113,8 +97,8 @@ class GivenComparison:
         if self._fitted is None or sparse.issparse(self._distances):
             return matches
         for row in np.flatnonzero(matches >= 0):
-            own = self._distances[row]
-            same = (own**2 < limit) & np.isclose(checksums(own), self._fitted, _CHECKSUM_ERROR, 0)
+            own, total = self._distances[row], checksums(self._whole[row])
+            same = (own**2 < limit) & np.isclose(total, self._fitted, _CHECKSUM_ERROR, 0)
             matches[row] = same.argmax() if same.any() else -1
         return matches
 

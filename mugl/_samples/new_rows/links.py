@@ -21,10 +21,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mugl._index import duplicates
+from mugl._index.assembly import upper_edges
+from mugl._index.costs import Costs
+from mugl._index.duplicates import Groups
+from mugl._model.problem import Problem, costs_of
 from mugl._samples.new_rows.comparison import Comparison
-from mugl._samples.new_rows.spaces import GivenSpace, RowSpace
-from mugl._samples.new_rows.weights import NewRows
+from mugl._samples.new_rows.spaces import RowSpace, Space
+from mugl._samples.new_rows.weights import Weigher
+from mugl._support.matrices import as_matrix, rows_of
+from mugl._support.once import once
 from mugl._support.pickles import pickled_by_name
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
@@ -40,64 +45,76 @@ _SAME = 1e-7
 
 @pickled_by_name
 class Extension:
-    """`graph` was learned on the `fitted` points of the `space`, with that floor."""
+    """`graph` was learned from the `costs` of the samples in the `space`, with that floor."""
 
-    def __init__(
-        self,
-        space: RowSpace | GivenSpace,
-        fitted: Comparison,
-        graph: Any,
-        min_neighbors: float | None,
-    ) -> None:
-        self.space, self.adjacency, self.alpha = space, graph.adjacency, graph.alpha
+    def __init__(self, space: Space, costs: Costs, graph: Any, min_neighbors: float | None) -> None:
+        self.space, self.rows, self.alpha = space, graph._rows, graph.alpha
         self.gamma, self.min_neighbors = graph.node_ridge, min_neighbors
-        prices, weights, m = graph._prices, self.adjacency.data, self.adjacency.shape[0]
+        prices, weights, m = graph._prices, graph._rows[0], len(graph.node_names)
         self.prices, self.level = prices.nodes - prices.nu, 2 * prices.nu
         self.total = weights.sum() / 2
         risk = graph.worst_case_risk or 1.0
         self.t = min(prices.t, graph.rho1 / (_FLOOR * math.sqrt(risk)))
-        squared_norm = np.square(self.adjacency.sum(axis=1)).sum() + weights @ weights
+        squared_norm = np.square(as_matrix(*self.rows).sum(axis=1)).sum() + weights @ weights
         self.beta = max(prices.beta, _FLOOR * (risk + self.alpha * m) / squared_norm)
-        self._study_edges(fitted)
+        self._study_edges(costs)
 
-    def _study_edges(self, fitted: Comparison) -> None:
-        edges, m = sparse.triu(self.adjacency, format="coo"), self.adjacency.shape[0]
-        z = fitted.paired(edges.row, edges.col)
+    def _study_edges(self, costs: Costs) -> None:
+        head, tail, _ = upper_edges(*self.rows)
+        z = costs.listed(head, tail)[0] * costs.unit**2
         self.same = _SAME * float(np.median(z[z > 0])) if z.any() else 0.0
-        first = duplicates.from_pairs(m, edges.row[z <= self.same], edges.col[z <= self.same])
-        self.first_twins = np.arange(m) if first is None else first
+        groups = Groups.linked_by(len(self.prices), head[z <= self.same], tail[z <= self.same])
+        self.first_copies = None if groups is None else groups.first
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key[0] != "_"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if "adjacency" in state:  # from an earlier release
+            self.rows = rows_of(vars(self).pop("adjacency"))
+            self.first_copies = vars(self).pop("first_twins", None)
         if "samples" in state:  # the first release kept them here, and knew one metric
             samples, *_ = (vars(self).pop(key) for key in ("samples", "order", "means", "origin"))
-            self.space, self.gamma, self.min_neighbors = RowSpace(samples), None, None
-            self._study_edges(self.space.compare(None, Threads(1)))
+            problem = Problem(
+                costs_of(np.ascontiguousarray(samples), False, Threads(1)), range(len(self.prices))
+            )
+            self.space, self.gamma, self.min_neighbors = (
+                RowSpace(samples, problem, "euclidean"),
+                None,
+                None,
+            )
+            self._study_edges(problem.costs)
 
-    def nearest(self, new: Comparison, rows: Indices, count: int) -> tuple[Indices, Floats]:
-        """The nearest fitted samples in order, and their costs or inf. Of ties, the earliest."""
-        lateness = np.linspace(0, self.same or _SAME, new.n_fitted)
-        near, z = new.cheapest(rows, -lateness, 0.0, count)
-        order = np.argsort(z, axis=1)
-        return np.take_along_axis(near, order, axis=1), np.take_along_axis(z, order, axis=1)
+    @once
+    def _by_cost(self) -> Any:
+        return self.space.ranking(np.zeros(len(self.prices)))
+
+    @once
+    def _by_merit(self) -> Any:
+        return self.space.ranking(self.prices, self.t, None if self.t else self.rows)
 
     def affinities(self, new: Comparison) -> tuple[sparse.csr_array, Indices]:
-        """A row of weights for each point, and the fitted sample that each one is, or -1."""
+        """A row of weights for each new sample, and the fitted sample that each one is, or -1."""
         rows, limit = np.arange(new.n_new), self.same * (1 + 1e-12) + 1e-300
-        nearest, z = new.cheapest(rows, np.zeros(new.n_fitted), 0.0, 1, limit)
-        matches = np.where(np.isfinite(z[:, 0]), self.first_twins[nearest[:, 0]], -1)
-        known = (matches := new.confirmed(matches, limit)) >= 0
-        both = sparse.vstack([self.adjacency[matches[known]], self._solve(new, rows[~known])])
+        nearest, z = new.cheapest(self._by_cost, rows, 1, limit)
+        nearest = nearest if self.first_copies is None else self.first_copies[nearest]
+        matches = new.confirmed(np.where(np.isfinite(z), nearest, -1)[:, 0], limit)
+        if not (known := matches >= 0).any():
+            return self._solve(new, rows), matches
+        both = sparse.vstack(
+            [as_matrix(*self.rows)[matches[known]], self._solve(new, rows[~known])]
+        )
         return sparse.csr_array(both)[np.argsort(np.r_[rows[known], rows[~known]])], matches
 
     def _solve(self, new: Comparison, rows: Indices) -> sparse.csr_array:
         """Solve on each row's cheapest candidates, with more of them until the last is unused."""
-        pending, index = np.arange(len(rows)), self.adjacency.indices.dtype
+        pending, index = np.arange(len(rows)), np.int32
         count = _FIRST_CANDIDATES + math.ceil(3 * (self.min_neighbors or 0))
         found = [(np.empty(0), pending[:0], pending[:0])]
         while len(pending):
             count = min(count, new.n_fitted)
-            columns, costs = new.cheapest(rows[pending], self.prices, self.t, count)
+            columns, costs = new.cheapest(self._by_merit, rows[pending], count)
             weights = self._weigh(costs - self.level, columns, new.threads)
             last = weights[np.arange(len(costs)), costs.argmax(axis=1)]
             done = (last == 0) | (count == new.n_fitted)
@@ -111,7 +128,7 @@ class Extension:
 
     def _weigh(self, costs: Floats, columns: Indices, threads: Threads) -> Floats:
         gamma = self.gamma if self.gamma is not None and self.gamma.any() else None
-        model = NewRows(
+        model = Weigher(
             self.prices, gamma, self.alpha, self.beta, self.total, self.min_neighbors or 0
         )
         weights, step = np.empty_like(costs), _TASK_CANDIDATES // costs.shape[1] + 1

@@ -1,6 +1,6 @@
 from mugl._support.records import Floats, Indices
 
-class NewRows:
+class Weigher:
     def __init__(
         self,
         prices: Floats,

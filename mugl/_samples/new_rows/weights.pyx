@@ -1,4 +1,4 @@
-"""One new sample's price and gamma, and so its weights. out_of_sample.py has the equations."""
+"""One new sample's price and gamma, and so its weights. links.py has the equations."""
 
 import numpy as np
 
@@ -36,7 +36,7 @@ cdef inline double root_rate(double slope, double alpha, double root) noexcept n
     return 1 / (slope + alpha / root / root) if root > 0 else 0
 
 
-cdef class NewRows:
+cdef class Weigher:
     """Without the fitted samples' `gamma`, a new one needs no `count` of neighbours."""
 
     cdef const double[::1] prices, gamma
