@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mugl._cli.formats.readers import read_signals
-from mugl._cli.signals import ReadOptions
+from mugl._io.formats.readers import read_signals
+from mugl._io.signals import ReadOptions
 
 from . import inputs
 from .measure import best_times

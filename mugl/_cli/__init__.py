@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from mugl._cli import demo, fill, learn
 from mugl._cli.arguments import build_parser
-from mugl._cli.messages import say, with_flags
+from mugl._io.messages import say, with_flags
 
 __all__ = ["main"]
 

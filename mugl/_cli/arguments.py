@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import mugl
-from mugl._cli.messages import one_line
-from mugl._cli.tables.text import DELIMITERS
+from mugl._io.messages import one_line
+from mugl._io.tables.text import DELIMITERS
 
 _EVERY_MODEL = ("center", "standardize", "missing", "n_threads")
 _ITERATIVE = (*_EVERY_MODEL, "tol", "max_iter")

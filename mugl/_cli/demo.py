@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 import mugl
-from mugl._cli.formats import writers
-from mugl._cli.messages import count
+from mugl._io.formats import writers
+from mugl._io.messages import count
 from mugl.datasets import load_weather
 
 _EARTH_RADIUS_KM = 6371.0

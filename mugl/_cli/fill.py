@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from mugl._cli import learn
-from mugl._cli.formats import writers
-from mugl._cli.formats.findings import in_terms_of
-from mugl._cli.messages import count, flag, say
-from mugl._cli.signals import Heading, Signals
 from mugl._cli.summary import describe_input
+from mugl._io.formats import writers
+from mugl._io.formats.findings import in_terms_of
+from mugl._io.messages import count, flag, say
+from mugl._io.signals import Heading, Signals
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")  # as pandas stores it in Parquet

@@ -12,15 +12,15 @@ from scipy import sparse
 
 import mugl
 from mugl._cli.arguments import MODEL_OPTIONS
-from mugl._cli.formats import writers
-from mugl._cli.formats.arrays import read_mask
-from mugl._cli.formats.findings import in_terms_of
-from mugl._cli.formats.readers import naming, read_signals
-from mugl._cli.formats.suspects import warn_of_repeated_outliers
-from mugl._cli.messages import flag, say
-from mugl._cli.signals import ReadOptions, Signals
 from mugl._cli.summary import describe_graph, describe_input, describe_sensors
 from mugl._input.arrays import as_labelled
+from mugl._io.formats import writers
+from mugl._io.formats.arrays import read_mask
+from mugl._io.formats.findings import in_terms_of
+from mugl._io.formats.readers import naming, read_signals
+from mugl._io.formats.suspects import warn_of_repeated_outliers
+from mugl._io.messages import flag, say
+from mugl._io.signals import ReadOptions, Signals
 from mugl._support import checks
 from mugl._support.extras import require
 

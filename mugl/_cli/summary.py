@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import connected_components
 
 import mugl
 from mugl._cli.arguments import MODEL_OPTIONS
-from mugl._cli.messages import count, listing, quote
-from mugl._cli.signals import Signals
+from mugl._io.messages import count, listing, quote
+from mugl._io.signals import Signals
 
 _PARAMETERS = ("rho1", "rho2", "alpha", "beta", "gamma")
 _USUAL_FDR = 0.05  # the default of `significant`

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from mugl._pairs.distances import Rows
+from mugl._index.distances import Rows
 from mugl._sensors.serial import mean_squares
 from mugl._solvers.regression import Regression
 from mugl._support.records import Flags, Floats, Indices

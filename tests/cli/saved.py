@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mugl._cli.arguments import build_parser
-from mugl._cli.formats.readers import read_signals
 from mugl._cli.learn import read_options
+from mugl._io.formats.readers import read_signals
 
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(9, 3, (60, 4)).round(2), columns=list("ABCD"))
 DATED = FRAME.set_index(pd.date_range("2024", periods=60, freq="9D", name="when"))

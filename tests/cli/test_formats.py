@@ -21,7 +21,7 @@ from saved import DATED, FRAME, assert_clean, obey, read
 from scipy import sparse
 
 from mugl._cli import main
-from mugl._cli.tables import bulk
+from mugl._io.tables import bulk
 from mugl._support import memory
 
 CASES = Path(__file__).parent / "cases"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from saved import FRAME, assert_clean, read
 
-from mugl._cli.tables import bulk
+from mugl._io.tables import bulk
 
 TOKENS = ['"', ",", "null", "2010", "#", "total", '"quoted"', "5%", ". . .", "caf\xe9", "-", "mean"]
 WORDS = [f"word{k}" for k in range(48)] + TOKENS

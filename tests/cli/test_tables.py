@@ -12,8 +12,8 @@ import scipy.io
 import scipy.sparse
 from numpy.testing import assert_array_equal
 
-from mugl._cli.formats.readers import read_signals
-from mugl._cli.signals import ReadOptions
+from mugl._io.formats.readers import read_signals
+from mugl._io.signals import ReadOptions
 
 NAMES = ["Zürich", "Bern", "Sion", "Chur"]
 VALUES = np.array(

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from mugl._cli.formats.readers import read_signals
-from mugl._cli.signals import ReadOptions
+from mugl._io.formats.readers import read_signals
+from mugl._io.signals import ReadOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -15,10 +15,10 @@ import xlwt
 from saved import FRAME, assert_clean, read
 from scipy import sparse
 
-from mugl._cli.formats import calamine, hdf5, open_document
-from mugl._cli.formats.spreadsheets import SheetGrid
-from mugl._cli.signals import ReadOptions
-from mugl._cli.tables.cells import cell_text
+from mugl._io.formats import calamine, hdf5, open_document
+from mugl._io.formats.spreadsheets import SheetGrid
+from mugl._io.signals import ReadOptions
+from mugl._io.tables.cells import cell_text
 
 VALUES = FRAME.to_numpy()
 

@@ -13,7 +13,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from mugl._cli import main
-from mugl._cli.formats import writers
+from mugl._io.formats import writers
 
 WEIGHTS = np.array([[0, 1 / 3, 2e-20, 0], [1 / 3, 0, np.pi, 0], [2e-20, np.pi, 0, 0], [0, 0, 0, 0]])
 ADJACENCY = scipy.sparse.csr_array(WEIGHTS)

@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from scipy.optimize import nnls
 from sensor_records import record, scattered
 
-from mugl._pairs.distances import Rows
+from mugl._index.distances import Rows
 from mugl._sensors import evidence, faults, filling
 from mugl._sensors.field import Field
 from mugl._sensors.filling import Gaps, Outlook

@@ -1,0 +1,1 @@
+"""Reading tables and arrays from files, and writing graphs to them."""
