@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mugl
-from mugl._solvers.column_generation import WorkingSet
+from mugl._solvers.column_generation import ColumnGeneration
 
 SIZES = [(20, 30, 40), (100, 100, 20), (500, 50, 6), (2000, 50, 3)]
 """Nodes, signals and the number of problems."""
@@ -32,7 +32,9 @@ def seconds(X: NDArray[np.float64], **options: Any) -> float:
 
 def solves(X: NDArray[np.float64], **options: Any) -> int:
     """How many problems the search solves, the ordinary fit included."""
-    with mock.patch.object(WorkingSet, "solve", autospec=True, side_effect=WorkingSet.solve) as spy:
+    with mock.patch.object(
+        ColumnGeneration, "generate", autospec=True, side_effect=ColumnGeneration.generate
+    ) as spy:
         mugl.learn_graph(X, n_threads=1, global_search=True, **options)
     return spy.call_count
 

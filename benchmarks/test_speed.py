@@ -38,7 +38,11 @@ def test_thirty_ls_pgd_iterations_at_2000_nodes(race: Race) -> None:
     graph = mugl.learn_graph(X, nodes="rows")
     model = Model(graph.rho1, graph.rho2, graph.alpha, 2000.0)
     twin = reference.Problem(X, *model[:3])
-    pairs = Problem.from_signals(prepare(X, "rows", False, False, "raise"), threads).stored()
+    pairs = (
+        Problem.from_signals(prepare(X, "rows", False, False, "raise"), threads)
+        .holding_all("")
+        .stored
+    )
 
     def ours() -> None:
         monitor = Monitor(1e-12, 30, None, threads.progress, 1.0)

@@ -15,7 +15,7 @@ from sklearn.neighbors import kneighbors_graph
 import mugl
 from mugl._index.costs import SignalCosts
 from mugl._model.fit import Fit
-from mugl._solvers.column_generation import WorkingSet
+from mugl._solvers.restricted import Restricted
 
 # Per row. Ordinary rows have about 10 edges, and the solver passes over 200 to 400 pairs.
 MOST_EDGES, MOST_PAIRS = 35, 5000
@@ -24,7 +24,7 @@ MOST_EDGES, MOST_PAIRS = 35, 5000
 @contextmanager
 def counted_work():
     """Counts the `pairs` that the solver's steps pass over, and lists the `fits` and costs."""
-    work, iterate, fit_graph = SimpleNamespace(pairs=0, fits=[]), WorkingSet._iterate, Fit.graph
+    work, iterate, fit_graph = SimpleNamespace(pairs=0, fits=[]), Restricted.iterate, Fit.graph
 
     def counting(self, *arguments, **options):
         before = self.monitor.n_iter
@@ -36,7 +36,7 @@ def counted_work():
         return graph
 
     with (
-        mock.patch.object(WorkingSet, "_iterate", counting),
+        mock.patch.object(Restricted, "iterate", counting),
         mock.patch.object(Fit, "graph", listing),
     ):
         yield work

@@ -15,7 +15,7 @@ from scipy.spatial.distance import pdist
 import mugl
 from mugl._index import batches
 from mugl._index.missing import source as gaps_source
-from mugl._index.near_duplicates import near_copies
+from mugl._index.near_duplicates import near_duplicates
 from mugl._input import sparse_signals
 from mugl._input.signals import prepare
 from mugl._model import problem as routes
@@ -45,7 +45,7 @@ def route(name):
 def pairs_of(X, mask=None):
     """The stored pairs of the rows of X."""
     signals = prepare(X, "rows", False, False, "raise")
-    return routes.Problem.from_signals(signals, Threads(1), mask=mask).stored()
+    return routes.Problem.from_signals(signals, Threads(1), mask=mask).holding_all("").stored
 
 
 def _clusters(rng, m, n):
@@ -192,7 +192,7 @@ def _is_parted(X, count):
     """Whether distinct rows count as copies, or some rows are set apart: see cliffs.py."""
     problem = routes.Problem.from_data(X, Threads(1))
     apart = split_scales(problem, count) or len(remote_rows(problem, count))
-    return near_copies(problem.costs, math.ceil(count)) is not None or bool(apart)
+    return near_duplicates(problem.costs, math.ceil(count)) is not None or bool(apart)
 
 
 def _neighbors_verdict(problem):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mugl._samples.cells.metrics import Measure
-from mugl._samples.fit import N_NEIGHBORS
+from mugl._samples.plain import N_NEIGHBORS
 from mugl._support import checks
 
 SEEDS = 2**32

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mugl._samples.new_rows.weights import NewRows
+from mugl._samples.new_rows.weights import Weigher
 
 _BISECTIONS, _GAMMA_BISECTIONS, _GAMMA_DECADES = 64, 12, 12
 
@@ -83,6 +83,6 @@ def test_the_kernel_agrees_with_its_twin(seed, kind, log_far):
     columns = rng.integers(50, size=(6, 30), dtype=np.int32)
     costs = rng.exponential(size=(6, 30)) * 5 - 4 + 10**log_far * rng.random((6, 1))
     costs[0, 20:], weights = np.inf, np.empty((6, 30))
-    NewRows(*model).weigh(costs, columns, weights, 0, 6)
+    Weigher(*model).weigh(costs, columns, weights, 0, 6)
     expected = Twin(*model).weights(costs, columns)
     np.testing.assert_allclose(weights, expected, 1e-9, 1e-11 * expected.max())

@@ -96,7 +96,7 @@ def test_twins_are_found_among_equally_remote_nodes(form):
     with route("sparse"):
         data = sparse.csr_array(X) if form == "sparse" else X
         problem = Problem.from_data(data, Threads())
-    assert problem.first_twins().tolist() == [*range(25), *range(24, -1, -1)]
+    assert problem.duplicates.first.tolist() == [*range(25), *range(24, -1, -1)]
 
 
 def test_nodes_that_only_agree_where_both_have_values_are_no_twins():
@@ -104,7 +104,7 @@ def test_nodes_that_only_agree_where_both_have_values_are_no_twins():
     X = np.where(rng.random((200, 90)) < 0.3, np.nan, rng.integers(3, size=(4, 90)).repeat(50, 0))
     X[1] = X[0]
     problem = Problem.from_data(X, Threads(), missing="pairwise")
-    assert np.count_nonzero(problem.stored().take().z == 0) > 500
+    assert np.count_nonzero(problem.holding_all("").stored.take().z == 0) > 500
     assert problem.census.n_nodes == 199
 
 
@@ -130,7 +130,7 @@ def test_a_given_distance_of_zero_alone_makes_no_copy(form):
     listed = (6 if form == "near pairs" else np.inf) >= D
     X = sparse.csr_array((D[listed], listed.nonzero())) if form in ("sparse", "near pairs") else D
     problem = Problem.from_data(X, Threads(1), metric="precomputed")
-    assert problem.pairs.first_twins().tolist() == [*range(300), *range(5)]
+    assert problem.duplicates.first.tolist() == [*range(300), *range(5)]
     edges = np.diff(mugl.neighbors_graph(X, metric="precomputed").adjacency.indptr)
     assert edges[:300].min() >= 12
 
@@ -140,4 +140,4 @@ def test_copies_need_not_list_the_same_nearest_nodes():
     partner = np.flatnonzero(D[0] == 6)[0]
     listed[0, partner] = listed[partner, 0] = False
     X = sparse.csr_array((D[listed], listed.nonzero()))
-    assert Problem.from_data(X, Threads(1), metric="precomputed").pairs.first_twins()[300] == 0
+    assert Problem.from_data(X, Threads(1), metric="precomputed").duplicates.first[300] == 0
