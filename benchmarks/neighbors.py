@@ -5,6 +5,7 @@ python -m benchmarks.neighbors [--threads 2] [--only WORD]
 
 import argparse
 import math
+import pickle
 import sys
 import time
 import warnings
@@ -19,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import mugl
 from mugl._simd import dispatch
-from mugl.estimators import MUGLTransformer
+from mugl.estimators import NeighborsTransformer
 
 from . import inputs, peers
 from .measure import apart, best_times, load, time_and_memory
@@ -53,7 +54,13 @@ REFINED: dict[str, tuple[Callable[[], Any], str]] = {
 }
 FOR_SCANPY: dict[str, Callable[[], Any]] = {
     "Proteins, for scanpy": inputs.proteins,
+    "Embeddings, for scanpy": inputs.embeddings,
     "Cells, for scanpy": partial(inputs.cells, 100_000),
+}
+NEW_ROWS = 3000
+FOR_NEW_ROWS: dict[str, Callable[[], Any]] = {
+    "New embeddings": inputs.embeddings,
+    "New cells": partial(inputs.cells, 200_000 + NEW_ROWS),
 }
 MOST_EXACT = 500_000  # nodes. Beyond that an exact search of these takes many minutes
 RECALL_SAMPLE, WARM_UP, TURNS = 500, 12_000, 2
@@ -122,11 +129,25 @@ def exact_row(name: str, threads: int) -> str:
 
 
 def transform_row(name: str, threads: int) -> str:
-    fitted, new = np.split(inputs.cells(102_000), [100_000])
-    ours = MUGLTransformer(min_neighbors=12, rho1=0, rho2=0, search="auto", n_threads=threads)
-    models = {"mugl": ours, "knn": KNeighborsTransformer(n_neighbors=15, n_jobs=threads)}
-    t = best_times({key: partial(m.fit(fitted).transform, new) for key, m in models.items()}, 2.0)
-    return row(name, "100,000 x 50", f"{t['knn']:.2f} s", f"**{t['mugl'] / t['knn']:.2f}x**")
+    """Against `KNeighborsTransformer`; and the share of the exact new rows' weight that is found."""
+    fitted, new = np.split(
+        X := np.random.default_rng(0).permutation(FOR_NEW_ROWS[name]()), [-NEW_ROWS]
+    )
+    ours = NeighborsTransformer(n_threads=threads).fit(fitted)
+    models = {
+        "mugl": ours,
+        "knn": KNeighborsTransformer(n_neighbors=15, n_jobs=threads).fit(fitted),
+    }
+    cells = []
+    for rows in new[:1], new:
+        t = best_times({key: partial(model.transform, rows) for key, model in models.items()}, 1.5)
+        cells += [f"{1e3 * t['knn']:.3g} ms", f"**{t['mugl'] / t['knn']:.2f}x**"]
+    found, exact = ours.transform(new), pickle.loads(stored := pickle.dumps(ours))
+    exact._extension.views[0][0].space.approximate = False
+    weights = exact.transform(new)
+    share = weights.multiply(found > 0).sum() / weights.sum()
+    size = f"{len(fitted):,} x {X.shape[1]}"
+    return row(name, size, *cells, f"{share:.3f}", f"{len(stored) / fitted.nbytes:.2f}x")
 
 
 def refined_row(name: str, threads: int) -> str:
@@ -153,7 +174,7 @@ def scanpy_row(name: str, threads: int) -> str:
     t, stored = best_times(calls, 2.5), cells.obsp["distances"].indices.reshape(len(X), -1)
     found = recall(X, np.column_stack([np.arange(len(X)), stored]))
     size = "{:,} x {:,}".format(*X.shape)
-    return row(name, size, f"{t['fit']:.1f} s", f"{t['all'] / t['fit']:.1f}x", f"{found:.3f}")
+    return row(name, size, f"{t['fit']:.1f} s", f"{t['all'] / t['fit']:.2f}x", f"{found:.3f}")
 
 
 def level_row(name: str, threads: int) -> str:
@@ -200,7 +221,7 @@ def main() -> None:
     tables = [
         (DENSE, dense_row, rivals),
         (EXACT, exact_row, ["scikit-learn", "mugl"]),
-        (["`transform` of 2,000 cells"], transform_row, ["scikit-learn", "mugl"]),
+        (FOR_NEW_ROWS, transform_row, ["One row", "mugl", "All rows", "mugl", "Share", "Pickle"]),
         (REFINED, refined_row, ["Plain call", "Time", "Memory", "Edges"]),
         (FOR_SCANPY, scanpy_row, ["The fit", "Whole call", "Recall"]),
         (["An exact fit of embeddings"], level_row, ["Best level", "`baseline`"]),

@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 
 import mugl
 from mugl._index import batches
-from mugl._index.missing import source as gaps_source
+from mugl._index.missing import index as missing_index
 from mugl._index.near_duplicates import near_duplicates
 from mugl._input import sparse_signals
 from mugl._input.signals import prepare
@@ -32,7 +32,7 @@ def route(name):
     """
     with ExitStack() as stack:
         patches = [(routes, "MOST_STORED_NODES", 10**9 if name == "stored" else 0)]
-        patches.append((gaps_source, "LEAST_COMPLETE", 20))
+        patches.append((missing_index, "LEAST_COMPLETE", 20))
         if name == "sparse":
             patches = [(sparse_signals, "_SMALL", 0), (sparse_signals, "_DENSE_LEAD", 0)]
         if name == "blocks":

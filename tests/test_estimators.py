@@ -142,7 +142,8 @@ def rows_as_if_new(model, X):
     costs = cdist(X, X, "sqeuclidean") / X.shape[1]
     costs += extension.t * np.subtract.outer(X.mean(axis=1), X.mean(axis=1)) ** 2
     np.fill_diagonal(costs, np.inf)
-    given = comparison.GivenComparison(np.sqrt(costs), None, Threads(1))
+    given = comparison.GivenComparison(np.sqrt(costs), None, None, Threads(1))
+    vars(extension)["_by_merit"] = extension.prices
     return extension._solve(given, np.arange(len(X)))
 
 

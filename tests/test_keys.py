@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 import mugl
 from mugl._samples.new_rows.spaces import GivenSpace
 from mugl._support.keys import pair_ends, pair_keys, unordered_keys
-from mugl.estimators import _both_ways
 
 M = 70_000
 OPTIONS = {"nodes": "rows", "rho1": 0, "degree": 8}
@@ -54,7 +53,7 @@ def test_many_given_distances_under_a_mask(points):
 
 def test_the_transformer_mirrors_many_distances(points):
     given = nearest(points[0], 3)
-    assert (_both_ways(GivenSpace(given), given) != given.maximum(given.T)).nnz == 0
+    assert (GivenSpace(given).among_fitted(given) != given.maximum(given.T)).nnz == 0
 
 
 def test_scores_tell_apart_pairs_whose_keys_agree_in_32_bits():

@@ -17,8 +17,8 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.neighbors import KNeighborsTransformer
 
 import mugl
-from mugl._index import nearest
 from mugl._index.dense import nn_descent
+from mugl._index.dense.index import DenseIndex
 from mugl._samples.cells import matrices, metrics
 from mugl.single_cell import neighbors
 
@@ -242,11 +242,10 @@ def test_so_many_cells_that_their_pairs_are_merged_in_batches():
 
 
 def test_cells_that_the_likely_search_leaves_short_are_searched_exactly(monkeypatch):
-    monkeypatch.setattr(nn_descent, "nearest_pairs", lambda *_: [])
-    monkeypatch.setattr(nearest.SearchedPairs, "among_outliers", lambda *_: [])
+    monkeypatch.setattr(nn_descent, "surely_nearest", lambda *_: [])
+    monkeypatch.setattr(DenseIndex, "_among_outliers", lambda *_: [(np.int32([0]), np.int32([1]))])
     monkeypatch.setattr(matrices, "MOST_ALWAYS_EXACT", 1000)
     cells = anndata.AnnData(make_blobs(1500, 20, random_state=0)[0])
-    monkeypatch.setattr(sparse, "triu", lambda weights: sparse.eye(1500, k=1))  # a poor guide
     neighbors(cells, search="approximate")
     assert_nearest(cells, cdist(cells.X, cells.X), 14)
 

@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy import sparse
 
 import mugl
+from mugl._input.metric import ROW_METRICS
 from mugl._model.options import check_options
 from mugl._model.problem import Problem
-from mugl._samples import joining, mixing, refinement
+from mugl._samples import joining, mixing, refinement, relearning
+from mugl._samples.plain import Fitted
 from mugl._support.matrices import rows_of
 from mugl._support.threads import Threads
 
@@ -28,12 +31,14 @@ def only_reweighted(X: Any, metric: str) -> Any:
 def refined_umap(X: Any, metric: str) -> Any:
     """UMAP's graph stands wherever `refine` fits one of ours."""
 
-    def fit(problem: Any, options: Any) -> mugl.LearnedGraph:
+    def fit(problem: Any, options: Any) -> Fitted:
         rows = rows_of(rivals.umap(problem.costs.as_matrix()[0], metric))
-        return replace(joining.single_node(), node_names=problem.names, _rows=rows)
+        return Fitted(replace(joining.single_node(), node_names=problem.names, _rows=rows), [])
 
-    problem, options = (
-        Problem.from_data(X, Threads(), metric=metric),
-        check_options(min_neighbors=12),
-    )
-    return refinement.refined(problem, options, options, metric != "euclidean", fit, fit).adjacency
+    problem = Problem.from_data(X, Threads(), metric=metric)
+    with (
+        mock.patch.multiple(refinement, fit_scales=fit, fit_rows=fit),
+        mock.patch.object(relearning, "fit_rows", fit),
+    ):
+        options = check_options(min_neighbors=12)
+        return refinement.refined(problem, options, ROW_METRICS[metric].unit_length).graph.adjacency
