@@ -1,1 +1,1 @@
-"""The costs of pairs of nodes, and the sources that hand pairs to a solver."""
+"""The costs of pairs of nodes, and the index that finds the cheap ones: one kind for each input."""

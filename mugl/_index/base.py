@@ -16,9 +16,9 @@ from mugl._support.records import Floats, Indices, PairList, Start
 BYTES_PER_CANDIDATE = 160
 """The Newton solver's peak memory per pair that it solves on."""
 CANDIDATES_PER_EDGE = 2
-"""How many pairs it usually solves on, for each edge of the answer."""
+"""How many candidates the solver usually holds, for each edge of the answer."""
 LARGEST_T = 1e100
-"""As good as infinite in a search, and t b cannot overflow."""
+"""In a cost z + t b, as good as infinite; and t b cannot overflow."""
 _MOST_CANDIDATES = 2**30  # the solver numbers both ends of its pairs in 32 bits
 
 EXACT, ROUGH, USUAL = -1, 0, 1
@@ -33,12 +33,12 @@ class Nearest(NamedTuple):
 
     count: int  # type: ignore[assignment]
     nodes: Indices | None = None
-    """Rising; None for all."""
+    """The nodes that ask, in rising order; None for all."""
     t: float = 0.0
     price: Floats | None = None
     effort: int = EXACT
     distinct: bool = False
-    """Pass over identical nodes."""
+    """Pass over a node's duplicates."""
     balanced: bool = False
     """Seek prices at which all nodes are partners about as often, if the index `balances`."""
     guide: tuple[Indices, Indices] | None = None

@@ -112,7 +112,7 @@ class Costs(ABC):
         return None
 
     def duplicates(self) -> Groups | None:
-        """The nodes with identical signals, if they have signals."""
+        """The groups of nodes with identical signals, if the nodes have signals."""
         return None
 
     def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
@@ -131,7 +131,7 @@ class Costs(ABC):
 
 
 def sketch_rows(rows: Rows, shape: tuple[int, ...], threads: Threads, gaps: bool = False) -> Sketch:
-    """A gap counts as 0."""
+    """A missing value counts as 0."""
     (m, n), step = shape, 6 * max(_SKETCH_BLOCK // shape[1], 1)
     directions, origin = Packed(sketch_directions(n) / math.sqrt(n)), np.zeros(n)
     sketch = Sketch(np.empty((m, 4)), np.empty(m))
@@ -169,7 +169,7 @@ class RowCosts(Costs):
     def subset(self, nodes: Indices) -> "RowCosts": ...
 
     def duplicates(self) -> Groups | None:
-        """They are equally remote, to the last bit, so only such nodes are compared."""
+        """Duplicates are equally remote, to the last bit, so only such nodes are compared."""
         if (groups := Groups.equal_in(self.remoteness())) is None:
             return None
         first, later = groups.first.copy(), groups.copies

@@ -1,4 +1,4 @@
-"""Groups of nodes that count as one. Each way to find them returns None if every node is alone."""
+"""Groups of duplicates, which count as one node. A way to find them returns None if none exist."""
 
 from collections.abc import Callable
 from typing import Any

@@ -117,7 +117,7 @@ cdef void first_bars(
 def nearest(PairTable table, Py_ssize_t count, double t, bint distinct):
     """Each node's `count` cheapest pairs, unordered: their z (inf if absent) and positions.
 
-    `distinct` passes over pairs of identical nodes. Without it, ties are broken at random.
+    `distinct` passes over pairs of duplicates. Without it, ties are broken at random.
     """
     cdef Py_ssize_t m = table.m, i, j, k, n
     cdef unsigned char[::1] memory = np.empty(m * count * sizeof(Entry), dtype=np.uint8)

@@ -1,7 +1,7 @@
-"""Finding nodes that are all but identical, in about the time of one pass over the data.
+"""Finding near-duplicates, in about the time of one pass over the data.
 
 Nodes are projected on a few random directions, and those in one cell of a grid form a group. Now
-and then a border of the grid parts a tight crowd, which then counts as two.
+and then a border of the grid parts a tight group, which then counts as two.
 """
 
 import math
@@ -15,8 +15,8 @@ from mugl._support.records import Floats, Indices
 
 _ROUNDING = 1e-5  # of a row's length: float32 after some arithmetic, or six printed digits
 _CELL = 100  # times that, so that few groups are parted
-_APART = 1e-3  # of the usual distance between neighbours, which copies must be nearer than
-_PROBES = 7  # enough for the order of magnitude of that distance
+_APART = 1e-3  # of the usual distance between neighbours, which duplicates must be nearer than
+_PROBES = 7  # sampled nodes: enough for the order of magnitude of the distance between neighbours
 # If the usual group is larger, the groups are clusters that lie far apart, and the data is in them.
 _LARGEST_USUAL_GROUP = 50
 

@@ -36,7 +36,7 @@ class Scan(NamedTuple):
     upper: bool = False
     """Pair each node with later nodes only."""
     distinct: bool = False
-    """Pass over identical nodes."""
+    """Pass over a node's duplicates."""
     rough: int = 0
     """If not 0, the search is for so many partners per node, and need not find the best."""
 

@@ -34,7 +34,7 @@ class Profiles:
             agree &= np.abs(along[head] - along[tail]) <= bar
         if self._complete:
             return agree
-        doubtful = np.flatnonzero(~agree)  # lists of nearest nodes differ even between copies
+        doubtful = np.flatnonzero(~agree)  # lists of nearest differ even between duplicates
         for part in np.array_split(doubtful, counts[head[doubtful]].sum() // _BLOCK + 1):
             first, second = rows[head[part]], rows[tail[part]]
             gaps = abs(first.multiply(second > 0) - second.multiply(first > 0))

@@ -1,1 +1,1 @@
-"""One fit: its options, its parameters, its solver and its warnings."""
+"""`learn_graph`: a fit's problem, options, automatic parameters, choice of solver and warnings."""

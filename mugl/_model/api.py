@@ -92,7 +92,7 @@ def learn_graph(
     standardize : bool
         Remove each node's mean and scale it to unit variance first.
     missing : "raise", "drop" or "pairwise"
-        On gaps (NaN): refuse them, leave out the signals that have any, or judge each pair
+        On missing values (NaN): refuse them, leave out the signals that have any, or judge a pair
         on the signals both its nodes have. With "pairwise", a node with an outage is centred and
         scaled as estimated for the whole record, from the nodes that correlate with it.
     mask : dense or sparse m x m matrix, optional
@@ -107,7 +107,7 @@ def learn_graph(
         far nodes: unless one of those two or `max_iter` is given, "newton" takes over where they
         fail, and the result's `solver` is then "pgd+newton" or "ls-pgd+newton".
     search : "exact", "approximate" or "auto"
-        For many dense nodes, "approximate" looks only among likely pairs, in near-linear time. The
+        For many dense nodes, "approximate" uses IVF lists and NN-descent, in near-linear time. The
         result then has ``exact=False`` and a `missed_weight`. "auto" is exact where that is cheap.
     step : StepRule, optional
         Step settings for the paper's methods.

@@ -24,7 +24,7 @@ _JITTER = 0.02  # of the usual node's range: the last digit of a stuck sensor ma
 _LEVELS = 8  # constant nodes of different values that are tried
 _PROBES = 16  # varying nodes, whose nearest are found
 _AS_NEAR = 1.2  # times the cost of a node's nearest, within which a pair is likely to be an edge
-_SHARE, _LEAST_PROBES = 0.25, 3  # of the probes, to which a hub is that near
+_SHARE, _LEAST_PROBES = 0.25, 3  # of the `_PROBES` nodes, to which a hub is that near
 
 
 def warn_of_hubs(signals: Signals, costs: Costs) -> None:
@@ -75,7 +75,7 @@ def _costs_from(costs: Costs, node: int, others: Indices) -> Floats:
 
 
 def _flat_nodes(values: NDArray[Any] | SparseValues) -> tuple[Indices, Floats]:
-    """And the value of each."""
+    """The constant nodes, and the value of each."""
     if isinstance(values, SparseValues):
         empty = np.flatnonzero(np.diff(values.matrix.indptr) == 0)
         return empty, np.zeros(len(empty))

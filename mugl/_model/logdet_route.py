@@ -23,7 +23,7 @@ MOST_NODES = 5000
 """Each step inverts a dense matrix. Its time grows as the cube, so larger fits take very long."""
 _BYTES_PER_ENTRY = 90.0  # about eleven dense matrices are alive at once
 NO_LOG_DET = Message("Leave out `LogDet`: the default model takes any size.")
-_RHO2_FACTOR = 10  # chosen for filling gaps, on the first split of the benchmark's data
+_RHO2_FACTOR = 10  # chosen for filling missing values, on the first split of the benchmark's data
 _ROUGH = 1e-3  # the gap of fits that only serve to rank edges
 _MOST_REFITS = 30  # a guard: two or three are usual
 _DENSER = 3  # times rho2, while there are too few edges to prune

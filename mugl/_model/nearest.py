@@ -1,4 +1,4 @@
-"""Each node's nearest others. They are not the graph's edges, which pass over hubs and copies."""
+"""Each node's nearest others. The graph's edges differ: they pass over hubs and duplicates."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def nearest(problem: Problem, count: int, exact: bool = True, guide: Ends | None
     """
     if not problem.complete or (groups := problem.duplicates) is None:
         return _of_distinct(problem.index, count, exact, guide)
-    # A search would compare every two copies.
+    # A search would compare every two duplicates.
     if len(groups.nodes) == 1:
         return _with_copies((np.empty((1, 0), int), np.empty((1, 0))), groups.number, count)
     guide = guide and (groups.number[guide[0]], groups.number[guide[1]])
@@ -38,7 +38,7 @@ def _of_distinct(index: Index, count: int, exact: bool, guide: Ends | None) -> T
 
 
 def _with_copies(found: Table, group: Indices, count: int) -> Table:
-    """From the groups' nearest to their members': a node's own copies, then its partners' all."""
+    """From the groups' nearest to their members': a node's duplicates, then its partners' all."""
     sizes, members = np.bincount(group), np.argsort(group, kind="stable")
     partners = np.column_stack([np.arange(len(sizes)), found[0]])
     z = np.column_stack([np.zeros(len(sizes)), found[1]])

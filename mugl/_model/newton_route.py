@@ -24,7 +24,7 @@ _SIMILAR = 0.3  # a warm start whose edges are within this share of the target h
 
 
 class NewtonRoute:
-    """Keeps its loop, so that several graphs of one problem share their search."""
+    """Keeps its column generation, so that several graphs of one problem share their search."""
 
     _loop: ColumnGeneration
 
@@ -42,7 +42,7 @@ class NewtonRoute:
         loop = self._posed(model, options, monitor)
         count = options.min_neighbors or 1  # the barrier sees to one neighbour
         if count > 1 and options.rho2 is None and options.degree is None:
-            plain = loop.generate(options.tol, self._tune(options))  # "auto" is without the floor
+            plain = loop.generate(options.tol, self._tune(options))  # "auto" ignores min_neighbors
             loop.problem.pose(plain.model)
             options = options._replace(rho2=plain.model.rho2)
         if count > 1 and self._floor is None:
@@ -78,7 +78,7 @@ class NewtonRoute:
         return self._loop.problem
 
     def _most_edges(self, options: Options) -> float:
-        """A limit, where the floor alone sets the density and the search may miss pairs."""
+        """A limit, where `min_neighbors` alone sets the density and the search may miss pairs."""
         if options.search == "exact" or options.rho2 != 0 or self._restricted.model.ridge:
             return math.inf
         if self._floor is None or self._prior is not None:
@@ -86,7 +86,7 @@ class NewtonRoute:
         return ties.most_edges(self._problem.m, options.min_neighbors or 1)
 
     def _with_prior(self, plain: Solution, options: Options) -> Solution:
-        """The fit without it has settled "auto", and shows how firmly the data holds a weight."""
+        """The fit without the prior has settled "auto", and shows how firmly data hold a weight."""
         model, m = plain.model, self._problem.m
         assert self._prior is not None and model.total is not None
         degree = 2 * model.total / m
@@ -149,7 +149,7 @@ class NewtonRoute:
         return BoundedRho2(problem.quantiles.rho2(), low, high, self._target, expected)
 
     def _degree_without_copies(self, options: Options) -> float:
-        """Copies take weight from the other nodes, so no rule for rho2 would leave those alone."""
+        """Duplicates take weight from the other nodes, so no rule for rho2 leaves those alone."""
         distinct, model, monitor = (
             self._problem.typical,
             self._restricted.model,

@@ -13,7 +13,7 @@ from mugl._support.records import Iteration
 
 MAX_ITER = 10_000
 TRIAL_TOL = 1e-6
-"""For fits that only serve to find rho2."""
+"""The optimality gap of fits that only serve to find rho2."""
 _STRONGEST_PRIOR = 1e6
 
 
@@ -28,7 +28,7 @@ class Options(NamedTuple):
     total: float | None
     ridge: float
     regularizer: Regularizer | None
-    """One that only the paper's solvers can take."""
+    """A regulariser that only the paper's solvers can take."""
     solver: str
     search: str
     step: StepRule | None
@@ -41,7 +41,7 @@ class Options(NamedTuple):
     prior: Any
     prior_strength: float
     floor_name: str = "min_neighbors"
-    """The argument by which the user set that."""
+    """The argument by which the user set `min_neighbors`."""
     quiet: bool = False
     """Whether the graph is only a step on the way, whose shortfalls do not concern the user."""
 

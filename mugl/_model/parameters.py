@@ -5,7 +5,7 @@
     alpha = nearest (s / m) clip(m / 200, 0.15, 1)
 
 Every statistic is a quantile of the pair costs and scales with them. So the choice is the same for
-any unit, order of nodes or route, and from signals as from their moments; a few far nodes hardly
+any unit, order of nodes or index, and from signals as from their moments; a few far nodes hardly
 move it. rho2 reads only differences of costs, because white noise adds the same to every cost.
 
 The constants are empirical. `python -m benchmarks.reproduction --defaults` tests them on other
@@ -29,7 +29,7 @@ _MOST_DEGREE, _MOST_FEWEST = 12, 10  # where the ends of `degree_range` stop gro
 _BETA_FACTOR, _BETA_POWER = 0.08, 1.85
 _USUAL_SPACING = 0.3  # of the nearest cost, where ties hide the spacing
 
-_PROBES = 256  # enough for a median to a few percent
+_PROBES = 256  # sampled nodes: enough for a median to a few percent
 _NEIGHBOURS = 4  # three steps, whose mean is far steadier than one
 _TIE = 1e-3  # costs closer than this share of `nearest` are alike, so rounding decides nothing
 
@@ -54,7 +54,7 @@ def _farthest(near: Floats) -> Floats:
 
 
 class CostQuantiles:
-    """What a few probe nodes, evenly spread from central to remote, tell about the costs.
+    """What a few sampled nodes (`probes`), spread from central to remote, tell about the costs.
 
     `reaches` for the `count` come from the same search.
     """
@@ -74,7 +74,7 @@ class CostQuantiles:
             farthest = _farthest(near[:, : math.ceil(count)])
             self._reaches[count], near = farthest[farthest > 0], near[:, :_NEIGHBOURS].copy()
         if self._probes is not None and not index.complete and near.min() == math.inf:
-            near = index.nearest_costs(_NEIGHBOURS, None)  # a mask may leave out every probe
+            near = index.nearest_costs(_NEIGHBOURS, None)  # a mask may leave out the whole sample
         nearest, self._spread, self._step, span = quantiles.of_neighbours(near)
         self.nearest = nearest
         """The median z between a node and the nearest one that differs from it."""
@@ -96,7 +96,7 @@ class CostQuantiles:
         return self.nearest
 
     def _variance_and_contrast(self) -> tuple[float, float]:
-        """Among the probes, whatever the mask: see `quantiles.of_pairs`."""
+        """Among the sampled nodes, whatever the mask: see `quantiles.of_pairs`."""
         if self._of_pairs is None:
             count = min(self._costs.m, _PROBES)
             self._of_pairs = quantiles.of_pairs(count, *self._index.among(self._probes))
@@ -153,14 +153,14 @@ class CostQuantiles:
         )
 
     def reaches(self, count: float) -> Floats:
-        """The z between each probe and its `count`-th nearest, or its last partner, if not 0."""
+        """The z from each sampled node to its `count`-th nearest, or its last partner, if not 0."""
         if count not in self._reaches:
             farthest = reach_of(self._index, self._probes, count)
             self._reaches[count] = farthest[farthest > 0]
         return self._reaches[count]
 
     def tie_scale(self, count: float) -> float:
-        """`nearest`, unless most nodes have a near duplicate, whose cost says nothing of the next."""
+        """`nearest`, unless most nodes have a near-duplicate, whose cost is no guide to others."""
         reaches = self._reaches.get(count, ())
         return max(self.nearest, _TIE * float(np.median(reaches)) if len(reaches) else 0) or 1.0
 

@@ -30,9 +30,9 @@ from mugl._support.records import Indices
 from mugl._support.threads import Threads
 
 MOST_STORED_NODES = 700
-"""Up to here, computing every pair is faster than searching; up to twice as far with so many
+"""Nodes up to which computing every pair is faster than searching; twice as many with so many
 signals that finding their principal axes takes time."""
-_FEW_COPIES = 0.01  # of the nodes. So few move no quantile, and are not worth a second fit
+_FEW_COPIES = 0.01  # of the nodes. So few duplicates move no quantile, and need no second fit
 _AS_GIVEN = Recipe()
 
 
@@ -49,7 +49,7 @@ class Problem:
     search: str = "exact"
     seed: int = 0
     floor: float | None = None
-    """The effective neighbours that a fit will ask for."""
+    """The minimum of effective neighbours that a fit will ask for."""
     holds_all: str | None = None
     """If every allowed pair must be in memory, the remedy for when they do not fit."""
     rows: Indices | None = None
@@ -167,7 +167,7 @@ class Problem:
 
     @property
     def typical(self) -> "Problem":
-        """This problem without copies of nodes, if they are enough to sway an automatic choice."""
+        """This problem without duplicates, if they are enough to sway an automatic choice."""
         return self._typical or self
 
     @once
@@ -175,7 +175,7 @@ class Problem:
         if not (2 <= self.census.n_nodes < (1 - _FEW_COPIES) * self.m and self.complete):
             return None
         fewer = self.subset(self._typical_nodes())
-        # A unit of its own would mean that the copies alone span the data's whole range.
+        # A unit of its own would mean that the duplicates alone span the data's whole range.
         return fewer if fewer.costs.unit == self.costs.unit else None
 
     def _typical_nodes(self) -> Indices:
@@ -189,7 +189,7 @@ class Problem:
         return self.census.nodes_without(groups[stand_in])
 
     def subset(self, nodes: Indices) -> "Problem":
-        """Of a problem that allows every pair."""
+        """The problem of some nodes alone. This one must allow every pair."""
         names = nodes.tolist() if isinstance(self.names, range) else [self.names[i] for i in nodes]
         rows = nodes if self.rows is None else self.rows[nodes]
         return replace(self.with_costs(self.costs.subset(nodes)), names=names, rows=rows)
@@ -205,7 +205,7 @@ class Problem:
         return self if stored else replace(self, holds_all=remedy)
 
     def require_room_for_duplicates(self) -> None:
-        """Identical nodes are all linked, and a search would be long in finding that out."""
+        """Duplicates are all linked to each other, and a search would be long in finding that."""
         if self.m <= MOST_STORED_NODES or self.allowed is not None:
             return
         missing_some = self.search == "approximate" and isinstance(self.costs, SignalCosts)

@@ -1,1 +1,1 @@
-"""From pairs and a model to weights with a gap."""
+"""From an index and a model to optimal weights: column generation, and the other solvers."""

@@ -87,7 +87,7 @@ class ColumnGeneration:
             )
 
     def generate(self, tol: float, tune: Tune | None = None) -> Solution:
-        """The four steps of docs/how-it-works.md."""
+        """The four steps under "Column generation" in docs/how-it-works.md."""
         problem = self.problem
         self._fixed_size = tune is not None and not problem.model.ridge  # so edges cannot multiply
         if self._radii is not None:
@@ -103,7 +103,7 @@ class ColumnGeneration:
         return problem.solution()
 
     def _meet_floor(self, tol: float, tune: Tune | None, floor: NeighborFloor) -> Solution:
-        """An accurate solve may move a node off the floor again. Any `tune` solves by the floor."""
+        """Solve until `min_neighbors` is met, as an accurate solve may take a node below it."""
         problem, self._warm, attempt = self.problem, False, 0
         if floor.lacks_candidates(problem, first=True):
             self._add_cheap_pairs(EDGES_PER_NEIGHBOR * floor.count)
@@ -214,7 +214,7 @@ class ColumnGeneration:
             problem.take(*problem.merged([], problem.solver.weights))
 
     def _add_cheap_pairs(self, degree: float, shunned: Any = None) -> bool:
-        """Enough for that degree. Returns whether the solver has been replaced."""
+        """Enough candidates for that degree. Returns whether the solver has been replaced."""
         problem = self.problem
         if problem.whole or self._thinned:
             return False

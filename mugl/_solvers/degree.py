@@ -1,7 +1,7 @@
 """Meeting a target number of edges by a search on one parameter, which more edges follow.
 
 The answer is the first point of a fixed geometric grid that gives enough edges. So it does not
-depend on where the search starts, on the order of the nodes or on the route, unless ties make the
+depend on where the search starts, on the order of the nodes or on the index, unless ties make the
 number of edges fall somewhere as the parameter rises.
 """
 
@@ -61,7 +61,7 @@ class GridSearch:
             low, high = self._bracket()
             sparsest = self._counts[high]
             if high == _LOWEST and sparsest > (1 + TOLERANCE) * target:
-                # Twins or the barrier keep it denser. A graph nearly as sparse comes at a far
+                # Duplicates or the barrier keep it denser. A graph nearly as sparse comes at a far
                 # larger value, where the weights are well determined.
                 self._enough = self._target = (1 + TOLERANCE) * sparsest + 0.5
                 self._position = 0.0
@@ -72,7 +72,7 @@ class GridSearch:
         except _GivenUp:
             pass
         finally:
-            del self._count_edges  # it holds the working set
+            del self._count_edges  # it holds the candidates
 
     def _look(self, position: float) -> int:
         self._position, target = position, self._target

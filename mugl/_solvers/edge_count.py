@@ -1,6 +1,6 @@
-"""How edges are counted against a target degree, where some nodes are identical.
+"""How edges are counted against a target degree, where some nodes are duplicates.
 
-Identical nodes are all linked to each other, and a partner of one is a partner of all. Counted in
+Duplicates are all linked to each other, and a partner of one is a partner of all. Counted in
 full, a hundred blank rows would use up the edges of a thousand others. So a group is one node, and
 at most two neighbours: a row that was merely entered twice then counts as it stands.
 """
@@ -32,7 +32,7 @@ class Census:
         return float((self._sizes * (self._sizes - 1.0)).sum() / 2) if self.has_duplicates else 0.0
 
     def large_groups(self) -> Indices:
-        """The first nodes of those with more than two."""
+        """The first node of each group of more than two duplicates."""
         return np.flatnonzero(self._sizes > 2)
 
     def nodes_without(self, groups: Indices) -> Indices:
@@ -42,7 +42,7 @@ class Census:
         return np.flatnonzero(kept)
 
     def evened(self) -> "Census":
-        """A census that also counts half of the edges to further copies, up to a limit.
+        """A census that also counts half of the edges to further duplicates, up to a limit.
 
         The other nodes' degree then rises by as much as their degree among themselves falls.
         """

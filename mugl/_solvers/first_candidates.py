@@ -1,4 +1,4 @@
-"""What to ask the index before there are prices to search by."""
+"""The first candidates of column generation, found before there are prices to search by."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ _HUB, _HUBS_SHARE = 4, 0.3
 def first_candidates(
     index: Index, guess: Guess, effort: int, start: Start | None, barrier: bool
 ) -> tuple[PairList, Floats | None]:
-    """And their weights in the warm `start`, if that will do as one."""
+    """The pairs, and their weights in the warm `start` if that will do as one."""
     if isinstance(index, StoredIndex) and index.size <= _FEW_PAIRS * guess.degree * index.m:
         return index.take(), None if start is None else index.weights_of(start)
     if start is None:
@@ -34,7 +34,7 @@ def first_candidates(
 
 
 def cheap_pairs(index: Index, guess: Guess, effort: int, shunned: Any = None) -> PairList:
-    """Enough for a graph of the guessed degree. The `shunned` nodes take up nobody's count."""
+    """Candidates for a graph of the guessed degree. The `shunned` take up nobody's count."""
     query = Nearest(int(_PER_EDGE * guess.degree) + 1, t=guess.t, effort=ROUGH)
     if shunned is not None:
         return index.kneighbors(query._replace(price=np.where(shunned, -np.inf, 0)))

@@ -1,11 +1,11 @@
-"""A floor under every node's effective number of neighbours, d_i^2 / sum_j w_ij^2.
+"""A minimum (`floor`) for every node's effective number of neighbours, d_i^2 / sum_j w_ij^2.
 
-Under a firm barrier the degrees hardly move, and sweeps over single nodes find each gamma in a few
-rounds. Under a weak one, a node's gamma shifts weight all over the graph, and the sweeps may never
+Under a firm barrier the degrees hardly move, and sweeps find each node's ridge (`gamma`) in a few
+rounds. Under a weak one, a node's ridge shifts weight all over the graph, and the sweeps may never
 settle. The search then starts again, with cautious steps between full solves.
 
-Where nodes have few allowed pairs, no gammas may meet the floor. It is then `lenient`: it asks for
-less, and takes what the sweeps reach.
+Where nodes have few allowed pairs, no ridges may meet the minimum. It is then `lenient`: it asks
+for less, and takes what the sweeps reach.
 """
 
 import math
@@ -32,7 +32,7 @@ _TIED, _TIED_RANGE = 0.1, (1e-4, 0.02)
 _FEW_PAIRS = 1000  # on so few, even the cautious search is soon over
 _MOST_CURVATURE = 1e40  # of the least: beyond any span of costs that float64 can resolve
 _FINAL_BAND = 0.039  # with a node's share of `_EVEN`, that keeps it within the promised 5%
-# An accurate solve seldom moves a count out of that band.
+# An accurate solve seldom moves a node's effective neighbours out of `_FINAL_BAND`.
 _ATTEMPTS, _QUICK_ATTEMPTS, _LENIENT_ATTEMPTS = 8, 5, 4
 _STALLED_GAP = 1e-6  # a solve that ends above this was not stopped by rounding
 
@@ -44,11 +44,11 @@ _NARROW_BAND, _NARROW_ACCURACY, _LAST_BAND = 0.02, 0.003, 0.037
 _FIRST_SWEEPS, _SWEEPS = 4, 10  # before and between Newton solves, which alone move t and beta
 _SWEEP_ROUNDS, _SWEEP_STEPS = 10, 50  # sweeps that need more rounds or Newton steps are astray
 _STRAGGLERS, _STRAGGLER_ROUNDS = 0.05, 30  # unless only this share of the nodes is still moving
-_FALLING_ROUNDS = 2  # then gammas only rise, as a few nearly tied nodes can go round in circles
-_RUNAWAY = 1e16  # sweeps whose usual gamma is this many times the least are astray too
+_FALLING_ROUNDS = 2  # then ridges only rise, as a few nearly tied nodes can go round in circles
+_RUNAWAY = 1e16  # sweeps whose usual ridge is this many times the least are astray
 
 _CAUTIOUS_ACCURACY = 1e-4  # the lightest nodes' counts need this much
-# After so many cautious rounds no gamma falls any more. Then, in a small graph where nearly all
+# After so many cautious rounds no ridge falls any more. Then, in a small graph where nearly all
 # pairs are asked for, they rise together. Then the search gives up, and the fit warns.
 _RISE_ONLY, _RISE_TOGETHER, _CAUTIOUS_ROUNDS = 40, 70, 150
 # Steps in log curvature grow while they keep their direction, and shrink when it turns (Rprop).
@@ -64,7 +64,7 @@ class _Demand(NamedTuple):
     """The least curvature."""
 
     def least_for(self, own: Floats, guess: Floats) -> Floats:
-        """Each node's least curvature, given its cheapest cost per degree and its likely gamma."""
+        """Each node's least curvature, given its cheapest cost per degree and its likely ridge."""
         if self.share == _LENIENT_SHARE:
             return np.full(len(own), self.least)
         tied = np.clip(_TIED * np.quantile(guess, 0.75) / self.usual, *_TIED_RANGE)
@@ -72,7 +72,7 @@ class _Demand(NamedTuple):
 
 
 class NeighborFloor:
-    """The loop of column generation calls these steps."""
+    """The steps by which column generation meets the minimum of effective neighbours."""
 
     def __init__(self, count: float, scale: float, lenient: bool = False) -> None:
         """`scale` is the usual cost of a node's nearest pair."""
@@ -92,7 +92,7 @@ class NeighborFloor:
         self.free_memory()
 
     def judge(self, problem: Restricted, gap: float, tol: float) -> tuple[bool, bool]:
-        """After an accurate solve: whether the floor is met, and whether the solver has stalled."""
+        """After an accurate solve: whether the minimum is met, and whether the solver stalled."""
         if gap > max(tol, _STALLED_GAP):
             return False, True
         return bool(_fulfilment(problem, self._demand(problem)).min() >= 1 - _FINAL_BAND), False
@@ -110,7 +110,7 @@ class NeighborFloor:
             self._search.free_memory()
 
     def count_edges(self, problem: Restricted, accuracy: float) -> int:
-        """Solve on the candidates to a rough relative accuracy, with the floor met."""
+        """Solve on the candidates to a rough relative accuracy, with `min_neighbors` met."""
         if self._search is None:
             self._lenient |= self._is_thin(problem, np.median)
             self._search = _Sweeps(problem, self._demand(problem))
@@ -125,7 +125,7 @@ class NeighborFloor:
         return n_edges
 
     def _is_thin(self, problem: Restricted, statistic: Callable[[Floats], Any]) -> bool:
-        """Whether a mask leaves the usual node, or the worst, too few pairs for the floor."""
+        """Whether a mask leaves the usual node, or the worst, too few pairs for `min_neighbors`."""
         if problem.index.complete or problem.index.size <= _FEW_PAIRS:
             return False
         return bool(statistic(problem.batches.sum_by_node()) * _EVEN < self.count)
@@ -214,7 +214,7 @@ class _Sweeps:
         band: float = BAND,
         most: int = _SWEEPS,
     ) -> bool:
-        """Returns whether any gamma changed, in which case the solver has been told."""
+        """Returns whether any node's ridge changed, in which case the solver has been told."""
         nodes = np.column_stack([prices.nodes, self._gamma])
         changes, nu = self._node_solver(problem).sweep(
             self._count, prices, nodes, most, falls, band
@@ -264,7 +264,7 @@ class _CautiousSteps:
         length = np.where(self._step == 0, _FIRST_STEP, np.clip(change, _LEAST_STEP, _LONGEST_STEP))
         self._step = np.where(direction == 0, self._step, direction * length)
         gamma = self._gamma + (beta + self._gamma) * np.expm1(direction * length)
-        if rounds >= _RISE_TOGETHER:  # equal, large gammas give everyone all its partners
+        if rounds >= _RISE_TOGETHER:  # equal, large ridges give everyone all its partners
             gamma[:] = 4 * self._gamma[0] if rounds > _RISE_TOGETHER else np.median(self._guess)
         self._gamma = np.clip(gamma, least, _MOST_CURVATURE * self._least)
         return True

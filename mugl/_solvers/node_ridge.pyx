@@ -1,4 +1,4 @@
-"""Each node's own curvature gamma_i, just large enough for k effective neighbours.
+"""Each node's own ridge gamma_i, just large enough for k effective neighbours.
 
 The term sum_i gamma_i sum_j w_ij^2 makes the weights
 
@@ -31,7 +31,7 @@ cdef enum:
 BAND = 0.03  # a count or degree that is off by less is left alone
 
 cdef double WIDE = BAND
-# Where gammas only rise, partners answer each rise and take part of it back.
+# Where ridges only rise, partners answer each rise and take part of it back.
 cdef double AIM_HIGH = 1.02
 cdef double SOLVED = 0.005  # a node that is solved for ends well inside the band
 # The count grows about as this power of the curvature, which bounds a Newton step's estimate.
@@ -95,7 +95,7 @@ cdef class NodeSolver:
         return poll()
 
     def guess(self, double count, double t, double[:, ::1] nodes):
-        """Fill each row with a price and a gamma, as if a node's partners were like itself."""
+        """Fill each row with a price and a ridge, as if a node's partners were like itself."""
         self.set_t(t)
         self.count, self.nodes = count, <Node*>&nodes[0, 0]
         with nogil:
@@ -109,9 +109,9 @@ cdef class NodeSolver:
         self, double count, prices, double[:, ::1] nodes, Py_ssize_t max_sweeps, bint falls,
         double band=BAND,
     ):
-        """Improve each row's price and gamma, at the t and beta of `prices`.
+        """Improve each row's price and ridge, at the t and beta of `prices`.
 
-        No gamma is lowered unless `falls`, and none moves whose count is within the `band`.
+        No ridge is lowered unless `falls`, and none moves whose count is within the `band`.
         Returns how often one was changed, and nu.
         """
         cdef double[:, ::1] before = np.empty((self.m, 2))
@@ -305,7 +305,7 @@ cdef void remember(NodeSolver solver, Batch* block) noexcept nogil:
 
 
 cdef void visit_block(NodeSolver solver, Batch* block) noexcept nogil:
-    """Visit the nodes that are due. Finds how many got another gamma, and how many moved."""
+    """Visit the nodes that are due. Finds how many got another ridge, and how many moved."""
     cdef Visit visit
     cdef Py_ssize_t i, changes = 0, moves = 0
     cdef int64_t at

@@ -88,7 +88,7 @@ def would_flood(problem: Restricted, request: Request, prices: Prices, fixed_siz
 
 
 def _forecast(index: Index, prices: Prices, depth: Floats) -> float:
-    """A rough count of the optimum's edges: some nodes' `depth`, 2 beta d_i, poured over their costs.
+    """A rough count of the optimum's edges: some nodes pour `depth`, 2 beta d_i, over their costs.
 
     Prices found on few candidates are too high, so they can only cap the count.
     """

@@ -1,4 +1,4 @@
-"""How far round each node the pairs have been searched."""
+"""How far round each node the pricing step of column generation has searched."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ LEAST_CAPACITY = 24
 _CAPACITY_PER_EDGE = 8  # well above the usual find, yet a bound on a wild price's
 _FREE_VISITS = 3  # then a node's capacity doubles with each search, so the rounds come to an end
 _MOST_DOUBLINGS = 40  # beyond any number of nodes
-_TIDY_ROUNDS = 8  # after these the working set only grows, for the same reason
+_TIDY_ROUNDS = 8  # after these the candidates only grow, so that the rounds come to an end
 _TIDY_SHARE = 0.02  # of the nodes. If more passed their radius, the prices are still on the move
 _NEARLY = 0.25  # of its margin. A node this close to its radius is searched too, to save a round
 # A search at a smaller t holds for every larger one, but takes in more pairs: for a far node,
@@ -30,7 +30,7 @@ class Request(NamedTuple):
 
 
 class Radii:
-    """The working set holds every pair with z + t b < values_i + values_j."""
+    """The candidates include every pair with z + t b < values_i + values_j."""
 
     values: Floats
 

@@ -1,4 +1,4 @@
-"""How much of the optimum's weight an approximate search has missed.
+"""The recall estimate: how much of the optimum's weight an approximate search has missed.
 
 All pairs of some random nodes are searched exactly. Each of those nodes then settles its price anew
 among all its partners, and the weight that it puts outside its present edges is counted.
@@ -18,7 +18,7 @@ from mugl._solvers.restricted import Restricted
 from mugl._support.records import Floats, Indices, Solution
 
 ACCEPTED_MISS = 0.06
-"""Of the weight: what approximate neighbours miss on hard data by default."""
+"""The share of the weight that may be missed: what approximate neighbours miss on hard data."""
 _MOST_EFFORT = 4  # times the first search's. After that, an exact search is the better buy
 _HOPELESS = 0.2  # of the weight. More effort cuts what is missed by a factor, not to nothing
 # Products per node of an exact search. With the first it is no slower than more effort, and with
@@ -29,14 +29,14 @@ _CAPACITY = 256  # partners per node, beyond its edges; any more would get no we
 _FAR = 0.5  # of the usual degree, below which a node lies far from the others
 _ROUNDS, _PRICE_STEPS = 5, 4  # the counts are then good to about a percent
 _POWER = 1.5  # the curvature that a count takes grows about as this power of it
-_LEAST_GAMMA = 0.1  # of the last round's
+_LEAST_GAMMA = 0.1  # of a node's ridge in the last round
 _TINY = 1e-300
 
 
 def next_effort(
     problem: Restricted, effort: int, missed: float, may_turn_exact: bool
 ) -> int | None:
-    """Of the next search, or None if the last will have to do."""
+    """The effort of the next search, or None if the last will have to do."""
     if missed <= ACCEPTED_MISS or effort == EXACT or not problem.steps_left:
         return None
     work = problem.index.exact_work() if may_turn_exact else np.inf
@@ -91,7 +91,7 @@ class _Sample:
         return (self.sum(self.weights == 0) >= _CAPACITY)[self._rows]
 
     def settle(self) -> Floats:
-        """Each node keeps its degree by its price, and its effective neighbours by its gamma."""
+        """Each node keeps its degree by its price, and its effective neighbours by its ridge."""
         price, gamma = self._price, self._gamma
         rows, degrees = self._rows, self.sum(self.weights)
         slack = price[self._nodes[rows]] + price[self.partners] - self._costs

@@ -31,7 +31,7 @@ class Guess(NamedTuple):
 
 
 class Restricted:
-    """Only the loop changes its candidates. The steps that tune it pose and solve."""
+    """Only `ColumnGeneration` changes its candidates. The steps that tune it pose and solve."""
 
     candidates: PairList
     posed: PairList
@@ -41,7 +41,7 @@ class Restricted:
     whole: bool
     """Whether the candidates are all the allowed pairs."""
     searched = False
-    """Whether they come from a search by prices, or are final."""
+    """Whether the candidates come from a search by prices, or are final."""
     room_for = 0.0
     """A number of edges for which the loop has added what it could."""
     most_edges = math.inf
@@ -115,7 +115,7 @@ class Restricted:
         return Solution(head, tail, solver.weights, *found, self.monitor.n_iter)
 
     def take(self, candidates: PairList, weights: Floats | None) -> None:
-        """In place of the present ones."""
+        """These candidates, in place of the present ones."""
         if hasattr(self, "solver"):
             del self.solver, self.batches  # free their memory first
         index, prior = self.index, None

@@ -24,7 +24,7 @@ def most_edges(m: int, count: float) -> float:
 
 
 def some_pairs(problem: Restricted) -> PairList:
-    """The usual number for each node, from a solve that has just flooded."""
+    """The usual number of pairs for each node, from a solve that found too many edges."""
     index, count = problem.index, math.ceil(problem.guess.degree)
     parts = [_sampled(problem, count)]
     if len(short := np.flatnonzero(problem.batches.sum_by_node() < count)):

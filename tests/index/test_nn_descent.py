@@ -1,4 +1,4 @@
-"""The kernels behind the clusters and the likely pairs, against NumPy."""
+"""The kernels behind the IVF lists and NN-descent, against NumPy."""
 
 import numpy as np
 import pytest

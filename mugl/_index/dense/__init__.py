@@ -1,1 +1,1 @@
-"""Finding the cheap pairs of many nodes without forming all of them."""
+"""The index of dense rows: a tree for exact queries, IVF lists and NN-descent for the others."""

@@ -27,7 +27,7 @@ cdef class Beam:
         self.seen_by, self.due = np.zeros((2, fitted.m), dtype=np.int32)
 
     def run(self, const int32_t[::1] rows, const int32_t[:, ::1] first, Py_ssize_t count, int reach):
-        """Each row's best `count` partners and their keys. The edges of the best `reach` are tried."""
+        """Each row's best `count` partners and keys. The edges of the best `reach` are tried."""
         partners = np.zeros((rows.shape[0], count), dtype=np.int32)
         keys = np.full((rows.shape[0], count), INFINITY)
         cdef int32_t[:, ::1] partner = partners

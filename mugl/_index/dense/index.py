@@ -26,8 +26,8 @@ from mugl._support.records import Floats, Indices, PairList
 from mugl._support.threads import Threads
 
 FEW_PARTNERS = 12_000
-"""That an exact search tests for a node. With so few, an exact fit takes at most about 1.7 times as
-long as an approximate one, whatever the number of signals."""
+"""Partners that an exact search tests for a node. With so few, an exact fit takes at most about 1.7
+times as long as an approximate one, whatever the number of signals."""
 GROUP_LEAVES = 8
 """Query leaves that share each leaf fetched from memory, where leaves are large."""
 _LARGE_DEPTH = 32  # coordinates from which fetching a leaf costs more than testing its box
@@ -36,13 +36,13 @@ _PACKED_VALUES = 2**14  # per node of a leaf, in one task: a few megabytes in al
 _TASK_PRODUCTS, _TASK_NODES = 2**31, 4096
 _ROUGH_SHARE, _LEAST_ROUGH_LEAVES = 10, 8  # a rough search reads the nearest tenth of the leaves
 _ROUGH_CHOICE = 4  # and at least so many nodes for each one kept
-# Lists that a node probes at most: in a rough search, and at the usual effort, which stays linear.
+# IVF lists that a node probes at most: in a rough search, and at the usual, linear effort.
 _ROUGH_PROBES, MOST_PROBES = 30, 162
 _NEAREST_PATIENCE = 4  # the plain nearest are missed twice as often as edges, at the same effort
 _USUAL_CAPACITY = 0.5  # as a quantile. A hub's further partners find it from their side
 _WORTH_ROUNDING = 20  # a search round one node in so many repays a copy of the data in bytes
 _RANGE_SAMPLE, _RANGE_QUANTILE = 512, 0.98  # bytes span these rows, in nearly all of the signals
-# Of the pairs among so many nodes. If more pass, their exact costs outweigh what codes save.
+# A sample's nodes, and a share of its pairs. If more pass the quantised bound, it saves no time.
 _CODE_SAMPLE, _CODES_PASS = 128, 0.04
 # Up to so many outliers, an exact search among them is as fast. Above this share of the nodes they
 # have centres of their own; and the searches among the outliers' outliers come to an end.
@@ -51,7 +51,7 @@ _TRIAL_LEAVES, _TRIAL_NEIGHBOURS = 4, 16  # a trial search only has to tell a te
 
 
 def dense_index(costs: SignalCosts, search: str, seed: int) -> "DenseIndex":
-    """An approximate one where that is asked for, or is the faster under "auto"."""
+    """An approximate index where that is asked for, or is the faster under "auto"."""
     if search == "exact" or (search == "auto" and costs.m <= FEW_PARTNERS):
         return DenseIndex(costs)
     index = DenseIndex(costs, seed)
@@ -79,9 +79,9 @@ class DenseIndex(NodeSearch):
         clustered: bool | None = None,
         in_place: bool = False,
     ) -> None:
-        """By default it is `clustered` wherever that is the faster.
+        """By default it is `clustered` into IVF lists wherever that is the faster.
 
-        Far apart clusters are moved closer together, unless they are to stay `in_place`.
+        Separated clusters are moved closer together, unless they are to stay `in_place`.
         """
         moved = costs if in_place or costs.n <= BOX_SIDES else drawn_together(costs)
         self.in_place, self.projection = moved is costs, Projection(moved)
@@ -129,7 +129,7 @@ class DenseIndex(NodeSearch):
 
     @once
     def leaves(self) -> Leaves:
-        """The lists side by side, for new rows to probe."""
+        """The IVF lists, packed for new rows to probe."""
         assert self.clusters is not None
         return packed(self.clusters.points, self.clusters.starts, Threads(1))
 
@@ -152,7 +152,7 @@ class DenseIndex(NodeSearch):
         return found + (self._among_outliers(count) if self.approximate or query.effort else [])
 
     def _among_outliers(self, count: int) -> Ends:
-        """The nearest `count` of each outlier among the others, which the lists may not find."""
+        """The nearest `count` of each outlier among the others, which probes may not find."""
         assert self.clusters is not None
         limits = np.repeat(self.outlier_limits, np.diff(self.clusters.starts))
         rows = np.sort(self.order[self.clusters.residuals > limits])
@@ -193,7 +193,7 @@ class DenseIndex(NodeSearch):
         return tree
 
     def _codes_bound_well(self, points: Points) -> bool:
-        """Whether few pairs of a sample pass for a node's nearest."""
+        """Whether few pairs of a sample pass for a node's nearest, given the quantisation error."""
         if not points.coded or self.m < _CODE_SAMPLE:
             return False
         nodes = np.random.default_rng(0).choice(self._everyone, _CODE_SAMPLE, replace=False)
@@ -224,7 +224,7 @@ class DenseIndex(NodeSearch):
         return group * max(min(most, n_nodes // LEAST_TASKS) // group, 1)
 
     def _round(self) -> RoundedRows | None:
-        """Only where the tree lacks some coordinates, and the data is not in bytes already."""
+        """The rows quantised to bytes, if the tree lacks coordinates and they are not bytes yet."""
         costs = self.costs
         useless = self.depth == costs.n or costs.values.itemsize == 1
         if useless or not memory.fits(costs.values.size):
@@ -239,7 +239,7 @@ class DenseIndex(NodeSearch):
         return rounded
 
     def exact_partners(self, most: int) -> float:
-        """About how many an exact search tests for a node. Each trial stops at the `most`."""
+        """About how many partners an exact search tests for a node. A trial stops at the `most`."""
         search, visits = Search(self.tree, self.costs.rows, np.zeros(self.m), 0.0), 0
         for start in range(self.m // (2 * _TRIAL_LEAVES), self.m, self.m // _TRIAL_LEAVES + 1):
             nodes = self._everyone[start - start % LEAF_SIZE :][:LEAF_SIZE]

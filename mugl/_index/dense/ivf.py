@@ -1,4 +1,4 @@
-"""Small clusters of the nodes, and each node's routes: the clusters that are nearest to it."""
+"""An inverted file (IVF). `Clusters` are its lists, and `routes` the lists that a node probes."""
 
 from functools import partial
 from itertools import pairwise
@@ -14,17 +14,17 @@ from mugl._support.records import Floats, Indices, Singles
 from mugl._support.threads import Threads
 
 SIZE = 56
-"""Smaller clusters need fewer pairs for the same edges, but there are more to choose among."""
+"""Nodes per IVF list. Smaller lists need fewer pairs, but there are more lists to choose among."""
 ROUTES = 18
-"""That are kept. The nodes that need more choose again."""
-_SMALLEST = 0.25  # of that size: a cluster that is not worth a centre
+"""The nearest IVF lists that are kept for each node. The nodes that probe more choose again."""
+_SMALLEST = 0.25  # of `SIZE`: a list that is not worth a centre
 _SAMPLE_STEP, _REFINEMENTS = 4, 2  # one node in so many moves the centres, so many times
-_FEW_CENTRES = 768  # a node meets them all. More are grouped, and it meets the nearest groups
+_FEW_CENTRES = 768  # a node is compared with all. More are grouped, and it scans the nearest
 _GROUP = 26  # centres, which then mostly fit in a leaf
-_FEWEST_GROUPS, _MOST_GROUPS = 9, 16  # that it meets: one for each dimension
+_FEWEST_GROUPS, _MOST_GROUPS = 9, 16  # of centres, that a node scans: one for each dimension
 _GROUP_REFINEMENTS = 3  # a node whose nearest centres are in a poorly drawn group never finds them
-_LEAST_CODED, _MOST_CODED = 17, 2**18  # coordinates: fewer gain nothing, and more overflow
-_BLURRED = 0.02  # of the nodes may be in clusters that codes cannot see into
+_LEAST_CODED, _MOST_CODED = 17, 2**18  # coordinates to quantise: fewer gain nothing, more overflow
+_BLURRED = 0.02  # of the nodes may be in lists whose distances drown in quantisation error
 # An outlier's log residual is so many upper quartiles above the median, or so far.
 _OUTLYING, _SURELY_OUTLYING = 3.5, 2.0
 _SPREAD_STEP = 7  # one node in so many gives those quantiles
@@ -33,7 +33,7 @@ _TASK_BYTES, _TASK_PRODUCTS = 2**20, 2**31  # short tasks keep Ctrl-C prompt
 
 
 class Clusters(NamedTuple):
-    """The nodes, numbered cluster by cluster: node i is row `order[i]`."""
+    """The IVF lists, with the nodes numbered list by list: node i is row `order[i]`."""
 
     order: Indices
     starts: Indices
@@ -44,7 +44,7 @@ class Clusters(NamedTuple):
     """Each node's squared distance from its own centre."""
 
     def routes_of(self, nodes: Indices, count: int) -> Indices:
-        """At least so many, if there are, nearest first."""
+        """The IVF lists that each node probes: at least `count` if there are, nearest first."""
         if count <= ROUTES or self.router.count <= ROUTES:
             return self.routes.take(nodes, axis=0)
         return self.router.route(self.points, nodes, count)[0]
@@ -72,7 +72,7 @@ def outlier_limits(clusters: Clusters) -> Floats:
 
 
 def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Clusters:
-    """`left_out` is the squared length that each row lacks."""
+    """Build the IVF lists by k-means. `left_out` is the squared length that each row lacks."""
     everyone, samples = np.arange(len(rows), dtype=np.int32), _samples(len(rows), seed)
     size = SIZE * len(samples[0]) // len(rows)
     order, label = split(rows, samples[0], size, seed, threads)
@@ -98,7 +98,7 @@ def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Cl
 
 def _samples(m: int, seed: int) -> list[Indices]:
     """Of rows: one to place the centres, and one for each time that they are moved."""
-    if m <= _SAMPLE_STEP * ROUTES * SIZE:  # a node then visits many of all the clusters
+    if m <= _SAMPLE_STEP * ROUTES * SIZE:  # a node then probes many of all the lists
         return [np.arange(m, dtype=np.int32)]
     turn = np.random.default_rng(seed).integers(_SAMPLE_STEP, size=m, dtype=np.uint8)
     return [np.flatnonzero(turn == k).astype(np.int32) for k in range(1 + _REFINEMENTS)]
@@ -122,7 +122,7 @@ def split(
 
 
 class Router:
-    """Finds the centres that are nearest to a point."""
+    """The IVF's coarse quantiser: it finds the centres that are nearest to a point."""
 
     def __init__(self, centres: Singles, coded: bool, seed: int, threads: Threads) -> None:
         self.count, self._threads, self._above = len(centres), threads, None
@@ -184,9 +184,9 @@ def _means(
 
 
 def _codes_will_do(rows: Singles, order: Indices, label: Indices) -> bool:
-    """Rounding blurs a squared distance d^2 by about 0.04 d |x| / sqrt(depth).
+    """Quantisation moves a squared distance d^2 by about 0.04 d |x| / sqrt(depth).
 
-    The gaps between nodes of one cluster stand for d, and must be blurred by under 3%.
+    The distances between nodes of one list stand for d, and must move by under 3%.
     """
     if not _LEAST_CODED <= rows.shape[1] <= _MOST_CODED:
         return False

@@ -1,4 +1,4 @@
-"""Queries of a dense index by rows that are not in it."""
+"""Queries by rows that are not in a dense index: exact, or IVF probes and then a beam search."""
 
 from functools import partial
 from typing import Any
@@ -20,8 +20,8 @@ from mugl._support.matrices import GraphRows
 from mugl._support.once import once
 from mugl._support.records import Floats, Indices
 
-_PROBES, _FIRST = 18, 24  # lists that a row probes, and partners there from which it walks
-_REACH = 0.45  # of the partners wanted, whose edges it follows: about those that get any weight
+_PROBES, _FIRST = 18, 24  # IVF lists that a row probes, and partners that start its beam search
+_REACH = 0.45  # of the partners wanted, whose edges the beam follows: about those that get weight
 _TASK_ROWS = 256
 
 
@@ -58,7 +58,7 @@ class DenseRanking:
         if self._graph is None or count > MOST_KEPT:
             return self._exactly(new, rows, count, below)
         partners, values = np.zeros((len(rows), count), np.int32), np.zeros((len(rows), count))
-        # A rare kind has no list of its own, and no edge leads to it.
+        # A rare kind of row has no IVF list of its own, and no edge leads to it.
         if (outlying := new.outlying[rows]).any():
             partners[outlying], values[outlying] = self._exactly(new, rows[outlying], count, below)
         if not outlying.all():
@@ -105,13 +105,13 @@ class DenseRanking:
 
 
 class NewRows:
-    """In the coordinates of an index whose rows are `in_place`. `costs` are from `of_new_rows`."""
+    """New rows in the coordinates of an index that is `in_place`. `costs` are `of_new_rows`."""
 
     def __init__(self, index: DenseIndex, costs: SignalCosts) -> None:
         self._index, self.costs = index, costs
 
     def paired(self, rows: Indices, fitted: Indices) -> Floats:
-        """z between some of these and a fitted row each."""
+        """z between some of the new rows and a fitted row each."""
         return self.costs.rows.costs_to(rows, self._index.costs.rows, fitted)
 
     @once
@@ -142,7 +142,7 @@ class NewRows:
 
     @once
     def routes(self) -> tuple[Indices, Floats]:
-        """Each row's nearest lists, and its squared distance from the first one's centre."""
+        """The IVF lists that each row probes, and its squared distance from the nearest centre."""
         assert self._index.clusters is not None
         router, everyone = self._index.clusters.router, np.arange(self.costs.m, dtype=np.int32)
         routes, scores = router.route_all(self.points, everyone, _PROBES, self.costs.threads)

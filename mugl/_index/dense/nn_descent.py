@@ -1,7 +1,7 @@
-"""Each node's likeliest partners, in near-linear time: a row of visits and joins.
+"""Candidates in near-linear time: IVF probes (`visit`, along `routes`), then NN-descent's joins.
 
-Partners are ranked by distance less their price. That finds the model's edges, where a list of the
-nearest would fill with hubs. Distances are estimates, in the units of the embedding.
+Partners are ranked by distance less their price. That finds the model's edges, where the nearest
+alone would be mostly hubs. Distances are estimates, in the units of the embedding.
 """
 
 from collections.abc import Callable
@@ -22,24 +22,24 @@ from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
 MOST_PARTNERS = MOST_KEPT // 2
-"""That a search can be asked for."""
+"""The most partners per node that an approximate search can be asked for."""
 _SPARE = 1.5  # candidates for each of the nearest
-_LONGER = 1.8  # lists, than the usual node needs: one with a near twin has far more edges
+_LONGER = 1.8  # shortlists, than the usual node needs: one with a near-duplicate has far more edges
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.66
 _MORE_IN_DOUBT = 1.1  # where the coordinates leave something out, and so rank less surely
-_FIRST_ROUTES, _GROWTH = 2, 3  # clusters that give the first prices; and from visit to visit
+_FIRST_ROUTES, _GROWTH = 2, 3  # IVF lists probed for the first prices; and the factor per round
 # Of a node's weight: a stage that gives a sample of its nodes less is not run. Both ends of a pair
 # look for it, so the graph gains about a third of that.
 _VISIT_GAIN, _JOIN_GAIN = 0.1, 0.075
-_UNSETTLED = 5  # times the first. A node whose last visit gave it less looks no further
-_LEAST_ROUTES = 5  # which hold several times as many nodes as a list
-_LATER_JOINS = 0.4  # of the second, as they are the cheapest stage left on data that needed one
-_PRICE_STEP = 0.6  # of the way to its level, as both ends of a pair move
+_UNSETTLED = 5  # times `_VISIT_GAIN`. A node whose last probes gave it less looks no further
+_LEAST_ROUTES = 5  # IVF lists, which hold several times as many nodes as a shortlist
+_LATER_JOINS = 0.4  # of `_JOIN_GAIN`, as joins are the cheapest stage left on data that needed one
+_PRICE_STEP = 0.6  # of the way to its shortlist's level, as both ends of a pair move
 _LONG, _SHORT = 3, 0.1  # a long row has so many times the squared length of that quantile
-_MOST_JOINS = 4  # by then neighbours' neighbours have nothing new
+_MOST_JOINS = 4  # local joins of NN-descent. By then neighbours' neighbours have nothing new
 _TRIAL_RUN, _TRIAL_SHARE = 32, 32  # the sample is one run of so many nodes in so many
-_LEAVES_PER_ROUTE = 2  # about
+_LEAVES_PER_ROUTE = 2  # tree leaves in one IVF list, roughly
 _TASK_NODES = 2048
 
 Ends = list[tuple[Indices, Indices]]
@@ -53,7 +53,7 @@ class Effort(NamedTuple):
 
 
 def even_pairs(clusters: Clusters, count: int, effort: Effort, threads: Threads) -> Ends:
-    """About `count` per node, for a graph in which all nodes have about as many edges."""
+    """About `count` candidates per node, for a graph in which all have about as many edges."""
     search = _Search(clusters, int(_LONGER * count), count, None, threads)
     partial_rows = np.count_nonzero(clusters.points.terms["rest"]) > clusters.points.m / 2
     level_count = _HANDED_OUT * count * (_MORE_IN_DOUBT if partial_rows else 1)
@@ -72,7 +72,7 @@ def surely_nearest(
     threads: Threads,
     guide: tuple[Indices, Indices] | None,
 ) -> Ends:
-    """With some to spare, as they are ranked by estimates. A `guide` takes the probes' place."""
+    """The nearest, and spares as they are ranked by estimates. A `guide` replaces the probes."""
     count = min(int(_SPARE * count) + 1, MOST_KEPT - 1)
     if guide is None:
         return nearest_pairs(clusters, count, effort, threads)
@@ -83,14 +83,14 @@ def surely_nearest(
 def pairs_within(
     clusters: Clusters, nodes: Indices, radius: Floats, count: int, effort: Effort, threads: Threads
 ) -> Ends:
-    """Up to about `count` for each of the nodes, that seem to be within the squared radii."""
+    """Up to about `count` partners for each node, that seem to be within the squared radii."""
     count = min(count, 2 * MOST_PARTNERS)
     search = _Search(clusters, count, count // 2, radius, threads)
     return search.run(nodes, effort).hand_out(nodes, 0, 0)
 
 
 class _Search:
-    """Without given prices, each node's follows its list."""
+    """Without given prices, each node's price follows its shortlist."""
 
     def __init__(
         self, clusters: Clusters, length: int, count: int, price: Floats | None, threads: Threads
@@ -109,7 +109,7 @@ class _Search:
 
     def run(self, nodes: Indices, effort: Effort) -> "_Search":
         self._leaves = packed(self._clusters.points, self._clusters.starts, self._threads)
-        stretch = self._length // (2 * LEAF_SIZE) + 1  # so that the first visit fills long lists
+        stretch = self._length // (2 * LEAF_SIZE) + 1  # so that one round fills long shortlists
         most = min(max(effort.most_routes, stretch * _LEAST_ROUTES), self._clusters.router.count)
         if self._priced:  # what this drops for want of prices is found again
             self._visit(0, stretch * _FIRST_ROUTES, nodes)
@@ -158,9 +158,9 @@ class _Search:
         return nodes
 
     def _visit(self, known: int, n_routes: int, nodes: Indices) -> None:
-        """Each node's routes from number `known` on."""
+        """Probe each node's nearest IVF lists, from number `known` on."""
         points, leaves = self._points, self._leaves
-        # A gain is what the farther routes bring, also where the nearer ones come with them.
+        # A gain is what the farther lists bring, also where the nearer ones come with them.
         near = _LEAVES_PER_ROUTE * max(n_routes // _GROWTH - known, 0)
 
         def task(some: Indices) -> None:
@@ -189,7 +189,7 @@ class _Search:
     def _reprice(self, nodes: Indices) -> None:
         """A long row whose bar would lose over half goes half as far.
 
-        If its bar overshot to below 0, it would fill the lists of all short rows.
+        If its bar overshot to below 0, it would fill the shortlists of all short rows.
         """
         bars = self._points.terms["bar"]
         old, move = bars[nodes], _PRICE_STEP * self._lists.level[nodes]

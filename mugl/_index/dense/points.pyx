@@ -1,7 +1,7 @@
-"""The nodes as the approximate search sees them: rows of float32, or of codes of 7 bits.
+"""The nodes for the approximate search: float32, or `codes` from scalar quantisation to 7 bits.
 
-A row is turned before it is rounded, by random signs and Hadamard's butterflies. That keeps all
-distances, and spreads a large coordinate over the others, so that one step suits the whole row.
+A row is first rotated, by random signs and Hadamard's butterflies. That keeps all distances, and
+spreads a large coordinate over the others, so that one quantisation step suits the whole row.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ cdef class Points:
     """
 
     def __init__(self, rows, terms, blur, bint coded):
-        """`rows` are `aligned_bytes`. `blur` bounds the length of each one's rounding error."""
+        """`rows` are `aligned_bytes`. `blur` bounds the length of each one's quantisation error."""
         cdef const unsigned char[:, ::1] raw = rows
         cdef const unsigned char[::1] raw_terms = terms.view(np.uint8)
         self.rows, self.terms, self.blur, self.coded = rows, terms, blur, coded

@@ -5,7 +5,7 @@ from mugl._simd.dispatch cimport Visitor
 
 
 cdef enum:
-    MOST_LEAVES = 16  # of one cluster are met. Only a crowd of twins has more, and any will do
+    MOST_LEAVES = 16  # of one IVF list are probed. Only duplicates fill more, and any will do
     CROWD = 32 * MOST_LEAVES
 
 

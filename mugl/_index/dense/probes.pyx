@@ -1,4 +1,4 @@
-"""Each query's best scores in a few clusters of its own choice, by dense products.
+"""IVF probes (a `Visit`): each query's best scores in the lists of its `routes`, by dense products.
 
 The queries that chose one leaf meet it together, so a pair costs a few instructions and no wait for
 memory. A query keeps the best few scores of each of a leaf's 32 lanes, and so may lose some of its
@@ -18,7 +18,7 @@ MOST_KEPT = TAGS
 
 
 cdef class Leaves:
-    """Points side by side, once they are packed. Cluster c has `starts[c]:starts[c + 1]`."""
+    """Points side by side, once they are packed. IVF list c has `starts[c]:starts[c + 1]`."""
 
     def __init__(self, starts, Py_ssize_t width):
         counts = (np.diff(starts) + LEAF - 1) // LEAF
@@ -45,7 +45,7 @@ cdef class Leaves:
 
 
 cdef class Visit:
-    """The `chosen` of the `queries` meet the clusters in their rows of `routes`.
+    """The `chosen` of the `queries` probe the IVF lists in their rows of `routes`.
 
     Each is to keep about `count` of the `targets`, whose `leaves` those are.
     """
@@ -75,7 +75,7 @@ cdef class Visit:
                         own = (self.chosen[k] - self.leaves.first_point[leaf]) // LEAF
                         leaf += min((own & 0x7FFFFFFF) % (stop - leaf), stop - leaf - MOST_LEAVES)
                         stop = leaf + MOST_LEAVES
-                    for own in range(4):  # so that the usual cluster takes no branch
+                    for own in range(4):  # so that the usual IVF list takes no branch
                         met[at + own] = leaf + own
                     for own in range(4, stop - leaf):
                         met[at + own] = leaf + own

@@ -1,6 +1,6 @@
-"""The rows rounded to bytes, which bound a cost from below in a fraction of its time.
+"""Scalar quantisation of the rows to bytes, which bounds a cost in a fraction of its time.
 
-Two rows are at least as far apart as their roundings, less the two rounding errors. Those are
+Two rows are at least as far apart as their codes, less the two quantisation errors. Those are
 measured, so any `low` and `step` will do: they decide the speed and never the result.
 """
 

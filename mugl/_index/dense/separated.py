@@ -1,7 +1,7 @@
-"""Bringing clusters that lie far apart closer together, so that float32 can see inside them.
+"""Moving separated clusters (`islands`) closer together, so that float32 can see inside them.
 
-Each island moves as a whole, and no two nodes end further apart than they were. So the moved rows
-bound the costs from below, as the exact search needs, and give them exactly within an island.
+Each cluster moves as a whole, and no two nodes end further apart than they were. So the moved rows
+bound the costs from below, as the exact search needs, and give them exactly within a cluster.
 """
 
 import math
@@ -13,18 +13,18 @@ from mugl._index.costs import SignalCosts, every_pair
 from mugl._index.duplicates import Groups
 from mugl._support import memory
 
-_LEAST_NODES = 3000  # with fewer, exact costs for all pairs of an island take no time to speak of
-_SAMPLE = 192  # nodes. A few of their pairs then lie within an island, even of a thousand
+_LEAST_NODES = 3000  # with fewer, exact costs for all pairs of a cluster take no time to speak of
+_SAMPLE = 192  # nodes. A few of their pairs then lie within a cluster, even of a thousand
 _LEAST_INSIDE, _LEAST_ACROSS = 4, 0.05  # of those pairs: a number, and a share
-_GAP = 400  # between the costs inside and across. Float32 copes with less
-_CELL = 1e4  # of the costs inside: few islands are then cut by the cells that find them
-_LINK = 16  # of the costs inside: pieces that are so close belong to one island
+_GAP = 400  # the least ratio of the costs across clusters to those inside. Float32 copes with less
+_CELL = 1e4  # of the costs inside: few clusters are then cut by the cells that find them
+_LINK = 16  # of the costs inside: pieces that are so close belong to one cluster
 _MOST_PIECES = 3000  # all their pairs are compared
-_SPACING = 3  # radii between the moved islands
+_SPACING = 3  # radii between the moved clusters
 
 
 def drawn_together(costs: SignalCosts) -> SignalCosts:
-    """The rows with their islands moved, or as they are if they have none."""
+    """The rows with their separated clusters moved, or as they are if they have none."""
     if costs.m < _LEAST_NODES or (gap := _gap(costs)) is None:
         return costs
     if (islands := _islands(costs, *gap)) is None or not memory.fits(16.0 * costs.values.size):
@@ -45,7 +45,7 @@ def drawn_together(costs: SignalCosts) -> SignalCosts:
 
 
 def _gap(costs: SignalCosts) -> tuple[float, float] | None:
-    """The largest cost inside the islands of a sample, and the least across them."""
+    """The largest cost inside the separated clusters of a sample, and the least across them."""
     nodes = np.random.default_rng(0).choice(costs.m, _SAMPLE, replace=False).astype(np.int32)
     head, tail = every_pair(_SAMPLE)
     z = np.sort(costs.listed(nodes[head], nodes[tail])[0])
@@ -55,7 +55,7 @@ def _gap(costs: SignalCosts) -> tuple[float, float] | None:
 
 
 def _islands(costs: SignalCosts, inside: float, across: float) -> Groups | None:
-    """If there are several, and not too many."""
+    """The separated clusters, if there are several and not too many."""
     pieces = near_duplicates.within(costs, min(math.sqrt(inside * across), _CELL * inside))
     if pieces is None or not 1 < len(leaders := pieces.nodes) <= _MOST_PIECES:
         return None

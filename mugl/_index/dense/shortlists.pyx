@@ -1,4 +1,4 @@
-"""Each node's best partners so far, and the two ways to better ones: visits and joins.
+"""Each node's best partners so far, improved by IVF probes (`Visit`) and NN-descent's local joins.
 
 A list is sorted by score: the two prices less half the squared distance. Its `level` is where the
 amounts by which scores exceed it, taken as weights, have the wanted effective number. A node writes
@@ -17,7 +17,7 @@ from mugl._simd.dispatch cimport LEAF, NEVER, OVERREAD, SPARE, TAGS, Terms, pref
 
 
 cdef enum:
-    # A node's circle has its best partners, and then nodes whose best it is among.
+    # A node's circle, for the local join: its best partners, and then its reverse neighbours.
     BEST = 12
     CIRCLE = 24
     MOST_PARTS = 4  # of the nodes, for threads that each read all circles
@@ -46,7 +46,7 @@ cdef class Shortlists:
         self.level_view, self.gain_view = self.level, self.gain
 
     def take_in(self, Visit visit, int near=0):
-        """Add what a visit has found. That in the first `near` leaves does not count as a gain."""
+        """Add what the probes found. That in the first `near` leaves does not count as a gain."""
         cdef Draft draft = Draft(self, visit.depth * LEAF)
         cdef Py_ssize_t k
         cdef int n
@@ -75,7 +75,7 @@ cdef class Shortlists:
                 draft.close()
 
     def draw_circles(self, threads):
-        """Before a join."""
+        """List each node's neighbours and reverse neighbours, before a local join."""
         cdef Py_ssize_t m = self.points.m
         self.circle = np.empty((m, CIRCLE), dtype=np.int32)
         step = max(m // min(threads.size, MOST_PARTS) + 1, LEAST_PART)
@@ -90,7 +90,7 @@ cdef class Shortlists:
                     self.circle[i, k] = self.partner[i, k] if k < min(self.size[i], BEST) else i
 
     def list_followers(self, int32_t start, int32_t stop):
-        """Of some nodes, from a pass over all: so in one order, however they are shared out."""
+        """Reverse neighbours of some nodes, from a pass over all: so in one order on any thread."""
         cdef int32_t[::1] filled = np.full(stop - start, BEST, dtype=np.int32)
         cdef int32_t* circle
         cdef int32_t i, j, known
@@ -110,7 +110,7 @@ cdef class Shortlists:
         self, const int32_t[:, ::1] routes, const int32_t[::1] visited, const int32_t[::1] starts,
         const int32_t[::1] nodes,
     ):
-        """Score the circles of each node's circle, but for its first `visited` routes' clusters."""
+        """The local join: score neighbours' neighbours outside the `visited` nearest IVF lists."""
         cdef Draft draft = Draft(self, CIRCLE * (CIRCLE + 1))
         cdef char[::1] own = np.zeros(self.points.width + OVERREAD, dtype=np.int8)
         cdef const int32_t* members

@@ -2,14 +2,14 @@
 
 Three filters of rising cost, each of which can only pass too much: distances between the tree's
 boxes, the float32 screening kernel, and the exact cost from float64 differences. Where the kernel
-reads only some of the coordinates, the rows rounded to bytes come before the last.
+reads only some of the coordinates, the rows quantised to bytes come before the last.
 
 With x the float32 coordinates, lift = sqrt(t) mean and N = |x|^2 + lift^2, the test reads
 x_i . x_j + lift_i lift_j > bar_i + bar_j for bar = (N - radius) / 2. A sum of K products is off by
 at most K u |x_i| |x_j| <= K u (N_i + N_j) / 2 in any order, with u = 2^-24, and storing the terms
 adds a few u more. Lowering each bar by (K + 12) u (N + |radius|) covers that twice over.
 
-Byte codes may stand in for x, with errors of length e. Then a distance d appears as at most
+Quantised codes may stand in for x, with errors of length e. Then a distance d appears as at most
 d + e_i + e_j, whose square is within (1 + STRETCH) d^2 + BLUR (e_i^2 + e_j^2).
 
 A node that finds more pairs than its capacity keeps those with the least cost - radius_j, and
@@ -40,7 +40,7 @@ cdef float ALWAYS = -1e36
 
 
 cdef squared_lengths(Tree tree):
-    """As the kernel sees the nodes, less what rounding to codes may add to their distances."""
+    """As the kernel sees the nodes, less what quantisation may add to their distances."""
     lengths = np.asarray(tree.lengths) * (tree.gain * tree.gain)
     if tree.codes is None:
         return lengths
@@ -104,7 +104,7 @@ cdef class Search:
 cdef class Searcher:
     """One thread's scratch space. It takes the query nodes in groups of `width` leaves.
 
-    `upper` pairs each node with later nodes only. `distinct` passes over identical nodes.
+    `upper` pairs each node with later nodes only. `distinct` passes over duplicates.
     A `budget` makes the search a rough one, which stops after so many leaves, nearest first, and
     ranks pairs by their float32 bounds. The queries may be `new` rows, with a tree of their own.
     """

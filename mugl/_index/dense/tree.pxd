@@ -16,7 +16,7 @@ cdef class Tree:
     cdef readonly float[:, :, ::1] coordinates
     cdef readonly float[:, :, ::1] rest
     cdef readonly double gain
-    cdef readonly Points codes  # or None. They stand in for the float32 coordinates
+    cdef readonly Points codes  # or None. Quantised coordinates, in place of the float32 ones
 
     cdef void clear_box(self, double* box) noexcept nogil
     cdef void enclose(self, double* box, Py_ssize_t i) noexcept nogil

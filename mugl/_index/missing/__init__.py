@@ -1,1 +1,1 @@
-"""Signals with gaps: each pair is compared over the signals that both its nodes have."""
+"""Signals with missing values: a pair is compared over the signals that both its nodes have."""

@@ -1,4 +1,4 @@
-"""The costs of signals with gaps.
+"""The costs of signals with missing values, which the names in this folder call `gaps`.
 
 A mean over few shared signals is noisy, and a fit would pick the pairs that it flatters. So z is an
 estimate for all signals. Were two nodes unrelated, a signal would cost the sum of their squared
@@ -6,7 +6,7 @@ distances from its median. The shared signals show what share of that the pair r
 1 - r at a correlation of r. That share is raised by what luck could have taken off it, up to 1.
 The other signals are charged its square, as a regression of one node on the other would have it.
 
-So a pair without evidence costs what it would with medians and noise in its gaps. No cost falls
+So a pair without evidence costs what it would if filled with medians and noise. No cost falls
 below the mean on the shared signals: close pairs keep that mean, and the search screens by it.
 """
 
@@ -120,7 +120,7 @@ class SharedSignalCosts(Costs):
         return keys.view(np.uint64).reshape(len(keys), -1), number
 
     def identical(self, head: Indices, tail: Indices) -> tuple[Indices, Indices]:
-        """Nodes with other gaps may agree on the signals they share by chance."""
+        """Nodes that miss different signals may agree by chance on those they share."""
         pattern = self.patterns()[1]
         same = pattern[head] == pattern[tail]
         return head[same], tail[same]

@@ -1,6 +1,6 @@
-"""The index of signals with gaps. Nodes that have gaps come first, and sweep over all others.
+"""The index of signals with missing values. Incomplete (`gappy`) nodes come first, and sweep all.
 
-Pairs of complete nodes are left to their own, faster search, so a few gaps cost little.
+Pairs of complete nodes are left to their own, faster search, so a few missing values cost little.
 """
 
 import math
@@ -103,7 +103,7 @@ class MissingIndex(NodeSearch):
 
 
 def _search_of_complete(costs: SharedSignalCosts, gappy: Any) -> tuple[DenseIndex | None, Any]:
-    """If there are enough complete nodes; and the order of all."""
+    """The index of the complete nodes, if there are enough; and the order of all nodes."""
     first, complete = (np.flatnonzero(flags).astype(np.int32) for flags in (gappy, ~gappy))
     if len(complete) >= max(LEAST_COMPLETE, 2) and len(first):
         inner_costs = SignalCosts(costs.values.take(complete, axis=0), False, costs.threads)
@@ -132,6 +132,6 @@ def _count_strangers(costs: SharedSignalCosts) -> Indices:
 
 
 def _gain(costs: SharedSignalCosts) -> float:
-    """It gives the usual node's signals a size of about 1."""
+    """The factor that gives the usual node's signals a size of about 1."""
     sizes = costs.remoteness()
     return 1 / math.sqrt(np.median(sizes[sizes > 0])) if sizes.any() else 1.0

@@ -1,7 +1,7 @@
-"""The costs of nodes with gaps, and the search for cheap pairs among them.
+"""The costs of nodes with missing values (`gaps`), and the search for cheap pairs among them.
 
-With 0 in the gaps, a pair's sum of squares is |x_i|^2 + |x_j|^2 - 2 x_i . x_j, less what each node
-has in the other's gaps. That takes one dense float32 product and two short sums. Lowered by more
+With 0 for those, a pair's sum of squares is |x_i|^2 + |x_j|^2 - 2 x_i . x_j, less what each node
+has and the other lacks. That takes one dense float32 product and two short sums. Lowered by more
 than their rounding, they bound the cost, and the pairs that pass get it exactly, from differences.
 """
 
@@ -29,7 +29,7 @@ cdef double longest = LONGEST
 cdef double SMALLEST = 1e-15  # stands for a known 0. Its square is still a normal float32
 cdef double FAINT = 1e-12  # per signal: more than that can move a sum, beyond its relative error
 cdef double CANCELLED = 0.01  # of a sum: a difference below this has lost digits
-cdef double ESTIMATE = 100  # times its error: a bound that is good enough to rank seeds by
+cdef double ESTIMATE = 100  # times its error: a bound good enough to rank first candidates by
 
 
 def strangers(
@@ -50,10 +50,10 @@ def strangers(
 
 
 cdef class GappyRows:
-    """Float64 rows with NaN in their gaps. `SharedSignalCosts` has the formula of their costs.
+    """Float64 rows with NaN for missing values. `SharedSignalCosts` has the formula of their costs.
 
-    `spread` is a node's sum of squares about the `centre`, and `unseen` the sum expected in its
-    gaps. `margin` and `chance` have an entry for each number of shared signals, from 0 to all.
+    `spread` is a node's sum of squares about `centre`, and `unseen` that expected in its missing
+    values. `margin` and `chance` have an entry for each number of shared signals, from 0 to all.
     """
 
     cdef Rows rows
@@ -84,7 +84,7 @@ cdef class GappyRows:
         return self.first_gap[i + 1] - self.first_gap[i]
 
     cdef inline double in_gaps(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t* n_both) noexcept nogil:
-        """Node i's sum of squares in node j's gaps. `n_both` counts those that it lacks too."""
+        """Node i's sum of squares in the signals that j lacks. `n_both` counts those both lack."""
         cdef const double* row = &self.values[i, 0]
         cdef double total = 0, square
         cdef Py_ssize_t at, count = 0

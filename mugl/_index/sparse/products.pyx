@@ -110,7 +110,7 @@ cdef class SparseRows:
 cdef class SparseSearch:
     """What all threads of one search share, and only read. `squares` are the N_i.
 
-    A search for `seeds` breaks ties at random.
+    A search for first candidates (`seeds`) breaks ties at random.
     """
 
     cdef SparseRows data

@@ -1,1 +1,1 @@
-"""The solver for the log-determinant: projected Newton on a working set of pairs."""
+"""The solver for the log-determinant: projected Newton on a changing set of candidate pairs."""

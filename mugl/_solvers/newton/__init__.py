@@ -1,1 +1,1 @@
-"""The compiled Newton solver, on a fixed list of pairs."""
+"""Semismooth Newton on the dual, compiled, for a fixed list of candidate pairs."""

@@ -26,7 +26,7 @@ Three things keep far nodes, whose degree alpha / c is tiny, from breaking this:
   curvature alpha / d^2. That lets Newton's method see a kink before it hits it, and covers
   beta = 0. The nearer node's curvature caps it, so a lone far node just takes its best partner.
 
-With a `gamma` per node the conductance is 1 / (2 (beta + gamma_i + gamma_j)). If the caller knows
+With ridges `gamma`, the conductance is 1 / (2 (beta + gamma_i + gamma_j)). If the caller knows
 that every node has several edges (`well_linked`), no node needs balancing or damping.
 
 A prior v adds `pull` |w - v|^2. So `pull` joins the pairs' beta, and z comes lowered by 2 pull v.

@@ -24,7 +24,7 @@ from mugl._solvers.newton.patches cimport solve_patch
 # The ladder for the damping of far nodes. It starts firm, and ends where no gap can see it.
 cdef double FIRST_DAMPING = 0.3, LAST_DAMPING = 1e-11
 cdef double DAMPING_PER_MOVE = 0.2  # a relative move of beta or t needs this, or edges are lost
-# That floor starts out of play and fades with each move, or a cycle of moves could hold it up.
+# That least damping starts out of play and fades with each move, or a cycle could hold it up.
 cdef double FIRST_FADE = 10, FADE = 0.7
 
 # The dual's barrier is stronger by this share of tol. A far node's degree then errs upwards, which
@@ -32,7 +32,7 @@ cdef double FIRST_FADE = 10, FADE = 0.7
 cdef double BARRIER_BIAS = 0.003, MOST_BARRIER_BIAS = 3e-9
 cdef double LEAST_CURVATURE = 1e-13  # relative to the costs, too little to move any gradient
 cdef double COLD_NORM = 5  # |L|^2 m / s^2 of a regular graph of degree 4, as a first guess
-cdef double GAMMA_MOVE = 0.3  # what a change of the nodes' gammas counts as, in such a move
+cdef double GAMMA_MOVE = 0.3  # what a change of the nodes' ridges counts as, in such a move
 cdef double FAR_DROP = 30  # if beta falls by this factor, old degrees hide which nodes are far
 
 # The worst relative error in a degree is watched more loosely than the mean.
@@ -172,7 +172,7 @@ cdef class Newton(Dual):
 
     @property
     def typical_slack(self):
-        """The mean of p_i + p_j - c_ij over the edges; with a gamma per node, over each node's."""
+        """The mean of p_i + p_j - c_ij over the edges; with a ridge per node, over each node's."""
         if self.priced and self.has_gamma:
             return self.slack_by_node()
         if self.priced:
@@ -500,7 +500,7 @@ cdef void set_node_terms(Newton solver, Batch* nodes) noexcept nogil:
 
 
 cdef void measure_slopes(Newton solver, Batch* pairs) noexcept nogil:
-    """Finds minus the lowest entry of the gradient, its product with w, and the gammas' term.
+    """Finds minus the lowest entry of the gradient, its product with w, and the ridges' term.
 
     With a prior v, it also finds |w - v|^2, the true z.w and (w - v).w.
     """
