@@ -82,7 +82,7 @@ class Index(ABC):
 
     @abstractmethod
     def look_up(self, edges: Start) -> tuple[PairList, Floats]:
-        """Those of a graph's edges, in the data's numbering, that are allowed; and their weights."""
+        """The allowed ones of a graph's edges, given in the data's numbering; and their weights."""
 
     @property
     def complete(self) -> bool:

@@ -1,7 +1,7 @@
 """Column generation: the optimum over all allowed pairs, by solving on a few candidates.
 
 A node's price is a dual variable, and a pair is an edge exactly when its cost is below the sum of
-its nodes' prices. So the loop solves on the candidates, asks the index for the pairs that the prices
+its nodes' prices. So the loop solves on the candidates, asks the index for pairs that the prices
 would pay for, and solves again, until there are none. It alone changes the candidates.
 """
 
