@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 USUAL_LIMIT = 1000.0
 """Megabytes that a file may expand to, unless the user allows more. That takes seconds."""
+OTHER_SIDE = {"rows": "columns", "columns": "rows"}
 
 
 @dataclass(frozen=True)
@@ -78,5 +79,5 @@ class Signals:
         return self.row_names if nodes == "rows" else self.column_names
 
     def transposed(self) -> "Signals":
-        nodes = self.usual_nodes and {"rows": "columns", "columns": "rows"}[self.usual_nodes]
+        nodes = self.usual_nodes and OTHER_SIDE[self.usual_nodes]
         return Signals(self.values.T, self.column_names, self.row_names, self.notes, nodes)

@@ -12,10 +12,9 @@ from mugl._io.formats.places import shown, skipping
 from mugl._io.formats.square import NEEDS_RECORD
 from mugl._io.formats.suspects import found, warn_of_suspects
 from mugl._io.messages import count, flag, listing, message_of, quote, with_flags
-from mugl._io.signals import ReadOptions, Signals
+from mugl._io.signals import OTHER_SIDE, ReadOptions, Signals
 from mugl._support.message import Finding
 
-_OTHER_SIDE = {"rows": "columns", "columns": "rows"}
 _SQUARE = re.compile(r"the input is symmetric .*? read as signals\.")  # and then others' flags
 _NUMBERED_PAIR = re.compile(r"(?<=gives )(nodes? )(\d+)(?: and (\d+))?")
 
@@ -42,7 +41,7 @@ def in_terms_of(signals: Signals, options: ReadOptions) -> Iterator[None]:
     nodes = options.nodes_of(signals)
     named = {
         nodes: {i for finding in findings for i in finding.nodes},
-        _OTHER_SIDE[nodes]: {k for finding in findings for k in finding.signals},
+        OTHER_SIDE[nodes]: {k for finding in findings for k in finding.signals},
     }
     warn_of_suspects(signals, named, [float(x) for finding in findings for x in finding.values])
 
@@ -56,7 +55,7 @@ def _worded(finding: Finding, signals: Signals, options: ReadOptions) -> str:
     if finding.values:
         return _of_values(finding.values, signals, options)
     if finding.signals:
-        return _of_signals(finding.signals, signals, _OTHER_SIDE[nodes])
+        return _of_signals(finding.signals, signals, OTHER_SIDE[nodes])
     if skip := skipping(signals, nodes, finding.nodes):
         them = "it" if len(finding.nodes) == 1 else "them"
         whole, fault = with_flags(finding), with_flags(finding.fault)

@@ -20,15 +20,15 @@ _UNSPLIT_NUMBERS = re.compile(r"\d[,;|\t ]+-?\d+[,.;|\t ]+-?\d|\d[;|\t]\s*-?\d")
 _NUMBER_AT_END = re.compile(r"[-+\d.,\s]*")
 
 
-def body_rows(grid: Grid, layout: Layout, skipped: list[int]) -> Iterator[Row]:
-    """Yield the table's rows at one width, adding comments, footnotes and totals to `skipped`."""
-    return (row for row in body_parts(grid, grid.rows(), layout, skipped) if isinstance(row, Row))
+def body_rows(grid: Grid, layout: Layout) -> Iterator[Row]:
+    """The table's rows at one width, without comments, footnotes and totals."""
+    return (row for row in body_parts(grid, grid.rows(), layout, []) if isinstance(row, Row))
 
 
 def body_parts(
     grid: Grid, parts: Iterator[Row | Bulk], layout: Layout, skipped: list[int]
 ) -> Iterator[Row | Bulk]:
-    """As `body_rows`, where some runs of plain rows have been read already."""
+    """As `body_rows`, where some runs have been read already. What it omits goes to `skipped`."""
     held: list[Row] = []  # footnotes, unless more of the table follows
     last: Row | Bulk | None = None
     for row in parts:

@@ -76,6 +76,10 @@ class Table(NamedTuple):
     """Whether blank columns on the left may be only a frame, as in a sheet."""
 
 
+def column_listing(columns: Sequence[Column]) -> str:
+    return f"column{'s' if len(columns) > 1 else ''} {listing([str(c) for c in columns])}"
+
+
 def select(columns: Sequence[Column], keys: Sequence[str], option: str) -> list[Column]:
     """The columns given by name, or else by their number in the file."""
     chosen = []
@@ -125,8 +129,8 @@ def assign_roles(
         known = [c.key for c, role in zip(columns, roles, strict=True) if role is Role.LABELS]
         several = len(doubtful) > 1
         raise ValueError(
-            f"column{'s' * several} {listing([str(column) for column in doubtful])} could be "
-            f"labels or measurements. Add {flag('labels', *known, *(c.key for c in doubtful))} "
+            f"{column_listing(doubtful)} could be labels or measurements. "
+            f"Add {flag('labels', *known, *(c.key for c in doubtful))} "
             f"if {'they are' if several else 'it is'} labels, or "
             f"{flag('labels', *known or ['none'])} to keep {'them' if several else 'it'}."
         )
@@ -202,17 +206,13 @@ def _numbers_role(column: Column, numbers: np.ndarray, place: _Place) -> Role | 
             role = _role_by_name(column, numbers, place)
         if role is Role.LABELS or is_label(name):
             return role
-        if place.leading and is_whole(numbers) and may_be_date_part(name, *_extremes(numbers)):
+        if place.leading and is_whole(numbers) and may_be_date_part(name, numbers):
             ordered = np.count_nonzero(np.diff(numbers) < 0) <= 1 or is_sawtooth(numbers, 1)
             if ordered or not place.first:
                 return Role.LABELS
         if not _looks_like_labels(numbers, place):
             return role
     return Role.LABELS if mentions_counter(name) or may_be_counter(name) else None
-
-
-def _extremes(numbers: np.ndarray) -> tuple[float, float]:
-    return float(numbers.min()), float(numbers.max())
 
 
 def _looks_like_labels(numbers: np.ndarray, place: _Place) -> bool:
@@ -241,9 +241,8 @@ def _role_by_name(column: Column, numbers: np.ndarray, place: _Place) -> Role | 
     name = column.name or ""
     if first and column.name == "" and all(c.name or np.isnan(c.values).all() for c in later):
         return Role.LABELS  # the index that pandas and R write
-    with np.errstate(all="ignore"):
-        steps = np.diff(numbers)
-        even = len(steps) >= 3 and steps[0] != 0 and np.allclose(steps, steps[0], 1e-3, 0)
+    steps = np.diff(numbers)
+    even = len(steps) >= 3 and steps[0] != 0 and np.allclose(steps, steps[0], 1e-3, 0)
     whole = is_whole(numbers)
     if is_label(name):
         ordered = np.all(steps >= 0) or np.all(steps <= 0)
@@ -258,6 +257,5 @@ def _role_by_name(column: Column, numbers: np.ndarray, place: _Place) -> Role | 
     enough = 3 if may_be_counter(name) else 12
     rising = bool(len(steps) >= enough and np.all(steps >= 0) and np.count_nonzero(steps) >= 2)
     if rising and not even:  # cumulative counts rise in every column
-        with np.errstate(all="ignore"):
-            rising = not any(np.all(np.diff(c.values) >= 0) for c in later[:1])
+        rising = not any(np.all(np.diff(c.values) >= 0) for c in later[:1])
     return None if even or rising else Role.DATA

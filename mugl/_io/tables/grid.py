@@ -20,8 +20,11 @@ class Bulk(NamedTuple):
 class Grid(Protocol):
     """A text table or a sheet, before any cell has a meaning."""
 
-    delimiter: str | None  # None for a sheet
     notes: list[str]
+
+    @property
+    def delimiter(self) -> str | None:
+        """None for a sheet."""
 
     def rows(self) -> Iterator[Row]:
         """Start again at the top, leaving out blank rows and those of --skip-rows."""

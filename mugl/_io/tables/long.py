@@ -10,7 +10,14 @@ from scipy import sparse
 
 from mugl._io.messages import count, flag, listing, one_line, quote
 from mugl._io.signals import Heading, ReadOptions, Signals
-from mugl._io.tables.columns import MOST_ROWS, Column, Table, require_numbers, select
+from mugl._io.tables.columns import (
+    MOST_ROWS,
+    Column,
+    Table,
+    column_listing,
+    require_numbers,
+    select,
+)
 from mugl._io.tables.keys import (
     Key,
     combined,
@@ -60,12 +67,14 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
         _require_filled(key, table.rows)
     signals = joined(*(key.codes for key in keys))
     _require_no_repeat(node, keys, signals, table.rows)
+    if np.isnan(value.values).all():
+        raise ValueError("its column of values is empty. Check --long.")
     is_list = options.metric == "precomputed" and _is_thin(node, signals)
     spread = _listed if is_list else _record if options.is_record else _spread
     wide = spread(node, keys, signals, value.values)
     used = {*names, value, *(key.column for key in keys)}
-    if options.is_record and (unused := [str(c) for c in table.columns if c not in used]):
-        wide.notes.append(f"Skipped: column{'s' * (len(unused) > 1)} {listing(unused)} (not used)")
+    if options.is_record and (unused := [c for c in table.columns if c not in used]):
+        wide.notes.append(f"Skipped: {column_listing(unused)} (not used)")
     by = listing([str(key.column) for key in keys])
     wide.notes.insert(0, f"Long table: nodes from {name}, values from {value}, signals by {by}")
     if is_list:
@@ -127,8 +136,7 @@ def _is_thin(node: Key, partners: np.ndarray) -> bool:
 
 def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray) -> Signals:
     """A list of pairs as a sparse matrix, with its nodes in the order of the dense one."""
-    if not (known := ~np.isnan(values)).any():
-        raise ValueError("its column of values is empty. Check --long.")
+    known = ~np.isnan(values)
     place: dict[str, int] = {}
     ends = []
     for side, codes in (([node], node.codes), (keys, partners)):
@@ -146,8 +154,6 @@ def _wide(node: Key, signals: np.ndarray, values: np.ndarray) -> np.ndarray:
     memory.require(_BYTES_PER_CELL * shape[0] * shape[1], what, "Save fewer of either.")
     wide = np.full(shape, np.nan)
     wide[signals, node.codes] = values
-    if np.isnan(values).all():
-        raise ValueError("its column of values is empty. Check --long.")
     return wide
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mugl._io.messages import count, flag, listing
+from mugl._io.messages import count, flag
 from mugl._io.signals import ReadOptions
-from mugl._io.tables.columns import Column, Table
+from mugl._io.tables.columns import Column, Table, column_listing
 from mugl._io.tables.keys import (
     LEAST_SHARED,
     Key,
@@ -81,10 +81,10 @@ def _advice(reading: _Reading, value: Column, options: ReadOptions) -> str:
     has_gaps = np.count_nonzero(known) < n_signals * len(np.unique(node.codes[known]))
     flags = flag("long", node.column.key, value.key)
     flags += " --missing pairwise" * bool(has_gaps and options.missing == "raise")
-    by = listing([str(key.column) for key in keys])
+    by = column_listing([key.column for key in keys])
     return (
         f"the table is long: column {node.column} names {count(n_nodes, 'node')}, with a row for "
-        f"each value in column{'s' * (len(keys) > 1)} {by}. For their graph, pivot it with {flags}."
+        f"each value in {by}. For their graph, pivot it with {flags}."
     )
 
 

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 _IDENTIFIERS = frozenset(
     {"id", "name", "node", "station", "sensor", "site", "subject", "label", "class", "unnamed 0"}
 )
@@ -72,9 +74,9 @@ def mentions_counter(name: str) -> bool:
     return not _COUNTERS.isdisjoint(_words(name)) or "counter" in _words(name)
 
 
-def may_be_date_part(name: str, least: float, most: float) -> bool:
+def may_be_date_part(name: str, numbers: np.ndarray) -> bool:
     spans = (span for names, span in _DATE_PARTS.items() if " ".join(_words(name)) in names)
-    return any(low <= least and most <= high for low, high in spans)
+    return any(low <= numbers.min() and numbers.max() <= high for low, high in spans)
 
 
 def value_rank(name: str) -> int | None:

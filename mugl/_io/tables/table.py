@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from mugl._io.messages import count, flag, listing, one_line, quote, row_listing
+from mugl._io.messages import count, flag, one_line, quote, row_listing
 from mugl._io.signals import Heading, Lines, ReadOptions, Signals
 from mugl._io.tables.body import body_parts, body_rows
 from mugl._io.tables.cells import find_decimal, read_column
-from mugl._io.tables.columns import Column, Role, Table, assign_roles, select
+from mugl._io.tables.columns import Column, Role, Table, assign_roles, column_listing, select
 from mugl._io.tables.grid import Bulk, Grid, Row
 from mugl._io.tables.layout import find_layout
 from mugl._io.tables.long import pivot
@@ -37,7 +37,7 @@ def read_table(grid: Grid, options: ReadOptions) -> Signals:
     undecided = [column.position for column in columns if column.position not in (labels or ())]
     decimal = options.decimal or "."
     if not (options.decimal or layout.has_vectors) and grid.has_decimals():
-        decimal = find_decimal(body_rows(grid, layout, []), undecided, grid.delimiter)
+        decimal = find_decimal(body_rows(grid, layout), undecided, grid.delimiter)
     footnotes: list[int] = []
     parts = (
         grid.rows() if layout.has_vectors else grid.parts(layout.first_row, layout.width, decimal)
@@ -47,7 +47,7 @@ def read_table(grid: Grid, options: ReadOptions) -> Signals:
 
     def cells_of(sources: Sequence[Column]) -> list[list[str]]:
         again: dict[Column, list[str]] = {each: [] for each in sources if each not in texts}
-        for row in body_rows(grid, layout, []) if again else ():
+        for row in body_rows(grid, layout) if again else ():
             for column, cells in again.items():
                 cells.append(sys.intern(row.cells[column.position].strip()))
         return [(texts | again)[column] for column in sources]
@@ -104,7 +104,7 @@ def as_signals(
     by_role = _roles_unless_long(table, labels, options)
     if not (data := by_role[Role.DATA]):
         raise ValueError("no column of measurements is left. Check --labels and --skip-columns.")
-    notes = [f"Labels: {_column_listing(by_role[Role.LABELS])}"] * bool(by_role[Role.LABELS])
+    notes = [f"Labels: {column_listing(by_role[Role.LABELS])}"] if by_role[Role.LABELS] else []
     if options.is_square and (matrix := square_table(table, by_role, options)):
         matrix.notes = notes + _skipped(left_out, {})
         return matrix
@@ -185,9 +185,9 @@ def _by_role(table: Table, labels: list[int] | None, nodes: str) -> dict[Role, l
 
 
 def _skipped(rows: dict[str, list[int]], columns: dict[Role, list[Column]]) -> list[str]:
-    omissions = {why: row_listing(numbers) for why, numbers in rows.items() if numbers}
-    omissions |= {r.value: _column_listing(columns.get(r, [])) for r in (Role.TEXT, Role.EMPTY)}
-    skipped = [f"{what} ({why})" for why, what in omissions.items() if what]
+    skipped = [f"{row_listing(numbers)} ({why})" for why, numbers in rows.items() if numbers]
+    for role in filter(columns.get, (Role.TEXT, Role.EMPTY)):
+        skipped.append(f"{column_listing(columns[role])} ({role.value})")
     return [f"Skipped: {'; '.join(skipped)}"] if skipped else []
 
 
@@ -238,12 +238,6 @@ def read_into(
     if len(column.words) < _TEXTS_KEPT:
         column.words.update(cells[i].strip() for i in texts)
     return values
-
-
-def _column_listing(columns: Sequence[Column]) -> str:
-    if not columns:
-        return ""
-    return f"column{'s' if len(columns) > 1 else ''} {listing([str(c) for c in columns])}"
 
 
 def _first_repeat(names: Sequence[str]) -> tuple[int, int] | None:

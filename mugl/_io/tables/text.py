@@ -46,34 +46,33 @@ class TextGrid:
         self._encoding = _find_encoding(self._data, options.encoding)
         self._quotes_lists = False
         head = list(islice((line for line in self._lines() if line[1].strip()), SAMPLE_ROWS))
-        self._delimiter = options.delimiter or self._beside_vectors(head) or _find_delimiter(head)
-        self.delimiter: str | None = self._delimiter
+        self.delimiter = options.delimiter or self._beside_vectors(head) or _find_delimiter(head)
         names = {mark: name for name, mark in DELIMITERS.items()}
-        name = names.get(self._delimiter, repr(self._delimiter))
-        self._padded_to = staircase_width(_split(self._lines(), self._delimiter, strict=False))
+        name = names.get(self.delimiter, repr(self.delimiter))
+        self._padded_to = staircase_width(_split(self._lines(), self.delimiter, strict=False))
         self.notes = [f"Format: {name}-separated, {self._encoding}"]
 
     def rows(self) -> Iterator[Row]:
-        rows = _split(self._lines(), self._delimiter, strict=True)
+        rows = _split(self._lines(), self.delimiter, strict=True)
         if self._padded_to is None:
             return rows
         return (padded(row, self._padded_to) for row in rows)
 
     def parts(self, first_row: int, width: int, decimal: str) -> Iterator[Row | Bulk]:
-        unusual = self._encoding not in ("utf-8", "cp1252") or self._delimiter in (" ", decimal)
+        unusual = self._encoding not in ("utf-8", "cp1252") or self.delimiter in (" ", decimal)
         if unusual or self._padded_to:
             yield from self.rows()
             return
         sample = [row for row in islice(self.rows(), SAMPLE_ROWS) if row.number >= first_row]
-        form = bulk.Form(self._delimiter, decimal, self._encoding, width, self._options)
+        form = bulk.Form(self.delimiter, decimal, self._encoding, width, self._options)
         for piece in bulk.read(self._data, first_row, sample, form):
             if isinstance(piece, Bulk):
                 yield piece
             else:
-                yield from _split(self._lines(*piece), self._delimiter, strict=True)
+                yield from _split(self._lines(*piece), self.delimiter, strict=True)
 
     def has_decimals(self) -> bool:
-        return b"." in self._data or (b'"' if self._delimiter == "," else b",") in self._data
+        return b"." in self._data or (b'"' if self.delimiter == "," else b",") in self._data
 
     def _beside_vectors(self, head: list[tuple[int, str]]) -> str | None:
         """The delimiter that leaves a column of vectors whole, if one does."""
@@ -97,7 +96,7 @@ class TextGrid:
 
     def empty_rows(self) -> list[int]:
         """Rows of delimiters alone, as a row of gaps is written."""
-        mark = self._delimiter
+        mark = self.delimiter
         return [k for k, line in self._lines() if mark in line and not line.strip(f"{mark}\n")]
 
     def _lines(self, data: bytes | None = None, first: int = 1) -> Iterator[tuple[int, str]]:
