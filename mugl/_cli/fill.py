@@ -13,7 +13,7 @@ from mugl._cli.summary import describe_input
 from mugl._io.formats import writers
 from mugl._io.formats.findings import in_terms_of
 from mugl._io.messages import count, flag, say
-from mugl._io.signals import Heading, Signals
+from mugl._io.signals import FileSignals, Heading
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")  # as pandas stores it in Parquet
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
         writers.write_table(sys.stdout.buffer, values, headings)
 
 
-def _headings(signals: Signals) -> list[Heading]:
+def _headings(signals: FileSignals) -> list[Heading]:
     if signals.headings:
         return [
             Heading(name and _UNNAMED_INDEX.sub("", name), cells and _with_midnights(cells))
@@ -76,7 +76,9 @@ def _with_midnights(cells: list[str]) -> list[str]:
     return [f"{cell} 00:00:00" if _DAY.fullmatch(cell) else cell for cell in cells]
 
 
-def _warn_of_losses(args: argparse.Namespace, signals: Signals, headings: list[Heading]) -> None:
+def _warn_of_losses(
+    args: argparse.Namespace, signals: FileSignals, headings: list[Heading]
+) -> None:
     lost = [note.removeprefix(_SKIPPED) for note in signals.notes if note.startswith(_SKIPPED)]
     is_labelled = any(heading != (None, None) for heading in headings)
     if is_labelled and args.output and args.output.suffix.lower() == ".npy":

@@ -20,7 +20,7 @@ from mugl._io.formats.findings import in_terms_of
 from mugl._io.formats.readers import naming, read_signals
 from mugl._io.formats.suspects import warn_of_repeated_outliers
 from mugl._io.messages import flag, say
-from mugl._io.signals import ReadOptions, Signals
+from mugl._io.signals import FileSignals, ReadOptions
 from mugl._support import checks
 from mugl._support.extras import require
 
@@ -85,7 +85,7 @@ def shows_progress(args: argparse.Namespace) -> bool:
     return not args.quiet and sys.stderr is not None and sys.stderr.isatty()
 
 
-def read(args: argparse.Namespace, options: ReadOptions) -> Signals:
+def read(args: argparse.Namespace, options: ReadOptions) -> FileSignals:
     signals = read_signals(args.file, options)
     if options.is_record and sparse.issparse(signals.values):
         signals.values = as_labelled(signals.values, "X").values
@@ -127,7 +127,7 @@ def _model_settings(args: argparse.Namespace) -> dict[str, Any]:
     return settings
 
 
-def labelled(signals: Signals) -> Any:
+def labelled(signals: FileSignals) -> Any:
     """Hand names to the library as a data frame, so that its messages and plots use them."""
     if signals.column_names is None or sparse.issparse(signals.values):
         return signals.values

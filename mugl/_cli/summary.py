@@ -8,14 +8,14 @@ from scipy.sparse.csgraph import connected_components
 import mugl
 from mugl._cli.arguments import MODEL_OPTIONS
 from mugl._io.messages import count, listing, quote
-from mugl._io.signals import Signals
+from mugl._io.signals import FileSignals
 
 _PARAMETERS = ("rho1", "rho2", "alpha", "beta", "gamma")
 _USUAL_FDR = 0.05  # the default of `significant`
 
 
 def describe_input(
-    args: argparse.Namespace, signals: Signals, nodes: str, names: list[str]
+    args: argparse.Namespace, signals: FileSignals, nodes: str, names: list[str]
 ) -> list[str]:
     by_signal = signals.values if nodes == "columns" else signals.values.T
     gaps = by_signal != by_signal  # NaN, also in a sparse matrix

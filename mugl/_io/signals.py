@@ -39,7 +39,7 @@ class ReadOptions:
         """Whether the file compares the nodes, and holds no signals."""
         return self.covariance or self.metric == "precomputed"
 
-    def nodes_of(self, signals: "Signals") -> str:
+    def nodes_of(self, signals: "FileSignals") -> str:
         return self.nodes if self.nodes_given else signals.usual_nodes or self.nodes
 
     def skips(self, row: int) -> bool:
@@ -64,7 +64,7 @@ class Heading(NamedTuple):
 
 
 @dataclass
-class Signals:
+class FileSignals:
     """Numbers in the file's own orientation, with NaN for gaps. A sparse file's stay sparse."""
 
     values: Any
@@ -78,6 +78,6 @@ class Signals:
     def names_of(self, nodes: str) -> list[str] | None:
         return self.row_names if nodes == "rows" else self.column_names
 
-    def transposed(self) -> "Signals":
+    def transposed(self) -> "FileSignals":
         nodes = self.usual_nodes and OTHER_SIDE[self.usual_nodes]
-        return Signals(self.values.T, self.column_names, self.row_names, self.notes, nodes)
+        return FileSignals(self.values.T, self.column_names, self.row_names, self.notes, nodes)

@@ -12,18 +12,18 @@ from mugl._io.formats.matrix_market import read_matrix_market
 from mugl._io.formats.sparse_files import checked
 from mugl._io.formats.unreadable import reading_as
 from mugl._io.formats.variables import choose, is_matrix
-from mugl._io.signals import Signals
+from mugl._io.signals import FileSignals
 
 SUFFIXES = ".npy", ".npz", ".mat", ".mtx", *hdf5.SUFFIXES
 
 
-def read_array(path: Path, wanted: str | None) -> Signals:
+def read_array(path: Path, wanted: str | None) -> FileSignals:
     """Read the chosen variable, or else the file's only matrix of numbers."""
     variables = _load(path, wanted)
     name, notes = choose(variables, wanted)
     values = variables[name]
     values = values.read() if isinstance(values, hdf5.Unread) else values
-    return Signals(
+    return FileSignals(
         scipy.sparse.csr_array(values) if scipy.sparse.issparse(values) else values, notes=notes
     )
 

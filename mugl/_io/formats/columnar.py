@@ -14,7 +14,7 @@ from mugl._input.libraries import arrow_floats, arrow_index, is_arrow_number
 from mugl._input.vectors import holds_vectors, stacked
 from mugl._io.formats.unreadable import reading_as
 from mugl._io.messages import flag
-from mugl._io.signals import ReadOptions, Signals
+from mugl._io.signals import FileSignals, ReadOptions
 from mugl._io.tables.cells import cell_text
 from mugl._io.tables.columns import Column, Table
 from mugl._io.tables.table import as_signals, read_into, wanted_columns
@@ -27,7 +27,7 @@ _JSON_RECORD = re.compile(rb'\s*\{ *"[^\n]*\}\s*\n\s*\{')
 _JSON_BLOCK = 2**22  # bytes
 
 
-def read_columnar(path: Path, options: ReadOptions) -> Signals:
+def read_columnar(path: Path, options: ReadOptions) -> FileSignals:
     table, index = _with_index(_load(path))
     return _as_signals(*_without_skipped(table, options), index, options)
 
@@ -36,7 +36,7 @@ def is_json_lines(data: bytes) -> bool:
     return _JSON_RECORD.match(data.removeprefix(BOM_UTF8)) is not None
 
 
-def read_json_lines(data: bytes, options: ReadOptions) -> Signals:
+def read_json_lines(data: bytes, options: ReadOptions) -> FileSignals:
     pyarrow, json = require("pyarrow", "io"), require("pyarrow.json", "io")
     numbered = enumerate(data.removeprefix(BOM_UTF8).splitlines(), 1)
     lines = {k: line for k, line in numbered if line.strip() and not options.skips(k)}
@@ -50,7 +50,7 @@ def read_json_lines(data: bytes, options: ReadOptions) -> Signals:
     return _as_signals(table, list(lines), [], options)
 
 
-def _as_signals(table: Any, rows: list[int], index: list[str], options: ReadOptions) -> Signals:
+def _as_signals(table: Any, rows: list[int], index: list[str], options: ReadOptions) -> FileSignals:
     columns, labels = wanted_columns(table.schema.names, options)
     columns.sort(key=lambda column: column.name not in index)  # pandas stores its index last
 

@@ -67,7 +67,7 @@ def decoded(
     return values
 
 
-def unpacked(stored: NDArray[Any], given: dict[str, Any]) -> NDArray[Any]:
+def decoded_coordinate(stored: NDArray[Any], given: dict[str, Any]) -> NDArray[Any]:
     """The same without gaps, which a coordinate cannot have."""
     is_numbers = stored.dtype.kind in "iuf"
     return _by_xarray(stored, _packing(given, stored.dtype)) if is_numbers else stored

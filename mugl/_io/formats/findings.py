@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from mugl._io.formats.places import shown, skipping
-from mugl._io.formats.square import NEEDS_RECORD
+from mugl._io.formats.square_files import NEEDS_RECORD
 from mugl._io.formats.suspects import found, warn_of_suspects
 from mugl._io.messages import count, flag, listing, message_of, quote, with_flags
-from mugl._io.signals import OTHER_SIDE, ReadOptions, Signals
+from mugl._io.signals import OTHER_SIDE, FileSignals, ReadOptions
 from mugl._support.message import Finding
 
 _SQUARE = re.compile(r"the input is symmetric .*? read as signals\.")  # and then others' flags
@@ -20,7 +20,7 @@ _NUMBERED_PAIR = re.compile(r"(?<=gives )(nodes? )(\d+)(?: and (\d+))?")
 
 
 @contextmanager
-def in_terms_of(signals: Signals, options: ReadOptions) -> Iterator[None]:
+def in_terms_of(signals: FileSignals, options: ReadOptions) -> Iterator[None]:
     """Around a fit: reword its findings, and then add those of the file that it did not make."""
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -50,7 +50,7 @@ def _finding(problem: BaseException | str) -> Finding | None:
     return message if isinstance(message := message_of(problem), Finding) else None
 
 
-def _worded(finding: Finding, signals: Signals, options: ReadOptions) -> str:
+def _worded(finding: Finding, signals: FileSignals, options: ReadOptions) -> str:
     nodes = options.nodes_of(signals)
     if finding.values:
         return _of_values(finding.values, signals, options)
@@ -64,7 +64,7 @@ def _worded(finding: Finding, signals: Signals, options: ReadOptions) -> str:
     return with_flags(finding)
 
 
-def _of_signals(positions: Sequence[int], signals: Signals, side: str) -> str:
+def _of_signals(positions: Sequence[int], signals: FileSignals, side: str) -> str:
     one, skip = len(positions) == 1, skipping(signals, side, positions)
     n_others = signals.values.shape[side == "columns"] - len(positions)
     return (
@@ -76,7 +76,7 @@ def _of_signals(positions: Sequence[int], signals: Signals, side: str) -> str:
     )
 
 
-def _of_values(words: Sequence[str], signals: Signals, options: ReadOptions) -> str:
+def _of_values(words: Sequence[str], signals: FileSignals, options: ReadOptions) -> str:
     rows, columns = found(signals.values, [float(word) for word in words])
     one, where = len(words) == 1, ""
     if len(rows):
@@ -94,7 +94,7 @@ def _flags_for_gaps(
     words: Sequence[str],
     rows: np.ndarray,
     columns: np.ndarray,
-    signals: Signals,
+    signals: FileSignals,
     options: ReadOptions,
 ) -> str:
     """A node that has the codes throughout would be left without a value, so it is skipped."""
@@ -108,7 +108,7 @@ def _flags_for_gaps(
     return " ".join(filter(None, [flag("na_values", *words), skip, pairwise]))
 
 
-def _with_names(text: str, signals: Signals) -> str:
+def _with_names(text: str, signals: FileSignals) -> str:
     """A sparse matrix takes no names to the library, whose errors then number the nodes."""
     if not (sparse.issparse(signals.values) and (names := signals.column_names)):
         return text

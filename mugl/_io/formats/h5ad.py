@@ -13,7 +13,7 @@ from mugl._io.formats.sparse_files import checked
 from mugl._io.formats.unreadable import reading_as
 from mugl._io.formats.variables import no_variable
 from mugl._io.messages import listing, quote
-from mugl._io.signals import Signals
+from mugl._io.signals import FileSignals
 from mugl._support import memory
 from mugl._support.extras import require
 
@@ -23,7 +23,7 @@ def is_anndata(path: Path) -> bool:
         return str(file.attrs.get("encoding-type")) == "anndata"
 
 
-def read_h5ad(path: Path, variable: str | None) -> Signals:
+def read_h5ad(path: Path, variable: str | None) -> FileSignals:
     """X, or the layer or the entry of obsm with that name. Rows are cells."""
     name = variable or "X"
     with reading_as("an AnnData file"), warnings.catch_warnings():
@@ -41,7 +41,7 @@ def read_h5ad(path: Path, variable: str | None) -> Signals:
     columns = range(values.shape[1]) if columns is None else columns
     if values.shape != (len(rows), len(columns)):
         raise ValueError(f"its names do not fit the shape of {quote(name)}. Save it again.")
-    return Signals(values, as_texts(rows), as_texts(columns), [f"Variable: {quote(name)}"])
+    return FileSignals(values, as_texts(rows), as_texts(columns), [f"Variable: {quote(name)}"])
 
 
 def _read(file: Any, name: str) -> tuple[list[str], Any, Any, Any]:

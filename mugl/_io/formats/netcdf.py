@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from mugl._io.formats import station_times
-from mugl._io.formats.conventions import decoded, encoding_of, unpacked
+from mugl._io.formats.conventions import decoded, decoded_coordinate, encoding_of
 from mugl._io.formats.node_names import as_texts
 from mugl._io.formats.unreadable import reading_as
 from mugl._io.formats.variables import choose
 from mugl._io.messages import count, quote
-from mugl._io.signals import Signals
+from mugl._io.signals import FileSignals
 from mugl._io.tables.names import mentions_counter
 from mugl._support import memory
 from mugl._support.extras import require
@@ -28,7 +28,7 @@ _BYTES_PER_VALUE = 28  # as stored, unpacked, with its gaps, and without the emp
 _AS_STORED = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
 
 
-def read_netcdf(path: Path, wanted: str | None) -> Signals:
+def read_netcdf(path: Path, wanted: str | None) -> FileSignals:
     with ExitStack() as files, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="xarray|h5netcdf|scipy")
         root, group_at = _open(path, files)
@@ -117,7 +117,7 @@ def _is_field(variable: Any) -> bool:
     return variable.dtype.kind in "biuf" and sum(size > 1 for size in variable.shape) >= 2
 
 
-def _as_signals(name: str, variable: Any, beside: dict[str, Any]) -> Signals:
+def _as_signals(name: str, variable: Any, beside: dict[str, Any]) -> FileSignals:
     memory.require(_BYTES_PER_VALUE * variable.size, quote(name), "Save a part of it.")
     dimensions = list(variable.dims)
     with reading_as("a netCDF file"):
@@ -133,13 +133,13 @@ def _as_signals(name: str, variable: Any, beside: dict[str, Any]) -> Signals:
     if values.ndim == 2:
         nodes = None if time is None else ("columns", "rows")[time]
         note = "Dimensions: {} in rows, {} in columns".format(*map(quote, dimensions))
-        return Signals(values, names[0], names[1], [note, *notes], nodes)
+        return FileSignals(values, names[0], names[1], [note, *notes], nodes)
     values = np.moveaxis(values, time or 0, 0)
     along, rows = dimensions.pop(time or 0), names.pop(time or 0)
     axes = [[f"{name}={at}" for at in axis] for name, axis in zip(dimensions, names, strict=True)]
     points = list(map(" ".join, itertools.product(*axes)))
     note = f"Dimensions: {quote(along)} in rows, {' x '.join(map(quote, dimensions))} in columns"
-    return Signals(values.reshape(len(rows), -1), rows, points, [note, *notes], "columns")
+    return FileSignals(values.reshape(len(rows), -1), rows, points, [note, *notes], "columns")
 
 
 def _signs_of_time(dimension: str, beside: dict[str, Any]) -> tuple[bool, ...]:
@@ -158,7 +158,8 @@ def _labels(beside: dict[str, Any], dimension: str, size: int) -> list[str]:
         return "cf_role" not in along[name].attrs, not named
 
     def texts(each: Any) -> list[str]:
-        return [s.strip() for s in as_texts(unpacked(each.to_numpy(), encoding_of(each.attrs)))]
+        values = decoded_coordinate(each.to_numpy(), encoding_of(each.attrs))
+        return [text.strip() for text in as_texts(values)]
 
     for each in (along[name] for name in sorted(along, key=signs)):
         is_names = "cf_role" in each.attrs or each.dtype.kind in "OSU"
@@ -169,7 +170,7 @@ def _labels(beside: dict[str, Any], dimension: str, size: int) -> list[str]:
     return [name.removesuffix(".0") for name in texts(along[dimension])]
 
 
-def without_empty_points(signals: Signals) -> Signals:
+def without_empty_points(signals: FileSignals) -> FileSignals:
     """A field of the sea has no value on land."""
     if signals.usual_nodes == "rows":
         return without_empty_points(signals.transposed()).transposed()

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mugl._io.messages import count, quote
-from mugl._io.signals import Signals
+from mugl._io.signals import FileSignals
 
 
 def as_texts(labels: Iterable[Any]) -> list[str]:
@@ -15,7 +15,7 @@ def as_texts(labels: Iterable[Any]) -> list[str]:
     ]
 
 
-def tell_nodes_apart(signals: Signals, nodes: str) -> None:
+def tell_nodes_apart(signals: FileSignals, nodes: str) -> None:
     """The repeats of a name become name-1, name-2 and so on, as in anndata."""
     names = signals.names_of(nodes) or []
     if len(taken := set(names)) == len(names):

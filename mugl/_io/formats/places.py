@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from mugl._io.messages import flag, quote, spans
-from mugl._io.signals import Signals
+from mugl._io.signals import FileSignals
 
 _MOST_PASTED = 200  # words after a flag
 
 
-def shown(signals: Signals, side: str, k: int) -> str:
+def shown(signals: FileSignals, side: str, k: int) -> str:
     """`side` is "rows" or "columns"."""
     if lines := signals.lines.get(side):
         label = lines.labels[k] if lines.labels else ""
@@ -16,7 +16,7 @@ def shown(signals: Signals, side: str, k: int) -> str:
     return quote(names[k]) if (names := signals.names_of(side)) else f"{k} (from 0)"
 
 
-def skipping(signals: Signals, side: str, positions: Sequence[int]) -> str | None:
+def skipping(signals: FileSignals, side: str, positions: Sequence[int]) -> str | None:
     """The flag that leaves them out, if there is one and it is short enough to paste."""
     if not (positions and (lines := signals.lines.get(side))):
         return None

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 
-from mugl._io.formats import arrays, columnar, h5ad, hdf5, netcdf, square, suspects, tenx
+from mugl._io.formats import arrays, columnar, h5ad, hdf5, netcdf, square_files, suspects, tenx
 from mugl._io.formats.declared import with_declared
 from mugl._io.formats.node_names import tell_nodes_apart
 from mugl._io.formats.spreadsheets import SheetGrid
 from mugl._io.formats.unpacking import STANDARD_INPUT, unpacked
 from mugl._io.formats.word_vectors import is_word_vectors, read_word_vectors
 from mugl._io.messages import flag
-from mugl._io.signals import ReadOptions, Signals
+from mugl._io.signals import FileSignals, ReadOptions
 from mugl._io.tables.table import read_table
 from mugl._io.tables.text import TextGrid
 
@@ -39,20 +39,20 @@ def naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{name}: {error}") from error
 
 
-def read_signals(path: Path, options: ReadOptions) -> Signals:
+def read_signals(path: Path, options: ReadOptions) -> FileSignals:
     with naming(path):
         signals = _read_path(path, options)
         suspects.blank_codes(signals, options)
         signals = netcdf.without_empty_points(signals) if signals.usual_nodes else signals
         tell_nodes_apart(signals, options.nodes_of(signals))
         if options.is_square:
-            square.complete(signals, options)
+            square_files.complete(signals, options)
         elif options.missing == "raise" or options.is_record:  # or the user has said there are gaps
-            square.refuse_triangle(signals, options)
+            square_files.refuse_triangle(signals, options)
     return signals
 
 
-def _read_path(path: Path, options: ReadOptions) -> Signals:
+def _read_path(path: Path, options: ReadOptions) -> FileSignals:
     if path != STANDARD_INPUT and (path.is_dir() or tenx.has_barcodes(path)):
         _check_flags(options, _ANY_ARRAY, "10x files")
         return (tenx.read_folder if path.is_dir() else tenx.read_lone_matrix)(path, options)
@@ -60,7 +60,7 @@ def _read_path(path: Path, options: ReadOptions) -> Signals:
         return _read_file(plain, options)
 
 
-def _read_file(path: Path, options: ReadOptions) -> Signals:
+def _read_file(path: Path, options: ReadOptions) -> FileSignals:
     if (suffix := path.suffix.lower()) in _UNSUPPORTED:
         raise ValueError(f"{suffix} files cannot be read. Save it as CSV, Parquet or .npy.")
     if suffix in (*arrays.SUFFIXES, *netcdf.SUFFIXES, ".h5ad"):
@@ -75,7 +75,7 @@ def _read_file(path: Path, options: ReadOptions) -> Signals:
     return _read_text(path.read_bytes(), suffix, options)  # once, as a pipe cannot be read again
 
 
-def _read_text(data: bytes, suffix: str, options: ReadOptions) -> Signals:
+def _read_text(data: bytes, suffix: str, options: ReadOptions) -> FileSignals:
     if columnar.is_json_lines(data):
         _check_flags(options, _ANY_TYPED, "JSON Lines")
         return columnar.read_json_lines(data, options)
@@ -91,7 +91,7 @@ def _read_text(data: bytes, suffix: str, options: ReadOptions) -> Signals:
     return signals
 
 
-def _read_variable(path: Path, options: ReadOptions) -> Signals:
+def _read_variable(path: Path, options: ReadOptions) -> FileSignals:
     suffix, variable = path.suffix.lower(), options.variable
     if suffix in netcdf.SUFFIXES:
         return netcdf.read_netcdf(path, variable)

@@ -10,7 +10,7 @@ from scipy import sparse
 from mugl._input.arrays import as_labelled
 from mugl._io.formats.places import skipping
 from mugl._io.messages import count
-from mugl._io.signals import ReadOptions, Signals
+from mugl._io.signals import FileSignals, ReadOptions
 from mugl._io.tables.cells import any_number
 
 # These need not stand out: -200 is near to readings that reach 2,000.
@@ -18,7 +18,7 @@ _USUAL_CODES = {-99, -99.9, -99.99, -200, -999, -999.9, -9999, -99999, -32768, 9
 _LEAST_REPEATS = 3  # two spikes may be equal by chance
 
 
-def blank_codes(signals: Signals, options: ReadOptions) -> None:
+def blank_codes(signals: FileSignals, options: ReadOptions) -> None:
     """Match numeric --na-values by value, so that -200 also finds -200,0."""
     codes = [code for code in map(any_number, options.na_values) if code is not None]
     if not codes:
@@ -49,7 +49,7 @@ def found(values: Any, codes: Sequence[float]) -> tuple[np.ndarray, ...]:
     return entries.row[is_code], entries.col[is_code]
 
 
-def warn_of_suspects(signals: Signals, named: dict[str, set[int]], told: list[float]) -> None:
+def warn_of_suspects(signals: FileSignals, named: dict[str, set[int]], told: list[float]) -> None:
     """Of those that the library's check lets pass, as they do not supply most of the distances.
 
     It has `named` some "rows" and "columns", and `told` of some values.

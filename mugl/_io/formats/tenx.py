@@ -18,7 +18,7 @@ from mugl._io.formats.sparse_files import checked
 from mugl._io.formats.unpacking import unpacked
 from mugl._io.formats.variables import no_variable
 from mugl._io.messages import count, flag, listing, quote
-from mugl._io.signals import ReadOptions, Signals
+from mugl._io.signals import FileSignals, ReadOptions
 
 _MATRIX = re.compile(r"(.*)\.mtx(\.gz)?", re.IGNORECASE)
 _FEATURES = "features|genes?|peaks"
@@ -42,7 +42,7 @@ def has_barcodes(path: Path) -> bool:
     return bool(_MATRIX.fullmatch(path.name) and _beside(path, "barcodes"))
 
 
-def read_folder(folder: Path, options: ReadOptions) -> Signals:
+def read_folder(folder: Path, options: ReadOptions) -> FileSignals:
     for pattern in _PLACES:
         if found := sorted(filter(has_barcodes, folder.glob(pattern))):
             break
@@ -60,13 +60,13 @@ def read_folder(folder: Path, options: ReadOptions) -> Signals:
     return _with_hint(signals, options)
 
 
-def _with_hint(signals: Signals, options: ReadOptions) -> Signals:
+def _with_hint(signals: FileSignals, options: ReadOptions) -> FileSignals:
     if options.nodes == "columns" and not options.nodes_given:
         signals.notes.append("The nodes are features. For a graph of the cells, add --nodes rows.")
     return signals
 
 
-def read_lone_matrix(path: Path, options: ReadOptions) -> Signals:
+def read_lone_matrix(path: Path, options: ReadOptions) -> FileSignals:
     """The cells are the nodes, as this file's columns or as a 10x folder's rows.
 
     Names that do not fit are passed over, as the matrix is what was asked for.
@@ -74,7 +74,9 @@ def read_lone_matrix(path: Path, options: ReadOptions) -> Signals:
     values, barcodes, lines = _read_files(path, options.max_size)
     if len(barcodes) != values.shape[1]:
         names = barcodes, [str(k) for k in range(values.shape[1])]
-        return Signals(values, *names) if len(barcodes) == values.shape[0] else Signals(values)
+        return (
+            FileSignals(values, *names) if len(barcodes) == values.shape[0] else FileSignals(values)
+        )
     lines = lines if len(lines) == values.shape[0] else [[str(k)] for k in range(values.shape[0])]
     signals = _by_cell(_counts(values, barcodes, lines), options.variable)
     if options.nodes == "columns":
@@ -156,7 +158,7 @@ def _has_parts(group: Any) -> bool:
     return all(part in group for part in _PARTS)
 
 
-def read_h5(path: Path, groups: list[str], options: ReadOptions) -> Signals:
+def read_h5(path: Path, groups: list[str], options: ReadOptions) -> FileSignals:
     variable, choices = options.variable, listing([quote(group) for group in groups])
     if variable in groups:
         groups, variable = [variable], None
@@ -176,7 +178,7 @@ def read_h5(path: Path, groups: list[str], options: ReadOptions) -> Signals:
     return _with_hint(_by_cell(_Counts(matrix, barcodes, names, kinds), variable), options)
 
 
-def _by_cell(counts: _Counts, wanted: str | None) -> Signals:
+def _by_cell(counts: _Counts, wanted: str | None) -> FileSignals:
     """Of one kind of feature, as counts of antibodies or guides are on quite another scale."""
     sizes = Counter(counts.kinds)
     if wanted and wanted not in sizes:
@@ -189,4 +191,4 @@ def _by_cell(counts: _Counts, wanted: str | None) -> Signals:
     if kind and len(sizes) > 1:
         kinds = listing([f"{quote(each)} ({size:,})" for each, size in sizes.items()])
         values, notes = values[:, kept], [*notes, f"Variable: {quote(kind)} of {kinds}"]
-    return Signals(values, counts.barcodes, [counts.features[i] for i in kept], notes)
+    return FileSignals(values, counts.barcodes, [counts.features[i] for i in kept], notes)

@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from mugl._io.messages import count, one_line, quote
-from mugl._io.signals import Lines, ReadOptions, Signals
+from mugl._io.signals import FileSignals, Lines, ReadOptions
 from mugl._io.tables.cells import NUMBER
 
 _SIZES = re.compile(rb"(\d+) (\d+)")
@@ -40,7 +40,7 @@ def is_word_vectors(data: bytes, suffix: str, options: ReadOptions) -> bool:
     return suffix == ".vec" or any(map(_NO_NAME.match, tokens))
 
 
-def read_word_vectors(data: bytes, options: ReadOptions) -> Signals:
+def read_word_vectors(data: bytes, options: ReadOptions) -> FileSignals:
     words, vectors, numbers, width, declared = [], [], [], 0, 0
     for number, line in enumerate(BytesIO(data), 1):
         line = line.removeprefix(BOM_UTF8).rstrip()
@@ -59,7 +59,7 @@ def read_word_vectors(data: bytes, options: ReadOptions) -> Signals:
         text = f"its first line counts {declared:,} vectors, and it holds only {len(words):,}."
         warnings.warn(text, stacklevel=1)
     names, lines = [str(k) for k in range(width)], {"rows": Lines(numbers, words)}
-    return Signals(np.array(vectors), words, names, ["Format: word vectors"], lines=lines)
+    return FileSignals(np.array(vectors), words, names, ["Format: word vectors"], lines=lines)
 
 
 def _split(line: bytes, width: int, number: int) -> tuple[bytes, np.ndarray]:

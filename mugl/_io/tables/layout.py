@@ -34,7 +34,7 @@ class Layout:
 
 def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     """Find the first rows of numbers, then work upwards to their names."""
-    sample = _Sample(grid, options)
+    sample = _TopRows(grid, options)
     rows = sample.rows
     start = sample.first_full_row()
     top = start
@@ -80,7 +80,7 @@ def fitted(row: Row, width: int) -> Row:
     return Row(row.number, row.cells[:width])
 
 
-class _Sample:
+class _TopRows:
     """The top of a table, with the columns that mostly hold numbers."""
 
     def __init__(self, grid: Grid, options: ReadOptions) -> None:

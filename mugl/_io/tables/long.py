@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._io.messages import count, flag, listing, one_line, quote
-from mugl._io.signals import Heading, ReadOptions, Signals
+from mugl._io.signals import FileSignals, Heading, ReadOptions
 from mugl._io.tables.columns import (
     MOST_ROWS,
     Column,
@@ -28,7 +28,7 @@ from mugl._io.tables.keys import (
     signal_keys,
     sortable,
 )
-from mugl._io.tables.square import by_name
+from mugl._io.tables.square_tables import by_name
 from mugl._support import memory
 
 _BYTES_PER_CELL = 24  # of the wide table, with the copies that reading makes
@@ -37,7 +37,7 @@ _SMALL_MATRIX = 250_000  # cells, which cost next to nothing
 _CELLS_PER_PAIR = 4  # up to which a matrix takes about the memory of its list, as text
 
 
-def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> Signals:
+def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> FileSignals:
     """The signals are told apart by `labels`, or else by the columns that serve."""
     node_key, value_key = options.long or ("", "")
     whole = any(column.name == node_key.strip() for column in table.columns)
@@ -134,7 +134,7 @@ def _is_thin(node: Key, partners: np.ndarray) -> bool:
     return n_nodes**2 > max(_SMALL_MATRIX, _CELLS_PER_PAIR * len(partners))
 
 
-def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray) -> Signals:
+def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray) -> FileSignals:
     """A list of pairs as a sparse matrix, with its nodes in the order of the dense one."""
     known = ~np.isnan(values)
     place: dict[str, int] = {}
@@ -145,7 +145,7 @@ def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray
             numbers[code] = place.setdefault(names[code], len(place))
         ends.append(numbers[codes[known]])
     matrix = sparse.csr_array((values[known], ends[::-1]), (len(place), len(place)))
-    return Signals(matrix, list(place), list(place))
+    return FileSignals(matrix, list(place), list(place))
 
 
 def _wide(node: Key, signals: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -157,7 +157,7 @@ def _wide(node: Key, signals: np.ndarray, values: np.ndarray) -> np.ndarray:
     return wide
 
 
-def _record(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
+def _record(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> FileSignals:
     """In the order of time: by appearance, a time that the first node lacks would come last."""
     first, order = np.array(first_rows(signals)), np.arange(n_distinct(signals))
     times = [sortable(key.cells[first]) for key in keys]
@@ -175,14 +175,14 @@ def _record(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray)
     headings = [Heading(key.column.key, [key.shown(i) for i in first[order]]) for key in keys]
     rows = np.array(_names(keys, signals), object)[order].tolist()
     wide = _wide(node, signals, values)[order]
-    return Signals(wide, rows, names, headings=[*headings, *map(Heading, names)])
+    return FileSignals(wide, rows, names, headings=[*headings, *map(Heading, names)])
 
 
-def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
+def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> FileSignals:
     wide = _wide(node, signals, values)
     names, times = _names([node], node.codes), _names(keys, signals)
     rows, columns = (~np.isnan(wide).all(axis=axis) for axis in (1, 0))
     empty = listing([quote(name) for name in compress(names, ~columns)])
     notes = [f"Nodes with no values: {empty}"] if empty else []
     wide = wide[np.ix_(rows, columns)]
-    return Signals(wide, list(compress(times, rows)), list(compress(names, columns)), notes)
+    return FileSignals(wide, list(compress(times, rows)), list(compress(names, columns)), notes)

@@ -41,7 +41,7 @@ _CALENDAR = re.compile(
 )
 
 
-class _Reading(NamedTuple):
+class _LongForm(NamedTuple):
     node: Key
     keys: list[Key]
     measurements: list[Column]
@@ -74,7 +74,7 @@ def doubt_if_long(table: Table, labels: Sequence[int] | None, options: ReadOptio
     return Doubt(text, stop)
 
 
-def _advice(reading: _Reading, value: Column, options: ReadOptions) -> str:
+def _advice(reading: _LongForm, value: Column, options: ReadOptions) -> str:
     node, keys, _ = reading
     n_nodes, known = n_distinct(node.codes), ~np.isnan(value.values)
     n_signals = len(np.unique(joined(*(key.codes for key in keys))[known]))
@@ -88,7 +88,7 @@ def _advice(reading: _Reading, value: Column, options: ReadOptions) -> str:
     )
 
 
-def _reading(table: Table, labels: Sequence[int] | None) -> _Reading | None:
+def _reading(table: Table, labels: Sequence[int] | None) -> _LongForm | None:
     columns = [c for c in table.columns if c.n_texts or not np.isnan(c.values).all()]
     if not 3 <= len(columns) <= _WIDEST:
         return None
@@ -109,7 +109,7 @@ def _reading(table: Table, labels: Sequence[int] | None) -> _Reading | None:
         others = (c for c in columns if c not in (*labelling, *used) and not is_text(c))
         measurements = [c for c in others if not _describes(node, c)]
         if chosen and measurements and _cross(node, chosen, strictly=bool(set(used) & set(plain))):
-            return _Reading(node, chosen, measurements)
+            return _LongForm(node, chosen, measurements)
     return None
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mugl._io.messages import count, flag, one_line, quote, row_listing
-from mugl._io.signals import Heading, Lines, ReadOptions, Signals
+from mugl._io.signals import FileSignals, Heading, Lines, ReadOptions
 from mugl._io.tables.body import body_parts, body_rows
 from mugl._io.tables.cells import find_decimal, read_column
 from mugl._io.tables.columns import Column, Role, Table, assign_roles, column_listing, select
@@ -19,7 +19,7 @@ from mugl._io.tables.grid import Bulk, Grid, Row
 from mugl._io.tables.layout import find_layout
 from mugl._io.tables.long import pivot
 from mugl._io.tables.long_signs import doubt_if_long
-from mugl._io.tables.square import mark_row_names, square_table
+from mugl._io.tables.square_tables import mark_row_names, square_table
 from mugl._io.tables.text import TextGrid
 from mugl._io.tables.vectors import vector_layout, with_vectors
 
@@ -29,7 +29,7 @@ _NO_VALUES = "no values"
 _LABELS_KEPT = 20  # leading columns whose text is kept, as reading it again goes row by row
 
 
-def read_table(grid: Grid, options: ReadOptions) -> Signals:
+def read_table(grid: Grid, options: ReadOptions) -> FileSignals:
     layout = vector_layout(grid, options) or find_layout(grid, options)
     columns, labels = wanted_columns(
         layout.header.cells if layout.header else [None] * layout.width, options
@@ -92,7 +92,7 @@ def wanted_columns(
 
 def as_signals(
     table: Table, labels: list[int] | None, options: ReadOptions, left_out: dict[str, list[int]]
-) -> Signals:
+) -> FileSignals:
     """`left_out` has the numbers of the rows that are not in the table, by the reason."""
     if options.long:
         signals = pivot(table, labels, options)
@@ -131,7 +131,7 @@ def as_signals(
             row_names = list(map(str, _places(table.rows, absent, options)[kept].tolist()))
         column_names = [c.key if c.is_entry else f"column {c.position + 1}" for c in data]
     values, lines = values if filled.all() else values[filled], _lines(table, by_role, filled)
-    return Signals(values, row_names, column_names, notes, lines=lines, headings=headings)
+    return FileSignals(values, row_names, column_names, notes, lines=lines, headings=headings)
 
 
 def _keep_columns(

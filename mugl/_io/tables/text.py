@@ -15,7 +15,7 @@ from mugl._io.tables import bulk
 from mugl._io.tables.cells import Kind, kind_of
 from mugl._io.tables.grid import Bulk, Row
 from mugl._io.tables.layout import SAMPLE_COLUMNS, SAMPLE_ROWS
-from mugl._io.tables.square import padded, staircase_width
+from mugl._io.tables.square_tables import padded, staircase_width
 from mugl._io.tables.vectors import is_bracketed, listed_columns
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}

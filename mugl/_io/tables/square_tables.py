@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from mugl._io.messages import one_line
-from mugl._io.signals import ReadOptions, Signals
+from mugl._io.signals import FileSignals, ReadOptions
 from mugl._io.tables.cells import Kind, kind_of
 from mugl._io.tables.columns import Column, Role, Table
 from mugl._io.tables.grid import Row
@@ -39,7 +39,7 @@ def mark_row_names(table: Table) -> None:
         first.is_index |= all(not c.n_texts and not np.isnan(c.values).all() for c in others)
 
 
-def by_name(matrix: Signals, names: list[str]) -> Signals:
+def by_name(matrix: FileSignals, names: list[str]) -> FileSignals:
     """With `names` on both sides, and gaps where it has no entry."""
     memory.require(8.0 * len(names) ** 2, f"A matrix of {len(names):,} nodes", "Save it as .mtx.")
     place, values = {name: k for k, name in enumerate(names)}, np.full([len(names)] * 2, np.nan)
@@ -47,12 +47,12 @@ def by_name(matrix: Signals, names: list[str]) -> Signals:
         [place[name] for name in side or ()] for side in (matrix.row_names, matrix.column_names)
     )
     values[np.ix_(*sides)] = matrix.values
-    return Signals(values, names, names, matrix.notes)
+    return FileSignals(values, names, names, matrix.notes)
 
 
 def square_table(
     table: Table, by_role: dict[Role, list[Column]], options: ReadOptions
-) -> Signals | None:
+) -> FileSignals | None:
     """None if it has no such shape, or no name that can be trusted."""
     kept = (*by_role[Role.DATA], *(column for column in by_role[Role.EMPTY] if column.name != ""))
     columns = sorted(kept, key=lambda column: column.position)
@@ -63,7 +63,7 @@ def square_table(
     if len(set(across)) not in (0, len(columns)) or len(set(down)) < len(down):
         return None
     if across and down and (names := _both_sides(across, down)):
-        return by_name(Signals(values, down, across), names)
+        return by_name(FileSignals(values, down, across), names)
     if not (across or down) and options.metric == "precomputed" and _lacks_diagonal(values):
         values = np.pad(values, ((1, 0), (0, 1)), constant_values=np.nan)
     if len(down) == len(columns) + 1 and np.isnan(values[0]).all():
@@ -71,7 +71,7 @@ def square_table(
     if values.shape[0] != values.shape[1]:
         return None
     names = across if len(across) == len(values) else down or list(map(str, range(len(values))))
-    return Signals(values, names, names)
+    return FileSignals(values, names, names)
 
 
 def _both_sides(across: list[str], down: list[str]) -> list[str] | None:

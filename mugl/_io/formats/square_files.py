@@ -6,12 +6,12 @@ from scipy import sparse
 from mugl._input.arrays import as_labelled
 from mugl._input.square import is_square, looks_like_covariance, looks_like_distances, mirrored
 from mugl._io.messages import count, quote
-from mugl._io.signals import ReadOptions, Signals
+from mugl._io.signals import FileSignals, ReadOptions
 
 NEEDS_RECORD = "The sensors model needs the record itself."
 
 
-def complete(signals: Signals, options: ReadOptions) -> None:
+def complete(signals: FileSignals, options: ReadOptions) -> None:
     """Name both sides alike, and settle the blank entries."""
     if signals.values.shape[0] != signals.values.shape[1]:
         if options.covariance:
@@ -32,7 +32,7 @@ def complete(signals: Signals, options: ReadOptions) -> None:
         _complete_distances(signals)
 
 
-def _mirror(signals: Signals) -> None:
+def _mirror(signals: FileSignals) -> None:
     """A triangle is mirrored, and any other blank takes the value across the diagonal."""
     values = mirrored(signals.values)
     if values is not signals.values:
@@ -41,7 +41,7 @@ def _mirror(signals: Signals) -> None:
     signals.values = np.where(blank, values.T, values) if blank.any() else values
 
 
-def _complete_distances(signals: Signals) -> None:
+def _complete_distances(signals: FileSignals) -> None:
     _mirror(signals)
     if (blank := np.isnan(signals.values)).any():
         signals.values = np.where(blank, np.inf, signals.values)
@@ -50,7 +50,7 @@ def _complete_distances(signals: Signals) -> None:
             signals.notes.append(f"No distance, and so no edge: {count(n_pairs, 'pair')}")
 
 
-def _complete_covariance(signals: Signals) -> None:
+def _complete_covariance(signals: FileSignals) -> None:
     signals.values = as_labelled(signals.values, "X").values
     _mirror(signals)
     diagonal = signals.values.diagonal()
@@ -73,7 +73,7 @@ def _complete_covariance(signals: Signals) -> None:
         )
 
 
-def refuse_triangle(signals: Signals, options: ReadOptions) -> None:
+def refuse_triangle(signals: FileSignals, options: ReadOptions) -> None:
     """Its blank half or diagonal would pass for gaps, and the advice for those would mislead."""
     values = signals.values
     if sparse.issparse(values) or not is_square(values):
