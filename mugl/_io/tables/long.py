@@ -9,8 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from mugl._io.messages import count, flag, listing, one_line, quote
-from mugl._io.signals import Heading, ReadOptions, Signals
-from mugl._io.tables.columns import MOST_ROWS, Column, Table, require_numbers, select
+from mugl._io.signals import FileSignals, Heading, ReadOptions
+from mugl._io.tables.columns import (
+    MOST_ROWS,
+    Column,
+    Table,
+    column_listing,
+    require_numbers,
+    select,
+)
 from mugl._io.tables.keys import (
     Key,
     combined,
@@ -21,7 +28,7 @@ from mugl._io.tables.keys import (
     signal_keys,
     sortable,
 )
-from mugl._io.tables.square import by_name
+from mugl._io.tables.square_tables import by_name
 from mugl._support import memory
 
 _BYTES_PER_CELL = 24  # of the wide table, with the copies that reading makes
@@ -30,7 +37,7 @@ _SMALL_MATRIX = 250_000  # cells, which cost next to nothing
 _CELLS_PER_PAIR = 4  # up to which a matrix takes about the memory of its list, as text
 
 
-def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> Signals:
+def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> FileSignals:
     """The signals are told apart by `labels`, or else by the columns that serve."""
     node_key, value_key = options.long or ("", "")
     whole = any(column.name == node_key.strip() for column in table.columns)
@@ -60,12 +67,14 @@ def pivot(table: Table, labels: Sequence[int] | None, options: ReadOptions) -> S
         _require_filled(key, table.rows)
     signals = joined(*(key.codes for key in keys))
     _require_no_repeat(node, keys, signals, table.rows)
+    if np.isnan(value.values).all():
+        raise ValueError("its column of values is empty. Check --long.")
     is_list = options.metric == "precomputed" and _is_thin(node, signals)
     spread = _listed if is_list else _record if options.is_record else _spread
     wide = spread(node, keys, signals, value.values)
     used = {*names, value, *(key.column for key in keys)}
-    if options.is_record and (unused := [str(c) for c in table.columns if c not in used]):
-        wide.notes.append(f"Skipped: column{'s' * (len(unused) > 1)} {listing(unused)} (not used)")
+    if options.is_record and (unused := [c for c in table.columns if c not in used]):
+        wide.notes.append(f"Skipped: {column_listing(unused)} (not used)")
     by = listing([str(key.column) for key in keys])
     wide.notes.insert(0, f"Long table: nodes from {name}, values from {value}, signals by {by}")
     if is_list:
@@ -125,10 +134,9 @@ def _is_thin(node: Key, partners: np.ndarray) -> bool:
     return n_nodes**2 > max(_SMALL_MATRIX, _CELLS_PER_PAIR * len(partners))
 
 
-def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray) -> Signals:
+def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray) -> FileSignals:
     """A list of pairs as a sparse matrix, with its nodes in the order of the dense one."""
-    if not (known := ~np.isnan(values)).any():
-        raise ValueError("its column of values is empty. Check --long.")
+    known = ~np.isnan(values)
     place: dict[str, int] = {}
     ends = []
     for side, codes in (([node], node.codes), (keys, partners)):
@@ -137,7 +145,7 @@ def _listed(node: Key, keys: list[Key], partners: np.ndarray, values: np.ndarray
             numbers[code] = place.setdefault(names[code], len(place))
         ends.append(numbers[codes[known]])
     matrix = sparse.csr_array((values[known], ends[::-1]), (len(place), len(place)))
-    return Signals(matrix, list(place), list(place))
+    return FileSignals(matrix, list(place), list(place))
 
 
 def _wide(node: Key, signals: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -146,12 +154,10 @@ def _wide(node: Key, signals: np.ndarray, values: np.ndarray) -> np.ndarray:
     memory.require(_BYTES_PER_CELL * shape[0] * shape[1], what, "Save fewer of either.")
     wide = np.full(shape, np.nan)
     wide[signals, node.codes] = values
-    if np.isnan(values).all():
-        raise ValueError("its column of values is empty. Check --long.")
     return wide
 
 
-def _record(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
+def _record(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> FileSignals:
     """In the order of time: by appearance, a time that the first node lacks would come last."""
     first, order = np.array(first_rows(signals)), np.arange(n_distinct(signals))
     times = [sortable(key.cells[first]) for key in keys]
@@ -169,14 +175,14 @@ def _record(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray)
     headings = [Heading(key.column.key, [key.shown(i) for i in first[order]]) for key in keys]
     rows = np.array(_names(keys, signals), object)[order].tolist()
     wide = _wide(node, signals, values)[order]
-    return Signals(wide, rows, names, headings=[*headings, *map(Heading, names)])
+    return FileSignals(wide, rows, names, headings=[*headings, *map(Heading, names)])
 
 
-def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> Signals:
+def _spread(node: Key, keys: list[Key], signals: np.ndarray, values: np.ndarray) -> FileSignals:
     wide = _wide(node, signals, values)
     names, times = _names([node], node.codes), _names(keys, signals)
     rows, columns = (~np.isnan(wide).all(axis=axis) for axis in (1, 0))
     empty = listing([quote(name) for name in compress(names, ~columns)])
     notes = [f"Nodes with no values: {empty}"] if empty else []
     wide = wide[np.ix_(rows, columns)]
-    return Signals(wide, list(compress(times, rows)), list(compress(names, columns)), notes)
+    return FileSignals(wide, list(compress(times, rows)), list(compress(names, columns)), notes)

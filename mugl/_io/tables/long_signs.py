@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mugl._io.messages import count, flag, listing
+from mugl._io.messages import count, flag
 from mugl._io.signals import ReadOptions
-from mugl._io.tables.columns import Column, Table
+from mugl._io.tables.columns import Column, Table, column_listing
 from mugl._io.tables.keys import (
     LEAST_SHARED,
     Key,
@@ -41,7 +41,7 @@ _CALENDAR = re.compile(
 )
 
 
-class _Reading(NamedTuple):
+class _LongForm(NamedTuple):
     node: Key
     keys: list[Key]
     measurements: list[Column]
@@ -74,21 +74,21 @@ def doubt_if_long(table: Table, labels: Sequence[int] | None, options: ReadOptio
     return Doubt(text, stop)
 
 
-def _advice(reading: _Reading, value: Column, options: ReadOptions) -> str:
+def _advice(reading: _LongForm, value: Column, options: ReadOptions) -> str:
     node, keys, _ = reading
     n_nodes, known = n_distinct(node.codes), ~np.isnan(value.values)
     n_signals = len(np.unique(joined(*(key.codes for key in keys))[known]))
     has_gaps = np.count_nonzero(known) < n_signals * len(np.unique(node.codes[known]))
     flags = flag("long", node.column.key, value.key)
     flags += " --missing pairwise" * bool(has_gaps and options.missing == "raise")
-    by = listing([str(key.column) for key in keys])
+    by = column_listing([key.column for key in keys])
     return (
         f"the table is long: column {node.column} names {count(n_nodes, 'node')}, with a row for "
-        f"each value in column{'s' * (len(keys) > 1)} {by}. For their graph, pivot it with {flags}."
+        f"each value in {by}. For their graph, pivot it with {flags}."
     )
 
 
-def _reading(table: Table, labels: Sequence[int] | None) -> _Reading | None:
+def _reading(table: Table, labels: Sequence[int] | None) -> _LongForm | None:
     columns = [c for c in table.columns if c.n_texts or not np.isnan(c.values).all()]
     if not 3 <= len(columns) <= _WIDEST:
         return None
@@ -109,7 +109,7 @@ def _reading(table: Table, labels: Sequence[int] | None) -> _Reading | None:
         others = (c for c in columns if c not in (*labelling, *used) and not is_text(c))
         measurements = [c for c in others if not _describes(node, c)]
         if chosen and measurements and _cross(node, chosen, strictly=bool(set(used) & set(plain))):
-            return _Reading(node, chosen, measurements)
+            return _LongForm(node, chosen, measurements)
     return None
 
 
