@@ -217,7 +217,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # of blank rows, and of what the table shows
     mugl.show_config()
-    rivals = "pynndescent (recall)", "mugl", "Audit", "Share", "Exact", "hnswlib", "FAISS"
+    rivals = "pynndescent (recall)", "mugl", "Estimate", "Share", "Exact", "hnswlib", "FAISS"
     tables = [
         (DENSE, dense_row, rivals),
         (EXACT, exact_row, ["scikit-learn", "mugl"]),

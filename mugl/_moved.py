@@ -11,6 +11,7 @@ _MOVED = {
     "mugl._neighbors": "mugl._samples.api",
     "mugl._out_of_sample": "mugl._samples.new_rows.links",
     "mugl._regularizers": "mugl._input.regularizers",
+    "mugl._result.graph": "mugl._graph.graph",
     "mugl._steps": "mugl._input.steps",
     "mugl._tools.clustering": "mugl._graph.clustering",
     "mugl._types": "mugl._support.records",

@@ -1,3 +1,4 @@
+import copy
 import pickle
 import subprocess
 import sys
@@ -138,7 +139,7 @@ def test_a_resampled_frame_is_accepted(X):
 
 
 def rows_as_if_new(model, X):
-    extension = model._extension
+    extension = copy.copy(model._extension)
     costs = cdist(X, X, "sqeuclidean") / X.shape[1]
     costs += extension.t * np.subtract.outer(X.mean(axis=1), X.mean(axis=1)) ** 2
     np.fill_diagonal(costs, np.inf)

@@ -17,6 +17,7 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.neighbors import KNeighborsTransformer
 
 import mugl
+from mugl._index.base import EXACT
 from mugl._index.dense import nn_descent
 from mugl._index.dense.index import DenseIndex
 from mugl._samples.cells import matrices, metrics
@@ -219,7 +220,13 @@ def test_fewer_distinct_cells_than_neighbours(few, kinds):
 @pytest.mark.parametrize("n_neighbors", [15, nn_descent.MOST_PARTNERS + 2])
 def test_an_approximate_fit_gets_no_search_of_all_pairs(n_neighbors, monkeypatch):
     monkeypatch.setattr(matrices, "MOST_ALWAYS_EXACT", 1000)
-    monkeypatch.setattr(nearest, "_searched", None)
+    table_of = DenseIndex.neighbor_table
+
+    def no_exact_search(index, query):
+        assert query.nodes is not None or query.effort != EXACT
+        return table_of(index, query)
+
+    monkeypatch.setattr(DenseIndex, "neighbor_table", no_exact_search)
     X = make_blobs(2000, 20, centers=5, random_state=0)[0]
     X[:300] = X[0] + 1e-4 * (X[:300] - X[0])  # a tight crowd
     cells = anndata.AnnData(X := np.r_[X, X[[500] * 20]])

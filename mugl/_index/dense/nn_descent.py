@@ -24,6 +24,7 @@ from mugl._support.threads import Threads
 MOST_PARTNERS = MOST_KEPT // 2
 """The most partners per node that an approximate search can be asked for."""
 _SPARE = 1.5  # candidates for each of the nearest
+_LEAST_KEPT = 16  # with shorter lists, too few neighbours of neighbours meet
 _LONGER = 1.8  # shortlists, than the usual node needs: one with a near-duplicate has far more edges
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.66
@@ -73,7 +74,7 @@ def surely_nearest(
     guide: tuple[Indices, Indices] | None,
 ) -> Ends:
     """The nearest, and spares as they are ranked by estimates. A `guide` replaces the probes."""
-    count = min(int(_SPARE * count) + 1, MOST_KEPT - 1)
+    count = min(max(int(_SPARE * count) + 1, _LEAST_KEPT), MOST_KEPT - 1, clusters.points.m - 1)
     if guide is None:
         return nearest_pairs(clusters, count, effort, threads)
     search = _Search(clusters, count + 1, count, np.zeros(clusters.points.m), threads)
