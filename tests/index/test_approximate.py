@@ -10,8 +10,8 @@ from problems import random_problem, route
 
 import mugl
 from mugl._cli import main
-from mugl._index.dense import approximate, choice
-from mugl._model import newton_route
+from mugl._index.dense import index
+from mugl._solvers import recall
 
 pytestmark = pytest.mark.filterwarnings("ignore:The approximate search missed")
 
@@ -48,8 +48,8 @@ def test_easy_data_loses_little_and_claims_no_more(options, n):
 
 @pytest.mark.parametrize("routes", [5, 10, 20])
 def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, routes):
-    monkeypatch.setattr(approximate, "_MOST_ROUTES", routes)
-    monkeypatch.setattr(newton_route, "ACCEPTED_MISS", 1)
+    monkeypatch.setattr(index, "MOST_PROBES", routes)
+    monkeypatch.setattr(recall, "ACCEPTED_MISS", 1)
     X = noise(8000, 60)
     with pytest.warns(UserWarning, match=r'missed about \d+% .* search="exact"'):
         graph = mugl.neighbors_graph(X, search="approximate")
@@ -59,7 +59,7 @@ def test_the_audit_tells_what_is_missed_in_noise(monkeypatch, routes):
 
 
 def test_rows_of_very_unequal_length_find_their_like(monkeypatch):
-    monkeypatch.setattr(newton_route, "ACCEPTED_MISS", 1)
+    monkeypatch.setattr(recall, "ACCEPTED_MISS", 1)
     X = noise(8000, 50) * np.random.default_rng(1).lognormal(size=(8000, 1))
     exact, graph = (mugl.neighbors_graph(X, search=search) for search in ("exact", "approximate"))
     assert truly_missed(graph, exact) < 0.1
@@ -122,7 +122,7 @@ def test_rare_kinds_are_found_by_every_user_of_the_search():
 def test_it_goes_on_while_too_much_is_missed(monkeypatch):
     X = noise(5000, 25)
     exact, graph = (mugl.neighbors_graph(X, search=search) for search in ("exact", "approximate"))
-    monkeypatch.setattr(newton_route, "ACCEPTED_MISS", 0)
+    monkeypatch.setattr(recall, "ACCEPTED_MISS", 0)
     further = mugl.neighbors_graph(X, search="approximate")
     assert truly_missed(further, exact) < truly_missed(graph, exact) / 2
 
@@ -130,12 +130,12 @@ def test_it_goes_on_while_too_much_is_missed(monkeypatch):
 def test_auto_is_exact_where_that_is_cheap_or_needed(monkeypatch):
     assert mugl.neighbors_graph(curved(3000)).exact
     assert mugl.neighbors_graph(noise(15_000, 2), search="approximate").exact
-    monkeypatch.setattr(choice, "_FEW_PARTNERS", 100)
+    monkeypatch.setattr(index, "FEW_PARTNERS", 100)
     assert not mugl.neighbors_graph(curved(3000)).exact
     few_signals = mugl.neighbors_graph(noise(3000, 6))
     assert not few_signals.exact and few_signals.missed_weight < 0.005
     assert mugl.learn_graph(curved(3000), nodes="rows", search="auto", global_search=True).exact
-    monkeypatch.setattr(approximate, "_MOST_ROUTES", 1)
+    monkeypatch.setattr(index, "MOST_PROBES", 1)
     graph = mugl.neighbors_graph(X := noise(3000))
     assert graph.exact
     oracle.assert_optimal(X, graph)

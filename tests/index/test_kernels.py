@@ -81,7 +81,7 @@ def test_picking_from_a_table(seed, m, masked):
     np.testing.assert_array_equal(lists.within(pairs.table, radius, 0.5), expected)
     dense = np.full((m, m + 3), np.inf)
     dense[head, tail] = dense[tail, head] = z
-    np.testing.assert_array_equal(np.sort(pairs.nearest(None, 3)), np.sort(dense)[:, :3])
+    np.testing.assert_array_equal(np.sort(pairs.nearest_costs(3, None)), np.sort(dense)[:, :3])
 
 
 @given(seeds, st.integers(2, 300), st.sampled_from([1, 3, 9, 40, 150]), st.floats(0, 7))
@@ -91,7 +91,7 @@ def test_search_finds_exactly_the_pairs_within_its_radii(seed, m, n, spread):
         size=(m, n)
     )
     X[: m // 3] += 10**spread * rng.normal(size=n)
-    assert_search_is_exact(rng, X, index.SearchedPairs(SignalCosts(X, False, Threads(1))))
+    assert_search_is_exact(rng, X, index.DenseIndex(SignalCosts(X, False, Threads(1))))
 
 
 @settings(max_examples=20)
@@ -104,8 +104,8 @@ def test_byte_codes_bound_the_costs_too(seed, m, n, unevenness):
         mock.patch.object(index, "_CODES_PASS", 2),
         mock.patch("mugl._index.dense.embedding._WORTH_BOUNDING", 0),
     ):
-        pairs = index.SearchedPairs(SignalCosts(X, False, Threads(1)))
-    assert pairs._tree.codes is not None
+        pairs = index.DenseIndex(SignalCosts(X, False, Threads(1)))
+    assert pairs.tree.codes is not None
     assert_search_is_exact(rng, X, pairs)
 
 
@@ -126,8 +126,8 @@ def assert_search_is_exact(rng, X, pairs):
     cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
     asked = np.quantile(cost, 0.05) * rng.uniform(-0.2, 1.2, size=m)
     nodes = None if rng.random() < 0.5 else np.arange(0, m - 1, 3)
-    found, radius = pairs.within(asked, 0.7, nodes, lambda: room)
-    nearest = pairs.nearest(None, 2)
+    found, radius = pairs.radius_neighbors(asked, 0.7, nodes, lambda: room)
+    nearest = pairs.nearest_costs(2, None)
 
     def below(radii, factor):
         inside = cost * factor < radii[head] + radii[tail]
@@ -137,4 +137,6 @@ def assert_search_is_exact(rng, X, pairs):
 
     assert (radius <= asked).all()
     assert below(radius, 1 + 1e-12) <= _as_set(found) <= below(asked, 1 - 1e-12)
-    np.testing.assert_allclose(np.sort(nearest), np.sort(pairs_of(X).nearest(None, 2)), rtol=1e-12)
+    np.testing.assert_allclose(
+        np.sort(nearest), np.sort(pairs_of(X).nearest_costs(2, None)), rtol=1e-12
+    )

@@ -35,8 +35,8 @@ def test_it_finds_exactly_the_pairs_within_its_radii(level, seed, m, n, spread, 
     X = rng.normal(size=(m, n)).round(rng.choice([0, 9]))
     X[: m // 3] += 10.0**spread * rng.normal(size=n)
     X = with_gaps(rng, X, rng.choice([0.1, 1]), rng.choice([0.05, 0.7])).astype(kind)
-    with mock.patch.multiple(source, LEAST_COMPLETE=20):
-        pairs = index.GappyPairs(SharedSignalCosts(X, Threads(1)))
+    with mock.patch.multiple(index, LEAST_COMPLETE=20):
+        pairs = index.MissingIndex(SharedSignalCosts(X, Threads(1)))
     head, tail = every_pair(m)
     z, b = oracle.pairwise_costs(X[pairs.order].astype(float) / pairs.costs.unit)
     cost, room = z + 0.7 * b, np.full(m, rng.choice([2, 1000]))
@@ -45,7 +45,7 @@ def test_it_finds_exactly_the_pairs_within_its_radii(level, seed, m, n, spread, 
         return
     asked = np.nanquantile(cost, 0.05) * rng.uniform(-0.2, 1.2, size=m)
     nodes = None if rng.random() < 0.5 else np.arange(0, m - 1, 3)
-    found, radius = pairs.within(asked, 0.7, nodes, lambda: room)
+    found, radius = pairs.radius_neighbors(asked, 0.7, nodes, lambda: room)
     found = {pair for part in found for pair in zip(part.head, part.tail, strict=True)}
 
     def below(radii, factor, nodes=None):
@@ -58,7 +58,7 @@ def test_it_finds_exactly_the_pairs_within_its_radii(level, seed, m, n, spread, 
     assert below(radius, 1 + 1e-12, nodes) <= found <= below(asked, 1 - 1e-12)
     dense = np.full((m, m + 2), np.inf)
     dense[head, tail] = dense[tail, head] = np.where(z > 0, z, np.inf)
-    nearest = np.sort(pairs.nearest(None, 2))[pairs.order]
+    nearest = np.sort(pairs.nearest_costs(2, None))[pairs.order]
     np.testing.assert_allclose(nearest, np.sort(dense)[:, :2], rtol=1e-12)
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import mugl
 from mugl._index.dense import index
-from mugl._solvers import column_generation, radii
+from mugl._solvers import radii, restricted
 
 
 def manifold(m, n, seed=0):
@@ -98,14 +98,14 @@ def test_a_full_mask_changes_nothing():
 @pytest.mark.parametrize("name", ["degree", "rho2"])
 def test_a_path_shares_one_search(monkeypatch, name):
     X, values = manifold(3000, 30), [6, 20, 12]
-    within, full_searches = index.SearchedPairs.within, []
+    within, full_searches = index.DenseIndex.radius_neighbors, []
 
-    def counted(self, radius, t, nodes, room):
+    def counted(self, radius, t, nodes, *others):
         full_searches.append(nodes is None or 2 * len(nodes) > self.m)
-        return within(self, radius, t, nodes, room)
+        return within(self, radius, t, nodes, *others)
 
     with monkeypatch.context() as patch:
-        patch.setattr(index.SearchedPairs, "within", counted)
+        patch.setattr(index.DenseIndex, "radius_neighbors", counted)
         graphs = mugl.learn_graph_path(X, nodes="rows", **{f"{name}s": values})
     assert sum(full_searches) == 1
     for value, graph in zip(values, graphs, strict=True):
@@ -116,8 +116,12 @@ def test_a_path_shares_one_search(monkeypatch, name):
 @pytest.mark.parametrize("kind", [np.float32, np.uint8, np.int16])
 def test_memory_mapped_input_is_read_in_place(tmp_path, monkeypatch, kind):
     np.save(tmp_path / "X.npy", (100 * manifold(1500, 30) + 125).astype(kind))
-    X, build, seen = np.load(tmp_path / "X.npy", mmap_mode="r"), index.embed, []
-    monkeypatch.setattr(index, "embed", lambda costs: seen.append(costs.values) or build(costs))
+    X, embed, seen = np.load(tmp_path / "X.npy", mmap_mode="r"), index.Projection.embed, []
+    monkeypatch.setattr(
+        index.Projection,
+        "embed",
+        lambda self, costs: seen.append(costs.values) or embed(self, costs),
+    )
     oracle.assert_optimal(X, mugl.learn_graph(X, nodes="rows"))
     assert np.shares_memory(seen[0], X)
 
@@ -141,13 +145,13 @@ def test_nodes_of_very_unequal_amplitude():
 
 @pytest.mark.filterwarnings("ignore::mugl.ConvergenceWarning")
 def test_the_gap_of_an_unsolved_dense_problem_takes_few_pairs(monkeypatch):
-    X, sizes, newton = manifold(3000, 3), [], column_generation.Newton
+    X, sizes, newton = manifold(3000, 3), [], restricted.Newton
 
     def recorded(m, edges, *others):
         sizes.append(len(edges.z))
         return newton(m, edges, *others)
 
-    monkeypatch.setattr(column_generation, "Newton", recorded)
+    monkeypatch.setattr(restricted, "Newton", recorded)
     graph = mugl.learn_graph(X, nodes="rows", rho2=1e12, max_iter=0)
     assert graph.gap == pytest.approx(oracle.gap(X, graph))
     assert max(sizes) < 0.1 * 3000 * 2999 / 2

@@ -12,7 +12,7 @@ from problems import pairs_of, route
 from scipy import sparse
 
 import mugl
-from mugl._index.sparse.index import SparseCosts, SparsePairs
+from mugl._index.sparse.index import SparseCosts, SparseIndex
 from mugl._index.sparse.products import Compressed
 from mugl._input.sparse_signals import SparseValues
 from mugl._support import memory
@@ -36,18 +36,20 @@ def test_search_finds_exactly_the_pairs_within_its_radii(level, seed, m, centred
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(m, 25)) * (rng.random((m, 25)) < 0.2) * rng.lognormal(0, 2, (m, 1))
     X[0, 0], X[2] = 1, X[1]
-    pairs = SparsePairs(SparseCosts(SparseValues(sparse.csr_array(X), 25, centred), Threads(1)))
+    pairs = SparseIndex(SparseCosts(SparseValues(sparse.csr_array(X), 25, centred), Threads(1)))
     dense = pairs_of(X - centred * X.mean(axis=1, keepdims=True))
     head, tail, z, b = dense.take()
     np.testing.assert_allclose(pairs.costs.listed(head, tail), [z, b], rtol=1e-9, atol=1e-20)
-    np.testing.assert_allclose(np.sort(pairs.nearest(None, 2)), np.sort(dense.nearest(None, 2)))
+    np.testing.assert_allclose(
+        np.sort(pairs.nearest_costs(2, None)), np.sort(dense.nearest_costs(2, None))
+    )
     remoteness = 25 * pairs.costs.remoteness() - dense.costs.remoteness()
     assert np.ptp(remoteness) <= 1e-9 * dense.costs.remoteness().max()
 
     cost, capacity = z + t * b, np.full(m, rng.choice([2, 1000]))
     asked = np.quantile(cost, 0.2) * rng.uniform(-0.2, 1.2, size=m)
     nodes = None if rng.random() < 0.5 else np.arange(0, m - 1, 3)
-    found, radius = pairs.within(asked, t, nodes, lambda: capacity)
+    found, radius = pairs.radius_neighbors(asked, t, nodes, lambda: capacity)
 
     def below(radii, factor):
         inside = cost * factor < radii[head] + radii[tail]
