@@ -143,6 +143,24 @@ def test_lists_take_the_best_of_visits_and_joins_and_find_their_levels(seed, m, 
         )
 
 
+@pytest.mark.parametrize("coded", [False, True])
+@pytest.mark.parametrize("depth", [3, 40, 130])
+def test_lists_take_the_best_of_a_graph_s_rows(depth, coded):
+    rng = np.random.default_rng(depth)
+    points = random_clusters(rng, 100, depth, coded)[0]
+    graph = rng.random((100, 100)) < rng.random((100, 1)) ** 2
+    graph[::10] = False
+    np.fill_diagonal(graph, False)
+    columns, starts = np.nonzero(graph)[1].astype(np.int32), np.r_[0, graph.sum(axis=1).cumsum()]
+    lists, nodes = Shortlists(points, 16, 4.5), np.arange(100, dtype=np.int32)
+    lists.take_in_rows(columns, starts.astype(np.int64), nodes[:90])
+    graph[90:] = False
+    for mine, scores, offered in zip(lists_of(lists, nodes), scores_of(points), graph, strict=True):
+        best = np.sort(scores[offered])[::-1]
+        assert min(len(best), 14) <= len(mine) == len(set(mine)) <= 16 and offered[mine].all()
+        np.testing.assert_allclose(scores[mine], best[: len(mine)], 2e-3, 2e-4 * depth)
+
+
 def test_a_short_list_is_topped_up_with_the_next_nodes():
     lists = Shortlists(points_of(np.eye(5, dtype=np.float32), False), 4, 2)
     assert np.array(lists.hand_out(np.int32([3]), 2, 3)).T.tolist() == [[3, 4], [0, 3], [1, 3]]
