@@ -39,6 +39,8 @@ class Scan(NamedTuple):
     """Pass over identical nodes."""
     rough: int = 0
     """If not 0, the search is for so many partners per node, and need not find the best."""
+    n_partners: int | None = None
+    """If only the first so many nodes need be tried, as another search has the others."""
 
 
 class NodeSearch(Index):

@@ -40,8 +40,7 @@ class MissingIndex(NodeSearch):
         costs.threads.run(self._leaves.fill, self.m, LEAF_SIZE * (costs.rows_per_task // 128 + 1))
 
     def _task(self, scan: Scan) -> tuple[Task, int]:
-        complete = scan.nodes[0] >= self._n_gappy and not scan.distinct
-        n_partners = self._n_gappy if complete else self.m
+        n_partners = scan.n_partners or self.m
         radius = self._leaves.scaled(scan.radius)
 
         def task(*part: Any) -> Any:
@@ -76,7 +75,8 @@ class MissingIndex(NodeSearch):
         (gappy, complete), found, lowered = self._parted(nodes), list[PairList](), radius.copy()
         for some in filter(len, [gappy] if upper else [gappy, complete]):
             own, most = radius[some], np.minimum(room[some], self.m).astype(np.int32)
-            found += self._run("searching all pairs", Scan(some, radius, t, upper), own, most)
+            scan = Scan(some, radius, t, upper, n_partners=first if some is complete else None)
+            found += self._run("searching all pairs", scan, own, most)
             lowered[some] = own
         if self._inner and len(complete):
             inner = self._inner.radius_neighbors(
