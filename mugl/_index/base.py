@@ -42,7 +42,7 @@ class Nearest(NamedTuple):
     balanced: bool = False
     """Seek prices at which all nodes are partners about as often, if the index `balances`."""
     guide: tuple[Indices, Indices] | None = None
-    """Pairs that are known to be near, from which an approximate search may start."""
+    """Near pairs of two nodes, each once, from which an approximate search may start."""
 
 
 class Index(ABC):

@@ -3,7 +3,9 @@
 import numpy as np
 
 from mugl._index.base import EXACT, USUAL, Index, Nearest
+from mugl._index.duplicates import Groups
 from mugl._model.problem import Problem
+from mugl._support.keys import pair_ends, unordered_keys
 from mugl._support.records import Floats, Indices
 
 Table = tuple[Indices, Floats]
@@ -21,11 +23,18 @@ def nearest(problem: Problem, count: int, exact: bool = True, guide: Ends | None
     # A search would compare every two copies.
     if len(groups.nodes) == 1:
         return _with_copies((np.empty((1, 0), int), np.empty((1, 0))), groups.number, count)
-    guide = guide and (groups.number[guide[0]], groups.number[guide[1]])
+    guide = guide and _between_groups(guide, groups)
     index = problem.without_duplicates.index
     partners, z = _of_distinct(index, min(count, index.m - 1), exact, guide)
     z *= (index.costs.unit / problem.costs.unit) ** 2
     return _with_copies((partners, z), groups.number, count)
+
+
+def _between_groups(pairs: Ends, groups: Groups) -> Ends:
+    """Each pair of different groups once."""
+    first, second = (groups.number[end] for end in pairs)
+    keys = unordered_keys(first, second, m := len(groups.nodes))
+    return pair_ends(np.unique(keys[first != second]), m)
 
 
 def _of_distinct(index: Index, count: int, exact: bool, guide: Ends | None) -> Table:

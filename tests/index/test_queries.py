@@ -17,6 +17,8 @@ from mugl._index.missing.index import MissingIndex
 from mugl._index.sparse.index import SparseCosts, SparseIndex
 from mugl._index.stored import StoredIndex
 from mugl._input.sparse_signals import SparseValues
+from mugl._model.nearest import nearest
+from mugl._model.problem import Problem
 from mugl._support.threads import Threads
 
 M = 90
@@ -113,13 +115,26 @@ def curved(m):
 
 def test_a_guide_leads_to_the_nearest():
     index = DenseIndex(SignalCosts(curved(1500), False, Threads(1)))
-    nearest = index.neighbor_table(Nearest(8))[0]
+    exact = index.neighbor_table(Nearest(8))[0]
     # Half of the answer, which leaves the rest to the joins.
-    ends = np.sort([np.arange(1500).repeat(4), nearest[:, ::2].ravel()], axis=0)
+    ends = np.sort([np.arange(1500).repeat(4), exact[:, ::2].ravel()], axis=0)
     guide = tuple(np.unique(ends, axis=1).astype(np.int32))
     with mock.patch("mugl._index.dense.nn_descent.Visit", side_effect=AssertionError):
         found = index.neighbor_table(Nearest(8, effort=USUAL, guide=guide))[0]
-    assert (found[:, :, None] == nearest[:, None]).any(axis=1).mean() > 0.97
+    assert (found[:, :, None] == exact[:, None]).any(axis=1).mean() > 0.97
+
+
+def test_a_guide_s_edges_among_copies_make_no_row_its_own_neighbour():
+    X = curved(1500)
+    X[1200:] = X[:100].repeat(3, axis=0)
+    problem = Problem.from_data(X, Threads(1), search="approximate")
+    partners, z = nearest(problem, 8)
+    ends = np.sort([np.arange(1500).repeat(8), partners.ravel()], axis=0)
+    guide = tuple(np.unique(ends, axis=1).astype(np.int32))
+    found, costs = nearest(problem, 8, False, guide)
+    assert problem.without_duplicates.index.approximate
+    assert all(len({i, *row}) == 9 for i, row in enumerate(found))
+    assert np.isclose(costs, z).mean() > 0.99
 
 
 def test_the_tree_is_built_once_and_only_for_an_exact_query():
