@@ -632,7 +632,8 @@ class NeighborsTransformer(_SampleTransformer):
 
         A sample that equals a fitted one, but for rounding, gets that node's row of the graph. Any
         other gets the weights that it would have as one more node, if the fitted graph stayed as
-        it is. With `refine` they are then reweighted, and mixed over both metrics.
+        it is. With `refine` they are then reweighted and mixed over both metrics, which leaves
+        about half as many effective neighbours; under "precomputed" they stay as they are.
 
         Parameters
         ----------
@@ -669,6 +670,8 @@ class NeighborsTransformer(_SampleTransformer):
     def _samples(self, X: Any, **rules: Any) -> Any:
         """float32 stays so, as the samples are most of what is kept."""
         gaps = self.missing != "raise" and self.metric != "precomputed"
+        if gaps and np.ma.is_masked(X):
+            X = np.where(X.mask, np.nan, X.data)
         values = super()._samples(
             X, dtype="numeric", ensure_all_finite=not gaps or "allow-nan", **rules
         )

@@ -18,7 +18,7 @@ from sklearn.neighbors import KNeighborsTransformer
 
 import mugl
 from mugl import baselines, datasets, metrics, reference
-from mugl.estimators import MUGL, GraphCovariance, MUGLTransformer
+from mugl.estimators import MUGL, GraphCovariance, MUGLTransformer, NeighborsTransformer
 
 pytestmark = pytest.mark.filterwarnings('ignore:missing="drop" leaves only')
 
@@ -59,11 +59,11 @@ def by_rows(function, **fixed):
     return partial(function, nodes="rows", **fixed)
 
 
-def transformer(method):
+def transformer(kind, method):
     """For `transform`, the model is fitted to `fitted` first."""
 
     def call(X, y=None, fitted=None, **parameters):
-        model = MUGLTransformer(**parameters)
+        model = kind(**parameters)
         if method == "transform":
             return model.fit(fitted).transform(X)
         return getattr(model, method)(X, y)
@@ -77,6 +77,11 @@ def transformer(method):
         {"X": thin(WEIGHTS), "fitted": DISTANCES, "mode": "distance"} | GIVEN,
         {"X": thin(DISTANCES), "fitted": DISTANCES} | GIVEN,
     ]
+    if kind is NeighborsTransformer:
+        cases += [
+            {"X": table(X), "fitted": NEW, "refine": True},
+            {"X": table(GAPPY), "fitted": GAPPY, "missing": "drop"},
+        ]
     return call, cases + ([] if method == "transform" else [{"X": X, "y": dense(LABELS)}])
 
 
@@ -259,7 +264,8 @@ CALLS |= graph_methods("mugl.LearnedGraph", GRAPH)
 CALLS |= graph_methods("mugl.SensorGraph", SENSORS)
 CALLS |= graph_methods("mugl.baselines.BaselineGraph", BASELINE)
 for name in ("fit", "fit_transform", "transform"):
-    CALLS[f"mugl.estimators.MUGLTransformer.{name}"] = transformer(name)
+    for kind in (MUGLTransformer, NeighborsTransformer):
+        CALLS[f"mugl.estimators.{kind.__name__}.{name}"] = transformer(kind, name)
 for name in ("gap", "gradient", "objective"):
     CALLS[f"mugl.reference.Problem.{name}"] = getattr(PROBLEM, name), [{"w": plain(POINT)}]
 for h in (mugl.LogDet(1.0), mugl.SquaredFrobenius(1.0)):

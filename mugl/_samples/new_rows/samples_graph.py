@@ -15,16 +15,15 @@ from mugl._support.pickles import pickled_by_name
 from mugl._support.records import Indices
 from mugl._support.threads import Threads
 
-_INSIDE = (
-    0.01  # of a row's weight in a coarser fit. With as much in a crowd's fit, it lies in there
-)
+# Of a row's weight in a coarser fit. With as much in a crowd's fit, it lies in that crowd.
+_INSIDE = 0.01
 
 
 @pickled_by_name
 class SamplesExtension:
     def __init__(self, space: Space, fitted: Fitted, n_neighbors: float) -> None:
         """`space` has all samples, in the given metric."""
-        self.rows, self.refined = fitted.graph._rows, fitted.graph.refined
+        self.space, self.rows, self.refined = space, fitted.graph._rows, fitted.graph.refined
         views: dict[bool, list[Extension]] = {}
         for problem, graph, learned in fitted.parts:
             part = Extension(
@@ -37,9 +36,10 @@ class SamplesExtension:
 
     def affinities(self, samples: Any, threads: Threads) -> tuple[sparse.csr_array, Indices]:
         """A row of weights for each sample, and the fitted sample that each one is, or -1."""
-        if not self.views:
-            raise ValueError("All fitted samples are identical, so there is no graph to link to.")
-        weights, matches = self._in_view(self.views[0], samples, threads)
+        if self.views:
+            weights, matches = self._in_view(self.views[0], samples, threads)
+        else:
+            weights, matches = self._to_first(samples, threads)
         if len(self.views) > 1:
             learned = self._in_view(self.views[1], samples, threads)[0]
             mix = GIVEN * weights + LEARNED * _scaled(learned, weights.sum(axis=1))
@@ -47,6 +47,13 @@ class SamplesExtension:
         if (known := matches >= 0).any():
             weights = _replaced(weights, known, as_matrix(*self.rows)[matches[known]])
         return weights, matches
+
+    def _to_first(self, samples: Any, threads: Threads) -> tuple[Any, Indices]:
+        """The fitted samples are identical, so the first stands for all."""
+        new = self.space.compare(samples, threads)
+        starts, first = np.arange(new.n_new + 1, dtype=np.int32), np.zeros(new.n_new, np.int32)
+        weights = sparse.csr_array((np.ones(new.n_new), first, starts), (new.n_new, new.n_fitted))
+        return weights, np.where(new.paired(starts[:-1], first) == 0, first, -1)
 
     def _in_view(
         self, parts: list[Extension], samples: Any, threads: Threads
