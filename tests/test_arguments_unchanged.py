@@ -20,7 +20,9 @@ import mugl
 from mugl import baselines, datasets, metrics, reference
 from mugl.estimators import MUGL, GraphCovariance, MUGLTransformer, NeighborsTransformer
 
-pytestmark = pytest.mark.filterwarnings('ignore:missing="drop" leaves only')
+pytestmark = pytest.mark.filterwarnings(
+    'ignore:missing="drop" leaves only', "ignore:.* effective neighbours, the first being"
+)
 
 
 class Given(NamedTuple):
@@ -78,6 +80,8 @@ def transformer(kind, method):
         {"X": thin(DISTANCES), "fitted": DISTANCES} | GIVEN,
     ]
     if kind is NeighborsTransformer:
+        if method == "transform":  # some forms store a 0, which makes that row a fitted sample
+            cases[-1]["X"] = thin(NEW_DISTANCES)
         cases += [
             {"X": table(X), "fitted": NEW, "refine": True},
             {"X": table(GAPPY), "fitted": GAPPY, "missing": "drop"},

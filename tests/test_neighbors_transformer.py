@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.cluster import DBSCAN
 from sklearn.datasets import load_digits, make_blobs
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsTransformer
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -221,7 +221,7 @@ def test_the_first_of_identical_samples_stands_for_all(options):
     model = NeighborsTransformer(**options).fit(same)
     expected = [model.graph_.adjacency.toarray()[0], np.eye(20)[0]]
     np.testing.assert_array_equal(model.transform(new).toarray(), expected)
-    assert not model.set_params(mode="distance").fit_transform(same).data.any()
+    assert model.set_params(mode="distance").fit_transform(same).max() < 1e-30  # rounding
     entries = model.transform(new).tocoo()
     true = cdist(new, same, options.get("metric", "euclidean"))
     np.testing.assert_allclose(entries.data, true[entries.row, entries.col], atol=1e-12)
@@ -385,4 +385,14 @@ def test_texts_that_stay_sparse_get_the_rows_of_their_dense_form(options):
     assert_same(model.transform(sparse.csr_array(texts[:100])), model.graph_.adjacency, rtol=0)
     assert_linked(rows := model.transform(sparse.csr_array(texts[100:])))
     assert_same(pickle.loads(pickle.dumps(model)).transform(texts[100:]), rows, rtol=0)
-    assert_same(NeighborsTransformer(**options).fit(texts[:100]).transform(texts[100:]), rows, 1e-3)
+    # The two fits meet the floor of neighbours within 5% each, and so differ a little.
+    dense = NeighborsTransformer(**options).fit(texts[:100]).transform(texts[100:])
+    assert np.minimum(shares(rows), shares(dense)).sum(axis=1).mean() > 0.9
+
+
+@pytest.mark.parametrize("count", [5, 11])
+def test_a_row_that_lists_few_distances_keeps_the_fitted_scale(X, new, count):
+    nearest = KNeighborsTransformer(n_neighbors=count)
+    pipeline = make_pipeline(nearest, NeighborsTransformer(metric="precomputed")).fit(X)
+    usual = np.median(pipeline[1].graph_.adjacency.sum(axis=1))
+    assert 0.5 < np.median(pipeline.transform(new).sum(axis=1)) / usual < 2

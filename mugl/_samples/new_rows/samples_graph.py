@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mugl._input.metric import ROW_METRICS
 from mugl._samples import mixing
 from mugl._samples.new_rows.links import Extension
-from mugl._samples.new_rows.spaces import Space
+from mugl._samples.new_rows.spaces import RowSpace, Space
 from mugl._samples.plain import Fitted
 from mugl._samples.refinement import GIVEN, LEARNED
 from mugl._support.matrices import as_matrix
@@ -17,6 +18,7 @@ from mugl._support.threads import Threads
 
 # Of a row's weight in a coarser fit. With as much in a crowd's fit, it lies in that crowd.
 _INSIDE = 0.01
+_ROUNDING = 1e-28  # the cost between two scalings of one row to unit length, at most
 
 
 @pickled_by_name
@@ -53,7 +55,9 @@ class SamplesExtension:
         new = self.space.compare(samples, threads)
         starts, first = np.arange(new.n_new + 1, dtype=np.int32), np.zeros(new.n_new, np.int32)
         weights = sparse.csr_array((np.ones(new.n_new), first, starts), (new.n_new, new.n_fitted))
-        return weights, np.where(new.paired(starts[:-1], first) == 0, first, -1)
+        scaled = isinstance(self.space, RowSpace) and ROW_METRICS[self.space.metric].unit_length
+        same = new.paired(starts[:-1], first) <= (_ROUNDING if scaled else 0)
+        return weights, np.where(same, first, -1)
 
     def _in_view(
         self, parts: list[Extension], samples: Any, threads: Threads

@@ -75,12 +75,15 @@ cdef class Weigher:
 
     cdef void spread(self, Row* row, double top) noexcept nogil:
         """Find the least gamma, up to `top`, that gives the row its effective neighbours."""
-        cdef double low = -GAMMA_DECADES, high = 0, middle
+        cdef double low = -GAMMA_DECADES, high = 0, middle, count = -1
+        cdef Py_ssize_t k
+        for k in range(row.size):  # as many as it has partners would take an endless gamma
+            count = min(count + (row.extra[k] < INFINITY), self.count)
         for _ in range(GAMMA_BISECTIONS):
             middle = (low + high) / 2
             row.gamma = top * pow(10, middle)
             self.balance(row)
-            low, high = (middle, high) if self.count * row.squares > 1 else (low, middle)
+            low, high = (middle, high) if count * row.squares > 1 else (low, middle)
         row.gamma = top * pow(10, high)
         self.balance(row)
 
