@@ -20,7 +20,7 @@ from mugl._support.matrices import GraphRows
 from mugl._support.once import once
 from mugl._support.records import Floats, Indices
 
-_PROBES, _FIRST = 18, 24  # lists that a row probes, and partners there from which it walks
+_PROBES, _FIRST = 24, 24  # lists that a row probes, and partners there from which it walks
 _REACH = 0.45  # of the partners wanted, whose edges it follows: about those that get any weight
 _TASK_ROWS = 256
 
