@@ -169,7 +169,9 @@ def scanpy_row(name: str, threads: int) -> str:
     cells = AnnData(X := FOR_SCANPY[name]())
     calls = {
         "fit": partial(mugl.neighbors_graph, X, 16, n_threads=threads),
-        "all": partial(mugl.single_cell.neighbors, cells, n_neighbors=16, n_threads=threads),
+        "all": partial(
+            mugl.single_cell.neighbors, cells, n_neighbors=16, use_rep="X", n_threads=threads
+        ),
     }
     t, stored = best_times(calls, 2.5), cells.obsp["distances"].indices.reshape(len(X), -1)
     found = recall(X, np.column_stack([np.arange(len(X)), stored]))

@@ -10,6 +10,7 @@ from mugl._samples.api import fit_samples
 from mugl._samples.cells import arguments, matrices, metrics, places
 from mugl._samples.cells.representation import Representation, named, representation
 from mugl._support import checks
+from mugl._support.matrices import as_matrix
 from mugl._support.message import Message
 from mugl._support.threads import Threads
 
@@ -154,9 +155,10 @@ def _matrices(
 ) -> matrices.NeighborsResult:
     # An exact fit in a learned metric does not show that an exact search of the rows is affordable.
     exact = options.get("search") == "exact" or (graph.exact and not options["learn_metric"])
+    weights = as_matrix(*graph._rows)
     with problem.threads:
-        distances = matrices.nearest_distances(rows, problem, count, None if exact else graph)
-    return matrices.NeighborsResult(matrices.connectivities(graph.adjacency, distances), distances)
+        distances = matrices.nearest_distances(rows, problem, count, None if exact else weights)
+    return matrices.NeighborsResult(matrices.connectivities(weights, distances), distances)
 
 
 def _certificate(graph: LearnedGraph, rows: metrics.Rows) -> dict[str, Any]:

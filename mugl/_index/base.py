@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from mugl._index import lists
 from mugl._index.costs import Costs, every_pair
@@ -41,8 +42,8 @@ class Nearest(NamedTuple):
     """Pass over a node's duplicates."""
     balanced: bool = False
     """Seek prices at which all nodes are partners about as often, if the index `balances`."""
-    guide: tuple[Indices, Indices] | None = None
-    """Near pairs of two nodes, each once, from which an approximate search may start."""
+    guide: sparse.csr_array | None = None
+    """A graph of near nodes, in the data's numbering, from which an approximate search may start."""
 
 
 class Index(ABC):
@@ -95,8 +96,7 @@ class Index(ABC):
         All is in the data's numbering. The nearest come first, and costs of inf pad the rows.
         """
         own = self.in_own_numbering(np.arange(self.m) if query.nodes is None else query.nodes)
-        guide: Any = query.guide and tuple(map(self.in_own_numbering, query.guide))
-        asked = query._replace(nodes=None if query.nodes is None else np.sort(own), guide=guide)
+        asked = query._replace(nodes=None if query.nodes is None else np.sort(own))
         head, tail, z, _ = self.kneighbors(asked)
         labels = self.in_data_numbering(np.arange(self.m, dtype=np.int32))
         return lists.by_node(head, tail, z, own, labels, query.count, self.costs.threads)

@@ -28,7 +28,7 @@ def centre_of(const double[::1] ordered):
 
 
 cdef class Split:
-    """Parts values into the far ones and the rest. Deviations are in units of the largest, `top`."""
+    """Parts the far values from the rest. Deviations are in units of `top`, the largest."""
 
     cdef double top
     cdef readonly set far

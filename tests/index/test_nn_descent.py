@@ -153,7 +153,9 @@ def test_lists_take_the_best_of_a_graph_s_rows(depth, coded):
     np.fill_diagonal(graph, False)
     columns, starts = np.nonzero(graph)[1].astype(np.int32), np.r_[0, graph.sum(axis=1).cumsum()]
     lists, nodes = Shortlists(points, 16, 4.5), np.arange(100, dtype=np.int32)
-    lists.take_in_rows(columns, starts.astype(np.int64), nodes[:90])
+    lists.take_in_rows(
+        columns, starts[:-1].astype(np.int64), starts[1:].astype(np.int64), nodes[:90]
+    )
     graph[90:] = False
     for mine, scores, offered in zip(lists_of(lists, nodes), scores_of(points), graph, strict=True):
         best = np.sort(scores[offered])[::-1]

@@ -113,12 +113,17 @@ def curved(m):
     return np.sin(rng.normal(size=(m, 4)) @ rng.normal(size=(4, 30)) / 2)
 
 
+def graph_of(ends):
+    upper = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (1500, 1500))
+    return upper + upper.T
+
+
 def test_a_guide_leads_to_the_nearest():
     index = DenseIndex(SignalCosts(curved(1500), False, Threads(1)))
     exact = index.neighbor_table(Nearest(8))[0]
     # Half of the answer, which leaves the rest to the joins.
     ends = np.sort([np.arange(1500).repeat(4), exact[:, ::2].ravel()], axis=0)
-    guide = tuple(np.unique(ends, axis=1).astype(np.int32))
+    guide = graph_of(ends)
     with mock.patch("mugl._index.dense.nn_descent.Visit", side_effect=AssertionError):
         found = index.neighbor_table(Nearest(8, effort=USUAL, guide=guide))[0]
     assert (found[:, :, None] == exact[:, None]).any(axis=1).mean() > 0.97
@@ -130,7 +135,7 @@ def test_a_guide_s_edges_among_copies_make_no_row_its_own_neighbour():
     problem = Problem.from_data(X, Threads(1), search="approximate")
     partners, z = nearest(problem, 8)
     ends = np.sort([np.arange(1500).repeat(8), partners.ravel()], axis=0)
-    guide = tuple(np.unique(ends, axis=1).astype(np.int32))
+    guide = graph_of(ends)
     found, costs = nearest(problem, 8, False, guide)
     assert problem.without_duplicates.index.approximate
     assert all(len({i, *row}) == 9 for i, row in enumerate(found))

@@ -11,7 +11,7 @@ from mugl._index.costs import SignalCosts, every_pair
 from mugl._index.dense import nn_descent
 from mugl._index.dense.embedding import BOX_SIDES, Embedding, Projection
 from mugl._index.dense.ivf import Clusters, cluster, outlier_limits, packed
-from mugl._index.dense.nn_descent import Effort, Ends
+from mugl._index.dense.nn_descent import Effort, Ends, Guide
 from mugl._index.dense.points import Points
 from mugl._index.dense.probes import Leaves
 from mugl._index.dense.rounded import RoundedRows
@@ -39,6 +39,9 @@ _ROUGH_CHOICE = 4  # and at least so many nodes for each one kept
 # IVF lists that a node probes at most: in a rough search, and at the usual, linear effort.
 _ROUGH_PROBES, MOST_PROBES = 30, 162
 _NEAREST_PATIENCE = 4  # the plain nearest are missed twice as often as edges, at the same effort
+# A cost within so many squared errors of quantisation is ranked badly; and so is one below this
+# share of a row's squared length, in float32.
+_CROWDED, _TIGHT = 4, 1e-5
 _USUAL_CAPACITY = 0.5  # as a quantile. A hub's further partners find it from their side
 _WORTH_ROUNDING = 20  # a search round one node in so many repays a copy of the data in bytes
 _RANGE_SAMPLE, _RANGE_QUANTILE = 512, 0.98  # bytes span these rows, in nearly all of the signals
@@ -148,8 +151,31 @@ class DenseIndex(NodeSearch):
             found = nn_descent.nearest_pairs(self.clusters, count, effort, threads)
         else:
             effort = effort._replace(patience=_NEAREST_PATIENCE * effort.patience)
-            found = nn_descent.surely_nearest(self.clusters, count, effort, threads, query.guide)
+            guide = None if query.guide is None else self._renumbered(query.guide)
+            found = nn_descent.surely_nearest(self.clusters, count, effort, threads, guide)
+            found += [] if guide is None else [self._among_crowds(guide)]
         return found + (self._among_outliers(count) if self.approximate or query.effort else [])
+
+    def _renumbered(self, graph: Any) -> Guide:
+        starts = graph.indptr.astype(np.int64)
+        return self.in_own_numbering(graph.indices), starts[self.order], starts[self.order + 1]
+
+    def _among_crowds(self, guide: Guide) -> tuple[Indices, Indices]:
+        """The guide's edges at the nodes whose partners are too close for codes to rank them."""
+        assert self.clusters is not None
+        columns, starts, stops = guide
+        nodes = self._everyone[stops > starts]
+        z = (
+            self.costs.listed(nodes, columns[starts[nodes]], self.order)[0]
+            * self.projection.gain**2
+        )
+        nodes = nodes[
+            z < _CROWDED * np.square(self.clusters.points.blur[nodes], dtype=float) + _TIGHT
+        ]
+        sizes = (stops - starts)[nodes]
+        places = np.arange(sizes.sum()) + np.repeat(stops[nodes] - np.cumsum(sizes), sizes)
+        ends = np.repeat(nodes, sizes), columns[places]
+        return np.minimum(*ends), np.maximum(*ends)
 
     def _among_outliers(self, count: int) -> Ends:
         """The nearest `count` of each outlier among the others, which probes may not find."""

@@ -20,7 +20,7 @@ from mugl._support.matrices import GraphRows
 from mugl._support.once import once
 from mugl._support.records import Floats, Indices
 
-_PROBES, _FIRST = 18, 24  # IVF lists that a row probes, and partners that start its beam search
+_PROBES, _FIRST = 24, 24  # IVF lists that a row probes, and partners that start its beam search
 _REACH = 0.45  # of the partners wanted, whose edges the beam follows: about those that get weight
 _TASK_ROWS = 256
 

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mugl._index.assembly import symmetric_rows
-from mugl._index.batches import Batches
 from mugl._index.dense.ivf import ROUTES, Clusters, packed, task_size
 from mugl._index.dense.linear import LONGEST
 from mugl._index.dense.points import Points
@@ -44,6 +42,8 @@ _LEAVES_PER_ROUTE = 2  # tree leaves in one IVF list, roughly
 _TASK_NODES = 2048
 
 Ends = list[tuple[Indices, Indices]]
+Guide = tuple[Indices, Indices, Indices]
+"""The columns of a graph, and where each node's row starts and stops among them."""
 Stage = Callable[[Indices], None]
 
 
@@ -71,7 +71,7 @@ def surely_nearest(
     count: int,
     effort: Effort,
     threads: Threads,
-    guide: tuple[Indices, Indices] | None,
+    guide: Guide | None,
 ) -> Ends:
     """The nearest, and spares as they are ranked by estimates. A `guide` replaces the probes."""
     count = min(max(int(_SPARE * count) + 1, _LEAST_KEPT), MOST_KEPT - 1, clusters.points.m - 1)
@@ -120,9 +120,8 @@ class _Search:
             self._join_again_and_again(nodes, _JOIN_GAIN / effort.patience)
         return self
 
-    def run_from(self, pairs: tuple[Indices, Indices], effort: Effort) -> "_Search":
-        rows = symmetric_rows(Batches(self._points.m, *pairs), np.ones(len(pairs[0])))
-        self._each(partial(self._lists.take_in_rows, *rows[1:]), self.everyone, self._step())
+    def run_from(self, guide: Guide, effort: Effort) -> "_Search":
+        self._each(partial(self._lists.take_in_rows, *guide), self.everyone, self._step())
         self._join_again_and_again(self.everyone, _JOIN_GAIN / effort.patience)
         return self
 

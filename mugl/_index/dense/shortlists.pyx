@@ -59,16 +59,17 @@ cdef class Shortlists:
                 draft.close()
 
     def take_in_rows(
-        self, const int32_t[::1] columns, const int64_t[::1] starts, const int32_t[::1] nodes
+        self, const int32_t[::1] columns, const int64_t[::1] starts, const int64_t[::1] stops,
+        const int32_t[::1] nodes,
     ):
-        """Fill empty lists from the rows of a graph."""
+        """Fill empty lists from the rows of a graph, which may lie in `columns` in any order."""
         cdef Draft draft = Draft(self, TAGS)
         cdef char[::1] own = np.zeros(self.points.width + OVERREAD, dtype=np.int8)
         cdef int32_t i
         with nogil:
             for i in nodes:
                 draft.open(i)
-                draft.n = <int>min(starts[i + 1] - starts[i], <int64_t>TAGS)
+                draft.n = <int>min(stops[i] - starts[i], <int64_t>TAGS)
                 if draft.n:
                     memcpy(draft.target, &columns[starts[i]], draft.n * sizeof(int32_t))
                     draft.score_new(&own[0])

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mugl._graph.graph import LearnedGraph
 from mugl._input.metric import ROW_METRICS, RowMetric
 from mugl._model.nearest import nearest
 from mugl._model.problem import Problem
@@ -45,16 +44,16 @@ def _topped_up(graph: sparse.csr_matrix, distances: sparse.csr_matrix) -> sparse
 
 
 def _scaled(weights: sparse.csr_array) -> sparse.csr_matrix:
-    best = np.maximum.reduceat(weights.data, weights.indptr[:-1])
-    typical, edges = np.median(best[np.diff(weights.indptr) > 1].tolist() or best), weights.tocoo()
-    weaker_end = np.minimum(best[edges.row], best[edges.col])
-    values = np.minimum(weights.data / np.minimum(typical, weaker_end / _WEAKEST_BEST_EDGE), 1)
-    parts = values.astype(np.float32), weights.indices.copy(), weights.indptr.copy()
-    return sparse.csr_matrix(parts, weights.shape)
+    best, counts = np.maximum.reduceat(weights.data, weights.indptr[:-1]), np.diff(weights.indptr)
+    divisor = typical = np.median(best[counts > 1] if counts.max() > 1 else best)
+    if (own := np.minimum(typical, best / _WEAKEST_BEST_EDGE)).min() < typical:
+        divisor = np.minimum(np.repeat(own, counts), own.take(weights.indices))
+    values = np.minimum(weights.data / divisor, 1).astype(np.float32)
+    return sparse.csr_matrix((values, weights.indices, weights.indptr), weights.shape)
 
 
 def nearest_distances(
-    rows: Rows, problem: Problem, n_neighbors: int, guide: LearnedGraph | None
+    rows: Rows, problem: Problem, n_neighbors: int, guide: sparse.csr_array | None
 ) -> sparse.csr_matrix:
     """The cell counts as one of its neighbours, but is not stored. A copy is, as a zero.
 
@@ -62,8 +61,8 @@ def nearest_distances(
     """
     m, n = rows.X.shape
     count = max(n_neighbors - 1, 1) if n_neighbors <= m else m // 2  # scanpy's rule for few cells
-    edges = None if guide is None or m <= MOST_ALWAYS_EXACT else guide._edge_list()[:2]
-    partners, z = nearest(problem, count, edges is None, edges)
+    guide = None if m <= MOST_ALWAYS_EXACT else guide
+    partners, z = nearest(problem, count, guide is None, guide)
     metric = ROW_METRICS.get(rows.metric, RowMetric())
     lengths = metric.distances(z * min(problem.costs.n or 1, n)) * problem.costs.unit
     values = (lengths**2 if rows.squared else lengths).astype(np.float32)
