@@ -124,7 +124,7 @@ def test_a_guide_leads_to_the_nearest():
     # Half of the answer, which leaves the rest to the joins.
     ends = np.sort([np.arange(1500).repeat(4), exact[:, ::2].ravel()], axis=0)
     guide = graph_of(ends)
-    with mock.patch("mugl._index.dense.nn_descent.Visit", side_effect=AssertionError):
+    with mock.patch("mugl._index.dense.nn_descent._Search.run", lambda search, *_: search):
         found = index.neighbor_table(Nearest(8, effort=USUAL, guide=guide))[0]
     assert (found[:, :, None] == exact[:, None]).any(axis=1).mean() > 0.97
 

@@ -23,6 +23,7 @@ MOST_PARTNERS = MOST_KEPT // 2
 """The most partners per node that an approximate search can be asked for."""
 _SPARE = 1.5  # candidates for each of the nearest
 _LEAST_KEPT = 16  # with shorter lists, too few neighbours of neighbours meet
+_GUIDED = 16  # times the patience, as a guide leaves each stage far less to gain
 _LONGER = 1.8  # shortlists, than the usual node needs: one with a near-duplicate has far more edges
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.66
@@ -73,7 +74,7 @@ def surely_nearest(
     threads: Threads,
     guide: Guide | None,
 ) -> Ends:
-    """The nearest, and spares as they are ranked by estimates. A `guide` replaces the probes."""
+    """The nearest, and spares as they are ranked by estimates. A `guide` is joined first."""
     count = min(max(int(_SPARE * count) + 1, _LEAST_KEPT), MOST_KEPT - 1, clusters.points.m - 1)
     if guide is None:
         return nearest_pairs(clusters, count, effort, threads)
@@ -121,9 +122,10 @@ class _Search:
         return self
 
     def run_from(self, guide: Guide, effort: Effort) -> "_Search":
+        """With shortlists that are nearly right, probes have little left to insert."""
         self._each(partial(self._lists.take_in_rows, *guide), self.everyone, self._step())
         self._join_again_and_again(self.everyone, _JOIN_GAIN / effort.patience)
-        return self
+        return self.run(self.everyone, effort._replace(patience=_GUIDED * effort.patience))
 
     def _visit_further(self, nodes: Indices, known: int, most: int, least: float) -> None:
         while known < most and len(nodes := self._gaining(nodes, _UNSETTLED * least)):
