@@ -42,7 +42,10 @@ def unit_for(extent: float) -> float:
 def every_pair(m: int) -> tuple[Indices, Indices]:
     """(head, tail) in condensed order."""
     nodes = np.arange(m, dtype=np.int32)
-    return np.repeat(nodes, nodes[::-1]), np.concatenate([nodes[i:] for i in range(1, m)])
+    counts = nodes[::-1]
+    tail = np.ones(m * (m - 1) // 2, np.int32)  # as steps, which go back at the start of each row
+    tail[np.cumsum(counts[:-2], dtype=np.int64)] = 2 - counts[:-2]
+    return np.repeat(nodes, counts), np.cumsum(tail, out=tail)
 
 
 class Sketch(NamedTuple):
