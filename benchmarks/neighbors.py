@@ -129,7 +129,7 @@ def exact_row(name: str, threads: int) -> str:
 
 
 def transform_row(name: str, threads: int) -> str:
-    """Against `KNeighborsTransformer`; and the share of the exact new rows' weight that is found."""
+    """Against `KNeighborsTransformer`, with the share of the exact rows' weight that is found."""
     fitted, new = np.split(
         X := np.random.default_rng(0).permutation(FOR_NEW_ROWS[name]()), [-NEW_ROWS]
     )
@@ -141,7 +141,7 @@ def transform_row(name: str, threads: int) -> str:
     cells = []
     for rows in new[:1], new:
         t = best_times({key: partial(model.transform, rows) for key, model in models.items()}, 1.5)
-        cells += [f"{1e3 * t['knn']:.3g} ms", f"**{t['mugl'] / t['knn']:.2f}x**"]
+        cells += [f"{1e3 * t['knn']:,.0f} ms", f"**{t['mugl'] / t['knn']:.2f}x**"]
     found, exact = ours.transform(new), pickle.loads(stored := pickle.dumps(ours))
     exact._extension.views[0][0].space.approximate = False
     weights = exact.transform(new)

@@ -43,7 +43,7 @@ class Nearest(NamedTuple):
     balanced: bool = False
     """Seek prices at which all nodes are partners about as often, if the index `balances`."""
     guide: sparse.csr_array | None = None
-    """A graph of near nodes, in the data's numbering, from which an approximate search may start."""
+    """A graph, in the data's numbering, from whose edges an approximate search may start."""
 
 
 class Index(ABC):
