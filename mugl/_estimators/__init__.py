@@ -1,1 +1,1 @@
-"""What the estimators compute. The classes are in `mugl.estimators`, where pickles seek them."""
+"""What the estimators share and compute. Pickles seek their classes in `mugl.estimators`."""

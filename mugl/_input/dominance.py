@@ -277,6 +277,8 @@ def _pair_weights(distances: Floats) -> Floats:
 
 def _widest(shares: Floats, total: float, wider: float) -> Indices:
     """The few signals that hold most of the total, each `wider` times the share of any other."""
+    if not len(shares) or np.count_nonzero(shares > shares.max() / wider) > 2 * _FEW_SIGNALS:
+        return np.empty(0, int)  # as for most data, and with no sorting
     order = shares.argsort()[::-1]
     top = shares[order[: 2 * _FEW_SIGNALS]].tolist()
     varying = len(top) - top.count(0)
