@@ -1,9 +1,6 @@
 """Random inputs of the kinds that can stall `neighbors_graph`, and a count of the work on each."""
 
 import warnings
-from contextlib import contextmanager
-from types import SimpleNamespace
-from unittest import mock
 
 import numpy as np
 import oracle
@@ -11,35 +8,13 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.neighbors import kneighbors_graph
+from work import counted_work
 
 import mugl
 from mugl._index.costs import SignalCosts
-from mugl._model.fit import Fit
-from mugl._solvers.restricted import Restricted
 
 # Per row. Ordinary rows have about 10 edges, and the solver passes over 200 to 400 pairs.
 MOST_EDGES, MOST_PAIRS = 35, 5000
-
-
-@contextmanager
-def counted_work():
-    """Counts the `pairs` that the solver's steps pass over, and lists the `fits` and costs."""
-    work, iterate, fit_graph = SimpleNamespace(pairs=0, fits=[]), Restricted.iterate, Fit.graph
-
-    def counting(self, *arguments, **options):
-        before = self.monitor.n_iter
-        iterate(self, *arguments, **options)
-        work.pairs += (1 + self.monitor.n_iter - before) * len(self.candidates.z)
-
-    def listing(self, options):
-        work.fits.append((self._problem.costs, graph := fit_graph(self, options)))
-        return graph
-
-    with (
-        mock.patch.object(Restricted, "iterate", counting),
-        mock.patch.object(Fit, "graph", listing),
-    ):
-        yield work
 
 
 def cloud(rng, m):

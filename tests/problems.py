@@ -8,9 +8,9 @@ from unittest import mock
 
 import numpy as np
 import oracle
-from cliffs import counted_work
 from scipy import sparse
 from scipy.spatial.distance import pdist
+from work import counted_work
 
 import mugl
 from mugl._index import batches

@@ -5,8 +5,8 @@ import pickle
 import numpy as np
 import oracle
 import pytest
-from cliffs import counted_work
 from problems import random_problem, route
+from work import counted_work
 
 import mugl
 from mugl._cli import main

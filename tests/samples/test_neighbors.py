@@ -7,12 +7,12 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from cliffs import counted_work
 from problems import route
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
+from work import counted_work
 
 import mugl
 from mugl._samples import metric_learning
