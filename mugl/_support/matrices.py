@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from mugl._support.records import Floats, Indices
+from mugl._support.records import Flags, Floats, Indices
 
 GraphRows = tuple[Floats, Indices, Indices]
 """The weights, their columns in 32 bits and sorted, and the rows' starts in 64."""
@@ -19,3 +19,11 @@ def rows_of(weights: sparse.csr_array) -> GraphRows:
     weights.sort_indices()
     columns = weights.indices.astype(np.int32, copy=False)
     return weights.data, columns, weights.indptr.astype(np.int64)
+
+
+def interleaved(
+    chosen: Flags, rows: sparse.csr_array, others: sparse.csr_array
+) -> sparse.csr_array:
+    """A matrix with the `rows` in the `chosen` places, and the `others` in the rest."""
+    both = sparse.csr_array(sparse.vstack([rows, others], format="csr"))
+    return both[np.argsort(np.r_[np.flatnonzero(chosen), np.flatnonzero(~chosen)])]

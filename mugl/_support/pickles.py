@@ -29,3 +29,8 @@ def pickled_by_name(cls: Class) -> Class:
     _CLASSES[cls.__name__] = cls
     cls.__reduce_ex__ = reduce  # type: ignore[method-assign, assignment]
     return cls
+
+
+def without_caches(instance: object) -> dict[str, Any]:
+    """The state to pickle, of a class whose private attributes are all worked out on demand."""
+    return {key: value for key, value in vars(instance).items() if key[0] != "_"}

@@ -64,17 +64,9 @@ class GivenComparison:
         self, distances: Any, fitted: Floats | None, nodes: Indices | None, threads: Threads
     ) -> None:
         """`fitted` has the `checksums` of the fitted samples, if known. Only `nodes` take part."""
-        self._whole, self._distances, self._fitted, self.threads = (
-            distances,
-            distances,
-            fitted,
-            threads,
-        )
-        if nodes is not None:
-            self._distances, self._fitted = (
-                distances[:, nodes],
-                None if fitted is None else fitted[nodes],
-            )
+        self._whole, self.threads = distances, threads
+        self._distances = distances if nodes is None else distances[:, nodes]
+        self._fitted = fitted if nodes is None or fitted is None else fitted[nodes]
         self.n_new, self.n_fitted = self._distances.shape
 
     def paired(self, rows: Indices, columns: Indices) -> Floats:

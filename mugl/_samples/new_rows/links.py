@@ -28,9 +28,9 @@ from mugl._model.problem import Problem, costs_of
 from mugl._samples.new_rows.comparison import Comparison
 from mugl._samples.new_rows.spaces import RowSpace, Space
 from mugl._samples.new_rows.weights import Weigher
-from mugl._support.matrices import as_matrix, rows_of
+from mugl._support.matrices import as_matrix, interleaved, rows_of
 from mugl._support.once import once
-from mugl._support.pickles import pickled_by_name
+from mugl._support.pickles import pickled_by_name, without_caches
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
@@ -67,7 +67,7 @@ class Extension:
         self.first_copies = None if groups is None else groups.first
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key[0] != "_"}
+        return without_caches(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -76,15 +76,10 @@ class Extension:
             self.first_copies = vars(self).pop("first_twins", None)
         if "samples" in state:  # the first release kept them here, and knew one metric
             samples, *_ = (vars(self).pop(key) for key in ("samples", "order", "means", "origin"))
-            problem = Problem(
-                costs_of(np.ascontiguousarray(samples), False, Threads(1)), range(len(self.prices))
-            )
-            self.space, self.gamma, self.min_neighbors = (
-                RowSpace(samples, problem, "euclidean"),
-                None,
-                None,
-            )
-            self._study_edges(problem.costs)
+            costs = costs_of(np.ascontiguousarray(samples), False, Threads(1))
+            self.space = RowSpace(samples, Problem(costs, range(costs.m)), "euclidean")
+            self.gamma = self.min_neighbors = None
+            self._study_edges(costs)
 
     @once
     def _by_cost(self) -> Any:
@@ -102,14 +97,12 @@ class Extension:
         matches = new.confirmed(np.where(np.isfinite(z), nearest, -1)[:, 0], limit)
         if not (known := matches >= 0).any():
             return self._solve(new, rows), matches
-        both = sparse.vstack(
-            [as_matrix(*self.rows)[matches[known]], self._solve(new, rows[~known])]
-        )
-        return sparse.csr_array(both)[np.argsort(np.r_[rows[known], rows[~known]])], matches
+        fitted = as_matrix(*self.rows)[matches[known]]
+        return interleaved(known, fitted, self._solve(new, rows[~known])), matches
 
     def _solve(self, new: Comparison, rows: Indices) -> sparse.csr_array:
         """Solve on each row's cheapest candidates, with more of them until the last is unused."""
-        pending, index = np.arange(len(rows)), np.int32
+        pending = np.arange(len(rows))
         count = _FIRST_CANDIDATES + math.ceil(3 * (self.min_neighbors or 0))
         found = [(np.empty(0), pending[:0], pending[:0])]
         while len(pending):
@@ -123,7 +116,7 @@ class Extension:
             pending, count = pending[~done], 4 * count
         data, i, j = (np.concatenate(part) for part in zip(*found, strict=True))
         return sparse.csr_array(
-            (data, (i.astype(index), j.astype(index))), (len(rows), new.n_fitted)
+            (data, (i.astype(np.int32), j.astype(np.int32))), (len(rows), new.n_fitted)
         )
 
     def _weigh(self, costs: Floats, columns: Indices, threads: Threads) -> Floats:

@@ -11,7 +11,7 @@ from mugl._samples.new_rows.links import Extension
 from mugl._samples.new_rows.spaces import RowSpace, Space
 from mugl._samples.plain import Fitted
 from mugl._samples.refinement import GIVEN, LEARNED
-from mugl._support.matrices import as_matrix
+from mugl._support.matrices import as_matrix, interleaved
 from mugl._support.pickles import pickled_by_name
 from mugl._support.records import Indices
 from mugl._support.threads import Threads
@@ -47,7 +47,7 @@ class SamplesExtension:
             mix = GIVEN * weights + LEARNED * _scaled(learned, weights.sum(axis=1))
             weights = _scaled(mix, weights.sum(axis=1))
         if (known := matches >= 0).any():
-            weights = _replaced(weights, known, as_matrix(*self.rows)[matches[known]])
+            weights = interleaved(known, as_matrix(*self.rows)[matches[known]], weights[~known])
         return weights, matches
 
     def _to_first(self, samples: Any, threads: Threads) -> tuple[Any, Indices]:
@@ -66,7 +66,7 @@ class SamplesExtension:
         for part in parts[1:]:
             finer, theirs = self._in_part(part, samples, threads)
             inside = finer.sum(axis=1) > _INSIDE * weights.sum(axis=1)
-            weights = _replaced(weights, inside, finer[inside])
+            weights = interleaved(inside, finer[inside], weights[~inside])
             matches = np.where(inside | (theirs >= 0), theirs, matches)
         return weights, matches
 
@@ -86,9 +86,3 @@ def _scaled(weights: sparse.csr_array, sums: Any) -> sparse.csr_array:
     counts, scaled = np.diff(weights.indptr), weights.copy()
     scaled.data = weights.data / np.repeat(weights.sum(axis=1), counts) * np.repeat(sums, counts)
     return scaled
-
-
-def _replaced(weights: sparse.csr_array, chosen: Any, rows: Any) -> sparse.csr_array:
-    """With the `chosen` rows replaced by these."""
-    both = sparse.csr_array(sparse.vstack([weights, rows], format="csr"))
-    return both[np.where(chosen, len(chosen) + np.cumsum(chosen) - 1, np.arange(len(chosen)))]

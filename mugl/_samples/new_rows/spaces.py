@@ -23,7 +23,7 @@ from mugl._samples.new_rows.comparison import GivenComparison, RowComparison, ch
 from mugl._support.keys import pair_ends, pair_keys
 from mugl._support.matrices import GraphRows
 from mugl._support.once import once
-from mugl._support.pickles import pickled_by_name
+from mugl._support.pickles import pickled_by_name, without_caches
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
@@ -52,12 +52,8 @@ class RowSpace:
         standardize: bool = False,
     ) -> None:
         """The `problem` is that of all the samples, which must be the space's own copy."""
-        self.samples, self.metric, self.center, self.standardize = (
-            samples,
-            metric,
-            center,
-            standardize,
-        )
+        self.samples, self.metric = samples, metric
+        self.center, self.standardize = center, standardize
         self._keep(problem)
         self.stays_sparse, self.blank_axis = self._layout(self._costs)
 
@@ -88,7 +84,7 @@ class RowSpace:
         return sparse.issparse(rows), rows.shape[1] > self.samples.shape[1]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key[0] != "_"}
+        return without_caches(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "metric" in state:
