@@ -143,7 +143,7 @@ def transform_row(name: str, threads: int) -> str:
         t = best_times({key: partial(model.transform, rows) for key, model in models.items()}, 1.5)
         cells += [f"{1e3 * t['knn']:,.0f} ms", f"**{t['mugl'] / t['knn']:.2f}x**"]
     found, exact = ours.transform(new), pickle.loads(stored := pickle.dumps(ours))
-    exact._extension.views[0][0].space.approximate = False
+    exact._extension.parts[0].space.approximate = False
     weights = exact.transform(new)
     share = weights.multiply(found > 0).sum() / weights.sum()
     size = f"{len(fitted):,} x {X.shape[1]}"

@@ -526,7 +526,7 @@ class NeighborsTransformer(SampleTransformer):
         if self._space is not None:
             self._extension = SamplesExtension(self._space, fitted, self.n_neighbors)
             if fitted.parts and (learned := fitted.parts[0].learned):
-                first = self._extension.views[0][0].space
+                first = self._extension.parts[0].space
                 self._space = first if first.nodes is None else self._space.in_metric(learned)  # type: ignore[union-attr]
         self.graph_, self.n_iter_ = fitted.graph, fitted.graph.n_iter
         self.n_samples_fit_ = self._n_features_out = values.shape[0]

@@ -199,14 +199,26 @@ DRIVE(next_run) {
 
 /* local.h */
 DRIVE(offsets) {
-    for (int k = 0; k < 4; k++) simd.offsets("dfhB"[k], n, row_of("dfhB"[k], 1), d[2], 2, f[3 + k]);
+    for (int k = 0; k < 4; k++)
+        simd.offsets("dfhB"[k], n, row_of("dfhB"[k], 1), row_of("dfhB"[k], 0), 2, f[3 + k]);
 }
-DRIVE(add_gram) { simd.add_gram(1 + n % 32, 16 * (1 + n % 3), f[0], d[0]); }
-DRIVE(exchange) {
-    const int size = 1 + n % 7, k = n % size;
-    d[0][k * MUGL_TABLE + k] = 4;
-    simd.exchange(size, d[0], k);
-    for (int at = 0; at < 300; at++) d[0][at] *= at % MUGL_TABLE < size + 2; /* the rest is free */
+DRIVE(add_gram) { simd.add_gram(1 + n % 32, 16 * (1 + n % 3), f[0], n % 2, d[0]); }
+DRIVE(solve_lanes) {
+    /* A = L L' for a unit triangle L of whole numbers, and e is L's last column. */
+    const int size = 1 + n % 5, row = (MUGL_TABLE + 1) * MUGL_LANES;
+    for (int lane = 0; lane < MUGL_LANES; lane++) {
+        const double *l = d[1] + 64 * lane;
+        for (int r = 0; r < size; r++) {
+            for (int c = 0; c <= r; c++) {
+                double sum = r == c ? 1 : l[8 * r + c];
+                for (int k = 0; k < c; k++) sum += l[8 * r + k] * l[8 * c + k];
+                d[0][r * row + c * MUGL_LANES + lane] = sum;
+            }
+            d[0][(size + 1) * row + r * MUGL_LANES + lane] = r == size - 1;
+        }
+    }
+    simd.solve_lanes(size, d[0]);
+    NOTE(d[0] + size * row, (size + 1) * MUGL_LANES);
 }
 
 /* newton.h */
@@ -215,11 +227,8 @@ DRIVE(turn) { note(simd.turn(n, 0.5, d[0], d[1], d[2])); }
 DRIVE(advance) { note(simd.advance(n, 0.5, d[0], d[1], d[2], d[3], 0.25, d[4])); }
 DRIVE(sum_node) {
     mugl_node_sums s;
-    for (int k = 0; k < n + MUGL_PADDING; k++) {
-        d[0][k] = k < n ? d[0][k] : -1e30;
-        d[1][k] = (1 << whole[0][k] % 4) - 0.5;
-    }
-    simd.sum_node(n, d[0], d[1], 1, 0.5, &s);
+    for (int k = 0; k < 32; k++) d[1][2 * k + 1] = (1 << k % 4) - 0.25;
+    simd.sum_node(n, whole[0], d[0], d[1], 1, 0.5, &s);
     note(s.degree), note(s.squares), note(s.conductance), note(s.first), note(s.second);
 }
 

@@ -1,5 +1,6 @@
 from mugl._index.batches import Batches
 from mugl._support.records import Floats, Indices
+from mugl._support.threads import Threads
 
 def symmetric_rows(
     batches: Batches, weights: Floats, label: Indices | None = None
@@ -7,3 +8,6 @@ def symmetric_rows(
 def upper_edges(
     data: Floats, indices: Indices, indptr: Indices
 ) -> tuple[Indices, Indices, Floats]: ...
+def renumbered(
+    rows: tuple[Floats, Indices, Indices], order: Indices, number: Indices, threads: Threads
+) -> tuple[Floats, Indices, Indices]: ...

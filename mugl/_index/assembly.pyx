@@ -12,6 +12,7 @@ from mugl._support.interrupts cimport poll_at
 # Sorting each row takes the square of its length, but threads can share it. Up to this mean square
 # that is faster than transposing the matrix.
 cdef double SHORT_ROWS = 64 * 64
+cdef Py_ssize_t TASK_ROWS = 1 << 13  # about a millisecond's work
 
 
 def symmetric_rows(Batches batches, const double[::1] weights, const int32_t[::1] label=None):
@@ -125,3 +126,27 @@ def upper_edges(const double[::1] data, const int32_t[::1] indices, const int64_
                 end[0, size], end[1, size], weight[size] = <int32_t>i, indices[at], data[at]
                 size += 1
     return ends[0], ends[1], weights
+
+
+def renumbered(rows, const int32_t[::1] order, const int32_t[::1] number, threads):
+    """The rows in that `order`, with column j as `number[j]`, and so no longer sorted."""
+    cdef const double[::1] old_weight = rows[0]
+    cdef const int32_t[::1] old_column = rows[1]
+    cdef const int64_t[::1] old_start = rows[2]
+    weights, columns = np.empty_like(rows[0]), np.empty_like(rows[1])
+    starts = np.r_[0, np.diff(rows[2]).take(order).cumsum()]
+    cdef double[::1] weight = weights
+    cdef int32_t[::1] column = columns
+    cdef const int64_t[::1] start = starts
+
+    def move(Py_ssize_t first, Py_ssize_t stop):
+        cdef Py_ssize_t i
+        cdef int64_t at, shift
+        with nogil:
+            for i in range(first, stop):
+                shift = old_start[order[i]] - start[i]
+                for at in range(start[i], start[i + 1]):
+                    weight[at], column[at] = old_weight[at + shift], number[old_column[at + shift]]
+
+    threads.run(move, order.shape[0], TASK_ROWS)
+    return weights, columns, starts

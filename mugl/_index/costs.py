@@ -98,8 +98,16 @@ class Costs(ABC):
             self._by_remoteness = np.argsort(self.remoteness())
         return self._by_remoteness
 
-    def risk(self, head: Indices, tail: Indices, weights: Floats) -> float:
-        """z.w in the data's unit, which is the mean of x'Lx. NaN if a pair cannot be compared."""
+    def risk(
+        self, head: Indices, tail: Indices, weights: Floats, order: Indices | None = None
+    ) -> float:
+        """z.w in the data's unit, which is the mean of x'Lx. NaN if a pair cannot be compared.
+
+        With an `order`, node i of the pairs is node `order[i]` of the data.
+        """
+        if order is not None:
+            ends = order[head], order[tail]
+            head, tail = np.minimum(*ends), np.maximum(*ends)
         return float((self.listed(head, tail)[0] * weights).sum()) * self.unit**2
 
     def condensed(self) -> Floats:
@@ -195,6 +203,15 @@ class RowCosts(Costs):
 
         self.threads.run(task, len(head), self.rows_per_task, "computing costs")
         return z, b
+
+    def risk(
+        self, head: Indices, tail: Indices, weights: Floats, order: Indices | None = None
+    ) -> float:
+        def task(start: int, stop: int) -> float:
+            part = slice(start, stop)
+            return float((self.listed(head[part], tail[part], order)[0] * weights[part]).sum())
+
+        return sum(self.threads.run(task, len(head), self.rows_per_task)) * self.unit**2
 
 
 class SignalCosts(RowCosts):

@@ -10,4 +10,5 @@ def merge(
     weights: Floats | None = None,
     keep: Any = None,
     threads: Threads | None = None,
+    summed: bool = False,
 ) -> tuple[PairList, Any]: ...

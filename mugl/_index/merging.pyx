@@ -30,12 +30,14 @@ cdef struct Item:
     int32_t run, at  # where it came from
 
 
-def merge(Py_ssize_t m, parts, weights=None, keep=None, threads=None):
+def merge(Py_ssize_t m, parts, weights=None, keep=None, threads=None, bint summed=False):
     """The union of `PairList`s, and its weights. Their z and b may all be None.
 
     `weights` and `keep`, flags for the pairs to take, belong to the first list, and may be None.
+    A pair that is listed again keeps its first z, unless those are to be `summed`.
     """
     cdef Merger merger = Merger(Blocks(m, threads), parts, weights, keep)
+    merger.summed = summed
     cdef Py_ssize_t size = merger.sort()
     cdef Py_ssize_t n_columns = 0 if parts[0].z is None else 2 + (weights is not None)
     ends, columns = np.empty((2, size + 1), dtype=np.int32), np.empty((n_columns, size + 1))
@@ -49,10 +51,12 @@ cdef class Merger:
     cdef uint8_t[::1] run_memory, item_memory
     cdef Run* runs
     cdef Py_ssize_t n_runs
+    cdef bint summed
     cdef Item* items
     cdef int32_t* order  # of each batch's items
     cdef Batch batches[BATCHES]
     cdef int64_t written_from[BATCHES]
+    cdef int64_t n_items[BATCHES]
     cdef int32_t[:, ::1] ends
     cdef double[:, ::1] columns
 
@@ -91,6 +95,7 @@ cdef class Merger:
             for k in range(self.n_runs):
                 self.runs[k].place[number], size = size, size + self.runs[k].place[number]
             self.batches[number].stop = size
+            self.n_items[number] = size_of(&self.batches[number])
         self.item_memory = np.empty((size + 1) * (sizeof(Item) + sizeof(int32_t)), dtype=np.uint8)
         self.items = <Item*>&self.item_memory[0]
         self.order = <int32_t*>(self.items + size + 1)
@@ -148,8 +153,10 @@ cdef void sift(Merger merger, Batch* batch) noexcept nogil:
     cdef Item* items = merger.items + batch.start
     cdef int32_t* order = merger.order + batch.start
     cdef int32_t* cursor = <int32_t*>calloc(size_of(&heads) + size_of(&tails) + 1, sizeof(int32_t))
-    cdef int32_t* seen_from
-    cdef int32_t at
+    cdef int32_t* places  # for each tail, 1 more than where it was last kept
+    cdef int32_t* seen
+    cdef int32_t at, head = -1, own = 0  # that head's pairs begin there
+    cdef bint new
     batch.found[0] = cursor == NULL
     if size and not batch.found[0]:
         for k in range(size):
@@ -159,11 +166,16 @@ cdef void sift(Merger merger, Batch* batch) noexcept nogil:
         for k in range(size):
             order[cursor[items[k].head - heads.start]] = <int32_t>k
             cursor[items[k].head - heads.start] += 1
-        seen_from, k = cursor + size_of(&heads) + 1, 0
+        places, k = cursor + size_of(&heads) + 1, 0
         for at in order[:size]:
-            order[k] = at
-            k += seen_from[items[at].tail - tails.start] != items[at].head + 1
-            seen_from[items[at].tail - tails.start] = items[at].head + 1
+            if items[at].head != head:
+                head, own = items[at].head, <int32_t>k
+            seen = &places[items[at].tail - tails.start]
+            new, order[k] = seen[0] <= own, at
+            k += new
+            seen[0] = <int32_t>k if new else seen[0]
+            if merger.summed and not new:
+                items[at].head = -seen[0]
         batch.stop = batch.start + k
     free(cursor)
 
@@ -181,3 +193,9 @@ cdef void copy(Merger merger, Batch* batch) noexcept nogil:
         if n_columns > 2:
             merger.columns[2, k] = run.weights[item.at] if run.weights else 0
         k += 1
+    for k in range(merger.n_items[batch.number] if merger.summed else 0):
+        item = merger.items[batch.start + k]
+        if item.head < 0:  # a repeat, which `sift` has given the place of the first
+            merger.columns[0, merger.written_from[batch.number] - item.head - 1] += (
+                merger.runs[item.run].z[item.at]
+            )

@@ -143,6 +143,6 @@ def fit_samples(
         graph, parts = aside.put_back(fitted)
 
         graph = replace(graph, node_names=problem.names, _recipe=problem.recipe, _means=None)
-        if refine or learn_metric:  # the risk is that of the signals, whatever was fitted
+        if learn_metric and not refine:  # the risk is that of the signals, whatever was fitted
             graph = replace(graph, worst_case_risk=problem.costs.risk(*graph._edge_list()))
     return Fitted(graph, parts), problem

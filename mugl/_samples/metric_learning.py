@@ -34,8 +34,8 @@ _GRAM_FLOOR = 1e-9  # of its largest eigenvalue. Above it, Q is orthonormal to s
 _NOISE_FLOOR = 1e-10  # of the differences between neighbours: a smaller variance is rounding
 _FAR = 1e4  # of the usual squared distance from the centre
 
-GraphOf = Callable[[RowCosts], Any]
-"""From costs to the sparse weights of a neighbour graph."""
+GraphOf = Callable[[RowCosts, Any], Any]
+"""From costs, and any earlier graph of their nodes, to the sparse weights of a neighbour graph."""
 
 
 def learn_metric(
@@ -53,7 +53,7 @@ def learn_metric(
     origin = np.asarray(rows.mean(axis=0, dtype=np.float64)).ravel()
     origin -= 0 if row_means is None else row_means.mean()
     basis = _principal_axes(rows, row_means, origin, costs.threads)
-    scores, weights = project(rows, row_means, origin, basis), graph_of(costs)
+    scores, weights = project(rows, row_means, origin, basis), graph_of(costs, None)
     varying = scores.var(axis=0) > _NOISE_FLOOR * _roughness(costs, weights)
     basis, scores = basis[:, varying], scores[:, varying]
     for turn in range(_ROUNDS):
@@ -68,7 +68,8 @@ def learn_metric(
         metric = LearnedMetric(origin, basis @ axes, knees, on_sphere)
         if turn + 1 < _ROUNDS:
             # The first graph stays in, or each round would only confirm the one before.
-            weights = weights + graph_of(SignalCosts(metric.finish(linear), False, costs.threads))
+            moved = SignalCosts(metric.finish(linear), False, costs.threads)
+            weights = weights + graph_of(moved, weights)
     return metric.in_unit(1 / rescale)
 
 

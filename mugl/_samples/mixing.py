@@ -1,17 +1,17 @@
 """The steps from fitted graphs to a refined one: reweighting, and adding second neighbours."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from mugl._index.assembly import symmetric_rows
-from mugl._index.batches import Batches
 from mugl._index.costs import Costs, RowCosts, SignalCosts
 from mugl._index.merging import merge
 from mugl._samples.walks import Walks
 from mugl._solvers.regression import MOST_NEIGHBOURS, Reweigher, heaviest
-from mugl._support.matrices import GraphRows, as_matrix, rows_of
+from mugl._support.matrices import GraphRows, rows_of
 from mugl._support.records import Floats, Indices, PairList
 from mugl._support.threads import Threads
 
@@ -21,9 +21,12 @@ _SECOND_STEP = 2  # the weight of walks of two steps, beside those of one. 1 to 
 _HUB = 512  # edges. The walks through such a node are countless, and each weighs next to nothing
 _SAMPLE = 2048  # rows that set the least weight kept, and so the number of edges to about 1%
 _TASK_NODES, _TASK_SHARE = 2048, 16  # a node takes many times as long as a pair
+_LIGHT_TASK = 8192  # nodes, whose edges NumPy passes over in the cache
 
 
-def reweighted(rows: GraphRows, costs: Costs, order: Indices) -> tuple[sparse.csr_array, int]:
+def reweighted(
+    rows: GraphRows, costs: Costs, order: Indices | None = None
+) -> tuple[GraphRows, int]:
     """Each node's shares of its neighbours, which sum to 1, and how many nodes got new ones.
 
     Only a node's heaviest edges are reweighted, and the others keep their shares.
@@ -31,23 +34,25 @@ def reweighted(rows: GraphRows, costs: Costs, order: Indices) -> tuple[sparse.cs
     in which neighbours are close spares the cache.
     """
     weights, columns, starts = rows
-    shares = weights / np.repeat(np.add.reduceat(weights, starts[:-1]), np.diff(starts))
+    shares, threads, step = np.empty_like(weights), Threads(1), _TASK_NODES
+    if isinstance(costs, RowCosts):  # other costs list their pairs on threads of their own
+        threads, step = costs.threads, min(costs.rows_per_task // _TASK_SHARE + 1, _TASK_NODES)
+
+    def normalise(start: int, stop: int) -> None:
+        ends = starts[start : stop + 1]
+        part = slice(ends[0], ends[-1])
+        degrees = np.add.reduceat(weights[part], ends[:-1] - ends[0])
+        np.divide(weights[part], np.repeat(degrees, np.diff(ends)), out=shares[part])
 
     def task(start: int, stop: int) -> int:
-        places = heaviest(weights, starts, nodes := order[start:stop])
-        reweigher = Reweigher(columns, shares, RIDGE)
+        nodes = np.arange(start, stop, dtype=np.int32) if order is None else order[start:stop]
+        places, reweigher = heaviest(weights, starts, nodes), Reweigher(columns, shares, RIDGE)
         if isinstance(costs, SignalCosts):
             return reweigher.from_rows(costs.rows, places, nodes)
         return reweigher.from_costs(_costs_among(costs, columns[places], places, nodes), places)
 
-    threads, step = (
-        Threads(1),
-        _TASK_NODES,
-    )  # as most other costs list pairs on threads of their own
-    if isinstance(costs, RowCosts):
-        threads, step = costs.threads, min(costs.rows_per_task // _TASK_SHARE + 1, _TASK_NODES)
-    done = sum(threads.run(task, costs.m, step, "reweighting"))
-    return as_matrix(shares, columns, starts), done
+    costs.threads.run(normalise, costs.m, _LIGHT_TASK)
+    return (shares, columns, starts), sum(threads.run(task, costs.m, step, "reweighting"))
 
 
 def reweighted_new(
@@ -89,32 +94,47 @@ def _costs_among(costs: Costs, neighbours: Indices, places: Indices, nodes: Indi
     return z
 
 
-def widened(rows: GraphRows, n_edges: float, order: Indices, threads: Threads) -> GraphRows:
-    """About so many of the heaviest pairs, once walks of two steps count too.
+def summed(views: list[tuple[float, GraphRows]], threads: Threads) -> PairList:
+    """The pairs of a weighted sum of graphs and their transposes, with the weights as z."""
+
+    def pairs_of(factor: float, rows: GraphRows, start: int, stop: int) -> PairList:
+        weights, columns, starts = rows
+        part, sizes = slice(starts[start], starts[stop]), np.diff(starts[start : stop + 1])
+        kept = np.flatnonzero(weights[part])
+        own = np.repeat(np.arange(start, stop, dtype=np.int32), sizes).take(kept)
+        other, values = columns[part].take(kept), factor * weights[part].take(kept)
+        return PairList(np.minimum(own, other), np.maximum(own, other), values, values)
+
+    m = len(views[0][1][2]) - 1
+    parts = [threads.run(partial(pairs_of, *view), m, _LIGHT_TASK) for view in views]
+    return merge(m, list(chain(*parts)), threads=threads, summed=True)[0]
+
+
+def widened(rows: GraphRows, n_edges: float, threads: Threads) -> PairList:
+    """About so many of the heaviest pairs once walks of two steps count too, with weights as z.
 
     Two nodes that share many neighbours gain weight, and an edge that nothing supports drops out.
     Every node keeps an edge.
     """
-    weights, starts, m = rows[0], rows[2], len(order)
+    weights, starts, m = rows[0], rows[2], len(rows[2]) - 1
     scale = _SECOND_STEP / np.add.reduceat(weights, starts[:-1])
     scale[np.diff(starts) > _HUB] = 0
-    walks = Walks(rows, scale)
-    sample = np.random.default_rng(0).permutation(m)[:_SAMPLE].astype(np.int32)
-    values = np.sort(walks.above(sample, 0)[2])
+    walks, linked = Walks(rows, scale), np.zeros(m, dtype=bool)
+    sample = np.sort(np.random.default_rng(0).choice(m, min(m, _SAMPLE), False)).astype(np.int32)
+    values = walks.above(sample, 0)[2]
     # A row lists its pairs with later nodes only.
     dropped = len(values) - int(n_edges * np.mean(m - 1 - sample) * 2 * len(sample) / m / (m - 1))
-    least = float(values[dropped - 1]) if dropped > 0 else 0.0
-    step = max(_TASK_NODES, m // 32)  # a task clears a sum for every node
-    parts = threads.run(
-        lambda start, stop: walks.above(order[start:stop], least), m, step, "mixing"
-    )
-    linked = np.zeros(m, dtype=bool)
+    least = float(np.partition(values, dropped - 1)[dropped - 1]) if dropped > 0 else 0.0
+
+    def task(start: int, stop: int) -> tuple[Indices, Indices, Floats]:
+        return walks.above(np.arange(start, stop, dtype=np.int32), least)
+
+    step = max(_TASK_NODES, m // 64)  # a task clears a sum for every node
+    parts = threads.run(task, m, step, "mixing")
     for head, tail, _ in parts:
         linked[head] = linked[tail] = True
     parts.append(_best_edges(rows, np.flatnonzero(~linked)))
-    lists = [PairList(head, tail, values, values) for head, tail, values in parts]
-    head, tail, values, _ = merge(m, lists, threads=threads)[0]
-    return symmetric_rows(Batches(m, head, tail, threads), values)
+    return merge(m, [PairList(*part, part[2]) for part in parts], threads=threads)[0]
 
 
 def _best_edges(rows: GraphRows, nodes: Indices) -> tuple[Indices, Indices, Floats]:

@@ -36,7 +36,7 @@ class Part(NamedTuple):
 class Fitted(NamedTuple):
     graph: LearnedGraph
     parts: list[Part]
-    """The fits that it is made of. Of those in one metric, the coarser come first."""
+    """The fits that it is made of, the coarser first; then a refined graph, with its metric."""
 
 
 class SetAside:

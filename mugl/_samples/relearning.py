@@ -20,7 +20,7 @@ def metric_of(problem: Problem, on_sphere: bool) -> LearnedMetric:
     """Of distinct nodes, in the unit of their costs."""
     assert isinstance(problem.costs, RowCosts)
 
-    def graph_of(costs: RowCosts) -> Any:
+    def graph_of(costs: RowCosts, _before: Any) -> Any:
         sample = Problem(costs, range(costs.m), search="auto", seed=problem.seed, floor=N_NEIGHBORS)
         return fit_scales(sample, DRAFT).graph.adjacency
 

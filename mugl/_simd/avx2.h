@@ -87,6 +87,14 @@ MUGL_INLINE vd vd_load_u8(const uint8_t *p) {
     memcpy(&four, p, 4);
     return _mm256_cvtepi32_pd(_mm_cvtepu8_epi32(_mm_cvtsi32_si128(four)));
 }
+MUGL_INLINE __m256d two_pairs(const double *p, ptrdiff_t i, ptrdiff_t j) {
+    const __m256d low = _mm256_castpd128_pd256(_mm_loadu_pd(p + 2 * i));
+    return _mm256_insertf128_pd(low, _mm_loadu_pd(p + 2 * j), 1);
+}
+MUGL_INLINE void vd_gather_pairs(const double *p, const int32_t *i, vd *a, vd *b) {
+    const vd even = two_pairs(p, i[0], i[2]), odd = two_pairs(p, i[1], i[3]);
+    *a = _mm256_unpacklo_pd(even, odd), *b = _mm256_unpackhi_pd(even, odd);
+}
 MUGL_INLINE void vd_store_f32(float *p, vd v) { _mm_storeu_ps(p, _mm256_cvtpd_ps(v)); }
 MUGL_INLINE void vd_store_i32(int32_t *p, vd v) {
     _mm_storeu_si128((__m128i *)p, _mm256_cvttpd_epi32(v));

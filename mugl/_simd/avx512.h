@@ -63,6 +63,18 @@ MUGL_INLINE vd vd_load_i16(const int16_t *p) {
 MUGL_INLINE vd vd_load_u8(const uint8_t *p) {
     return _mm512_cvtepi32_pd(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p)));
 }
+MUGL_INLINE __m256d two_pairs(const double *p, ptrdiff_t i, ptrdiff_t j) {
+    const __m256d low = _mm256_castpd128_pd256(_mm_loadu_pd(p + 2 * i));
+    return _mm256_insertf128_pd(low, _mm_loadu_pd(p + 2 * j), 1);
+}
+MUGL_INLINE vd four_pairs(const double *p, const int32_t *i) {
+    const vd low = _mm512_castpd256_pd512(two_pairs(p, i[0], i[2]));
+    return _mm512_insertf64x4(low, two_pairs(p, i[4], i[6]), 1);
+}
+MUGL_INLINE void vd_gather_pairs(const double *p, const int32_t *i, vd *a, vd *b) {
+    const vd even = four_pairs(p, i), odd = four_pairs(p, i + 1);
+    *a = _mm512_unpacklo_pd(even, odd), *b = _mm512_unpackhi_pd(even, odd);
+}
 MUGL_INLINE void vd_store_f32(float *p, vd v) { _mm256_storeu_ps(p, _mm512_cvtpd_ps(v)); }
 MUGL_INLINE void vd_store_i32(int32_t *p, vd v) {
     _mm256_storeu_si256((__m256i *)p, _mm512_cvttpd_epi32(v));

@@ -14,6 +14,7 @@ cdef extern from "_simd/table.h" nogil:
         GROUPS "MUGL_GROUPS"
         RUN "MUGL_RUN"
         TABLE "MUGL_TABLE"
+        LANES "MUGL_LANES"
         CODE_STEP "MUGL_CODE_STEP"
         OVERREAD "MUGL_OVERREAD"
         TAGS "MUGL_TAGS"
@@ -170,14 +171,14 @@ cdef extern from "_simd/table.h" nogil:
             double* solution, double* residual, double accuracy, const double* unit,
         ) nogil
         void sum_node(
-            ptrdiff_t n, const double* slack, const double* curvature, double shift, double own,
-            NodeSums* out,
+            ptrdiff_t n, const int32_t* partner, const double* cost, const double* nodes,
+            double price, double own, NodeSums* out,
         ) nogil
         void offsets(
-            char kind, ptrdiff_t n, const void* x, const double* origin, double scale, float* out
+            char kind, ptrdiff_t n, const void* x, const void* origin, double scale, float* out
         ) nogil
-        void add_gram(int n, ptrdiff_t width, const float* rows, double* table) nogil
-        void exchange(int n, double* table, int k) nogil
+        void add_gram(int n, ptrdiff_t width, const float* rows, bint fresh, double* table) nogil
+        void solve_lanes(int n, double* systems) nogil
         void flow(
             const double* panel, ptrdiff_t i, ptrdiff_t n, const int32_t* partner, const double* v,
             double* out,

@@ -65,6 +65,10 @@ MUGL_INLINE vd vd_load_i16(const int16_t *p) {
 MUGL_INLINE vd vd_load_u8(const uint8_t *p) {
     return vcvtq_f64_s64(vsetq_lane_s64(p[1], vdupq_n_s64(p[0]), 1));
 }
+MUGL_INLINE void vd_gather_pairs(const double *p, const int32_t *i, vd *a, vd *b) {
+    const vd even = vd_load(p + 2 * (ptrdiff_t)i[0]), odd = vd_load(p + 2 * (ptrdiff_t)i[1]);
+    *a = vzip1q_f64(even, odd), *b = vzip2q_f64(even, odd);
+}
 MUGL_INLINE void vd_store_f32(float *p, vd v) { vst1_f32(p, vcvt_f32_f64(v)); }
 MUGL_INLINE void vd_store_i32(int32_t *p, vd v) { vst1_s32(p, vmovn_s64(vcvtq_s64_f64(v))); }
 

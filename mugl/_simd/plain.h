@@ -47,6 +47,10 @@ BY_LANE(vd, VD, vd_load_first, (const double *p, int n), c < n ? p[c] : 0)
 BY_LANE(vd, VD, vd_load_f32, (const float *p), p[c])
 BY_LANE(vd, VD, vd_load_i16, (const int16_t *p), p[c])
 BY_LANE(vd, VD, vd_load_u8, (const uint8_t *p), p[c])
+static inline void vd_gather_pairs(const double *p, const int32_t *i, vd *a, vd *b) {
+    for (int c = 0; c < VD; c++)
+        a->x[c] = p[2 * (ptrdiff_t)i[c]], b->x[c] = p[2 * (ptrdiff_t)i[c] + 1];
+}
 static inline void vd_store_first(double *p, int n, vd a) { (void)n, *p = a.x[0]; }
 static inline void vd_store_f32(float *p, vd a) { p[0] = (float)a.x[0], p[1] = (float)a.x[1]; }
 static inline void vd_store_i32(int32_t *p, vd a) {

@@ -75,6 +75,10 @@ MUGL_INLINE vd vd_load_i16(const int16_t *p) {
 MUGL_INLINE vd vd_load_u8(const uint8_t *p) {
     return _mm_cvtepi32_pd(_mm_set_epi32(0, 0, p[1], p[0]));
 }
+MUGL_INLINE void vd_gather_pairs(const double *p, const int32_t *i, vd *a, vd *b) {
+    const vd even = vd_load(p + 2 * (ptrdiff_t)i[0]), odd = vd_load(p + 2 * (ptrdiff_t)i[1]);
+    *a = _mm_unpacklo_pd(even, odd), *b = _mm_unpackhi_pd(even, odd);
+}
 MUGL_INLINE void vd_store_f32(float *p, vd v) {
     _mm_storel_epi64((vi *)p, _mm_castps_si128(_mm_cvtpd_ps(v)));
 }

@@ -11,7 +11,8 @@
 #define MUGL_PANEL 16   /* columns of doubles side by side */
 #define MUGL_GROUPS 32  /* that a row's costs are dealt into */
 #define MUGL_RUN 32     /* partners of a sparse row that are bounded at a time */
-#define MUGL_TABLE 40   /* doubles in a row of the table for 32 neighbours, in whole vectors */
+#define MUGL_TABLE 32   /* the most neighbours in one regression */
+#define MUGL_LANES 8    /* linear systems side by side: the widest vector of doubles */
 #define MUGL_CODE_STEP 8 /* bytes, of which a row of codes has a multiple */
 #define MUGL_OVERREAD 128 /* bytes after a row of points that a loop may read, and ignores */
 #define MUGL_TAGS 1024  /* values of a score's last bits, which say where it came from */
@@ -142,11 +143,11 @@ typedef struct {
     X(double, turn, (ptrdiff_t, double, const double *, const double *, double *))                \
     X(int, advance, (ptrdiff_t, double, const double *, const double *, double *, double *,       \
                      double, const double *))                                                     \
-    X(void, sum_node, (ptrdiff_t, const double *, const double *, double, double,                 \
-                       mugl_node_sums *))                                                         \
-    X(void, offsets, (char, ptrdiff_t, const void *, const double *, double, float *))            \
-    X(void, add_gram, (int, ptrdiff_t, const float *, double *))                                  \
-    X(void, exchange, (int, double *, int))                                                       \
+    X(void, sum_node, (ptrdiff_t, const int32_t *, const double *, const double *, double,        \
+                       double, mugl_node_sums *))                                                 \
+    X(void, offsets, (char, ptrdiff_t, const void *, const void *, double, float *))              \
+    X(void, add_gram, (int, ptrdiff_t, const float *, int, double *))                             \
+    X(void, solve_lanes, (int, double *))                                                         \
     X(void, flow, (const double *, ptrdiff_t, ptrdiff_t, const int32_t *, const double *,         \
                    double *))                                                                     \
     X(void, across, (const double *, const double *, ptrdiff_t, const int32_t *, const int32_t *, \

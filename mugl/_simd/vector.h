@@ -13,6 +13,7 @@
    vf_splice(a, m, bits)        the bits of a that are in the vi m, and the vi bits
    vd_load_first(p, n)          n < VD values, and zeros; vd_store_first likewise
    vd_load_f32, _i16, _u8       VD narrower values
+   vd_gather_pairs(p, i, &a, &b) a gets p[2 i[lane]], and b the doubles that follow those
    vd_store_i32, _f32, vf_from_vi  conversions
    vf_count_less(n, a, b)       the vi n, plus 1 where a < b; vi_count_less likewise
    vi_add_squared_gaps(n, a, b) adds the squared differences of unsigned bytes, to any lanes
@@ -85,9 +86,10 @@ MUGL_INLINE void vd_put(double *p, int size, vd v) {
     else vd_store_first(p, size, v);
 }
 
+static const double lane_numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+
 MUGL_INLINE vd vd_past_end(vd v, int size, double fill) {
-    static const double lane[8] = {0, 1, 2, 3, 4, 5, 6, 7};
-    return size == VD ? v : vd_where_less(vd_load(lane), vd_set(size), v, vd_set(fill));
+    return size == VD ? v : vd_where_less(vd_load(lane_numbers), vd_set(size), v, vd_set(fill));
 }
 
 MUGL_INLINE vd vd_abs(vd v) { return vd_max(v, vd_sub(vd_set(0), v)); }

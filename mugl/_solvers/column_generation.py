@@ -52,7 +52,7 @@ class ColumnGeneration:
         )
         self._warm = total > 0  # the start's prices are then good enough to search by
         # A balanced approximate query has found about all that a search by prices would.
-        self._final = self.problem.searched = start is None and guess.even and index.approximate
+        self.problem.final = start is None and guess.even and index.approximate
 
     def _begin(self, problem: Restricted, candidates: PairList, weights: Any) -> None:
         if not (problem.model.rho1 or problem.model.t):  # b is never used, and zeros take no memory
@@ -79,12 +79,8 @@ class ColumnGeneration:
             effort = recall.next_effort(self.problem, self._effort, missed, self._may_turn_exact)
             if self._thinned or effort is None:
                 return solution._replace(missed_weight=missed, thinned=self._thinned)
-            self._effort, self._radii, self._final, self.problem.searched = (
-                effort,
-                None,
-                False,
-                False,
-            )
+            self._effort, self._radii = effort, None
+            self.problem.final = self.problem.searched = False
 
     def generate(self, tol: float, tune: Tune | None = None) -> Solution:
         """The four steps under "Column generation" in docs/how-it-works.md."""
@@ -136,7 +132,7 @@ class ColumnGeneration:
                 shunned = problem.census.uncounted(problem.index.order)
                 self._add_cheap_pairs(2 * n_edges / problem.census.n_nodes, shunned)
                 problem.room_for = n_edges
-        elif not self._closed and problem.solver.gap > tol and problem.steps_left:
+        elif not problem.closed and problem.solver.gap > tol and problem.steps_left:
             problem.count_edges(_NEAR if problem.near_answer else _ROUGH)
 
     def _search_all(self, tol: float, tune: Tune | None) -> None:
@@ -160,7 +156,7 @@ class ColumnGeneration:
 
     def _search_again(self, tol: float) -> bool:
         """Returns whether there are new candidates. If not, the weights are the answer."""
-        if self._closed:
+        if self.problem.closed:
             self.problem.iterate(tol, rough=False)
             return False
         # The rough prices come first: an accurate solve is wasted if they call for more pairs.
@@ -198,10 +194,6 @@ class ColumnGeneration:
         return self.problem.solver.gap_prices()
 
     @property
-    def _closed(self) -> bool:
-        return self.problem.whole or self._final
-
-    @property
     def _can_step(self) -> bool:
         return self.problem.solver.priced and self.problem.steps_left > 0
 
@@ -221,8 +213,7 @@ class ColumnGeneration:
         pairs = cheap_pairs(
             problem.index, problem.guess._replace(degree=degree), self._effort, shunned
         )
-        if self._final:  # it was to be a sparser graph
-            self._final = problem.searched = False
+        problem.final = False  # it was to be a sparser graph
         if self._radii is None:
             problem.take(*problem.merged([pairs], None))
             return True
@@ -235,4 +226,4 @@ class ColumnGeneration:
         fresh = Restricted(old.index, model, old.monitor, old.guess)
         del old, self.problem  # free their memory first
         self._begin(fresh, some, None)
-        self._thinned = self._final = fresh.searched = True
+        self._thinned = fresh.final = True

@@ -45,6 +45,10 @@ _FIRST_SWEEPS, _SWEEPS = 4, 10  # before and between Newton solves, which alone 
 _SWEEP_ROUNDS, _SWEEP_STEPS = 10, 50  # sweeps that need more rounds or Newton steps are astray
 _STRAGGLERS, _STRAGGLER_ROUNDS = 0.05, 30  # unless only this share of the nodes is still moving
 _FALLING_ROUNDS = 2  # then ridges only rise, as a few nearly tied nodes can go round in circles
+_FIRM = 4  # times the usual price, from which alpha / degree holds the degrees all but fixed
+_PER_GAP = 0.4  # the error in the degrees at which the gap is within a tolerance
+# Of sweeps alone: those with the narrow band, and the most. They take about twenty over all nodes.
+_NARROW_SWEEPS, _LAST_SWEEPS = 2, 100
 _RUNAWAY = 1e16  # sweeps whose usual ridge is this many times the least are astray
 
 _CAUTIOUS_ACCURACY = 1e-4  # the lightest nodes' counts need this much
@@ -95,6 +99,8 @@ class NeighborFloor:
         """After an accurate solve: whether the minimum is met, and whether the solver stalled."""
         if gap > max(tol, _STALLED_GAP):
             return False, True
+        if not problem.solver.priced and problem.solver.steps == 0 and problem.monitor.n_iter:
+            return True, False  # the sweeps came to rest at these weights
         return bool(_fulfilment(problem, self._demand(problem)).min() >= 1 - _FINAL_BAND), False
 
     def may_go_on(self, problem: Restricted, attempts: int, stalled: bool) -> bool:
@@ -151,18 +157,21 @@ class _Sweeps:
         self._narrowed = False
         model, m, degree = problem.model, problem.index.m, _mean_degree(problem)
         self._own_least = np.empty(m)
-        self._node_solver(problem).guess(count, problem.guess.t, nodes := np.empty((m, 2)))
-        price, self.guess = nodes.T.copy()
-        self._own_least[:] = demand.least_for(
-            self._node_solver(problem).cheapest() / degree, self.guess
-        )
+        price, self.guess, cheapest = self._node_solver(problem).guess(count, problem.guess.t)
+        self._own_least[:] = demand.least_for(cheapest / degree, self.guess)
+        usual = float(np.median(price))
+        self._firm = model.alpha > _FIRM * usual * degree
         norm = degree * math.sqrt(m * (1 + 1 / count))
         beta = model.ridge + model.trial_beta + model.rho2 / norm
-        nu = float(np.median(price)) + beta * degree - model.alpha / degree
+        nu = usual + beta * degree - model.alpha / degree
         self._gamma, self._prices = self.guess, Prices(price, nu, problem.guess.t, beta)
 
     def settle(self, problem: Restricted, accuracy: float) -> int | None:
         """The number of edges, or None if the sweeps do not settle."""
+        if self._firm and problem.is_fixed and problem.steps_left:
+            if (n_edges := self._settle_alone(problem, accuracy)) is not None:
+                return n_edges
+            self._firm = False
         # Under a firm barrier rough weights imply useless prices, so the old ones carry over.
         stale = not problem.solver.priced or problem.model.node_ridge is not self._gamma
         if stale and not self._sweep(problem, self._prices, most=_FIRST_SWEEPS):
@@ -186,6 +195,20 @@ class _Sweeps:
             if rounds + 1 >= _SWEEP_ROUNDS and not few:
                 break
         return None
+
+    def _settle_alone(self, problem: Restricted, accuracy: float) -> int | None:
+        """Without Newton's steps, each of which costs as much as five sweeps."""
+        problem.monitor.progress.phase("solving")
+        if problem.near_answer:
+            accuracy = min(_PER_GAP * problem.monitor.tol, _NARROW_ACCURACY)
+        self._move(problem, self._prices, _NARROW_SWEEPS, True, _NARROW_BAND, accuracy)
+        self._move(problem, self._prices, _SWEEPS, True, _LAST_BAND, accuracy)
+        if problem.near_answer:
+            if not self._move(problem, self._prices, _LAST_SWEEPS, False, _LAST_BAND, accuracy)[1]:
+                return None
+        self.free_memory()
+        problem.pose(problem.model._replace(node_ridge=self._gamma))
+        return problem.adopt(self._prices)
 
     def _band_and_accuracy(self, problem: Restricted) -> tuple[float, float]:
         """Of the next sweeps, and of the solve before them."""
@@ -215,16 +238,18 @@ class _Sweeps:
         most: int = _SWEEPS,
     ) -> bool:
         """Returns whether any node's ridge changed, in which case the solver has been told."""
-        nodes = np.column_stack([prices.nodes, self._gamma])
-        changes, nu = self._node_solver(problem).sweep(
-            self._count, prices, nodes, most, falls, band
+        if changed := self._move(problem, prices, most, falls, band, BAND)[0]:
+            self._resume(problem)
+        return changed
+
+    def _move(self, problem: Restricted, prices: Prices, *settings: Any) -> tuple[bool, bool]:
+        """Returns whether any ridge changed, and whether all nodes have come to rest."""
+        self._prices, gamma, changes, at_rest = self._node_solver(problem).sweep(
+            self._count, prices, self._gamma, *settings
         )
-        price, gamma = nodes.T.copy()
-        self._prices = prices._replace(nodes=price, nu=nu)
         if changes:
             self._gamma = np.fmin(gamma, _MOST_CURVATURE * self._least)
-            self._resume(problem)
-        return changes > 0
+        return changes > 0, at_rest
 
     def _resume(self, problem: Restricted) -> None:
         problem.pose(problem.model._replace(node_ridge=self._gamma))

@@ -15,9 +15,10 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs, pow
 from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memcpy
 
 from mugl._core cimport barrier_root, node_slope
-from mugl._index.batches cimport Batch, Batches, Pass
+from mugl._index.batches cimport Batch, Batches, Pass, size_of
 from mugl._simd.dispatch cimport PADDING, NodeSums, simd
 from mugl._support.interrupts cimport poll
 from mugl._support.select cimport ranked
@@ -27,6 +28,7 @@ cdef enum:
     MAX_PRICE_STEPS = 40  # a guard: each step drops at least one edge, and two or three are usual
     MAX_GAMMA_STEPS = 12  # what is left then waits for the node's next visit
     SAMPLE = 5  # partners whose median curvature stands for a node's surroundings
+    FEW_MOVED = 24  # once only one node in so many has moved, a sweep visits just their partners
 
 BAND = 0.03  # a count or degree that is off by less is left alone
 
@@ -34,6 +36,13 @@ cdef double WIDE = BAND
 # Where ridges only rise, partners answer each rise and take part of it back.
 cdef double AIM_HIGH = 1.02
 cdef double SOLVED = 0.005  # a node that is solved for ends well inside the band
+# A count that is off by less is mended by one linear step, whose result the next visit checks.
+cdef double TRUSTED = 0.25
+# Of a small move of a price. The partners in other blocks make the same move, unseen.
+cdef double RELAXED = 0.85
+# Of a fine accuracy: the barrier is stronger by this much. A far node's degree then errs upwards,
+# which costs the gap nothing, where an error downwards would be magnified by the node's cost.
+cdef double BARRIER_BIAS = 1.5
 # The count grows about as this power of the curvature, which bounds a Newton step's estimate.
 cdef double LEAST_POWER = 0.1, MOST_POWER = 2
 cdef double LONGEST_STEP = 8  # of the curvature, as a factor
@@ -49,9 +58,10 @@ cdef struct Node:
 cdef struct Visit:  # one node's pairs, and the state of its solve
     Py_ssize_t size
     double least_gamma
-    double* slack
-    double* curvature
-    double multiplier, shift  # the node's u before the visit, and its price's move since
+    const int32_t* partner
+    const double* cost
+    double price
+    double wanted, step  # the degree that it wants, and the price's move that is still due for that
     NodeSums sums
 
 
@@ -66,26 +76,27 @@ cdef class NodeSolver:
     cdef Py_ssize_t m
     cdef const double[::1] z, b, least_curvature
     cdef int64_t[::1] first, cursor
-    cdef int32_t[::1] partner
+    cdef int32_t[::1] partner  # m more, for one in another block
     cdef double[::1] cost
-    cdef double[:, :, ::1] scratch
-    cdef double t, alpha, pull, usual_degree, share
+    cdef double[:, ::1] memory
+    cdef Node* nodes  # as they are, and from place m on as they were before the sweep
+    cdef double t, barrier, pull, usual_degree, share
     # Of the call that is under way.
-    cdef double count, band, nu, beta
+    cdef double count, band, accuracy, nu, beta, alpha
     cdef bint falls, all_due
-    cdef Node* nodes
-    cdef Node* before
-    cdef uint8_t[::1] due, moved, had_moved
+    cdef uint8_t[::1] due, moved
 
     def __init__(self, Batches batches, pairs, model, least_curvature, double share):
         self.batches, self.m, self.z, self.b, self.t = batches, batches.m, pairs.z, pairs.b, -1
-        self.alpha, self.usual_degree = model.alpha, 2 * model.total / self.m
+        self.barrier, self.usual_degree = model.alpha, 2 * model.total / self.m
         self.least_curvature, self.share, self.pull = least_curvature, share, model.pull
         counts = batches.sum_by_node().astype(np.int64)
         self.first = np.concatenate([[0], np.cumsum(counts)])
-        self.scratch = np.empty((batches.n_blocks, 2, counts.max() + PADDING))
-        self.partner = np.empty(self.first[self.m], dtype=np.int32)
-        self.cost = np.empty(self.first[self.m])
+        self.partner = np.empty(self.first[self.m] + PADDING, dtype=np.int32)
+        self.cost = np.empty(self.first[self.m] + PADDING)
+        self.partner[self.first[self.m]:], self.cost[self.first[self.m]:] = 0, 0
+        self.memory = np.empty((2 * self.m, 2))
+        self.nodes = <Node*>&self.memory[0, 0]
 
     cdef int set_t(self, double t) except -1:
         if t != self.t:
@@ -94,100 +105,96 @@ cdef class NodeSolver:
                 self.batches.onto_nodes(<Pass>list_partners, <void*>self)
         return poll()
 
-    def guess(self, double count, double t, double[:, ::1] nodes):
-        """Fill each row with a price and a ridge, as if a node's partners were like itself."""
+    def guess(self, double count, double t):
+        """Each node's price and ridge if its partners were like itself, and its least cost."""
         self.set_t(t)
-        self.count, self.nodes = count, <Node*>&nodes[0, 0]
+        self.count = count
         with nogil:
-            self.batches.over_nodes(<Pass>guess_block, <void*>self)
+            self.batches.over_rows(<Pass>guess_block, <void*>self)
+        return *self.state(), np.array(self.memory[self.m:, 0])
 
-    def cheapest(self):
-        """Each node's least cost, after `guess`."""
-        return np.minimum.reduceat(self.cost, self.first[:self.m])
+    cdef state(self):
+        return np.array(self.memory[:self.m, 0]), np.array(self.memory[:self.m, 1])
 
     def sweep(
-        self, double count, prices, double[:, ::1] nodes, Py_ssize_t max_sweeps, bint falls,
-        double band=BAND,
+        self, double count, prices, const double[::1] gamma, Py_ssize_t max_sweeps, bint falls,
+        double band=BAND, double accuracy=BAND,
     ):
-        """Improve each row's price and ridge, at the t and beta of `prices`.
+        """Improve the `prices` and the ridges `gamma`, at the t and beta of the first.
 
-        No ridge is lowered unless `falls`, and none moves whose count is within the `band`.
-        Returns how often one was changed, and nu.
+        No ridge is lowered unless `falls`, and none moves whose count is within the `band`. No price
+        moves whose degree has the `accuracy`. Returns both anew, how often a ridge was changed, and
+        whether all nodes have come to rest.
         """
-        cdef double[:, ::1] before = np.empty((self.m, 2))
-        cdef Py_ssize_t i, sweeps, changes = 0
+        cdef const double[::1] price = prices.nodes
+        cdef Py_ssize_t i, changes = 0, moves = self.m
         self.count, self.nu, self.beta, self.falls = count, prices.nu, prices.beta, falls
-        self.band, self.nodes, self.before = band, <Node*>&nodes[0, 0], <Node*>&before[0, 0]
+        self.band, self.accuracy = band, accuracy
+        self.alpha = self.barrier * (1 + BARRIER_BIAS * accuracy * (accuracy < SOLVED))
         self.set_t(prices.t)
         for i in range(self.m):
-            if self.nodes[i].gamma < self.least_gamma(i) / 2:
+            self.nodes[i] = Node(price[i], gamma[i])
+            if gamma[i] < self.least_gamma(i) / 2:
                 self.nodes[i].gamma, changes = self.least_gamma(i), changes + 1
-        self.due, self.moved, self.had_moved = np.zeros((3, self.m), dtype=np.uint8)
-        for sweeps in range(max_sweeps):
-            self.all_due = self.level() or sweeps == 0
-            self.moved, self.had_moved = self.had_moved, self.moved
+        self.due, self.moved = np.zeros((2, self.m), dtype=np.uint8)
+        for _ in range(max_sweeps):
+            self.all_due = moves > self.m // FEW_MOVED or moves == 0
+            if self.all_due and not self.level() and moves == 0:
+                break
             with nogil:
-                self.batches.over_nodes(<Pass>remember, <void*>self)
+                self.pass_on_moves()
                 self.batches.over_rows(<Pass>visit_block, <void*>self)
             changes += <Py_ssize_t>self.batches.total(0)
-            if not self.batches.total(1):
-                break
-        return changes, self.nu
+            moves = <Py_ssize_t>self.batches.total(1)
+            poll()
+        new_price, new_gamma = self.state()
+        return prices._replace(nodes=new_price, nu=self.nu), new_gamma, changes, moves == 0
+
+    cdef int pass_on_moves(self) except -1 nogil:
+        """Show the other blocks what the last sweep moved, and call on the nodes that it touches."""
+        cdef Py_ssize_t i
+        cdef int32_t j
+        if self.all_due:
+            return self.batches.over_nodes(<Pass>remember, <void*>self)
+        for i in range(self.m):
+            if self.moved[i]:
+                self.nodes[self.m + i], self.moved[i], self.due[i] = self.nodes[i], False, True
+                for j in (&self.partner[0])[self.first[i]:self.first[i + 1]]:
+                    self.due[j - self.m * (j >= self.m)] = True
+        return 0
 
     cdef inline double least_gamma(self, Py_ssize_t i) noexcept nogil:
         return max(self.least_curvature[i] - self.beta - self.pull, 0.0)
 
     cdef int level(self) except -1:
         """Move nu until the wanted degrees add up, unless they nearly do. Returns if it did."""
-        cdef double total, ceiling = INFINITY, goal = self.m * self.usual_degree, old = self.nu
-        cdef Py_ssize_t i, steps
-        for i in range(self.m):
-            ceiling = min(ceiling, self.nodes[i].price)
+        cdef double total, ceiling, goal = self.m * self.usual_degree, old = self.nu
+        cdef Py_ssize_t steps
+        self.batches.over_nodes(<Pass>seek_lowest_price, <void*>self)
+        ceiling = -self.batches.largest(0)
         ceiling += node_slope(goal, self.beta, self.alpha)  # where one node wants it all
         for steps in range(MAX_PRICE_STEPS):
             self.nu = min(self.nu, ceiling)
             self.batches.over_nodes(<Pass>add_wanted, <void*>self)
             total = self.batches.total(0)
             poll()
-            if fabs(total - goal) <= (SOLVED if steps else WIDE) * goal:
+            if fabs(total - goal) <= self.accuracy * (SOLVED / WIDE if steps else 1) * goal:
                 break
             # Newton's method on 1 / total, which is nearly linear where the barrier rules.
             self.nu -= (total - goal) / self.batches.total(1) * max(total / goal, 1.0)
         self.nu = min(self.nu, ceiling)
         return old != self.nu
 
-    cdef bint is_due(self, Py_ssize_t i, const Batch* block) noexcept nogil:
-        """Whether a partner has moved. Those in other blocks are listed last."""
-        cdef int64_t at = self.first[i + 1] - 1
-        if self.all_due or self.due[i]:
-            return True
-        while at >= self.first[i] and not block.start <= self.partner[at] < block.stop:
-            if self.had_moved[self.partner[at]]:
-                return True
-            at -= 1
-        return False
-
-    cdef void load(self, Visit* visit, Py_ssize_t i, const Batch* block) noexcept nogil:
-        cdef const int32_t* partner = &self.partner[self.first[i]]
-        cdef const double* cost = &self.cost[self.first[i]]
-        cdef const Node* other
-        cdef double price = self.nodes[i].price
-        cdef size_t size = block.stop - block.start
-        cdef Py_ssize_t k
-        visit.size, visit.shift = self.first[i + 1] - self.first[i], 0
-        visit.multiplier, visit.least_gamma = self.nu - price, self.least_gamma(i)
-        for k in range(visit.size):
-            other = self.nodes if <size_t>(partner[k] - block.start) < size else self.before
-            visit.slack[k] = price + other[partner[k]].price - cost[k]
-            visit.curvature[k] = 2 * (self.beta + self.pull + other[partner[k]].gamma)
-        for k in range(visit.size, visit.size + PADDING):
-            visit.slack[k], visit.curvature[k] = -1e300, 1
+    cdef inline void open(self, Visit* visit, Py_ssize_t i) noexcept nogil:
+        visit.partner, visit.cost = &self.partner[self.first[i]], &self.cost[self.first[i]]
+        visit.size, visit.least_gamma = self.first[i + 1] - self.first[i], self.least_gamma(i)
+        visit.price = self.nodes[i].price
 
     cdef bint solve(self, Visit* visit, Node* node) noexcept nogil:
-        """Solve the loaded node if it is outside the band. Returns whether it was."""
+        """Move the node if its degree or its count is off. Returns whether it was."""
         cdef double gamma = node.gamma, low = -1, high = INFINITY, band = self.band, lowest = -1
         cdef double goal = min(self.count, self.share * visit.size), count, new
-        cdef bint moved = self.balance(visit, gamma, WIDE)
+        self.balance(visit, gamma)
         for _ in range(MAX_GAMMA_STEPS):
             count = visit.sums.degree * visit.sums.degree / visit.sums.squares
             if not count > 0:  # its weights are lost in the rounding of its costs
@@ -198,48 +205,66 @@ cdef class NodeSolver:
                 goal = min(AIM_HIGH * goal, self.share * visit.size)
             if count < goal:
                 low = gamma
+            elif gamma <= node.gamma and not self.falls:
+                break
             else:
                 high, lowest = gamma, self.lowest_gamma(visit) if lowest < 0 else lowest
-                if gamma <= 2 * lowest or (gamma <= node.gamma and not self.falls):
+                if gamma <= 2 * lowest:
                     break
             new = max(self.newton_step(visit, gamma, goal / count), min(lowest, gamma))
             if not low < new < high:
                 new = (max(low, lowest) + high) / 2 if lowest < high else (low + high) / 2
-            visit.shift += self.price_rate(&visit.sums) * (new - gamma)
-            gamma, band, moved = new, SOLVED, True
-            self.balance(visit, gamma, SOLVED)
-        node.price, node.gamma = node.price + visit.shift, gamma
-        return moved
+            visit.price += self.price_rate(&visit.sums) * (new - gamma)
+            gamma, band = new, SOLVED
+            if fabs(count - goal) < TRUSTED * goal:
+                break
+            self.balance(visit, gamma)
+        if visit.price == node.price and gamma == node.gamma:
+            if fabs(visit.wanted - visit.sums.degree) <= self.accuracy * visit.wanted:
+                return False
+        node.price, node.gamma = visit.price + RELAXED * visit.step, gamma
+        return True
 
     cdef double lowest_gamma(self, const Visit* visit) noexcept nogil:
         cdef double sample[SAMPLE]
         cdef Py_ssize_t k, size = min(visit.size, SAMPLE)
         for k in range(size):
-            sample[k] = visit.curvature[k] / 2
+            sample[k] = self.nodes[visit.partner[k]].gamma + self.beta + self.pull
         cdef double usual = ranked(sample, size, (size - 1) // 2)
         return max(visit.least_gamma, LOCAL_SHARE * usual - self.beta - self.pull)
 
-    cdef bint balance(self, Visit* visit, double gamma, double band) noexcept nogil:
-        """Move the price until the node has the degree it wants. Returns whether it had to."""
+    cdef inline void balance(self, Visit* visit, double gamma) noexcept nogil:
+        """Move the price until the node nearly has the degree it wants."""
         cdef NodeSums* sums = &visit.sums
-        cdef double offset, degree, best
-        cdef Py_ssize_t steps, k
-        for steps in range(MAX_PRICE_STEPS):
-            simd.sum_node(visit.size, visit.slack, visit.curvature, visit.shift, 2 * gamma, sums)
-            if sums.conductance == 0:  # go on from where its best pair is just an edge
-                best = -INFINITY
-                for k in range(visit.size):
-                    if visit.slack[k] > best:
-                        best = visit.slack[k]
-                        sums.conductance = 1 / (visit.curvature[k] + 2 * gamma)
-                visit.shift = -best
+        cdef double own = 2 * (gamma + self.beta + self.pull), resistance, softness
+        visit.wanted = barrier_root(self.beta, self.alpha, self.nu - visit.price)
+        for _ in range(MAX_PRICE_STEPS):
+            softness = self.softness(visit.wanted)
+            simd.sum_node(
+                visit.size, visit.partner, visit.cost, &self.nodes.price, visit.price, own, sums
+            )
+            if fabs(visit.wanted - sums.degree) < WIDE * visit.wanted:
+                visit.step = (visit.wanted - sums.degree) / (sums.conductance + softness)
+                return
+            resistance = 1 / sums.conductance if sums.conductance else self.first_edge(visit, own)
             # On these edges the degree is linear in the price, so the answer solves a quadratic.
-            offset = visit.multiplier - visit.shift + sums.degree / sums.conductance
-            degree = barrier_root(self.beta + 1 / sums.conductance, self.alpha, offset)
-            if fabs(degree - sums.degree) <= (SOLVED if steps else band) * degree:
-                break
-            visit.shift += (degree - sums.degree) / sums.conductance
-        return steps > 0
+            visit.wanted = barrier_root(
+                self.beta + resistance, self.alpha, self.nu - visit.price + sums.degree * resistance
+            )
+            visit.price, visit.step = visit.price + (visit.wanted - sums.degree) * resistance, 0
+
+    cdef double first_edge(self, Visit* visit, double own) noexcept nogil:
+        """Raise the price to where the best pair is just an edge. Returns that one's resistance."""
+        cdef double resistance = own
+        cdef Py_ssize_t k
+        cdef Node other
+        visit.price = INFINITY
+        for k in range(visit.size):
+            other = self.nodes[visit.partner[k]]
+            if visit.cost[k] - other.price < visit.price:
+                visit.price, resistance = visit.cost[k] - other.price, own + 2 * other.gamma
+        visit.sums.conductance = 1 / resistance
+        return resistance
 
     cdef inline double softness(self, double degree) noexcept nogil:
         return degree * degree / (self.beta * degree * degree + self.alpha)
@@ -265,10 +290,13 @@ cdef void list_partners(NodeSolver solver, Batch* pairs) noexcept nogil:
     cdef Py_ssize_t k
     cdef int32_t i, j
     cdef double cost
+    cdef Batch heads, tails
+    solver.batches.blocks_of(pairs.number, &heads, &tails)
+    cdef int32_t apart = <int32_t>solver.m * (heads.number != tails.number)
     for k in range(pairs.start, pairs.stop):
         i, j, cost = head[k], tail[k], solver.z[k] + (solver.t * solver.b[k] if solver.t else 0)
-        solver.partner[cursor[i]], solver.cost[cursor[i]] = j, cost
-        solver.partner[cursor[j]], solver.cost[cursor[j]] = i, cost
+        solver.partner[cursor[i]], solver.cost[cursor[i]] = j + apart, cost
+        solver.partner[cursor[j]], solver.cost[cursor[j]] = i + apart, cost
         cursor[i] += 1
         cursor[j] += 1
 
@@ -285,6 +313,16 @@ cdef void guess_block(NodeSolver solver, Batch* block) noexcept nogil:
         mean /= solver.first[i + 1] - solver.first[i]
         # Its edges' slacks then average a third of the largest.
         solver.nodes[i] = Node(mean / 2, solver.count * (mean - least) / (12 * solver.usual_degree))
+        solver.nodes[solver.m + i].price = least
+
+
+cdef void seek_lowest_price(NodeSolver solver, Batch* block) noexcept nogil:
+    """Finds minus that."""
+    cdef double lowest = INFINITY
+    cdef Py_ssize_t i
+    for i in range(block.start, block.stop):
+        lowest = min(lowest, solver.nodes[i].price)
+    block.found[0] = -lowest
 
 
 cdef void add_wanted(NodeSolver solver, Batch* block) noexcept nogil:
@@ -299,27 +337,18 @@ cdef void add_wanted(NodeSolver solver, Batch* block) noexcept nogil:
 
 
 cdef void remember(NodeSolver solver, Batch* block) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(block.start, block.stop):
-        solver.before[i], solver.moved[i] = solver.nodes[i], False
+    cdef Node* nodes = solver.nodes + block.start
+    memcpy(nodes + solver.m, nodes, size_of(block) * sizeof(Node))
 
 
 cdef void visit_block(NodeSolver solver, Batch* block) noexcept nogil:
     """Visit the nodes that are due. Finds how many got another ridge, and how many moved."""
     cdef Visit visit
     cdef Py_ssize_t i, changes = 0, moves = 0
-    cdef int64_t at
-    visit.slack = &solver.scratch[block.number, 0, 0]
-    visit.curvature = &solver.scratch[block.number, 1, 0]
     for i in range(block.start, block.stop):
-        if not solver.is_due(i, block):
-            continue
-        solver.due[i] = False
-        solver.load(&visit, i, block)
-        if solver.solve(&visit, &solver.nodes[i]):
-            solver.moved[i], moves = True, moves + 1
-            changes += solver.nodes[i].gamma != solver.before[i].gamma
-            for at in range(solver.first[i], solver.first[i + 1]):
-                if block.start <= solver.partner[at] < block.stop:
-                    solver.due[solver.partner[at]] = True
+        if solver.all_due or solver.due[i]:
+            solver.open(&visit, i)
+            solver.due[i], solver.moved[i] = False, solver.solve(&visit, &solver.nodes[i])
+            moves += solver.moved[i]
+            changes += solver.nodes[i].gamma != solver.nodes[solver.m + i].gamma
     block.found[0], block.found[1] = changes, moves

@@ -12,7 +12,7 @@ from mugl._solvers.edge_count import Census
 from mugl._solvers.monitor import Monitor
 from mugl._solvers.newton.solver import Newton
 from mugl._solvers.prior import Prior
-from mugl._support.records import Floats, Model, PairList, Solution, Totals
+from mugl._support.records import Floats, Model, PairList, Prices, Solution, Totals
 
 _HEADROOM = 1.05  # candidates per edge below which a target degree cannot be told from "all"
 # After so slight a growth the solver is nearly there, and need not climb down all its damping.
@@ -40,8 +40,10 @@ class Restricted:
     solver: Newton
     whole: bool
     """Whether the candidates are all the allowed pairs."""
+    final = False
+    """Whether no search will add to the candidates."""
     searched = False
-    """Whether the candidates come from a search by prices, or are final."""
+    """Whether the candidates come from a search by prices."""
     room_for = 0.0
     """A number of edges for which the loop has added what it could."""
     most_edges = math.inf
@@ -58,7 +60,17 @@ class Restricted:
     @property
     def near_answer(self) -> bool:
         """Whether the candidates are worth an accurate solve."""
-        return self.whole or self.searched
+        return self.closed or self.searched
+
+    @property
+    def closed(self) -> bool:
+        return self.whole or self.final
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether t and beta are 0 whatever the weights are."""
+        model = self.model
+        return not (model.rho1 or model.rho2 or model.t or model.ridge or model.trial_beta)
 
     @property
     def steps_left(self) -> float:
@@ -80,6 +92,20 @@ class Restricted:
             return self.solver.n_edges
         head, tail, linked = *self.candidates[:2], self.solver.linked()
         return self.census.count(head[linked], tail[linked], self.index.order)
+
+    def adopt(self, prices: Prices) -> int:
+        """Take prices that were found without the solver, as one step. Returns the edges."""
+        monitor, solver = self.monitor, self.solver
+        monitor.n_iter += 1
+        if self.closed:
+            solver.certify_prices(prices)
+        if not (self.closed and solver.gap <= monitor.tol):
+            solver.resume(prices)
+        if monitor.callback is not None:
+            solver.certify()
+            monitor.tell(0, self.solution().objective, solver.gap)
+        self.flooded |= solver.n_edges > self.most_edges
+        return solver.n_edges
 
     def count_candidates(self) -> int:
         return self.census.count(*self.candidates[:2], self.index.order)

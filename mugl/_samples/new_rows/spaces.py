@@ -66,9 +66,9 @@ class RowSpace:
         part._keep(problem)
         return part
 
-    def in_metric(self, learned: LearnedMetric) -> "RowSpace":
+    def in_metric(self, learned: LearnedMetric, nodes: Indices | None = None) -> "RowSpace":
         moved = copy.copy(self)
-        moved.learned = learned
+        moved.learned, moved.nodes = learned, nodes
         return moved
 
     def _keep(self, problem: Problem) -> None:
@@ -142,6 +142,10 @@ class RowSpace:
         return DenseRanking(index, price, t, graph if self.approximate else None)
 
     def compare(self, samples: Any, threads: Threads) -> RowComparison:
+        return RowComparison(self._index, *self.prepared(samples), threads)
+
+    def prepared(self, samples: Any) -> tuple[Any, Floats]:
+        """New samples, laid out like the fitted ones, and what each adds to all its costs."""
         metric = ROW_METRICS[self.metric]
         metric = metric._replace(centred=metric.centred or self.center or self.standardize)
         rows, extra = RowTransform(
@@ -152,7 +156,7 @@ class RowSpace:
             if self.stays_sparse and metric.centred:
                 means = row_moments(rows[:, :n], True)[0]
             rows, extra = self.learned.coordinates(rows, means), 0 * extra
-        return RowComparison(self._index, rows, extra, threads)
+        return rows, extra
 
     def distances(self, z: Floats) -> Floats:
         """In the metric's own terms."""

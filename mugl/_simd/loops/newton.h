@@ -37,16 +37,18 @@ static int advance(ptrdiff_t n, double length, const double *search, const doubl
     return vd_less_bits(vd_set(0), excess) != 0;
 }
 
-/* One node's weights are w = c max(slack + shift, 0), with c = 1 / (curvature + own).
-   MUGL_PADDING pairs without weight follow the last. */
-static void sum_node(ptrdiff_t n, const double *slack, const double *curvature, double shift,
-                     double own, mugl_node_sums *out) {
+/* One node's weights are w = c max(price + price_j - cost, 0), with c = 1 / (own + 2 gamma_j).
+   `nodes` has each one's price and gamma. MUGL_PADDING valid partners and costs follow the last. */
+static void sum_node(ptrdiff_t n, const int32_t *partner, const double *cost, const double *nodes,
+                     double price, double own, mugl_node_sums *out) {
     const vd zero = vd_set(0), one = vd_set(1);
-    vd degree = zero, squares = zero, conductance = zero, first = zero, second = zero;
+    vd degree = zero, squares = zero, conductance = zero, first = zero, second = zero, theirs, gamma;
     for (ptrdiff_t k = 0; k < n; k += VD) {
-        const vd s = vd_add(vd_load(slack + k), vd_set(shift));
-        const vd whole = vd_add(vd_load(curvature + k), vd_set(own));
-        const vd c = vd_div(vd_where_less(zero, s, one, zero), whole);
+        vd_gather_pairs(nodes, partner + k, &theirs, &gamma);
+        const vd any = vd_sub(vd_add(vd_set(price), theirs), vd_load(cost + k));
+        const vd s = vd_where_less(vd_load(lane_numbers), vd_set((double)(n - k)), any, zero);
+        const vd whole = vd_fma(vd_set(2), gamma, vd_set(own));
+        const vd c = vd_where_less(zero, s, vd_div(one, whole), zero);
         const vd w = vd_mul(c, s), cw = vd_mul(c, w);
         degree = vd_add(degree, w), squares = vd_fma(w, w, squares);
         conductance = vd_add(conductance, c), first = vd_add(first, cw);

@@ -157,6 +157,17 @@ cdef class Newton(Dual):
         self.reprice(None, self.damping)
         self.priced, self.gamma_moved, self.gap = True, False, INFINITY
 
+    def certify_prices(self, prices):
+        """As `certify`, for prices that were found elsewhere, at t = beta = 0. It keeps none."""
+        self.price = prices.nodes
+        with nogil:
+            self.batches.over_pairs(<Pass>set_priced_weights, <void*>self)
+            self.system.n_edges = <Py_ssize_t>self.batches.total(1)
+            self.rescale = self.s / self.batches.total(0)
+            self.batches.over_pairs(<Pass>rescale_weights, <void*>self)
+        self.price, self.priced = np.empty(self.m + 1), False
+        self.assess()
+
     @property
     def n_edges(self):
         return self.system.n_edges
@@ -474,6 +485,23 @@ cdef void set_weights(Newton solver, Batch* pairs) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(pairs.start, pairs.stop):
         w[k] = conductance[k] * positive(slack[k]) * factor
+
+
+cdef void set_priced_weights(Newton solver, Batch* pairs) noexcept nogil:
+    """Finds their sum, and the number of edges."""
+    cdef double total = 0, slack
+    cdef Py_ssize_t k, n_edges = 0
+    for k in range(pairs.start, pairs.stop):
+        slack = solver.price[solver.head[k]] + solver.price[solver.tail[k]] - solver.z[k]
+        solver.w[k] = positive(slack) / (2 * solver.curvature_of(k))
+        total, n_edges = total + solver.w[k], n_edges + (slack > 0)
+    pairs.found[0], pairs.found[1] = total, n_edges
+
+
+cdef void rescale_weights(Newton solver, Batch* pairs) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(pairs.start, pairs.stop):
+        solver.w[k] *= solver.rescale
 
 
 cdef void add_weights(Newton solver, Batch* pairs) noexcept nogil:

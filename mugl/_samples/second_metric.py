@@ -1,0 +1,85 @@
+"""The view that `refine=True` takes in a learned metric: its coordinates, and its neighbours."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mugl._index.costs import RowCosts, SignalCosts
+from mugl._index.dense.linear import Packed
+from mugl._index.distances import Rows
+from mugl._input.learned_metric import LearnedMetric, project
+from mugl._model.problem import Problem
+from mugl._samples import mixing
+from mugl._samples.local_join import LocalJoin
+from mugl._samples.metric_learning import learn_metric
+from mugl._samples.plain import DRAFT, N_NEIGHBORS, fit_rows
+from mugl._solvers.min_neighbors import EDGES_PER_NEIGHBOR
+from mugl._support.matrices import GraphRows, as_matrix, rows_of
+from mugl._support.records import Indices
+from mugl._support.threads import Threads
+
+_AXES = 128  # of the learned metric. More score no better, and take longer
+# The metric is learned on one row in so many, within these bounds: so it takes a fixed share of the
+# time, and has some twelve to forty rows for each principal component.
+_SAMPLE_SHARE, _LEAST_SAMPLE, _MOST_SAMPLE = 12, 3100, 10_000
+_BLOCK_VALUES = 2**16  # that are projected at a time, and stay in the cache
+_LEAST_TASK, _MOST_TASKS = 512, 256  # nodes, and tasks: each clears a byte for every node
+
+
+def learned_metric(problem: Problem, shares: GraphRows, on_sphere: bool) -> LearnedMetric:
+    """From reweighted neighbours, which differ in more ways than the nearest, and so teach more."""
+
+    def graph_of(costs: RowCosts, before: Any) -> Any:
+        if before is not None:
+            own = mixing.reweighted(joined(rows_of(before), costs, N_NEIGHBORS), costs)[0]
+        elif costs is problem.costs:
+            own = shares
+        else:
+            reach: dict[str, Any] = {"search": "approximate", "floor": N_NEIGHBORS}
+            sample = Problem(costs, range(costs.m), seed=problem.seed, **reach)
+            own = mixing.reweighted(fit_rows(sample, DRAFT).graph._rows, costs)[0]
+        return sparse.csr_array(as_matrix(*own) + as_matrix(*own).T)
+
+    assert isinstance(problem.costs, RowCosts)
+    size = min(max(problem.m // _SAMPLE_SHARE, _LEAST_SAMPLE), _MOST_SAMPLE)
+    return learn_metric(problem.costs, on_sphere, graph_of, problem.seed, size, _AXES)
+
+
+def coordinates(costs: RowCosts, learned: LearnedMetric, order: Indices) -> SignalCosts:
+    """Of the rows in that order, and as precise as they are."""
+    rows, means = costs.as_matrix()
+    moved = np.empty((costs.m, learned.axes.shape[1]), np.result_type(rows.dtype, np.float32))
+    axes = None if sparse.issparse(rows) else Packed(learned.axes)
+
+    def task(start: int, stop: int) -> None:
+        nodes = order[start:stop]
+        if axes is None:
+            own = None if means is None else means[nodes]
+            linear = project(rows[nodes], own, learned.origin, learned.axes)
+        else:
+            linear = axes.left_multiply(rows.take(nodes, 0) - learned.origin)
+        moved[start:stop] = learned.finish(linear)
+
+    width = _AXES if axes is None else costs.n
+    costs.threads.run(task, costs.m, 6 * (_BLOCK_VALUES // (6 * width) + 1), "projecting")
+    return SignalCosts(moved, False, costs.threads)
+
+
+def prepared(
+    shares: GraphRows, rows: Rows, threads: Threads, fitted: LocalJoin | None = None
+) -> LocalJoin:
+    join = LocalJoin(shares, rows, fitted)
+    threads.run(join.prepare, len(shares[2]) - 1, _LEAST_TASK)
+    return join
+
+
+def joined(
+    shares: GraphRows, costs: RowCosts, count: float, fitted: LocalJoin | None = None
+) -> GraphRows:
+    """Each node's shares of about `count` effective neighbours by these costs, in any order."""
+    join, m = prepared(shares, costs.rows, costs.threads, fitted), costs.m
+    size, step = round(EDGES_PER_NEIGHBOR * count), max(_LEAST_TASK, m // _MOST_TASKS)
+    parts = costs.threads.run(lambda a, b: join.join(size, a, b), m, step, "finding neighbours")
+    weights, columns, sizes = map(np.concatenate, zip(*parts, strict=True))
+    return weights, columns, np.r_[0, np.cumsum(sizes)]
