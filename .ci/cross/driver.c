@@ -68,6 +68,7 @@ DRIVE(distance) {
     for (const char *k = "dfhB"; *k; k++)
         note(simd.distance(*k, 3 * n, row_of(*k, 0), row_of(*k, 1)));
 }
+DRIVE(rough_distances) { simd.rough_distances(n, f[0], f[1], 1 + n % 14, whole[0], d[0]); }
 DRIVE(load) {
     for (int k = 0; k < 4; k++) simd.load("dfhB"[k], n, row_of("dfhB"[k], 1), d[2], d[3 + k]);
 }

@@ -1,4 +1,5 @@
 from mugl._index.batches import Batches
+from mugl._support.matrices import GraphRows
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
@@ -9,5 +10,5 @@ def upper_edges(
     data: Floats, indices: Indices, indptr: Indices
 ) -> tuple[Indices, Indices, Floats]: ...
 def renumbered(
-    rows: tuple[Floats, Indices, Indices], order: Indices, number: Indices, threads: Threads
-) -> tuple[Floats, Indices, Indices]: ...
+    rows: GraphRows, order: Indices, number: Indices, threads: Threads, added: GraphRows | None = None
+) -> GraphRows: ...

@@ -8,11 +8,12 @@ from mugl._index.batches cimport Batch, Batches, Pass
 from mugl._simd.dispatch cimport simd
 from mugl._support.interrupts cimport poll_at
 
+from mugl._support.threads import LIGHT_TASK
+
 
 # Sorting each row takes the square of its length, but threads can share it. Up to this mean square
 # that is faster than transposing the matrix.
 cdef double SHORT_ROWS = 64 * 64
-cdef Py_ssize_t TASK_ROWS = 1 << 13  # about a millisecond's work
 
 
 def symmetric_rows(Batches batches, const double[::1] weights, const int32_t[::1] label=None):
@@ -128,25 +129,38 @@ def upper_edges(const double[::1] data, const int32_t[::1] indices, const int64_
     return ends[0], ends[1], weights
 
 
-def renumbered(rows, const int32_t[::1] order, const int32_t[::1] number, threads):
-    """The rows in that `order`, with column j as `number[j]`, and so no longer sorted."""
-    cdef const double[::1] old_weight = rows[0]
-    cdef const int32_t[::1] old_column = rows[1]
-    cdef const int64_t[::1] old_start = rows[2]
-    weights, columns = np.empty_like(rows[0]), np.empty_like(rows[1])
-    starts = np.r_[0, np.diff(rows[2]).take(order).cumsum()]
+def renumbered(rows, const int32_t[::1] order, const int32_t[::1] number, threads, added=None):
+    """The rows in that `order`, where -1 gives an empty one, with column j as `number[j]`.
+
+    The entries of any `added` rows are merged in, which keeps sorted rows sorted if `number` rises.
+    """
+    if added is None:
+        added = np.empty(0), np.empty(0, np.int32), np.zeros(order.shape[0] + 1, np.int64)
+    cdef const double[::1] old_weight = rows[0], added_weight = added[0]
+    cdef const int32_t[::1] old_column = rows[1], added_column = added[1]
+    cdef const int64_t[::1] old_start = rows[2], added_start = added[2]
+    starts = np.r_[0, np.r_[np.diff(rows[2]), 0].take(order).cumsum()] + added[2]
+    cdef const int64_t[::1] start = starts
+    weights, columns = np.empty(start[order.shape[0]]), np.empty(start[order.shape[0]], np.int32)
     cdef double[::1] weight = weights
     cdef int32_t[::1] column = columns
-    cdef const int64_t[::1] start = starts
 
     def move(Py_ssize_t first, Py_ssize_t stop):
         cdef Py_ssize_t i
-        cdef int64_t at, shift
+        cdef int64_t at, old, old_stop, other
         with nogil:
             for i in range(first, stop):
-                shift = old_start[order[i]] - start[i]
+                old, old_stop = old_start[max(order[i], 0)], old_start[order[i] + 1]
+                other = added_start[i]
                 for at in range(start[i], start[i + 1]):
-                    weight[at], column[at] = old_weight[at + shift], number[old_column[at + shift]]
+                    if other < added_start[i + 1] and (
+                        old == old_stop or added_column[other] < number[old_column[old]]
+                    ):
+                        weight[at], column[at] = added_weight[other], added_column[other]
+                        other += 1
+                    else:
+                        weight[at], column[at] = old_weight[old], number[old_column[old]]
+                        old += 1
 
-    threads.run(move, order.shape[0], TASK_ROWS)
+    threads.run(move, order.shape[0], LIGHT_TASK)
     return weights, columns, starts

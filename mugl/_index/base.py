@@ -42,6 +42,8 @@ class Nearest(NamedTuple):
     """Pass over a node's duplicates."""
     balanced: bool = False
     """Seek prices at which all nodes are partners about as often, if the index `balances`."""
+    with_b: bool = True
+    """If not, an index may leave b at 0."""
     guide: sparse.csr_array | None = None
     """A graph, in the data's numbering, from whose edges an approximate search may start."""
 

@@ -7,12 +7,12 @@ solver's products could leave the range of float64; then it is a power of two.
 import copy
 import math
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mugl._index.dense.linear import Packed
 from mugl._index.distances import Rows
 from mugl._index.duplicates import Groups, first_of
 from mugl._index.profiles import Profiles
@@ -23,7 +23,7 @@ from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
 
 TASK_SIZE = 2**21  # values that one task reads
-_SKETCH_BLOCK = 2**13  # values for each of the six rows that a product takes at a time
+_ROW_WORK = 32  # values that take as long as turning to another row does
 _LARGEST_NEW = 1e140  # of a new row's values, in the unit of the costs, whose squares are summed
 _Kind = TypeVar("_Kind", bound="Costs")
 
@@ -141,22 +141,12 @@ class Costs(ABC):
         return np.square((high[head] - high[tail]) + (low[head] - low[tail]))
 
 
-def sketch_rows(rows: Rows, shape: tuple[int, ...], threads: Threads, gaps: bool = False) -> Sketch:
+def sketch_rows(rows: Rows, threads: Threads, gaps: bool = False) -> Sketch:
     """A missing value counts as 0."""
-    (m, n), step = shape, 6 * max(_SKETCH_BLOCK // shape[1], 1)
-    directions, origin = Packed(sketch_directions(n) / math.sqrt(n)), np.zeros(n)
-    sketch = Sketch(np.empty((m, 4)), np.empty(m))
-
-    def task(start: int, stop: int) -> None:
-        buffer = np.empty((step, n))
-        for first in range(start, stop, step):
-            part = slice(first, min(first + step, stop))
-            rows.centred(origin, first, block := buffer[: part.stop - first])
-            block = np.nan_to_num(block, copy=False) if gaps else block
-            sketch.projections[part] = directions.left_multiply(block)
-            sketch.lengths[part] = np.sqrt(np.einsum("ij,ij->i", block, block) / n)
-
-    threads.run(task, m, 16 * step)
+    directions = np.ascontiguousarray(sketch_directions(rows.n).T / math.sqrt(rows.n))
+    sketch = Sketch(np.empty((rows.m, 4)), np.empty(rows.m))
+    task = partial(rows.sketch, directions, gaps, *sketch)
+    threads.run(task, rows.m, TASK_SIZE // (rows.n + _ROW_WORK) + 1)
     return sketch
 
 
@@ -191,15 +181,15 @@ class RowCosts(Costs):
         return Groups.of(first)
 
     def listed(
-        self, head: Indices, tail: Indices, order: Indices | None = None
+        self, head: Indices, tail: Indices, order: Indices | None = None, with_b: bool = True
     ) -> tuple[Floats, Floats]:
-        """With an `order`, node i of the pairs is node `order[i]` of the data."""
-        z, b = np.empty(len(head)), np.empty(len(head))  # apart, so that b can be let go
+        """With an `order`, node i of the pairs is node `order[i]` of the data. b may be left 0."""
+        z, b = np.empty(len(head)), (np.empty if with_b else np.zeros)(len(head))
 
         def task(start: int, stop: int) -> None:
             part = slice(start, stop)
             ends = [end[part] if order is None else order.take(end[part]) for end in (head, tail)]
-            self.rows.costs(*ends, self.mean, z[part], b[part])
+            self.rows.costs(*ends, self.mean, z[part], b[part] if with_b else None)
 
         self.threads.run(task, len(head), self.rows_per_task, "computing costs")
         return z, b
@@ -209,7 +199,7 @@ class RowCosts(Costs):
     ) -> float:
         def task(start: int, stop: int) -> float:
             part = slice(start, stop)
-            return float((self.listed(head[part], tail[part], order)[0] * weights[part]).sum())
+            return float((self.listed(head[part], tail[part], order, False)[0] * weights[part]).sum())
 
         return sum(self.threads.run(task, len(head), self.rows_per_task)) * self.unit**2
 
@@ -220,7 +210,7 @@ class SignalCosts(RowCosts):
     def __init__(self, values: NDArray[Any], centred: bool, threads: Threads) -> None:
         self.m, self.n = values.shape
         self.threads, self.centred = threads, centred
-        self.rows_per_task = max(TASK_SIZE // self.n, 1)
+        self.rows_per_task = max(TASK_SIZE // (self.n + _ROW_WORK), 1)
         self.unit, self._shift = unit_for(self._scan(values)), 0.0
         if self.unit != 1:
             # Exact, but for a signal that is the same huge number on all nodes, and adds nothing.
@@ -244,13 +234,15 @@ class SignalCosts(RowCosts):
         self.values, self.rows = values, Rows(values)
         self._origin = self.rows.middle() if origin is None else origin
         self.mean = np.empty((2, self.m))
-        return max(
-            self.threads.run(
-                lambda start, stop: self.rows.scan(self._origin, self.mean, None, start, stop),
-                self.m,
-                self.rows_per_task,
-            )
-        )
+
+        def task(start: int, stop: int) -> tuple[float, Floats]:
+            totals = np.zeros(self.n)
+            return self.rows.scan(self._origin, self.mean, totals, start, stop), totals
+
+        # Each task has totals of its own, which must stay small beside its rows.
+        extents, totals = zip(*self.threads.run(task, self.m, max(self.rows_per_task, 64)), strict=True)
+        self._totals = sum(totals[1:], totals[0])
+        return max(extents)
 
     def node_means(self) -> Floats:
         means = self.mean[0] + np.add.reduce(self._origin) / self.n
@@ -271,7 +263,7 @@ class SignalCosts(RowCosts):
         return self._in_unit(SignalCosts(values, self.centred, self.threads))
 
     def sketch(self) -> Sketch:
-        return sketch_rows(self.rows, self.values.shape, self.threads)
+        return sketch_rows(self.rows, self.threads)
 
     def row_keys(self, nodes: Indices) -> Any:
         rows = self.values[nodes] + 0  # which gives -0.0 the bytes of 0.0
@@ -286,14 +278,7 @@ class SignalCosts(RowCosts):
         return z
 
     def _measure_remoteness(self) -> Floats:
-        def add_up(start: int, stop: int) -> Floats:
-            totals = np.zeros(self.n)
-            self.rows.scan(self._origin, unused, totals, start, stop)
-            return totals
-
-        out, unused = np.empty(self.m), np.empty((2, self.m))
-        parts = self.threads.run(add_up, self.m, max(self.rows_per_task, 64))
-        offset = np.sum(parts, axis=0) / self.m
+        out, offset = np.empty(self.m), self._totals / self.m
         self.threads.run(
             lambda start, stop: self.rows.distances_to(self._origin, offset, out, start, stop),
             self.m,

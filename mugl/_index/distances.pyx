@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memset
 
 from mugl._core cimport mean_gap
 from mugl._simd.dispatch cimport PANEL, prefetch, simd
@@ -62,22 +62,19 @@ cdef class Rows:
         return origin
 
     def scan(
-        self, const double[::1] origin, double[:, ::1] mean, double[::1] totals,
+        self, const double[::1] origin, double[:, ::1] mean, double[::1] totals not None,
         Py_ssize_t start, Py_ssize_t stop,
     ):
-        """Fill `mean` for some nodes, add them to any `totals`, and return their largest size.
+        """Fill `mean` for some nodes, add them to the `totals`, and return their largest size.
 
         All three are measured from `origin`.
         """
         cdef double row[LONG_CHUNK]
-        cdef double unused[LONG_CHUNK]
         cdef double[2] base = [0, 0]
         cdef double own[2]
         cdef double extent = 0
-        cdef bint summing = totals is not None
         cdef Py_ssize_t i, first, size
         with nogil:
-            memset(unused, 0, min(self.n, LONG_CHUNK) * sizeof(double))
             for i in range(start - 1, stop):  # the origin's own sum comes first
                 own[0], own[1], first = 0, 0, 0
                 while first < self.n:
@@ -86,7 +83,7 @@ cdef class Rows:
                         self.load_chunk(i, first, size, row)
                     simd.scan(
                         size, <const double*>row if i >= start else &origin[first], &origin[first],
-                        &totals[first] if summing else <double*>unused, &extent, own,
+                        &totals[first], &extent, own,
                     )
                     first += size
                 if i < start:
@@ -107,6 +104,22 @@ cdef class Rows:
                 self.load(i, &origin[0], &row[0])
                 out[i] = simd.distance(b"d", self.n, &row[0], &offset[0])
 
+    def sketch(
+        self, const double[:, ::1] directions, bint gaps, double[:, ::1] projections,
+        double[::1] lengths, Py_ssize_t start, Py_ssize_t stop,
+    ):
+        """Some rows' products with the directions, and their root mean squares."""
+        cdef double[::1] row = np.empty(self.n), origin = np.zeros(self.n)
+        cdef Py_ssize_t i, k
+        with nogil:
+            for i in range(start, stop):
+                self.load(i, &origin[0], &row[0])
+                for k in range(self.n if gaps else 0):
+                    row[k] = row[k] if row[k] == row[k] else 0
+                for k in range(directions.shape[0]):
+                    projections[i, k] = simd.dot(self.n, &row[0], &directions[k, 0])
+                lengths[i] = sqrt(simd.dot(self.n, &row[0], &row[0]) / self.n)
+
     def centred(self, const double[::1] origin, Py_ssize_t start, double[:, ::1] out):
         """out <- the rows from `start` on, less `origin`."""
         cdef Py_ssize_t i
@@ -118,7 +131,7 @@ cdef class Rows:
         self, const int32_t[::1] head, const int32_t[::1] tail, const double[:, ::1] mean,
         double[::1] z, double[::1] b,
     ):
-        """Fill in z and b of the listed pairs."""
+        """Fill in z of the listed pairs, and b unless that is None."""
         cdef Py_ssize_t k, size = z.shape[0], ahead, line, width = min(self.raw.shape[1], FETCHED)
         with nogil:
             for k in range(size):
@@ -126,7 +139,7 @@ cdef class Rows:
                 for line in range(width // 64 + 1):
                     prefetch(&self.raw[ahead, 0] + 64 * line)
                 z[k] = self.cost(head[k], tail[k])
-            for k in range(size):
+            for k in range(size if b is not None else 0):
                 b[k] = mean_gap(mean, head[k], tail[k])
 
     def costs_to(self, const int32_t[::1] own, Rows other, const int32_t[::1] theirs):

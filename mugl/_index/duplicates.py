@@ -8,6 +8,10 @@ from scipy import sparse
 
 from mugl._support.records import Floats, Indices
 
+MIXER = np.uint64(0x9E3779B97F4A7C15)
+"""Knuth's factor for hashing: the first bits of a product depend on all of the other factor."""
+_HASH_BITS = 17  # a table of so many flags stays in the cache
+
 
 class Groups:
     def __init__(self, first: Indices) -> None:
@@ -42,7 +46,11 @@ class Groups:
         rising = np.sort(values)
         if not len(shared := rising[1:][rising[1:] == rising[:-1]]):
             return None
-        nodes = np.flatnonzero(shared.take(np.searchsorted(shared, values), mode="clip") == values)
+        suspect = np.zeros(2**_HASH_BITS, dtype=bool)
+        suspect[_hashed(shared)] = True
+        nodes = np.flatnonzero(suspect.take(_hashed(values)))
+        found = shared.take(np.searchsorted(shared, values[nodes]), mode="clip")
+        nodes = nodes[found == values[nodes]]
         first = np.arange(len(values), dtype=np.int32)
         first[nodes] = nodes[first_of(values[nodes] if keys_of is None else keys_of(nodes))]
         return cls.of(first)
@@ -56,6 +64,11 @@ class Groups:
     def merged(self, further: "Groups | None") -> "Groups":
         """By a grouping of its `nodes`."""
         return self if further is None else Groups(self.nodes[further.first][self.number])
+
+
+def _hashed(values: Any) -> Indices:
+    bits = np.add(values, 0.0, dtype=np.float64).view(np.uint64)  # -0.0 gets the bits of 0.0
+    return (((bits ^ (bits >> np.uint64(32))) * MIXER) >> np.uint64(64 - _HASH_BITS)).view(np.int64)
 
 
 def first_of(keys: Any) -> Indices:

@@ -5,12 +5,13 @@ and then a border of the grid parts a tight group, which then counts as two.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mugl._index.costs import Costs
-from mugl._index.duplicates import Groups
+from mugl._index.duplicates import MIXER, Groups
 from mugl._support.records import Floats, Indices
 
 _ROUNDING = 1e-5  # of a row's length: float32 after some arithmetic, or six printed digits
@@ -19,6 +20,7 @@ _APART = 1e-3  # of the usual distance between neighbours, which duplicates must
 _PROBES = 7  # sampled nodes: enough for the order of magnitude of the distance between neighbours
 # If the usual group is larger, the groups are clusters that lie far apart, and the data is in them.
 _LARGEST_USUAL_GROUP = 50
+_TASK_NODES = 2**14  # whose coordinates stay in the cache
 
 
 def near_duplicates(costs: Costs, count: int) -> Groups | None:
@@ -29,8 +31,12 @@ def near_duplicates(costs: Costs, count: int) -> Groups | None:
         groups = Groups.linked_by(costs.m, *costs.identical(*_pairs_within(costs.m, z, bar[0])))
     else:
         lengths = np.maximum(sketch.lengths, 1e-300)
-        shapes = np.column_stack([sketch.projections / lengths[:, None], np.log(lengths)])
-        groups, bar = _in_cells(shapes / (_CELL * _ROUNDING)), np.square(_ROUNDING * lengths)
+
+        def shapes(part: slice) -> Floats:
+            columns = [*(sketch.projections[part].T / lengths[part]), np.log(lengths[part])]
+            return np.array(columns) / (_CELL * _ROUNDING)
+
+        groups, bar = _in_cells(costs, shapes), np.square(_ROUNDING * lengths)
     if groups is None:
         return None
     later = groups.copies
@@ -45,14 +51,19 @@ def within(costs: Costs, z: float) -> Groups | None:
     """Groups of nodes whose costs with each other are below about z."""
     if (sketch := costs.sketch()) is None:
         return Groups.linked_by(costs.m, *_pairs_within(costs.m, costs.condensed(), z))
-    return _in_cells(sketch.projections / math.sqrt(z))
+    return _in_cells(costs, lambda part: sketch.projections[part].T / math.sqrt(z))
 
 
-def _in_cells(points: Floats) -> Groups | None:
-    bits = (np.rint(points) + 0.0).view(np.uint64)  # which gives -0.0 the bits of 0.0
-    keys: Any = np.zeros(len(points), np.uint64)
-    for column in bits.T:
-        keys = (keys ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+def _in_cells(costs: Costs, coordinates: Callable[[slice], Floats]) -> Groups | None:
+    """`coordinates` gives those of some nodes, with a node in each column."""
+    keys: Any = np.zeros(costs.m, np.uint64)
+
+    def task(start: int, stop: int) -> None:
+        own = keys[start:stop]
+        for bits in (np.rint(coordinates(slice(start, stop))) + 0.0).view(np.uint64):  # no -0.0
+            own[:] = (own ^ bits ^ (bits >> np.uint64(32))) * MIXER
+
+    costs.threads.run(task, costs.m, _TASK_NODES)
     return Groups.equal_in(keys)
 
 

@@ -82,13 +82,22 @@ def _flat_nodes(values: NDArray[Any] | SparseValues) -> tuple[Indices, Floats]:
     m, n = values.shape
     if n < _LEAST_SIGNALS:
         return np.empty(0, int), np.empty(0)
-    low, high, _ = signal_ranges(values.take(drawn(n)[:_SCREENED], 1).T.copy())
-    widths = high / 2 - low / 2
-    usual = np.sort(widths[drawn(m)])
-    bar = _JITTER * max(usual[(len(usual) - 1) // 2], 0)
-    if not len(nodes := (widths <= bar).nonzero()[0]):
+    signals = drawn(n)[:_SCREENED]
+    # Some rows tell the usual range. Then most of the others show on two signals that they vary.
+    widths = _half_ranges(values.take(nodes := drawn(m), 0).take(signals, 1))
+    bar = _JITTER * max(np.sort(widths)[(len(widths) - 1) // 2], 0)
+    if len(nodes) < m:
+        first, second = (np.multiply(values[:, k], 0.5, dtype=float) for k in signals[:2])
+        nodes = np.flatnonzero(~(np.abs(first - second) > 2 * bar))
+        widths = _half_ranges(values[nodes[:, None], signals]) if len(nodes) else widths[:0]
+    if not len(nodes := np.sort(nodes[widths <= bar])):
         return nodes, np.empty(0)
     parts = np.array_split(nodes, len(nodes) * n // 2**20 + 1)  # whose copies stay small
     low, high = np.hstack([node_ranges(values[part]) for part in parts])
     flat = high / 2 - low / 2 <= bar
     return nodes[flat], high[flat]
+
+
+def _half_ranges(rows: NDArray[Any]) -> Floats:
+    low, high, _ = signal_ranges(rows.T.copy())
+    return high / 2 - low / 2

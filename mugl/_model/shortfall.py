@@ -12,7 +12,8 @@ from mugl._solvers.monitor import Monitor
 from mugl._solvers.recall import ACCEPTED_MISS
 from mugl._support import checks
 from mugl._support.message import Message
-from mugl._support.records import ConvergenceWarning
+from mugl._support.threads import LIGHT_TASK, Threads
+from mugl._support.records import Flags, ConvergenceWarning
 
 _WHY_SHORT = {
     "min_neighbors": Message(
@@ -61,7 +62,7 @@ def warn_if_short(
         census = Census(problem.m) if options.log_det else problem.census
         _check_degree(graph, options, options.degree, census)
     if options.min_neighbors is not None:
-        _check_floor(graph, options.min_neighbors, options.floor_name)
+        _check_floor(graph, options.min_neighbors, options.floor_name, Threads(1) if problem is None else problem.threads)
 
 
 def _check_degree(graph: LearnedGraph, options: Options, degree: float, census: Census) -> None:
@@ -84,10 +85,14 @@ def _check_degree(graph: LearnedGraph, options: Options, degree: float, census: 
         )
 
 
-def _check_floor(graph: LearnedGraph, count: float, name: str) -> None:
-    weights, _, starts = graph._rows
-    degrees, squares = (np.add.reduceat(values, starts[:-1]) for values in (weights, weights**2))
-    if (short := degrees**2 < (1 - TOLERANCE) * count * squares).any():
+def _check_floor(graph: LearnedGraph, count: float, name: str, threads: Threads) -> None:
+    def task(start: int, stop: int) -> Flags:
+        starts = graph._rows[2][start : stop + 1]
+        weights, starts = graph._rows[0][starts[0] : starts[-1]], starts[:-1] - starts[0]
+        degrees, squares = (np.add.reduceat(values, starts) for values in (weights, weights**2))
+        return degrees**2 < (1 - TOLERANCE) * count * squares
+
+    if (short := np.concatenate(threads.run(task, len(graph.node_names), LIGHT_TASK))).any():
         checks.warn(
             Message(
                 "{n:,} node(s) have fewer than {count:g} effective neighbours, the first "

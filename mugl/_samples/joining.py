@@ -7,12 +7,13 @@ from scipy import sparse
 
 from mugl._graph.graph import LearnedGraph
 from mugl._graph.idle import without_nodes
-from mugl._index.assembly import symmetric_rows
+from mugl._index.assembly import renumbered, symmetric_rows
 from mugl._index.batches import Batches
 from mugl._index.duplicates import Groups
 from mugl._input.signals import Recipe
 from mugl._support.matrices import as_matrix, rows_of
 from mugl._support.records import Indices
+from mugl._support.threads import Threads
 
 
 def single_node() -> LearnedGraph:
@@ -21,7 +22,7 @@ def single_node() -> LearnedGraph:
     return replace(empty, node_names=range(1), node_ridge=np.zeros(1), _rows=rows)
 
 
-def with_copies(graph: LearnedGraph, groups: Groups, count: float) -> LearnedGraph:
+def with_copies(graph: LearnedGraph, groups: Groups, count: float, threads: Threads) -> LearnedGraph:
     """Hang each copy on the first row of its group.
 
     A copy weighs as much as a usual neighbour, but all together no more than the row's other edges.
@@ -29,15 +30,14 @@ def with_copies(graph: LearnedGraph, groups: Groups, count: float) -> LearnedGra
     """
     assert graph.node_ridge is not None
     nodes, copies, group, m = groups.nodes, groups.copies, groups.number, len(groups.first)
-    is_first = groups.first == np.arange(m)
-    weights, columns, starts = graph._rows
-    degrees = np.add.reduceat(weights, starts[:-1]) if len(nodes) > 1 else 1.0
-    share = degrees / np.maximum(groups.sizes - 1, count)
-    hung = symmetric_rows(Batches(m, nodes[group[copies]], copies), share[group[copies]])
-    spread = weights, nodes[columns], starts[np.r_[0, np.cumsum(is_first)]]
-    gamma = graph.node_ridge[group]
+    large, place = np.unique(own := group[copies], return_inverse=True)
+    degrees = as_matrix(*graph._rows)[large].sum(axis=1) if len(nodes) > 1 else np.ones(1)
+    share = degrees[place] / np.maximum(groups.sizes[own] - 1, count)
+    order = np.full(m, -1, np.int32)
+    order[nodes] = np.arange(len(nodes))
+    hung = symmetric_rows(Batches(m, nodes[own], copies), share)
+    rows, gamma = renumbered(graph._rows, order, nodes, threads, hung), graph.node_ridge[group]
     gamma.flags.writeable = False
-    rows = rows_of(as_matrix(*spread) + as_matrix(*hung))
     return replace(graph, node_names=range(m), _rows=rows, node_ridge=gamma, _prices=None)
 
 

@@ -13,7 +13,6 @@ from mugl._simd.dispatch cimport SPARE, prefetch, simd
 
 cdef enum:
     CLOSEST = 12  # of a node's neighbours. More find hardly a better candidate
-    AHEAD = 6  # candidates whose rows are on their way from memory
 
 cdef double TIED = 1e-6  # of the candidates' span of scores: the weight of one at the very edge
 
@@ -49,6 +48,7 @@ cdef class LocalJoin:
         cdef int64_t at
         cdef int n, k
         cdef double total
+        cdef double z[CLOSEST]
         with nogil:
             for i in range(start, stop):
                 n, total = 0, 0
@@ -59,8 +59,9 @@ cdef class LocalJoin:
                     simd.keep_best(&n, CLOSEST, CLOSEST, &score[0], &partner[0])
                 for k in range(CLOSEST):
                     self.closest[i, k] = partner[min(k, n - 1)]
+                self.measure(i, n, &partner[0], z)
                 for k in range(n):
-                    total += self.rows.cost_to(i, self.partners, partner[k])
+                    total += z[k]
                 self.price[i] = total / n
 
     def join(self, int count, Py_ssize_t start, Py_ssize_t stop):
@@ -68,7 +69,7 @@ cdef class LocalJoin:
         weights = np.empty((stop - start) * (count + 1))
         columns, sizes = np.empty(len(weights), np.int32), np.empty(stop - start, np.int64)
         cdef double[::1] weight = weights, exact = np.empty(self.room)
-        cdef int32_t[::1] column = columns, partner = np.zeros(self.room + AHEAD, dtype=np.int32)
+        cdef int32_t[::1] column = columns, partner = np.zeros(self.room, dtype=np.int32)
         cdef int64_t[::1] size = sizes
         cdef float[::1] score = np.empty(self.room, dtype=np.float32)
         cdef uint8_t[::1] listed = np.zeros(self.partners.m, dtype=np.uint8)
@@ -113,17 +114,26 @@ cdef class LocalJoin:
         self, Py_ssize_t i, int n, const int32_t* partner, double* exact, float* score
     ) noexcept nogil:
         """Scores from -1 to 0, which float32 can hold whatever the costs are."""
-        cdef Py_ssize_t line, n_lines = (self.rows.raw.shape[1] + 63) // 64
         cdef double best, worst, scale
         cdef int k
+        self.measure(i, n, partner, exact)
         for k in range(n):
-            for line in range(n_lines):
-                prefetch(&self.partners.raw[partner[k + AHEAD], 0] + 64 * line)
-            exact[k] = self.their_price[partner[k]]
-            exact[k] -= self.rows.cost_to(i, self.partners, partner[k])
+            exact[k] = self.their_price[partner[k]] - exact[k]
         best = worst = exact[0]
         for k in range(n):
             best, worst = max(best, exact[k]), min(worst, exact[k])
         scale = 1 / max(best - worst, 1e-300)
         for k in range(n):
             score[k] = <float>((exact[k] - best) * scale)
+
+    cdef void measure(self, Py_ssize_t i, int n, const int32_t* partner, double* z) noexcept nogil:
+        """Squared distances, in the precision of the rows."""
+        cdef const unsigned char* own = &self.rows.raw[i, 0]
+        cdef int k
+        if self.rows.kind == b"f":
+            simd.rough_distances(
+                self.rows.n, <const float*>own, <const float*>&self.partners.raw[0, 0], n, partner, z
+            )
+            return
+        for k in range(n):
+            z[k] = simd.distance(self.rows.kind, self.rows.n, own, &self.partners.raw[partner[k], 0])

@@ -30,6 +30,7 @@ _LEAST_WEIGHT = 0.05  # so that data without structure keeps its geometry
 _MOST_EXACT = 1500  # signals up to which their covariance is decomposed in full
 _OVERSAMPLING, _POWER_STEPS = 32, 4  # of the randomised decomposition, after Halko et al.
 _SPARSE_COLUMNS = 24  # of the basis in one task, so that what a product reads stays in the cache
+_TASK_NODES = 1024  # a few milliseconds' work
 _GRAM_FLOOR = 1e-9  # of its largest eigenvalue. Above it, Q is orthonormal to seven digits
 _NOISE_FLOOR = 1e-10  # of the differences between neighbours: a smaller variance is rounding
 _FAR = 1e4  # of the usual squared distance from the centre
@@ -57,7 +58,7 @@ def learn_metric(
     varying = scores.var(axis=0) > _NOISE_FLOOR * _roughness(costs, weights)
     basis, scores = basis[:, varying], scores[:, varying]
     for turn in range(_ROUNDS):
-        axes, noise = _axes(scores, weights, _roughness(costs, weights))
+        axes, noise = _axes(scores, weights, _roughness(costs, weights), costs.threads)
         linear = scores @ axes
         if axes.shape[1] > n_axes:
             widest = np.sort(np.argsort(linear.var(axis=0))[-n_axes:])
@@ -90,15 +91,22 @@ def _roughness(costs: RowCosts, weights: Any) -> float:
     return float(costs.n * (z @ edges.data) / edges.data.sum() / 2)
 
 
-def _axes(scores: Floats, weights: Any, roughness: float) -> tuple[Floats, float]:
+def _axes(scores: Floats, weights: Any, roughness: float, threads: Threads) -> tuple[Floats, float]:
     """The weighted axes, and the share of the neighbours' differences that `scores` leave out."""
     degrees, rank = weights.sum(axis=1)[:, None], scores.shape[1]
-    walked = weights @ scores / degrees
+
+    def step(values: Floats) -> Floats:
+        def task(start: int, stop: int) -> Floats:
+            return weights[start:stop] @ values / degrees[start:stop]
+
+        return np.vstack(threads.run(task, len(values), _TASK_NODES))
+
+    walked = step(scores)
     left_out = max(
         roughness - float(np.sum(degrees * scores * (scores - walked)) / degrees.sum()), 0
     )
     for _ in range(_STEPS - 1):
-        walked = weights @ walked / degrees
+        walked = step(walked)
     psi = scores.T @ (degrees * (scores - walked)) / degrees.sum()
     psi, total = (psi + psi.T) / 2, scores.T @ scores / len(scores)
     # What the cut left out is noise, and joins the sphere.
@@ -121,7 +129,7 @@ def _principal_axes(
 
     if n <= _MOST_EXACT and isinstance(rows, np.ndarray):
         centred = rows - origin
-        return linalg.eigh(centred.T @ centred, subset_by_index=(n - rank, n - 1))[1]
+        return np.linalg.eigh(centred.T @ centred)[1][:, -rank:]
     basis = np.random.default_rng(0).standard_normal((n, min(rank + _OVERSAMPLING, n)))
     width = _SPARSE_COLUMNS if sparse.issparse(rows) else basis.shape[1]
 

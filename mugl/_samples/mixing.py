@@ -13,7 +13,7 @@ from mugl._samples.walks import Walks
 from mugl._solvers.regression import MOST_NEIGHBOURS, Reweigher, heaviest
 from mugl._support.matrices import GraphRows, rows_of
 from mugl._support.records import Floats, Indices, PairList
-from mugl._support.threads import Threads
+from mugl._support.threads import LIGHT_TASK, Threads
 
 RIDGE = 0.2
 """Of the mean squared distance to a neighbour. Up to 0.5 scores alike, but for faces."""
@@ -21,7 +21,6 @@ _SECOND_STEP = 2  # the weight of walks of two steps, beside those of one. 1 to 
 _HUB = 512  # edges. The walks through such a node are countless, and each weighs next to nothing
 _SAMPLE = 2048  # rows that set the least weight kept, and so the number of edges to about 1%
 _TASK_NODES, _TASK_SHARE = 2048, 16  # a node takes many times as long as a pair
-_LIGHT_TASK = 8192  # nodes, whose edges NumPy passes over in the cache
 
 
 def reweighted(
@@ -51,7 +50,7 @@ def reweighted(
             return reweigher.from_rows(costs.rows, places, nodes)
         return reweigher.from_costs(_costs_among(costs, columns[places], places, nodes), places)
 
-    costs.threads.run(normalise, costs.m, _LIGHT_TASK)
+    costs.threads.run(normalise, costs.m, LIGHT_TASK)
     return (shares, columns, starts), sum(threads.run(task, costs.m, step, "reweighting"))
 
 
@@ -89,8 +88,7 @@ def _costs_among(costs: Costs, neighbours: Indices, places: Indices, nodes: Indi
     first, second = _pairs_among(neighbours, places, nodes)
     if not isinstance(costs, RowCosts):
         return costs.listed(np.minimum(first, second), np.maximum(first, second))[0]
-    z, unused = np.empty((2, len(first)))
-    costs.rows.costs(first, second, costs.mean, z, unused)
+    costs.rows.costs(first, second, costs.mean, z := np.empty(len(first)), None)
     return z
 
 
@@ -106,7 +104,7 @@ def summed(views: list[tuple[float, GraphRows]], threads: Threads) -> PairList:
         return PairList(np.minimum(own, other), np.maximum(own, other), values, values)
 
     m = len(views[0][1][2]) - 1
-    parts = [threads.run(partial(pairs_of, *view), m, _LIGHT_TASK) for view in views]
+    parts = [threads.run(partial(pairs_of, *view), m, LIGHT_TASK) for view in views]
     return merge(m, list(chain(*parts)), threads=threads, summed=True)[0]
 
 

@@ -44,6 +44,7 @@ class SetAside:
 
     def __init__(self, problem: Problem, options: Options, distinct: bool = False) -> None:
         self._count, self._groups = options.min_neighbors or 1, None
+        self._threads = problem.threads
         self._remote: list[tuple[Problem, Indices]] = []
         self.rest: Problem | None = problem
         """None if all rows are identical."""
@@ -59,7 +60,7 @@ class SetAside:
         for problem, remote in reversed(self._remote):
             graph = with_remote_rows(graph, problem, remote, self._count)
         if self._groups is not None:
-            graph = joining.with_copies(graph, self._groups, self._count)
+            graph = joining.with_copies(graph, self._groups, self._count, self._threads)
         return fitted._replace(graph=graph)
 
 

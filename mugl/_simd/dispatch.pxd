@@ -110,6 +110,10 @@ cdef extern from "_simd/table.h" nogil:
         ptrdiff_t skip_below(ptrdiff_t start, ptrdiff_t n, const double* y, double bar) nogil
         double greatest(ptrdiff_t n, const double* y, double* check) nogil
         double distance(char kind, ptrdiff_t n, const void* x, const void* y) nogil
+        void rough_distances(
+            ptrdiff_t n, const float* x, const float* rows, int count, const int32_t* listed,
+            double* out,
+        ) nogil
         void load(char kind, ptrdiff_t n, const void* x, const double* origin, double* out) nogil
         void shared(char kind, ptrdiff_t n, const void* x, const void* y, double* out) nogil
         double round_to_bytes(ptrdiff_t n, const double* x, double step, uint8_t* codes) nogil

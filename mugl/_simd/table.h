@@ -117,6 +117,8 @@ typedef struct {
     X(ptrdiff_t, skip_below, (ptrdiff_t, ptrdiff_t, const double *, double))                      \
     X(double, greatest, (ptrdiff_t, const double *, double *))                                    \
     X(double, distance, (char, ptrdiff_t, const void *, const void *))                            \
+    X(void, rough_distances, (ptrdiff_t, const float *, const float *, int, const int32_t *,      \
+                              double *))                                                          \
     X(void, load, (char, ptrdiff_t, const void *, const double *, double *))                      \
     X(void, shared, (char, ptrdiff_t, const void *, const void *, double *))                      \
     X(double, round_to_bytes, (ptrdiff_t, const double *, double, uint8_t *))                     \

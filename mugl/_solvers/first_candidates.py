@@ -39,7 +39,8 @@ def cheap_pairs(index: Index, guess: Guess, effort: int, shunned: Any = None) ->
     if shunned is not None:
         return index.kneighbors(query._replace(price=np.where(shunned, -np.inf, 0)))
     if guess.even and index.balances:
-        return index.kneighbors(query._replace(balanced=True, effort=max(effort, ROUGH)))
+        query = query._replace(balanced=True, effort=max(effort, ROUGH), with_b=guess.t > 0)
+        return index.kneighbors(query)
     nearest = index.kneighbors(query)
     return _past_hubs(index, query, nearest) if guess.even and index.complete else nearest
 

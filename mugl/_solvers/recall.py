@@ -15,7 +15,7 @@ from mugl._index.base import EXACT
 from mugl._index.batches import Batches
 from mugl._index.merging import merge
 from mugl._solvers.restricted import Restricted
-from mugl._support.records import Floats, Indices, Solution
+from mugl._support.records import Floats, Indices, PairList, Solution
 
 ACCEPTED_MISS = 0.06
 """The share of the weight that may be missed: what approximate neighbours miss on hard data."""
@@ -30,6 +30,7 @@ _FAR = 0.5  # of the usual degree, below which a node lies far from the others
 _ROUNDS, _PRICE_STEPS = 5, 4  # the counts are then good to about a percent
 _POWER = 1.5  # the curvature that a count takes grows about as this power of it
 _LEAST_GAMMA = 0.1  # of a node's ridge in the last round
+_TASK_PAIRS = 2**17  # whose flags stay in the cache
 _TINY = 1e-300
 
 
@@ -70,8 +71,14 @@ class _Sample:
         self._nodes, row_of = nodes, np.full(m, -1)
         row_of[nodes] = np.arange(len(nodes))
         chosen = row_of >= 0
-        touched = (solution.weights > 0) & (chosen.take(solution.head) | chosen.take(solution.tail))
-        edges = problem.posed.only(touched)
+
+        def task(start: int, stop: int) -> Indices:
+            head, tail, weights = (column[start:stop] for column in solution[:3])
+            return start + np.flatnonzero((chosen.take(head) | chosen.take(tail)) & (weights > 0))
+
+        threads = problem.index.costs.threads
+        touched = np.concatenate(threads.run(task, len(solution.head), _TASK_PAIRS))
+        edges = PairList(*(column[touched] for column in problem.posed))
         capacity = _CAPACITY + Batches(m, edges.head, edges.tail).sum_by_node()
         found = problem.index.radius_neighbors(self._price, t, nodes, lambda: capacity)[0]
         merged, weights = merge(m, [edges, *found], solution.weights[touched])

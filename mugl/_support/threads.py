@@ -16,6 +16,8 @@ from mugl._support.message import Message
 from mugl._support.progress import Progress
 
 T = TypeVar("T")
+LIGHT_TASK = 8192
+"""Nodes for a task that passes once over their edges, which then stay in the cache."""
 _cpu_quota = functools.cache(cgroups.cpu_quota)  # reading it takes longer than a small fit
 
 

@@ -20,6 +20,7 @@ from mugl._index.dense.tiles import BLUR, STRETCH, Search, Searcher
 from mugl._index.dense.tree import LEAF_SIZE, Tree, kd_order
 from mugl._index.merging import merge
 from mugl._index.node_search import LEAST_TASKS, NodeSearch, Scan, Task
+from mugl._index.stored import StoredIndex
 from mugl._support import memory
 from mugl._support.once import once
 from mugl._support.records import Floats, Indices, PairList
@@ -103,7 +104,7 @@ class DenseIndex(NodeSearch):
         if not (self.clusters and plain and query.effort != EXACT):
             return super().kneighbors(query)
         require_room(count * self.m)
-        return self._with_costs(self._descend(query._replace(count=count)))
+        return self._with_costs(self._descend(query._replace(count=count)), query.with_b)
 
     def radius_neighbors(
         self,
@@ -185,17 +186,18 @@ class DenseIndex(NodeSearch):
         if not 1 < len(rows) <= _MOST_OUTLIERS * self.m:
             return []
         many = len(rows) > _FEW_OUTLIERS
-        among = DenseIndex(self.costs.subset(rows), clustered=many)
+        costs = self.costs.subset(rows)
+        among = DenseIndex(costs, clustered=True) if many else StoredIndex(costs, None, "")
         among.approximate = many
         head, tail, _, _ = among.kneighbors(Nearest(count, effort=ROUGH if many else EXACT))
-        number = self.in_own_numbering(rows[among.order])
+        number = self.in_own_numbering(rows[among.in_data_numbering(np.arange(len(rows)))])
         ends = number[head], number[tail]
         return [(np.minimum(*ends), np.maximum(*ends))]
 
-    def _with_costs(self, ends: Ends) -> PairList:
+    def _with_costs(self, ends: Ends, with_b: bool = True) -> PairList:
         parts = [PairList._make((*part, None, None)) for part in ends]
         head, tail, _, _ = merge(self.m, parts, threads=self.costs.threads)[0]
-        return PairList(head, tail, *self.costs.listed(head, tail, self.order))
+        return PairList(head, tail, *self.costs.listed(head, tail, self.order, with_b))
 
     # The exact search.
 
@@ -266,13 +268,16 @@ class DenseIndex(NodeSearch):
 
     def exact_partners(self, most: int) -> float:
         """About how many partners an exact search tests for a node. A trial stops at the `most`."""
-        search, visits = Search(self.tree, self.costs.rows, np.zeros(self.m), 0.0), 0
-        for start in range(self.m // (2 * _TRIAL_LEAVES), self.m, self.m // _TRIAL_LEAVES + 1):
-            nodes = self._everyone[start - start % LEAF_SIZE :][:LEAF_SIZE]
+        search = Search(self.tree, self.costs.rows, np.zeros(self.m), 0.0)
+        starts = range(self.m // (2 * _TRIAL_LEAVES), self.m, self.m // _TRIAL_LEAVES + 1)
+
+        def task(trial: int, _: int) -> int:
+            nodes = self._everyone[starts[trial] - starts[trial] % LEAF_SIZE :][:LEAF_SIZE]
             searcher = Searcher(search, 1, budget=most // LEAF_SIZE + 1)
             searcher.run(nodes, np.full(len(nodes), np.inf), np.full_like(nodes, _TRIAL_NEIGHBOURS))
-            visits += searcher.visits
-        return visits / _TRIAL_LEAVES * LEAF_SIZE
+            return searcher.visits
+
+        return sum(self.costs.threads.run(task, len(starts), 1)) / _TRIAL_LEAVES * LEAF_SIZE
 
     def exact_work(self) -> float:
         return self.exact_partners(self.m) * self.depth

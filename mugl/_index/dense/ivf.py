@@ -60,15 +60,15 @@ def outlier_limits(clusters: Clusters) -> Floats:
     if not (usual := float(np.quantile(clusters.residuals[::_SPREAD_STEP], 0.75))) > 0:
         return np.full(len(sizes), np.inf)
     logs = np.log(np.maximum(clusters.residuals, _BLURRED * usual))
-    own = np.repeat(np.arange(len(sizes)), sizes)
-    means = np.bincount(own, logs, len(sizes)) / np.maximum(sizes, 1)
+    sums = np.diff(np.r_[0, np.cumsum(logs, dtype=np.float64)][clusters.starts])
+    means, some = sums / np.maximum(sizes, 1), logs[::_SPREAD_STEP]
 
     def limit(values: Any) -> float:
-        median, quartile = np.quantile(values[::_SPREAD_STEP], [0.5, 0.75])
+        median, quartile = np.quantile(values, [0.5, 0.75])
         return float(median + min(_OUTLYING * (quartile - median), _SURELY_OUTLYING))
 
-    local = np.where(sizes > 0, means + limit(logs - means[own]), np.inf)
-    return np.exp(np.minimum(limit(logs), local))
+    local = means + limit(some - np.repeat(means, sizes)[::_SPREAD_STEP])
+    return np.exp(np.minimum(limit(some), np.where(sizes > 0, local, np.inf)))
 
 
 def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Clusters:
@@ -157,12 +157,15 @@ class Router:
     def route_all(
         self, points: Points, chosen: Indices, count: int, threads: Threads | None = None
     ) -> tuple[Indices, Singles]:
-        def task(start: int, stop: int) -> tuple[Indices, Singles]:
-            return self.route(points, chosen[start:stop], count)
+        routes = np.empty((len(chosen), min(count, self.count, MOST_KEPT)), np.int32)
+        scores = np.empty(len(chosen), np.float32)
+
+        def task(start: int, stop: int) -> None:
+            routes[start:stop], scores[start:stop] = self.route(points, chosen[start:stop], count)
 
         step = task_size(points, self._leaves, _FEW_CENTRES // LEAF_SIZE)
-        parts = (threads or self._threads).run(task, len(chosen), step, "indexing the nodes")
-        return np.vstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+        (threads or self._threads).run(task, len(chosen), step, "indexing the nodes")
+        return routes, scores
 
 
 def task_size(points: Points, leaves: Leaves, met: int) -> int:

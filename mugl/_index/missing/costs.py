@@ -110,7 +110,7 @@ class SharedSignalCosts(Costs):
         return np.asarray(self.unit * totals / np.maximum(self.n - self.n_gaps, 1))
 
     def sketch(self) -> Sketch:
-        return sketch_rows(self.rows, self.values.shape, self.threads, gaps=True)
+        return sketch_rows(self.rows, self.threads, gaps=True)
 
     def patterns(self) -> tuple[Any, Indices]:
         """The distinct sets of known signals, as rows of 64-bit words, and each node's."""

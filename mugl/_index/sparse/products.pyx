@@ -100,11 +100,13 @@ cdef class SparseRows:
         self, const int32_t[::1] head, const int32_t[::1] tail, const double[:, ::1] mean,
         double[::1] z, double[::1] b,
     ):
-        """Fill in z and b of the listed pairs."""
+        """Fill in z of the listed pairs, and b unless that is None."""
         cdef Py_ssize_t k
         with nogil:
             for k in range(z.shape[0]):
-                z[k], b[k] = self.cost(head[k], tail[k]), mean_gap(mean, head[k], tail[k])
+                z[k] = self.cost(head[k], tail[k])
+            for k in range(z.shape[0] if b is not None else 0):
+                b[k] = mean_gap(mean, head[k], tail[k])
 
 
 cdef class SparseSearch:

@@ -70,6 +70,33 @@ static double distance(char kind, ptrdiff_t n, const void *x, const void *y) {
     return byte_distance(n, (const uint8_t *)x, (const uint8_t *)y);
 }
 
+/* The same in float32, from x to the `listed` rows. It takes them in fours, and fetches the next. */
+static void rough_distances(ptrdiff_t n, const float *x, const float *rows, int count,
+                            const int32_t *listed, double *out) {
+    for (int first = 0; first < count; first += 4) {
+        const float *y[4], *next[4];
+        vf sum[4];
+        ptrdiff_t k = 0;
+        UNROLLED(r, 4,
+            y[r] = rows + n * listed[first + r < count ? first + r : first], sum[r] = vf_set(0);
+            next[r] = rows + n * listed[first + r + 8 < count ? first + r + 8 : first];
+        )
+        for (; k + VF <= n; k += VF) {
+            UNROLLED(r, 4,
+                const vf gap = vf_sub(vf_load(x + k), vf_load(y[r] + k));
+                sum[r] = vf_fma(gap, gap, sum[r]);
+                mugl_prefetch(next[r] + k);
+            )
+        }
+        UNROLLED(r, 4,
+            float total = vf_sum(sum[r]);
+            mugl_prefetch(next[r] + n - 1);
+            for (ptrdiff_t t = k; t < n; t++) total += (x[t] - y[r][t]) * (x[t] - y[r][t]);
+            if (first + r < count) out[first + r] = total;
+        )
+    }
+}
+
 /* out <- x - origin. */
 static void load(char given, ptrdiff_t n, const void *x, const double *origin, double *out) {
     ptrdiff_t k = 0;
