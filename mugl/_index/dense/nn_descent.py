@@ -16,7 +16,7 @@ from mugl._index.dense.points import Points
 from mugl._index.dense.probes import MOST_KEPT, Visit
 from mugl._index.dense.shortlists import Shortlists
 from mugl._index.dense.tree import LEAF_SIZE
-from mugl._support.records import Floats, Indices
+from mugl._support.records import Flags, Floats, Indices
 from mugl._support.threads import Threads
 
 MOST_PARTNERS = MOST_KEPT // 2
@@ -28,13 +28,15 @@ _LONGER = 1.8  # shortlists, than the usual node needs: one with a near-duplicat
 # Effective neighbours for each partner of the usual node: at its price, and in what is handed out.
 _AT_PRICE, _HANDED_OUT = 0.42, 0.66
 _MORE_IN_DOUBT = 1.1  # where the coordinates leave something out, and so rank less surely
-_FIRST_ROUTES, _GROWTH = 2, 3  # IVF lists probed for the first prices; and the factor per round
+_FIRST_PRICE = 0.65  # of a node's squared distance from its IVF centre. Hubs lie near the centres
+_GROWTH = 3  # of the IVF lists that are probed, from round to round
 # Of a node's weight: a stage that gives a sample of its nodes less is not run. Both ends of a pair
 # look for it, so the graph gains about a third of that.
 _VISIT_GAIN, _JOIN_GAIN = 0.1, 0.075
 _UNSETTLED = 5  # times `_VISIT_GAIN`. A node whose last probes gave it less looks no further
 _LEAST_ROUTES = 5  # IVF lists, which hold several times as many nodes as a shortlist
 _LATER_JOINS = 0.4  # of `_JOIN_GAIN`, as joins are the cheapest stage left on data that needed one
+_ONE_WAY = 0.7  # of a join's gain, which it has without reverse neighbours
 _PRICE_STEP = 0.6  # of the way to its shortlist's level, as both ends of a pair move
 _LONG, _SHORT = 3, 0.1  # a long row has so many times the squared length of that quantile
 _MOST_JOINS = 4  # local joins of NN-descent. By then neighbours' neighbours have nothing new
@@ -91,6 +93,10 @@ def pairs_within(
     return search.run(nodes, effort).hand_out(nodes, 0, 0)
 
 
+def _in_trial(count: int) -> Flags:
+    return np.resize(np.arange(_TRIAL_RUN * _TRIAL_SHARE) < _TRIAL_RUN, count)
+
+
 class _Search:
     """Without given prices, each node's price follows its shortlist."""
 
@@ -100,8 +106,8 @@ class _Search:
         self._clusters, self._threads, self._priced = clusters, threads, price is None
         shared = clusters.points
         self._points = Points(shared.rows, shared.terms.copy(), shared.blur, shared.coded)
-        if price is not None:
-            self._points.terms["bar"] -= np.clip(price, -LONGEST, LONGEST) / 2
+        price = _FIRST_PRICE * clusters.residuals if price is None else price
+        self._points.terms["bar"] -= np.clip(price, -LONGEST, LONGEST) / 2
         self._length = min(max(length, 4), MOST_KEPT)
         self._lists = Shortlists(self._points, self._length, _AT_PRICE * count)
         squares = shared.terms["bar"]
@@ -113,8 +119,6 @@ class _Search:
         self._leaves = packed(self._clusters.points, self._clusters.starts, self._threads)
         stretch = self._length // (2 * LEAF_SIZE) + 1  # so that one round fills long shortlists
         most = min(max(effort.most_routes, stretch * _LEAST_ROUTES), self._clusters.router.count)
-        if self._priced:  # what this drops for want of prices is found again
-            self._visit(0, stretch * _FIRST_ROUTES, nodes)
         self._visit(0, known := min(stretch * ROUTES, most), nodes)
         self._visit_further(nodes, known, most, _VISIT_GAIN / effort.patience)
         if known < self._clusters.router.count:
@@ -133,11 +137,21 @@ class _Search:
             nodes = self._if_rewarded(stage, nodes, least)
 
     def _join_again_and_again(self, nodes: Indices, least: float) -> None:
-        for turn in range(_MOST_JOINS):
-            self._lists.draw_circles(self._threads)
-            nodes = self._if_rewarded(self._join, nodes, least * (_LATER_JOINS if turn else 1))
+        if not self._may_gain(nodes, least):
+            return
+        self._lists.draw_circles(self._threads)
+        self._join(nodes)
+        for _ in range(_MOST_JOINS - 1):
             if not len(nodes := self._gaining(nodes, least)):
                 return
+            self._lists.draw_circles(self._threads)
+            nodes = self._if_rewarded(self._join, nodes, _LATER_JOINS * least)
+
+    def _may_gain(self, nodes: Indices, least: float) -> bool:
+        """By a trial join without reverse neighbours, which take a pass over all nodes to find."""
+        self._lists.draw_circles(self._threads, False)
+        self._join(sample := nodes[_in_trial(len(nodes))])
+        return bool(self._lists.gain[sample].sum() > _ONE_WAY * least * len(sample))
 
     def hand_out(self, nodes: Indices, level_count: float, count: int) -> Ends:
         least = min(count // 2 + 1, self._points.m - 1) if count else 0
@@ -152,7 +166,7 @@ class _Search:
 
     def _if_rewarded(self, stage: Stage, nodes: Indices, least: float) -> Indices:
         """Try the stage on a sample, and go on if that gains enough. Returns the nodes if so."""
-        sampled = np.arange(len(nodes)) // _TRIAL_RUN % _TRIAL_SHARE == 0
+        sampled = _in_trial(len(nodes))
         stage(sample := nodes[sampled])
         if self._lists.gain[sample].sum() <= least * len(sample):
             return nodes[:0]

@@ -5,6 +5,8 @@ amounts by which scores exceed it, taken as weights, have the wanted effective n
 only its own list, and reads what others had before the stage, so threads change no result.
 """
 
+from functools import partial
+
 import numpy as np
 
 from libc.math cimport sqrt
@@ -75,20 +77,21 @@ cdef class Shortlists:
                     draft.score_new(&own[0])
                 draft.close()
 
-    def draw_circles(self, threads):
-        """List each node's neighbours and reverse neighbours, before a local join."""
+    def draw_circles(self, threads, bint reverse=True):
+        """List each node's neighbours, and its `reverse` ones or else more, before a local join."""
         cdef Py_ssize_t m = self.points.m
         self.circle = np.empty((m, CIRCLE), dtype=np.int32)
         step = max(m // min(threads.size, MOST_PARTS) + 1, LEAST_PART)
-        threads.run(self.list_best, m, step)
-        threads.run(self.list_followers, m, step)
+        threads.run(partial(self.list_best, BEST if reverse else CIRCLE), m, step)
+        if reverse:
+            threads.run(self.list_followers, m, step)
 
-    def list_best(self, int32_t start, int32_t stop):
+    def list_best(self, int count, int32_t start, int32_t stop):
         cdef int32_t i, k
         with nogil:
             for i in range(start, stop):
                 for k in range(CIRCLE):
-                    self.circle[i, k] = self.partner[i, k] if k < min(self.size[i], BEST) else i
+                    self.circle[i, k] = self.partner[i, k] if k < min(self.size[i], count) else i
 
     def list_followers(self, int32_t start, int32_t stop):
         """Reverse neighbours of some nodes, from a pass over all: so in one order on any thread."""
