@@ -13,6 +13,7 @@ from mugl._support.records import Floats, PairList, Start
 _PER_EDGE = 1.3  # with fewer the first prices are far too high; more only cost time
 _FEW_PAIRS = 3.5  # per node and unit of degree. Solving on so few is faster than any search
 _USED_UP, _DEEPER = 0.9, 5  # a node with edges on this share of its pairs gets so many times more
+_FEW_USED_UP = 0.015  # of the nodes. The search bounds what each finds, so these cannot flood it
 # A hub has so many times the usual partners. In ordinary text, hubs have up to a quarter of all.
 _HUB, _HUBS_SHARE = 4, 0.3
 
@@ -67,7 +68,9 @@ def deeper_pairs(problem: Restricted, effort: int) -> PairList | None:
         problem.batches.sum_by_node(),
     )
     nodes = np.flatnonzero(used > _USED_UP * counts)
+    if len(nodes) < _FEW_USED_UP * index.m:
+        return None
     if len(nodes) > (most := index.m // _DEEPER):  # which at most doubles the candidates
         nodes = np.sort(nodes[np.argsort(counts[nodes] / used[nodes])[:most]])
     count = int(_DEEPER * _PER_EDGE * guess.degree)
-    return index.kneighbors(Nearest(count, nodes, guess.t, effort=ROUGH)) if len(nodes) else None
+    return index.kneighbors(Nearest(count, nodes, guess.t, effort=ROUGH))

@@ -27,6 +27,7 @@ _ROUNDING_MARGIN = 1e-7  # of the price itself, well above what rounding moves i
 _BLOAT, _LEAST_BLOAT = 4.0, 50_000  # pairs found per edge, and in all, from which sifting pays
 _SAMPLE_STEP = 16  # one pair in so many is enough to place the sieve
 _FORECAST_NODES = 1000  # a search round fewer nodes cannot find enough to need a forecast
+_FORECAST_ALL_NODES = 4000  # nor can one among so few, where asking for the memory is felt
 _FORECAST_SAMPLE = 32, 512  # nodes and partners: it only has to tell gigabytes from terabytes
 
 
@@ -74,6 +75,7 @@ def would_flood(problem: Restricted, request: Request, prices: Prices, fixed_siz
     """Refuses at once an answer that the candidates would take many rounds to outgrow."""
     index = problem.index
     few = request.nodes is not None and np.count_nonzero(request.nodes) <= _FORECAST_NODES
+    few = few or index.m <= _FORECAST_ALL_NODES
     if few or isinstance(index, StoredIndex) or memory.fits(BYTES_PER_CANDIDATE * index.size):
         return False
     weights, depth = problem.solver.weights, np.zeros(index.m)

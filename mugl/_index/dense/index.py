@@ -37,6 +37,7 @@ _PACKED_VALUES = 2**14  # per node of a leaf, in one task: a few megabytes in al
 _TASK_PRODUCTS, _TASK_NODES = 2**31, 4096
 _ROUGH_SHARE, _LEAST_ROUGH_LEAVES = 10, 8  # a rough search reads the nearest tenth of the leaves
 _ROUGH_CHOICE = 4  # and at least so many nodes for each one kept
+_ROUGH_LISTS = 3  # a rough search probes one IVF list in so many. Fewer cost a further exact search
 # IVF lists that a node probes at most: in a rough search, and at the usual, linear effort.
 _ROUGH_PROBES, MOST_PROBES = 30, 162
 _NEAREST_PATIENCE = 4  # the plain nearest are missed twice as often as edges, at the same effort
@@ -140,7 +141,7 @@ class DenseIndex(NodeSearch):
     def _effort(self, effort: int) -> Effort:
         assert self.clusters is not None
         if effort == ROUGH:
-            return Effort(min(self.clusters.router.count // _ROUGH_SHARE, _ROUGH_PROBES))
+            return Effort(min(self.clusters.router.count // _ROUGH_LISTS, _ROUGH_PROBES))
         return Effort(effort * MOST_PROBES, effort**2)
 
     def _descend(self, query: Nearest) -> Ends:
