@@ -91,6 +91,10 @@ DRIVE(six_by_eight) {
     const double *rows[6] = {d[0], d[1], d[2], d[3], d[4], d[5]};
     simd.six_by_eight(n, rows, d[6], d[7]);
 }
+DRIVE(six_by_sixteen) {
+    const float *rows[6] = {f[0], f[1], f[2], f[3], f[4], f[5]};
+    simd.six_by_sixteen(n, rows, f[6], f[7]);
+}
 DRIVE(flow) { simd.flow(d[0], 3, n, whole[0], d[1], d[2]); }
 DRIVE(across) { simd.across(d[0], d[1], n, whole[0], whole[1], d[2]); }
 

@@ -28,8 +28,11 @@ class LearnedMetric:
 
     def finish(self, linear: Floats) -> Floats:
         """From (x - origin) @ axes, in place."""
+        # Knees beyond these are as good as infinite, or belong to axes that do not vary.
+        limits = np.finfo(linear.dtype)
+        knees = np.clip(self.knees, limits.tiny, limits.max).astype(linear.dtype)
         for block in blocks(linear):
-            linear[block] = self.knees * np.arcsinh(linear[block] / self.knees)
+            linear[block] = knees * np.arcsinh(linear[block] / knees)
         if self.on_sphere:
             scale_to_unit_length(linear)
         return linear

@@ -14,6 +14,7 @@ from mugl._support.records import Indices
 
 _LEAST_NODES = 8  # among fewer, a node is often alone on its signals by chance
 _BLOCK = 2**20  # values at a time, whose temporaries stay small
+_FIRST_ROWS = 1024  # then twice as many each time, as most signals soon show a second value
 
 
 def unrelated_nodes(values: NDArray[Any], ranges: Ranges) -> Indices:
@@ -24,11 +25,12 @@ def unrelated_nodes(values: NDArray[Any], ranges: Ranges) -> Indices:
     rare = rare[_filled(values[drawn(m)[:, None], rare]).sum(axis=0) <= 1]
     if not len(rare):
         return nobody
-    counts, owners, step = *np.zeros((2, len(rare)), int), max(_BLOCK // len(rare), 1)
-    for start in range(0, m, step):
-        nodes, signals = _filled(values[start : start + step].take(rare, 1)).nonzero()
-        counts += np.bincount(signals, minlength=len(rare))
-        owners[signals] = start + nodes
+    counts, owners, start = *np.zeros((2, len(rare)), int), 0
+    while start < m and len(open_ := np.flatnonzero(counts <= 1)):
+        stop = start + max(min(_BLOCK // len(open_), start + _FIRST_ROWS), 1)
+        nodes, signals = _filled(values[start:stop].take(rare[open_], 1)).nonzero()
+        counts += np.bincount(open_[signals], minlength=len(rare))
+        owners[open_[signals]], start = start + nodes, stop
     nodes, own = np.unique(owners[counts == 1], return_counts=True)
     parts = np.array_split(nodes, len(nodes) * n // _BLOCK + 1)
     return np.asarray(nodes[own == np.concatenate([_filled(values[p]).sum(axis=1) for p in parts])])

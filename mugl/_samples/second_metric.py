@@ -22,8 +22,8 @@ from mugl._support.threads import Threads
 _AXES = 128  # of the learned metric. More score no better, and take longer
 # The metric is learned on one row in so many, within these bounds: so it takes a fixed share of the
 # time, and has some twelve to forty rows for each principal component.
-_SAMPLE_SHARE, _LEAST_SAMPLE, _MOST_SAMPLE = 12, 3100, 10_000
-_BLOCK_VALUES = 2**16  # that are projected at a time, and stay in the cache
+_SAMPLE_SHARE, _LEAST_SAMPLE, _MOST_SAMPLE = 24, 3100, 10_000
+_BLOCK_VALUES = 2**17  # that are projected at a time, and stay in the cache
 _LEAST_TASK, _MOST_TASKS = 512, 256  # nodes, and tasks: each clears a byte for every node
 
 
@@ -50,7 +50,8 @@ def coordinates(costs: RowCosts, learned: LearnedMetric, order: Indices) -> Sign
     """Of the rows in that order, and as precise as they are."""
     rows, means = costs.as_matrix()
     moved = np.empty((costs.m, learned.axes.shape[1]), np.result_type(rows.dtype, np.float32))
-    axes = None if sparse.issparse(rows) else Packed(learned.axes)
+    axes = None if sparse.issparse(rows) else Packed(learned.axes, moved.dtype)
+    origin = learned.origin.astype(moved.dtype)
 
     def task(start: int, stop: int) -> None:
         nodes = order[start:stop]
@@ -58,7 +59,7 @@ def coordinates(costs: RowCosts, learned: LearnedMetric, order: Indices) -> Sign
             own = None if means is None else means[nodes]
             linear = project(rows[nodes], own, learned.origin, learned.axes)
         else:
-            linear = axes.left_multiply(rows.take(nodes, 0) - learned.origin)
+            linear = axes.left_multiply(rows.take(nodes, 0) - origin)
         moved[start:stop] = learned.finish(linear)
 
     width = _AXES if axes is None else costs.n

@@ -125,6 +125,7 @@ cdef extern from "_simd/table.h" nogil:
         double dot(ptrdiff_t n, const double* x, const double* y) nogil
         void subtract(ptrdiff_t n, double factor, const double* x, double* y) nogil
         void six_by_eight(ptrdiff_t n, const double** rows, const double* panel, double* out) nogil
+        void six_by_sixteen(ptrdiff_t n, const float** rows, const float* panel, float* out) nogil
         void sort_row(
             int n, const int32_t* keys, const double* values, int32_t* sorted_keys, double* moved
         ) nogil

@@ -127,6 +127,7 @@ typedef struct {
     X(double, dot, (ptrdiff_t, const double *, const double *))                                   \
     X(void, subtract, (ptrdiff_t, double, const double *, double *))                              \
     X(void, six_by_eight, (ptrdiff_t, const double **, const double *, double *))                 \
+    X(void, six_by_sixteen, (ptrdiff_t, const float **, const float *, float *))                  \
     X(void, sort_row, (int, const int32_t *, const double *, int32_t *, double *))                \
     X(void, group_minima, (ptrdiff_t, const double *, const double *, double, double, double *,   \
                            double *))                                                             \

@@ -47,7 +47,7 @@ class Embedding(NamedTuple):
 class Projection:
     """Fitted to some rows, it embeds any."""
 
-    def __init__(self, costs: SignalCosts) -> None:
+    def __init__(self, costs: SignalCosts, rotated: bool = True) -> None:
         m, n = costs.m, costs.n
         sample = costs.values[np.linspace(0, m - 1, min(m, _SAMPLE + _HELD_OUT), dtype=int)]
         # A median, so that far nodes cost only themselves precision.
@@ -58,7 +58,9 @@ class Projection:
         typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
         self.gain = math.sqrt(n / typical)
         sample /= np.sqrt(np.maximum(sizes, typical))[:, None]
-        axes, self._turned = _principal_axes(sample, m, costs.threads)
+        axes, self._turned = np.eye(min(n, BOX_SIDES), n), n <= BOX_SIDES
+        if rotated and not self._turned:
+            axes, self._turned = _principal_axes(sample, m, costs.threads)
         self._basis = Packed((axes if self._turned else axes[:BOX_SIDES]).T / math.sqrt(n))
         self.depth = len(axes) if self._turned else n
 
@@ -96,8 +98,6 @@ def _squared_lengths(rows: Floats) -> Floats:
 def _principal_axes(sample: Floats, m: int, threads: Threads) -> tuple[Floats, bool]:
     """Roughly the sample's leading axes, as rows, and whether they alone rule out most pairs."""
     n, generator = sample.shape[1], np.random.default_rng(0)
-    if n <= BOX_SIDES:
-        return np.eye(n), True
 
     def product(left: Floats, right: Packed) -> Floats:
         left = np.ascontiguousarray(left)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mugl._index.base import EXACT, ROUGH, Capacity, Nearest, require_room
+from mugl._index.base import EXACT, ROUGH, Capacity, Index, Nearest, require_room
 from mugl._index.costs import SignalCosts, every_pair
 from mugl._index.dense import nn_descent
 from mugl._index.dense.embedding import BOX_SIDES, Embedding, Projection
@@ -51,7 +51,8 @@ _RANGE_SAMPLE, _RANGE_QUANTILE = 512, 0.98  # bytes span these rows, in nearly a
 _CODE_SAMPLE, _CODES_PASS = 128, 0.04
 # Up to so many outliers, an exact search among them is as fast. Above this share of the nodes they
 # have centres of their own; and the searches among the outliers' outliers come to an end.
-_FEW_OUTLIERS, _MOST_OUTLIERS = 2000, 0.5
+_FEW_OUTLIERS, _MOST_OUTLIERS = 500, 0.5
+_WORTH_ROTATING = 5000  # outliers. Fewer are searched in less time than their principal axes take
 _TRIAL_LEAVES, _TRIAL_NEIGHBOURS = 4, 16  # a trial search only has to tell a tenth from a half
 
 
@@ -83,13 +84,15 @@ class DenseIndex(NodeSearch):
         seed: int = 0,
         clustered: bool | None = None,
         in_place: bool = False,
+        rotated: bool = True,
     ) -> None:
         """By default it is `clustered` into IVF lists wherever that is the faster.
 
         Separated clusters are moved closer together, unless they are to stay `in_place`.
+        Principal axes pay for exact queries and for many rows; without, it is not `rotated`.
         """
         moved = costs if in_place or costs.n <= BOX_SIDES else drawn_together(costs)
-        self.in_place, self.projection = moved is costs, Projection(moved)
+        self.in_place, self.projection = moved is costs, Projection(moved, rotated)
         self._embedding: Embedding | None = (embedding := self.projection.embed(moved))
         self._lock, self.depth = threading.Lock(), self.projection.depth
         if self.depth > BOX_SIDES if clustered is None else clustered:
@@ -186,11 +189,14 @@ class DenseIndex(NodeSearch):
         rows = np.sort(self.order[self.clusters.residuals > limits])
         if not 1 < len(rows) <= _MOST_OUTLIERS * self.m:
             return []
-        many = len(rows) > _FEW_OUTLIERS
-        costs = self.costs.subset(rows)
-        among = DenseIndex(costs, clustered=True) if many else StoredIndex(costs, None, "")
-        among.approximate = many
-        head, tail, _, _ = among.kneighbors(Nearest(count, effort=ROUGH if many else EXACT))
+        costs, rotated = self.costs.subset(rows), len(rows) > _WORTH_ROTATING
+        among: Index
+        if len(rows) <= _FEW_OUTLIERS:
+            among = StoredIndex(costs, None, "")
+        else:
+            among = DenseIndex(costs, clustered=True, rotated=rotated)
+            among.approximate = True
+        head, tail, _, _ = among.kneighbors(Nearest(count, effort=ROUGH, with_b=False))
         number = self.in_own_numbering(rows[among.in_data_numbering(np.arange(len(rows)))])
         ends = number[head], number[tail]
         return [(np.minimum(*ends), np.maximum(*ends))]
@@ -212,7 +218,7 @@ class DenseIndex(NodeSearch):
         return self._tree
 
     def _build_tree(self, embedding: Embedding) -> Tree:
-        tree, threads = Tree(embedding, self.costs.mean, self.order), self.costs.threads
+        tree = Tree(embedding, self.costs.mean, self.order, threads := self.costs.threads)
         whole = self.depth == self.costs.n and len(embedding.stages) == 1
         if whole and self.clusters and self._codes_bound_well(points := self.clusters.points):
             tree.use_codes(points, packed(points, np.array([0, self.m]), threads))

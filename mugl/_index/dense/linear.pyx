@@ -6,6 +6,7 @@ digits. With these kernels a fit keeps to `n_threads`, changes no setting and re
 
 import numpy as np
 
+from cython cimport floating
 from libc.math cimport sqrt
 
 from mugl._simd.dispatch cimport simd
@@ -35,38 +36,44 @@ def narrow(
             left_out[i] = <float>min(max(lacking, 0.0) * gain * gain, longest)
 
 
-cdef class Packed:
-    """A matrix, laid out to be the right factor of products."""
+class Packed:
+    """A matrix, laid out to be the right factor of products in float64, or in float32."""
 
-    cdef double[:, :, ::1] panels
-    cdef Py_ssize_t width
+    def __init__(self, matrix, dtype=np.float64):
+        (n, self.width), side = matrix.shape, 64 // np.dtype(dtype).itemsize
+        padded = np.zeros((n, -(-self.width // side) * side), dtype)
+        padded[:, :self.width] = matrix
+        self.panels = np.ascontiguousarray(padded.reshape(n, -1, side).swapaxes(0, 1))
 
-    def __init__(self, const double[:, :] matrix):
-        cdef Py_ssize_t k, c
-        self.width = matrix.shape[1]
-        self.panels = np.zeros(((self.width + 7) // 8, matrix.shape[0], 8))
-        for k in range(matrix.shape[0]):
-            for c in range(self.width):
-                self.panels[c // 8, k, c % 8] = matrix[k, c]
-
-    def left_multiply(self, const double[:, ::1] left):
-        """left @ matrix."""
-        result = np.empty((left.shape[0], self.width))
-        cdef double[:, ::1] out = result
-        cdef Py_ssize_t size = left.shape[0], first = 0, panel, r, c
-        cdef const double* rows[6]
-        cdef double block[48]
-        with nogil:
-            while first < size:
-                for r in range(6):
-                    rows[r] = &left[min(first + r, size - 1), 0]
-                for panel in range(self.panels.shape[0]):
-                    simd.six_by_eight(left.shape[1], rows, &self.panels[panel, 0, 0], block)
-                    for r in range(min(6, size - first)):
-                        for c in range(min(8, self.width - 8 * panel)):
-                            out[first + r, 8 * panel + c] = block[8 * r + c]
-                first += 6
+    def left_multiply(self, left):
+        """left @ matrix, for contiguous rows of the same type."""
+        result = np.empty((len(left), self.width), self.panels.dtype)
+        if result.itemsize == 8:
+            multiply[double](left, self.panels, result)
+        else:
+            multiply[float](left, self.panels, result)
         return result
+
+
+cdef void multiply(
+    const floating[:, ::1] left, const floating[:, :, ::1] panels, floating[:, ::1] out
+) noexcept:
+    cdef Py_ssize_t size = left.shape[0], side = 64 // sizeof(floating), first = 0, panel, r, c
+    cdef const floating* rows[6]
+    cdef floating block[96]
+    with nogil:
+        while first < size:
+            for r in range(6):
+                rows[r] = &left[min(first + r, size - 1), 0]
+            for panel in range(panels.shape[0]):
+                if floating is double:
+                    simd.six_by_eight(left.shape[1], rows, &panels[panel, 0, 0], block)
+                else:
+                    simd.six_by_sixteen(left.shape[1], rows, &panels[panel, 0, 0], block)
+                for r in range(min(6, size - first)):
+                    for c in range(min(side, out.shape[1] - side * panel)):
+                        out[first + r, side * panel + c] = block[side * r + c]
+            first += 6
 
 
 def orthonormalise(double[:, ::1] rows):

@@ -121,7 +121,7 @@ class NewRows:
     @once
     def tree(self) -> Tree:
         embedding, threads, m = self._embedding, self.costs.threads, self.costs.m
-        tree = Tree(embedding, self.costs.mean, kd_order(embedding.leading, threads))
+        tree = Tree(embedding, self.costs.mean, kd_order(embedding.leading, threads), threads)
         if self._index.tree.codes is None:
             threads.run(partial(tree.pack, embedding.coordinates), m, m)
         else:

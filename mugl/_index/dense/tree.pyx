@@ -4,11 +4,13 @@ The tree is complete and implicit: cell 1 is the root, cell k has children 2k an
 l is cell `first_leaf` + l. The nodes are renumbered, and each leaf is a run of `LEAF`.
 """
 
+from functools import partial
+
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from mugl._simd.dispatch cimport LEAF
+from mugl._simd.dispatch cimport LEAF, prefetch, simd
 from mugl._support.select cimport Keyed, split_at
 
 from mugl._index.dense.linear import LONGEST
@@ -75,10 +77,15 @@ cdef Py_ssize_t arrange(
     return half
 
 
+cdef enum:
+    TASK_LEAVES = 256  # about a millisecond's work
+    AHEAD = 4  # rows that are on their way from memory
+
+
 cdef class Tree:
     """Built from an `Embedding` and the node means, both in the data's order, and its own."""
 
-    def __init__(self, embedding, mean, order):
+    def __init__(self, embedding, mean, order, threads):
         leading = embedding.leading
         cdef Py_ssize_t m = leading.shape[0], i, k, cell
         self.m, self.n_leaves, self.n_sides = m, (m + LEAF - 1) // LEAF, leading.shape[1] + 1
@@ -86,17 +93,13 @@ cdef class Tree:
         self.stages, self.gain = embedding.stages, embedding.gain
 
         self.order = self.rows = order
-        self.points, self.mean = leading.take(order, axis=0), mean.take(order, axis=1)
-        lengths = embedding.lengths.take(order)
-        self.lengths = lengths
-        self.blur = embedding.rounding * np.sqrt(lengths)
-
+        self.points, self.mean = np.empty_like(leading), np.empty_like(mean)
+        self.lengths, self.blur = np.empty((2, m))
         self.boxes = np.empty((2 * self.first_leaf, 2, self.n_sides))
+        for cell in range(2 * self.first_leaf):
+            self.clear_box(&self.boxes[cell, 0, 0])
+        threads.run(partial(self.take_in, embedding, mean), m, LEAF * TASK_LEAVES)
         with nogil:
-            for cell in range(2 * self.first_leaf):
-                self.clear_box(&self.boxes[cell, 0, 0])
-            for i in range(m):
-                self.enclose(&self.boxes[self.first_leaf + i // LEAF, 0, 0], i)
             for cell in range(2 * self.first_leaf - 1, 1, -1):
                 for k in range(self.n_sides):
                     i = cell // 2
@@ -104,6 +107,18 @@ cdef class Tree:
                     self.boxes[i, 1, k] = max(self.boxes[i, 1, k], self.boxes[cell, 1, k])
         self.coordinates = aligned_floats(self.n_leaves, embedding.coordinates.shape[1])
         self.rest = aligned_floats(self.n_leaves, self.stages.shape[0])
+
+    def take_in(self, embedding, mean, Py_ssize_t start, Py_ssize_t stop):
+        """Some whole leaves' nodes, and their boxes."""
+        cdef Py_ssize_t i
+        part, rows = slice(start, stop), self.order[start:stop]
+        np.asarray(self.points)[part] = embedding.leading.take(rows, axis=0)
+        np.asarray(self.mean)[:, part] = mean.take(rows, axis=1)
+        np.asarray(self.lengths)[part] = lengths = embedding.lengths.take(rows)
+        np.asarray(self.blur)[part] = embedding.rounding * np.sqrt(lengths)
+        with nogil:
+            for i in range(start, stop):
+                self.enclose(&self.boxes[self.first_leaf + i // LEAF, 0, 0], i)
 
     cdef void clear_box(self, double* box) noexcept nogil:
         cdef Py_ssize_t k
@@ -131,18 +146,22 @@ cdef class Tree:
         """Fill the leaves that hold nodes `start:stop`."""
         cdef Py_ssize_t i, k, stage, done
         cdef double length, left, longest = LONGEST
-        cdef float value
+        cdef const float* row
+        cdef float* out
+        cdef float[::1] zeros = np.zeros(coordinates.shape[1], dtype=np.float32)
         with nogil:
             for i in range(start, stop):
                 length = left = self.lengths[i] * self.gain * self.gain
                 if length > longest:
                     continue
-                done = 0
+                done, row = 0, &coordinates[self.rows[i], 0]
+                out = &self.coordinates[i // LEAF, 0, i % LEAF]
+                for k in range(coordinates.shape[1] // 16 + 1):
+                    prefetch(&coordinates[self.rows[min(i + AHEAD, stop - 1)], 0] + 16 * k)
                 for stage in range(self.stages.shape[0]):
                     for k in range(done, self.stages[stage]):
-                        value = coordinates[self.rows[i], k]
-                        self.coordinates[i // LEAF, k, i % LEAF] = value
-                        left -= <double>value * value
+                        out[k * LEAF] = row[k]
+                    left -= simd.distance(b"f", self.stages[stage] - done, row + done, &zeros[0])
                     done = self.stages[stage]
                     # Rounded up by more than float32 can have lost in `left`.
                     self.rest[i // LEAF, stage, i % LEAF] = <float>sqrt(

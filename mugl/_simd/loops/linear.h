@@ -22,22 +22,28 @@ static void subtract(ptrdiff_t n, double factor, const double *x, double *y) {
 #define SIX_BY 2
 #endif
 
-/* out <- six rows of length n times a panel of n x 8. */
-static void six_by_eight(ptrdiff_t n, const double **rows, const double *panel, double *out) {
-    const double *row[6];
-    UNROLLED(r, 6, row[r] = rows[r];)
-    for (int col = 0; col < 8; col += SIX_BY * VD) {
-        vd sum[6][SIX_BY], column[SIX_BY];
-        UNROLLED(r, 6, UNROLLED(c, SIX_BY, sum[r][c] = vd_set(0);))
-        for (ptrdiff_t k = 0; k < n; k++) {
-            UNROLLED(c, SIX_BY, column[c] = vd_load(panel + 8 * k + col + c * VD);)
-            UNROLLED(r, 6, UNROLLED(c, SIX_BY,
-                sum[r][c] = vd_fma(vd_set(row[r][k]), column[c], sum[r][c]);
-            ))
-        }
-        UNROLLED(r, 6, UNROLLED(c, SIX_BY, vd_store(out + 8 * r + col + c * VD, sum[r][c]);))
+/* out <- six rows of length n times a panel whose rows are 64 bytes. */
+#define SIX_ROWS(name, number, v, LANES)                                                          \
+    static void name(ptrdiff_t n, const number **rows, const number *panel, number *out) {        \
+        const int width = 64 / sizeof(number);                                                    \
+        const number *row[6];                                                                     \
+        UNROLLED(r, 6, row[r] = rows[r];)                                                         \
+        for (int col = 0; col < width; col += SIX_BY * LANES) {                                   \
+            v sum[6][SIX_BY], column[SIX_BY];                                                     \
+            UNROLLED(r, 6, UNROLLED(c, SIX_BY, sum[r][c] = v##_set(0);))                          \
+            for (ptrdiff_t k = 0; k < n; k++) {                                                   \
+                UNROLLED(c, SIX_BY, column[c] = v##_load(panel + width * k + col + c * LANES);)   \
+                UNROLLED(r, 6, UNROLLED(c, SIX_BY,                                                \
+                    sum[r][c] = v##_fma(v##_set(row[r][k]), column[c], sum[r][c]);                \
+                ))                                                                                \
+            }                                                                                     \
+            UNROLLED(r, 6, UNROLLED(c, SIX_BY,                                                    \
+                v##_store(out + width * r + col + c * LANES, sum[r][c]);                          \
+            ))                                                                                    \
+        }                                                                                         \
     }
-}
+SIX_ROWS(six_by_eight, double, vd, VD)
+SIX_ROWS(six_by_sixteen, float, vf, VF)
 
 /* out <- row i of L(v) times a panel, written down a column of a square block. */
 static void flow(const double *panel, ptrdiff_t i, ptrdiff_t n, const int32_t *partner,
