@@ -203,7 +203,7 @@ def test_distances_to_odd_samples_are_true(X, new, kind, options):
 def test_a_new_member_of_a_crowd_gets_its_nearest_in_the_crowd(X, options):
     odd = odd_samples("crowd", X)
     model = NeighborsTransformer(8, **options).fit(odd[:-10])
-    assert len(model._extension.views[0]) == 2
+    assert len(model._extension.parts) == 2
     rows = model.transform(odd[-10:])
     assert shares(rows)[:, 150:].sum(axis=1).min() > 0.9
     assert 5 < np.median(effective_neighbours(rows)) < 14
@@ -385,9 +385,12 @@ def test_texts_that_stay_sparse_get_the_rows_of_their_dense_form(options):
     assert_same(model.transform(sparse.csr_array(texts[:100])), model.graph_.adjacency, rtol=0)
     assert_linked(rows := model.transform(sparse.csr_array(texts[100:])))
     assert_same(pickle.loads(pickle.dumps(model)).transform(texts[100:]), rows, rtol=0)
-    # The two fits meet the floor of neighbours within 5% each, and so differ a little.
+    # The two fits meet the floor of neighbours within 5% each, and so differ a little. A metric
+    # that is learned on noise has no axes of its own, so refining magnifies that.
     dense = NeighborsTransformer(**options).fit(texts[:100]).transform(texts[100:])
-    assert np.minimum(shares(rows), shares(dense)).sum(axis=1).mean() > 0.9
+    assert np.minimum(shares(rows), shares(dense)).sum(axis=1).mean() > (
+        0.75 if options.get("refine") else 0.9
+    )
 
 
 @pytest.mark.parametrize("count", [5, 11])

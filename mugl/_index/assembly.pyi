@@ -10,5 +10,9 @@ def upper_edges(
     data: Floats, indices: Indices, indptr: Indices
 ) -> tuple[Indices, Indices, Floats]: ...
 def renumbered(
-    rows: GraphRows, order: Indices, number: Indices, threads: Threads, added: GraphRows | None = None
+    rows: GraphRows,
+    order: Indices,
+    number: Indices,
+    threads: Threads,
+    added: GraphRows | None = None,
 ) -> GraphRows: ...

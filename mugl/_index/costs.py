@@ -98,16 +98,8 @@ class Costs(ABC):
             self._by_remoteness = np.argsort(self.remoteness())
         return self._by_remoteness
 
-    def risk(
-        self, head: Indices, tail: Indices, weights: Floats, order: Indices | None = None
-    ) -> float:
-        """z.w in the data's unit, which is the mean of x'Lx. NaN if a pair cannot be compared.
-
-        With an `order`, node i of the pairs is node `order[i]` of the data.
-        """
-        if order is not None:
-            ends = order[head], order[tail]
-            head, tail = np.minimum(*ends), np.maximum(*ends)
+    def risk(self, head: Indices, tail: Indices, weights: Floats) -> float:
+        """z.w in the data's unit, which is the mean of x'Lx. NaN if a pair cannot be compared."""
         return float((self.listed(head, tail)[0] * weights).sum()) * self.unit**2
 
     def condensed(self) -> Floats:
@@ -197,9 +189,13 @@ class RowCosts(Costs):
     def risk(
         self, head: Indices, tail: Indices, weights: Floats, order: Indices | None = None
     ) -> float:
+        """With an `order`, as in `listed`."""
+
         def task(start: int, stop: int) -> float:
             part = slice(start, stop)
-            return float((self.listed(head[part], tail[part], order, False)[0] * weights[part]).sum())
+            return float(
+                (self.listed(head[part], tail[part], order, False)[0] * weights[part]).sum()
+            )
 
         return sum(self.threads.run(task, len(head), self.rows_per_task)) * self.unit**2
 
@@ -240,7 +236,9 @@ class SignalCosts(RowCosts):
             return self.rows.scan(self._origin, self.mean, totals, start, stop), totals
 
         # Each task has totals of its own, which must stay small beside its rows.
-        extents, totals = zip(*self.threads.run(task, self.m, max(self.rows_per_task, 64)), strict=True)
+        extents, totals = zip(
+            *self.threads.run(task, self.m, max(self.rows_per_task, 64)), strict=True
+        )
         self._totals = sum(totals[1:], totals[0])
         return max(extents)
 

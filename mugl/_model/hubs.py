@@ -84,7 +84,8 @@ def _flat_nodes(values: NDArray[Any] | SparseValues) -> tuple[Indices, Floats]:
         return np.empty(0, int), np.empty(0)
     signals = drawn(n)[:_SCREENED]
     # Some rows tell the usual range. Then most of the others show on two signals that they vary.
-    widths = _half_ranges(values.take(nodes := drawn(m), 0).take(signals, 1))
+    nodes = drawn(m)
+    widths = _half_ranges(values[nodes[:, None], signals])
     bar = _JITTER * max(np.sort(widths)[(len(widths) - 1) // 2], 0)
     if len(nodes) < m:
         first, second = (np.multiply(values[:, k], 0.5, dtype=float) for k in signals[:2])

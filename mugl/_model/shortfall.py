@@ -12,8 +12,8 @@ from mugl._solvers.monitor import Monitor
 from mugl._solvers.recall import ACCEPTED_MISS
 from mugl._support import checks
 from mugl._support.message import Message
+from mugl._support.records import ConvergenceWarning, Flags
 from mugl._support.threads import LIGHT_TASK, Threads
-from mugl._support.records import Flags, ConvergenceWarning
 
 _WHY_SHORT = {
     "min_neighbors": Message(
@@ -62,7 +62,12 @@ def warn_if_short(
         census = Census(problem.m) if options.log_det else problem.census
         _check_degree(graph, options, options.degree, census)
     if options.min_neighbors is not None:
-        _check_floor(graph, options.min_neighbors, options.floor_name, Threads(1) if problem is None else problem.threads)
+        _check_floor(
+            graph,
+            options.min_neighbors,
+            options.floor_name,
+            Threads(1) if problem is None else problem.threads,
+        )
 
 
 def _check_degree(graph: LearnedGraph, options: Options, degree: float, census: Census) -> None:

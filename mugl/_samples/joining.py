@@ -22,7 +22,9 @@ def single_node() -> LearnedGraph:
     return replace(empty, node_names=range(1), node_ridge=np.zeros(1), _rows=rows)
 
 
-def with_copies(graph: LearnedGraph, groups: Groups, count: float, threads: Threads) -> LearnedGraph:
+def with_copies(
+    graph: LearnedGraph, groups: Groups, count: float, threads: Threads
+) -> LearnedGraph:
     """Hang each copy on the first row of its group.
 
     A copy weighs as much as a usual neighbour, but all together no more than the row's other edges.

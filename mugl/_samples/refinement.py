@@ -54,10 +54,11 @@ def refined(problem: Problem, options: Options, on_sphere: bool) -> Fitted:
         del rows
     pairs.z[:] *= plain._rows[0].sum() / 2 / pairs.z.sum()
     graph = replace(plain, refined=True, _rows=_rows_of(problem, pairs, order), _prices=None)
+    if learned is None:
+        return Fitted(replace(graph, worst_case_risk=costs.risk(*graph._edge_list())), parts)
+    assert isinstance(costs, RowCosts)
     graph = replace(graph, worst_case_risk=costs.risk(*pairs[:3], order))
-    if learned is not None:
-        parts = [*parts, Part(problem, graph, learned.in_unit(1 / costs.unit))]
-    return Fitted(graph, parts)
+    return Fitted(graph, [*parts, Part(problem, graph, learned.in_unit(1 / costs.unit))])
 
 
 def _mixed(
@@ -65,8 +66,7 @@ def _mixed(
 ) -> PairList:
     views = [(GIVEN, given)]
     if learned is not None:
-        assert isinstance(problem.costs, RowCosts)
-        moved = second_metric.coordinates(problem.costs, learned, order)
+        moved = second_metric.coordinates(problem, learned, order)
         second = second_metric.joined(given, moved, count)
         views.append((LEARNED, mixing.reweighted(second, moved)[0]))
         del moved, second

@@ -23,6 +23,7 @@ _AXES = 128  # of the learned metric. More score no better, and take longer
 # The metric is learned on one row in so many, within these bounds: so it takes a fixed share of the
 # time, and has some twelve to forty rows for each principal component.
 _SAMPLE_SHARE, _LEAST_SAMPLE, _MOST_SAMPLE = 24, 3100, 10_000
+_ROUNDING = 1e-8  # of a cost: float32 then leaves the distances between neighbours three digits
 _BLOCK_VALUES = 2**17  # that are projected at a time, and stay in the cache
 _LEAST_TASK, _MOST_TASKS = 512, 256  # nodes, and tasks: each clears a byte for every node
 
@@ -46,12 +47,13 @@ def learned_metric(problem: Problem, shares: GraphRows, on_sphere: bool) -> Lear
     return learn_metric(problem.costs, on_sphere, graph_of, problem.seed, size, _AXES)
 
 
-def coordinates(costs: RowCosts, learned: LearnedMetric, order: Indices) -> SignalCosts:
-    """Of the rows in that order, and as precise as they are."""
+def coordinates(problem: Problem, learned: LearnedMetric, order: Indices) -> SignalCosts:
+    """Of the rows in that order."""
+    costs = problem.costs
+    assert isinstance(costs, RowCosts)
     rows, means = costs.as_matrix()
-    moved = np.empty((costs.m, learned.axes.shape[1]), np.result_type(rows.dtype, np.float32))
+    moved = np.empty((costs.m, learned.axes.shape[1]), _precision(problem))
     axes = None if sparse.issparse(rows) else Packed(learned.axes, moved.dtype)
-    origin = learned.origin.astype(moved.dtype)
 
     def task(start: int, stop: int) -> None:
         nodes = order[start:stop]
@@ -59,12 +61,21 @@ def coordinates(costs: RowCosts, learned: LearnedMetric, order: Indices) -> Sign
             own = None if means is None else means[nodes]
             linear = project(rows[nodes], own, learned.origin, learned.axes)
         else:
-            linear = axes.left_multiply(rows.take(nodes, 0) - origin)
+            centred = np.empty((len(nodes), rows.shape[1]), moved.dtype)
+            linear = axes.left_multiply(np.subtract(rows.take(nodes, 0), learned.origin, centred))
         moved[start:stop] = learned.finish(linear)
 
     width = _AXES if axes is None else costs.n
     costs.threads.run(task, costs.m, 6 * (_BLOCK_VALUES // (6 * width) + 1), "projecting")
     return SignalCosts(moved, False, costs.threads)
+
+
+def _precision(problem: Problem) -> type:
+    """Float32 is the faster, unless some neighbours are so close that its rounding would show."""
+    ends = np.sort(problem.costs.by_remoteness()[[0, -1]]).astype(np.int32)
+    span = problem.costs.listed(ends[:1], ends[1:])[0][0]
+    reaches = problem.quantiles.reaches(min(problem.floor or 1, problem.m - 1))
+    return np.float32 if reaches.min(initial=span) > _ROUNDING * span else np.float64
 
 
 def prepared(

@@ -47,8 +47,9 @@ _STRAGGLERS, _STRAGGLER_ROUNDS = 0.05, 30  # unless only this share of the nodes
 _FALLING_ROUNDS = 2  # then ridges only rise, as a few nearly tied nodes can go round in circles
 _FIRM = 4  # times the usual price, from which alpha / degree holds the degrees all but fixed
 _PER_GAP = 0.4  # the error in the degrees at which the gap is within a tolerance
-# Of sweeps alone: those with the narrow band, and the most. They take about twenty over all nodes.
-_NARROW_SWEEPS, _LAST_SWEEPS = 2, 100
+# Of sweeps alone: how many, whether ridges may fall, and the band. Most data takes about twenty.
+_ROUGH_STAGES = [(2, True, _NARROW_BAND), (_SWEEPS, True, _LAST_BAND)]
+_STAGES = [_ROUGH_STAGES[0], (50, True, _LAST_BAND), (50, False, _LAST_BAND)]
 _RUNAWAY = 1e16  # sweeps whose usual ridge is this many times the least are astray
 
 _CAUTIOUS_ACCURACY = 1e-4  # the lightest nodes' counts need this much
@@ -199,13 +200,12 @@ class _Sweeps:
     def _settle_alone(self, problem: Restricted, accuracy: float) -> int | None:
         """Without Newton's steps, each of which costs as much as five sweeps."""
         problem.monitor.progress.phase("solving")
+        stages = _ROUGH_STAGES
         if problem.near_answer:
-            accuracy = min(_PER_GAP * problem.monitor.tol, _NARROW_ACCURACY)
-        self._move(problem, self._prices, _NARROW_SWEEPS, True, _NARROW_BAND, accuracy)
-        self._move(problem, self._prices, _SWEEPS, True, _LAST_BAND, accuracy)
-        if problem.near_answer:
-            if not self._move(problem, self._prices, _LAST_SWEEPS, False, _LAST_BAND, accuracy)[1]:
-                return None
+            stages, accuracy = _STAGES, min(_PER_GAP * problem.monitor.tol, _NARROW_ACCURACY)
+        at_rest = any(self._move(problem, self._prices, *stage, accuracy)[1] for stage in stages)
+        if problem.near_answer and not at_rest:
+            return None
         self.free_memory()
         problem.pose(problem.model._replace(node_ridge=self._gamma))
         return problem.adopt(self._prices)

@@ -38,8 +38,9 @@ cdef double AIM_HIGH = 1.02
 cdef double SOLVED = 0.005  # a node that is solved for ends well inside the band
 # A count that is off by less is mended by one linear step, whose result the next visit checks.
 cdef double TRUSTED = 0.25
-# Of a small move of a price. The partners in other blocks make the same move, unseen.
-cdef double RELAXED = 0.85
+# Of a small move of a price, and of a ridge. Partners in other blocks make the same move unseen,
+# and whole moves would then swing to and fro.
+cdef double RELAXED = 0.8, RELAXED_RIDGE = 0.7
 # Of a fine accuracy: the barrier is stronger by this much. A far node's degree then errs upwards,
 # which costs the gap nothing, where an error downwards would be magnified by the node's cost.
 cdef double BARRIER_BIAS = 1.5
@@ -194,6 +195,8 @@ cdef class NodeSolver:
         """Move the node if its degree or its count is off. Returns whether it was."""
         cdef double gamma = node.gamma, low = -1, high = INFINITY, band = self.band, lowest = -1
         cdef double goal = min(self.count, self.share * visit.size), count, new
+        cdef double move, slack
+        cdef bint trusted
         self.balance(visit, gamma)
         for _ in range(MAX_GAMMA_STEPS):
             count = visit.sums.degree * visit.sums.degree / visit.sums.squares
@@ -214,15 +217,19 @@ cdef class NodeSolver:
             new = max(self.newton_step(visit, gamma, goal / count), min(lowest, gamma))
             if not low < new < high:
                 new = (max(low, lowest) + high) / 2 if lowest < high else (low + high) / 2
+            trusted = fabs(count - goal) < TRUSTED * goal
+            new = gamma + RELAXED_RIDGE * (new - gamma) if trusted and new > lowest else new
             visit.price += self.price_rate(&visit.sums) * (new - gamma)
             gamma, band = new, SOLVED
-            if fabs(count - goal) < TRUSTED * goal:
+            if trusted:
                 break
             self.balance(visit, gamma)
         if visit.price == node.price and gamma == node.gamma:
             if fabs(visit.wanted - visit.sums.degree) <= self.accuracy * visit.wanted:
                 return False
-        node.price, node.gamma = visit.price + RELAXED * visit.step, gamma
+        move, slack = visit.price + visit.step - node.price, visit.wanted / visit.sums.conductance
+        node.price = visit.price + visit.step - (1 - RELAXED) * min(max(move, -slack), slack)
+        node.gamma = gamma
         return True
 
     cdef double lowest_gamma(self, const Visit* visit) noexcept nogil:

@@ -6,7 +6,7 @@ the weights minimise w'Cw + sum_k ridge_k (w_k - v_k)^2, are not negative, and s
 
 import numpy as np
 
-from libc.math cimport sqrt
+from libc.math cimport frexp, ldexp
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcpy, memset
 
@@ -115,7 +115,7 @@ cdef class Reweigher(Regression):
         cdef Py_ssize_t i, done = 0
         cdef double usual
         cdef Program* p
-        cdef int n, k
+        cdef int n, k, power
         with nogil:
             for i in range(places.shape[0]):
                 p = self.programs + i % BATCH
@@ -126,7 +126,8 @@ cdef class Reweigher(Regression):
                 if n:
                     usual = rows.cost(nodes[i], neighbours[0])
                     usual += rows.cost(nodes[i], neighbours[n - 1])
-                    usual = 1 / sqrt(usual) if usual else 1
+                    frexp(usual, &power)  # a scale of 2^k rounds nothing, in any type of row
+                    usual = ldexp(1, -power // 2)
                     self.set_gram(p.gram, rows, nodes[i], neighbours, n, usual, NULL)
                 done += self.reweigh_up_to(places, i)
         return done

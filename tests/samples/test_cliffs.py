@@ -25,8 +25,9 @@ DIGITS = load_digits().data[:600]
 
 @pytest.fixture(scope="module")
 def usual():
-    """The solver's pairs per row."""
-    return fit_and_count(DIGITS)[1].pairs / len(DIGITS)
+    """The pairs per row that Newton's steps take on ordinary data, where sweeps alone would do."""
+    with mock.patch("mugl._solvers.min_neighbors._FIRM", np.inf):
+        return fit_and_count(DIGITS)[1].pairs / len(DIGITS)
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -1,22 +1,25 @@
 """`refine=True`: its kernels against independent solvers, and what the result says of itself."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import random_problem
+from problems import random_problem, route
 from scipy import sparse
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
 import mugl
 from mugl._cli import main
+from mugl._index.assembly import renumbered
 from mugl._index.costs import SignalCosts
 from mugl._index.sparse.index import SparseCosts
 from mugl._input.sparse_signals import SparseValues
 from mugl._samples import mixing
+from mugl._samples.second_metric import joined
 from mugl._support.matrices import as_matrix, rows_of
 from mugl._support.threads import Threads
 
@@ -26,6 +29,12 @@ seeds = st.integers(0, 2**32)
 def random_graph(rng, m, share):
     upper = np.triu(rng.random((m, m)) * (rng.random((m, m)) < share) + np.eye(m, k=1), 1)
     return upper + upper.T
+
+
+def dense(m, pairs):
+    upper = sparse.coo_array((pairs.z, pairs[:2]), (m, m))
+    assert len(pairs.z) == upper.tocsr().nnz
+    return (upper + upper.T).toarray()
 
 
 def twin_shares(X, weights, i):
@@ -57,33 +66,79 @@ def test_reweighting_matches_its_numpy_twin(level, seed, m, n, kind):
     shares, done = mixing.reweighted(rows_of(sparse.csr_array(weights)), costs, order)
     assert done == m
     np.testing.assert_allclose(
-        shares.toarray(), [twin_shares(X, weights, i) for i in range(m)], atol=2e-5
+        as_matrix(*shares).toarray(), [twin_shares(X, weights, i) for i in range(m)], atol=2e-5
     )
 
 
 @given(seeds, st.integers(2, 60), st.floats(0.01, 1.5))
 def test_widening_matches_its_numpy_twin(seed, m, size):
     rng = np.random.default_rng(seed)
-    weights, order = random_graph(rng, m, 0.1), rng.permutation(m).astype(np.int32)
+    weights = random_graph(rng, m, 0.1)
     n_edges = int(size * np.count_nonzero(weights)) + 1.5
-    found = as_matrix(
-        *mixing.widened(rows_of(sparse.csr_array(weights)), n_edges, order, Threads(1))
-    )
+    found = dense(m, mixing.widened(rows_of(sparse.csr_array(weights)), n_edges, Threads(1)))
     walks = np.triu(weights + 2 * (weights / weights.sum(axis=0)) @ weights, 1)
     expected = walks * (walks > np.sort(np.r_[0, walks.ravel()])[::-1][: int(n_edges) + 1][-1])
     expected += expected.T
     for i in np.flatnonzero(~expected.any(axis=1)):
         expected[i, weights[i].argmax()] = expected[weights[i].argmax(), i] = weights[i].max()
-    np.testing.assert_allclose(found.toarray(), expected, 1e-12)
+    np.testing.assert_allclose(found, expected, 1e-12)
 
 
 def test_no_walk_leads_through_a_hub():
     star = np.zeros((2000, 2000))
     star[0, 1:] = star[1:, 0] = 1
-    found = mixing.widened(
-        rows_of(sparse.csr_array(star)), 1e9, np.arange(2000, dtype="i4"), Threads(1)
-    )
-    np.testing.assert_array_equal(as_matrix(*found).toarray(), star)
+    found = mixing.widened(rows_of(sparse.csr_array(star)), 1e9, Threads(1))
+    np.testing.assert_array_equal(dense(2000, found), star)
+
+
+@given(seeds, st.integers(2, 60), st.sampled_from(["plain", "blocks"]))
+def test_the_sum_of_views_matches_its_numpy_twin(seed, m, way):
+    rng = np.random.default_rng(seed)
+    views = rng.random((3, m, m)) * (rng.random((3, m, m)) < 0.3) * (1 - np.eye(m))
+    with route("blocks") if way == "blocks" else nullcontext():
+        found = mixing.summed(
+            [(k + 1, rows_of(sparse.csr_array(view))) for k, view in enumerate(views)], Threads(2)
+        )
+    total = np.tensordot([1, 2, 3], views, 1)
+    np.testing.assert_allclose(dense(m, found), total + total.T, 1e-12)
+
+
+@given(seeds, st.integers(1, 40))
+def test_renumbering_matches_its_numpy_twin(seed, m):
+    rng = np.random.default_rng(seed)
+    old = rng.random((m, m)) * (rng.random((m, m)) < 0.3)
+    number = np.sort(rng.choice(2 * m, m, replace=False)).astype(np.int32)
+    order, expected = np.full(2 * m, -1, np.int32), np.zeros((2 * m, 2 * m))
+    order[number], expected[np.ix_(number, number)] = np.arange(m), old
+    added = rng.random(expected.shape) * (rng.random(expected.shape) < 0.1) * (expected == 0)
+    old, more = (rows_of(sparse.csr_array(weights)) for weights in (old, added))
+    found = as_matrix(*renumbered(old, order, number, Threads(1), more))
+    assert found.has_sorted_indices
+    np.testing.assert_array_equal(found.toarray(), expected + added)
+
+
+@settings(max_examples=25)
+@given(seeds, st.integers(2, 90), st.sampled_from([1, 9, 50]), st.sampled_from("df"))
+def test_the_local_join_matches_its_numpy_twin(level, seed, m, n, kind):
+    rng = np.random.default_rng(seed)
+    X, shares = rng.normal(size=(m, n)).astype(kind), random_graph(rng, m, 0.4 * rng.random())
+    costs = SignalCosts(X, False, Threads(1))
+    found = as_matrix(*joined(rows_of(sparse.csr_array(shares)), costs, 5)).toarray()
+
+    z = cdist(X, X, "sqeuclidean")
+    closest = (shares > 0) & (np.argsort(np.argsort(-shares)) < 12)
+    candidates = ((shares > 0) | closest @ closest) & ~np.eye(m, dtype=bool)
+    scores = (z * closest).sum(axis=1) / closest.sum(axis=1) - z
+    for weights, score, listed in zip(found, scores, candidates, strict=True):
+        kept, error = weights > 0, 1e-5 * z.max()
+        assert listed[kept].all() and weights.sum() == pytest.approx(1)
+        assert min(7, listed.sum()) <= kept.sum() <= 9
+        assert score[kept].min() >= score[listed & ~kept].max(initial=-np.inf) - error
+        if np.ptp(score[kept]) > 1000 * error:  # the shares are linear in the scores
+            rises = [
+                (values - values.min()) / np.ptp(values) for values in (weights[kept], score[kept])
+            ]
+            np.testing.assert_allclose(*rises, atol=2e-3)
 
 
 def lit_faces(m=360, n=60):
@@ -114,8 +169,8 @@ def test_it_finds_the_classes_and_says_what_its_certificate_covers():
     assert graph.adjacency.sum() == pytest.approx(plain.adjacency.sum())
     assert graph.refined and not plain.refined and "refined" not in repr(plain)
     assert "refined from fits with gap" in repr(pickle.loads(pickle.dumps(graph)))
-    assert graph.converged and graph.exact and plain.gap <= graph.gap <= 1e-6
-    assert graph.objective == plain.objective and graph.n_iter > plain.n_iter
+    assert graph.converged and graph.exact and plain.gap == graph.gap <= 1e-6
+    assert graph.objective == plain.objective and graph.n_iter == plain.n_iter
     assert graph.worst_case_risk == pytest.approx(graph.smoothness(X))
 
 

@@ -6,7 +6,6 @@ from mugl._index.dense.points import Points
 from mugl._index.dense.probes import Leaves
 from mugl._support.records import Floats, Indices
 from mugl._support.threads import Threads
-from mugl._support.threads import Threads
 
 LEAF_SIZE: int
 
@@ -18,7 +17,9 @@ class Tree:
     coordinates: NDArray[np.float32]
     rest: NDArray[np.float32]
     gain: float
-    def __init__(self, embedding: Embedding, mean: Floats, order: Indices, threads: Threads) -> None: ...
+    def __init__(
+        self, embedding: Embedding, mean: Floats, order: Indices, threads: Threads
+    ) -> None: ...
     codes: Points | None
     def use_codes(self, points: Points, leaves: Leaves) -> None: ...
     def pack(self, coordinates: NDArray[np.float32], start: int, stop: int) -> None: ...

@@ -79,7 +79,9 @@ class SamplesExtension:
         new, nodes = part.space.compare(samples, threads), part.space.nodes
         weights, matches = part.affinities(new)
         if self.refined:
-            even = sparse.csr_array((np.ones(weights.nnz), weights.indices, weights.indptr), weights.shape)
+            even = sparse.csr_array(
+                (np.ones(weights.nnz), weights.indices, weights.indptr), weights.shape
+            )
             shares = mixing.reweighted_new(weights, new.paired, part.space.costs)
             weights = (GIVEN * shares + _scaled(even, EVEN * weights.sum(axis=1))) / (GIVEN + EVEN)
         if nodes is None:
