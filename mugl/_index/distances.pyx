@@ -120,6 +120,18 @@ cdef class Rows:
                     projections[i, k] = simd.dot(self.n, &row[0], &directions[k, 0])
                 lengths[i] = sqrt(simd.dot(self.n, &row[0], &row[0]) / self.n)
 
+    def offsets(self, const int32_t[::1] nodes, Py_ssize_t centre):
+        """Some rows less that of the `centre`, in float32."""
+        result = np.empty((nodes.shape[0], self.n), dtype=np.float32)
+        cdef float[:, ::1] out = result
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(nodes.shape[0]):
+                simd.offsets(
+                    self.kind, self.n, &self.raw[nodes[k], 0], &self.raw[centre, 0], 1, &out[k, 0]
+                )
+        return result
+
     def centred(self, const double[::1] origin, Py_ssize_t start, double[:, ::1] out):
         """out <- the rows from `start` on, less `origin`."""
         cdef Py_ssize_t i

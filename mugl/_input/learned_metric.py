@@ -21,6 +21,8 @@ class LearnedMetric:
     knees: Floats
     on_sphere: bool
     """Whether the coordinates are then scaled to unit length."""
+    noise: float = 0.0
+    """The share of the differences between neighbours that lies outside the principal axes."""
 
     def in_unit(self, unit: float) -> "LearnedMetric":
         """For rows that are divided by `unit`."""

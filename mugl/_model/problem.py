@@ -190,7 +190,9 @@ class Problem:
 
     def subset(self, nodes: Indices) -> "Problem":
         """The problem of some nodes alone. This one must allow every pair."""
-        names = nodes.tolist() if isinstance(self.names, range) else [self.names[i] for i in nodes]
+        names: Labels = memoryview(nodes)  # Python's own integers, made only when they are read
+        if not isinstance(self.names, range):
+            names = [self.names[i] for i in nodes]
         rows = nodes if self.rows is None else self.rows[nodes]
         return replace(self.with_costs(self.costs.subset(nodes)), names=names, rows=rows)
 

@@ -66,7 +66,7 @@ def learn_metric(
         # Where much is noise, as in text, an axis is often about a few samples alone. Drawing in
         # its tails keeps those from closing off.
         knees = np.maximum(linear.std(axis=0), 1e-300) / max(noise, _NOISE_FLOOR)
-        metric = LearnedMetric(origin, basis @ axes, knees, on_sphere)
+        metric = LearnedMetric(origin, basis @ axes, knees, on_sphere, noise)
         if turn + 1 < _ROUNDS:
             # The first graph stays in, or each round would only confirm the one before.
             moved = SignalCosts(metric.finish(linear), False, costs.threads)

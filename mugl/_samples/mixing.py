@@ -15,12 +15,12 @@ from mugl._support.matrices import GraphRows, rows_of
 from mugl._support.records import Floats, Indices, PairList
 from mugl._support.threads import LIGHT_TASK, Threads
 
-RIDGE = 0.2
+RIDGE = 0.15
 """Of the mean squared distance to a neighbour. Up to 0.5 scores alike, but for faces."""
 _SECOND_STEP = 2  # the weight of walks of two steps, beside those of one. 1 to 4 score alike
 _HUB = 512  # edges. The walks through such a node are countless, and each weighs next to nothing
 _SAMPLE = 2048  # rows that set the least weight kept, and so the number of edges to about 1%
-_TASK_NODES, _TASK_SHARE = 2048, 16  # a node takes many times as long as a pair
+_TASK_NODES, _TASK_SHARE = 2048, 4  # a node takes many times as long as a pair
 
 
 def reweighted(
@@ -72,7 +72,6 @@ def reweighted_new(
         z[own] = paired(-1 - second[own], first[own]) / costs.unit**2
         z[~own] = costs.listed(first[~own], second[~own])[0]
         Reweigher(columns, shares, RIDGE).from_costs(z, places)
-    weights.eliminate_zeros()
     return weights
 
 

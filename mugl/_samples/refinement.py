@@ -22,8 +22,6 @@ from mugl._support.records import Indices, PairList
 
 LEARNED, GIVEN = 2, 1
 """The shares of the two metrics. The learned one gains most, but fails where rows are few."""
-EVEN = 0.5
-"""A share that is even on the plain graph's edges, some of which reweighting wrongly drops."""
 _MORE_EDGES = 1.25  # than the plain graph has
 _FEW_REWEIGHTED = 0.1  # of the nodes: the graph is then as good as unchanged
 _NOTHING_TO_REFINE = Message(
@@ -70,8 +68,9 @@ def _mixed(
         second = second_metric.joined(given, moved, count)
         views.append((LEARNED, mixing.reweighted(second, moved)[0]))
         del moved, second
-    sizes = np.diff(given[2])
-    given[0][:] += np.repeat(EVEN / GIVEN / sizes, sizes)
+        # Where much is noise, reweighting drops edges by chance. So all get an even share of it.
+        sizes = np.diff(given[2])
+        given[0][:] += np.repeat(learned.noise / GIVEN / sizes, sizes)
     return mixing.summed(views, problem.threads)
 
 

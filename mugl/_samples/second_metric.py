@@ -54,15 +54,18 @@ def coordinates(problem: Problem, learned: LearnedMetric, order: Indices) -> Sig
     rows, means = costs.as_matrix()
     moved = np.empty((costs.m, learned.axes.shape[1]), _precision(problem))
     axes = None if sparse.issparse(rows) else Packed(learned.axes, moved.dtype)
+    centre = int(costs.by_remoteness()[0])
+    shift = 0 if axes is None else (rows[centre] - learned.origin) @ learned.axes
 
     def task(start: int, stop: int) -> None:
         nodes = order[start:stop]
         if axes is None:
             own = None if means is None else means[nodes]
             linear = project(rows[nodes], own, learned.origin, learned.axes)
+        elif moved.dtype == np.float32:
+            linear = axes.left_multiply(costs.rows.offsets(nodes, centre)) + np.float32(shift)
         else:
-            centred = np.empty((len(nodes), rows.shape[1]), moved.dtype)
-            linear = axes.left_multiply(np.subtract(rows.take(nodes, 0), learned.origin, centred))
+            linear = axes.left_multiply(rows[nodes] - learned.origin)
         moved[start:stop] = learned.finish(linear)
 
     width = _AXES if axes is None else costs.n

@@ -100,8 +100,8 @@ class NeighborFloor:
         """After an accurate solve: whether the minimum is met, and whether the solver stalled."""
         if gap > max(tol, _STALLED_GAP):
             return False, True
-        if not problem.solver.priced and problem.solver.steps == 0 and problem.monitor.n_iter:
-            return True, False  # the sweeps came to rest at these weights
+        if problem.adopted:  # the sweeps came to rest at these weights
+            return True, False
         return bool(_fulfilment(problem, self._demand(problem)).min() >= 1 - _FINAL_BAND), False
 
     def may_go_on(self, problem: Restricted, attempts: int, stalled: bool) -> bool:

@@ -43,7 +43,7 @@ cdef double TRUSTED = 0.25
 cdef double RELAXED = 0.8, RELAXED_RIDGE = 0.7
 # Of a fine accuracy: the barrier is stronger by this much. A far node's degree then errs upwards,
 # which costs the gap nothing, where an error downwards would be magnified by the node's cost.
-cdef double BARRIER_BIAS = 1.5
+cdef double BARRIER_BIAS = 3
 # The count grows about as this power of the curvature, which bounds a Newton step's estimate.
 cdef double LEAST_POWER = 0.1, MOST_POWER = 2
 cdef double LONGEST_STEP = 8  # of the curvature, as a factor

@@ -44,6 +44,8 @@ class Restricted:
     """Whether no search will add to the candidates."""
     searched = False
     """Whether the candidates come from a search by prices."""
+    adopted = False
+    """Whether the answer is that of the prices which `adopt` took, with no step since."""
     room_for = 0.0
     """A number of edges for which the loop has added what it could."""
     most_edges = math.inf
@@ -68,16 +70,18 @@ class Restricted:
 
     @property
     def is_fixed(self) -> bool:
-        """Whether t and beta are 0 whatever the weights are."""
+        """Whether t and beta are 0 whatever the weights are, and there is no prior."""
         model = self.model
-        return not (model.rho1 or model.rho2 or model.t or model.ridge or model.trial_beta)
+        return not (
+            model.rho1 or model.rho2 or model.t or model.ridge or model.trial_beta or model.pull
+        )
 
     @property
     def steps_left(self) -> float:
         return 0 if self.flooded else self.monitor.steps_left
 
     def pose(self, model: Model) -> None:
-        self.model = model
+        self.model, self.adopted = model, False
         self.solver.pose(model)
 
     def restart(self) -> None:
@@ -99,7 +103,8 @@ class Restricted:
         monitor.n_iter += 1
         if self.closed:
             solver.certify_prices(prices)
-        if not (self.closed and solver.gap <= monitor.tol):
+        self.adopted = self.closed and solver.gap <= monitor.tol
+        if not self.adopted:
             solver.resume(prices)
         if monitor.callback is not None:
             solver.certify()
@@ -146,6 +151,7 @@ class Restricted:
             del self.solver, self.batches  # free their memory first
         index, prior = self.index, None
         self.candidates = self.posed = candidates
+        self.adopted = False
         self.whole = len(candidates.z) == index.size
         self.batches = Batches(index.m, candidates.head, candidates.tail, index.costs.threads)
         if self.prior is not None:

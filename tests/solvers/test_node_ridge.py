@@ -42,7 +42,7 @@ def test_settled_nodes_have_their_degree_and_their_neighbours(
     weights = np.maximum(slack, 0) / (2 * (beta + np.add.outer(gamma, gamma))) * (1 - np.eye(m))
     degrees, counts = weights.sum(axis=1), oracle.effective_neighbours(weights)
     wanted = 2 * alpha / (np.sqrt((nu - price) ** 2 + 4 * alpha * beta) - (nu - price))
-    bias = 2e-8  # of the barrier, at the finer accuracy
+    bias = 4e-8  # of the barrier, at the finer accuracy
     assert changes > 0 and at_rest
     np.testing.assert_allclose(degrees, wanted, rtol=accuracy + bias)
     np.testing.assert_allclose(wanted.sum(), 2 * m, rtol=accuracy + bias)

@@ -12,7 +12,7 @@ from mugl._samples.local_join import LocalJoin
 from mugl._samples.new_rows.links import Extension
 from mugl._samples.new_rows.spaces import RowSpace, Space
 from mugl._samples.plain import Fitted
-from mugl._samples.refinement import EVEN, GIVEN, LEARNED
+from mugl._samples.refinement import GIVEN, LEARNED
 from mugl._support.matrices import GraphRows, as_matrix, interleaved, rows_of
 from mugl._support.once import once
 from mugl._support.pickles import pickled_by_name, without_caches
@@ -50,9 +50,8 @@ class SamplesExtension:
         else:
             weights, matches = self._to_first(samples, threads)
         if self.second is not None:
-            degrees = weights.sum(axis=1)
-            learned = _scaled(self.second.shares(samples, weights, threads), LEARNED * degrees)
-            weights = _scaled((GIVEN + EVEN) * weights + learned, degrees)
+            weights = _scaled(self.second.mixed(samples, weights, threads), weights.sum(axis=1))
+        weights.eliminate_zeros()
         if (known := matches >= 0).any():
             weights = interleaved(known, as_matrix(*self.rows)[matches[known]], weights[~known])
         return weights, matches
@@ -79,11 +78,7 @@ class SamplesExtension:
         new, nodes = part.space.compare(samples, threads), part.space.nodes
         weights, matches = part.affinities(new)
         if self.refined:
-            even = sparse.csr_array(
-                (np.ones(weights.nnz), weights.indices, weights.indptr), weights.shape
-            )
-            shares = mixing.reweighted_new(weights, new.paired, part.space.costs)
-            weights = (GIVEN * shares + _scaled(even, EVEN * weights.sum(axis=1))) / (GIVEN + EVEN)
+            weights = mixing.reweighted_new(weights, new.paired, part.space.costs)
         if nodes is None:
             return weights, matches
         spread = _spread(weights, nodes, len(self.rows[2]) - 1)
@@ -104,8 +99,17 @@ class SecondView:
     def _fitted(self) -> LocalJoin:
         return second_metric.prepared(self.rows, self.space.costs.rows, Threads(1))
 
-    def shares(self, samples: Any, given: sparse.csr_array, threads: Threads) -> sparse.csr_array:
-        """From the samples' weights in the given metric."""
+    def mixed(self, samples: Any, given: sparse.csr_array, threads: Threads) -> sparse.csr_array:
+        """As in a fit, from the samples' weights in the given metric. Some of those may be 0."""
+        assert self.space.learned is not None
+        ones, even = np.ones(given.shape[0]), given.copy()
+        even.data[:] = 1
+        learned = LEARNED * _scaled(self._shares(samples, given, threads), ones)
+        return (
+            learned + _scaled(given, GIVEN * ones) + _scaled(even, self.space.learned.noise * ones)
+        )
+
+    def _shares(self, samples: Any, given: sparse.csr_array, threads: Threads) -> sparse.csr_array:
         costs, nodes = self.space.costs, self.space.nodes
         assert isinstance(costs, SignalCosts)
         new = costs.of_new_rows(self.space.prepared(samples)[0], threads)
