@@ -6,12 +6,14 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free
 
 from mugl._index.batches cimport BATCHES, BLOCKS, Batch, Blocks, Pass, size_of
+from mugl._simd.dispatch cimport prefetch
 
 from mugl._support.records import PairList
 
 
 cdef enum:
     RUN = 1 << 16  # the most pairs of one list that one task deals out
+    AHEAD = 16  # items that are on their way from memory
 
 
 cdef struct Run:  # of one list
@@ -37,9 +39,9 @@ def merge(Py_ssize_t m, parts, weights=None, keep=None, threads=None, bint summe
     A pair that is listed again keeps its first z, unless those are to be `summed`.
     """
     cdef Merger merger = Merger(Blocks(m, threads), parts, weights, keep)
-    merger.summed = summed
-    cdef Py_ssize_t size = merger.sort()
     cdef Py_ssize_t n_columns = 0 if parts[0].z is None else 2 + (weights is not None)
+    merger.summed, merger.n_columns = summed, n_columns
+    cdef Py_ssize_t size = merger.sort()
     ends, columns = np.empty((2, size + 1), dtype=np.int32), np.empty((n_columns, size + 1))
     merger.write(ends, columns)
     z, b, kept = [*columns[:, :size], None, None, None][:3]
@@ -50,7 +52,7 @@ cdef class Merger:
     cdef Blocks blocks
     cdef uint8_t[::1] run_memory, item_memory
     cdef Run* runs
-    cdef Py_ssize_t n_runs
+    cdef Py_ssize_t n_runs, n_columns
     cdef bint summed
     cdef Item* items
     cdef int32_t* order  # of each batch's items
@@ -153,10 +155,7 @@ cdef void sift(Merger merger, Batch* batch) noexcept nogil:
     cdef Item* items = merger.items + batch.start
     cdef int32_t* order = merger.order + batch.start
     cdef int32_t* cursor = <int32_t*>calloc(size_of(&heads) + size_of(&tails) + 1, sizeof(int32_t))
-    cdef int32_t* places  # for each tail, 1 more than where it was last kept
-    cdef int32_t* seen
-    cdef int32_t at, head = -1, own = 0  # that head's pairs begin there
-    cdef bint new
+    cdef bint bare = merger.n_columns == 0
     batch.found[0] = cursor == NULL
     if size and not batch.found[0]:
         for k in range(size):
@@ -164,34 +163,66 @@ cdef void sift(Merger merger, Batch* batch) noexcept nogil:
         for k in range(size_of(&heads)):
             cursor[k + 1] += cursor[k]
         for k in range(size):
-            order[cursor[items[k].head - heads.start]] = <int32_t>k
+            order[cursor[items[k].head - heads.start]] = items[k].tail if bare else <int32_t>k
             cursor[items[k].head - heads.start] += 1
-        places, k = cursor + size_of(&heads) + 1, 0
-        for at in order[:size]:
-            if items[at].head != head:
-                head, own = items[at].head, <int32_t>k
-            seen = &places[items[at].tail - tails.start]
-            new, order[k] = seen[0] <= own, at
-            k += new
-            seen[0] = <int32_t>k if new else seen[0]
-            if merger.summed and not new:
-                items[at].head = -seen[0]
-        batch.stop = batch.start + k
+        if bare:
+            batch.stop = batch.start + keep_ends(items, order, cursor, &heads, tails.start)
+        else:
+            batch.stop = batch.start + keep_firsts(items, order, cursor, &heads, tails.start)
     free(cursor)
 
 
+# Both take where each head's entries end in `order`, followed by a 0 for each tail. They return how
+# many pairs are left.
+
+cdef int32_t keep_ends(
+    Item* items, int32_t* order, int32_t* ends, const Batch* heads, Py_ssize_t first_tail
+) noexcept nogil:
+    """Pairs without costs need no way back to their items: `order` has their tails, and is done."""
+    cdef int32_t* places = ends + size_of(heads) + 1
+    cdef int32_t head, tail, kept = 0, start = 0
+    for head in range(<int32_t>heads.start, <int32_t>heads.stop):
+        for tail in order[start:ends[head - heads.start]]:
+            items[kept].head, items[kept].tail = head, tail
+            kept += places[tail - first_tail] != head + 1
+            places[tail - first_tail] = head + 1
+        start = ends[head - heads.start]
+    return kept
+
+
+cdef int32_t keep_firsts(
+    Item* items, int32_t* order, int32_t* ends, const Batch* heads, Py_ssize_t first_tail
+) noexcept nogil:
+    """A repeat's head becomes minus 1 less the place of its first."""
+    cdef int32_t* places = ends + size_of(heads) + 1  # 1 more than where each tail was last kept
+    cdef int32_t k, at, own, place, kept = 0, start = 0, stop, last = ends[size_of(heads) - 1] - 1
+    cdef bint new
+    for stop in ends[:size_of(heads)]:
+        own = kept
+        for k in range(start, stop):
+            prefetch(items + order[min(k + AHEAD, last)])
+            at = order[kept] = order[k]
+            place = places[items[at].tail - first_tail]
+            new = place <= own
+            kept += new
+            places[items[at].tail - first_tail] = kept if new else place
+            items[at].head = items[at].head if new else -place
+        start = stop
+    return kept
+
+
 cdef void copy(Merger merger, Batch* batch) noexcept nogil:
-    cdef Py_ssize_t k = merger.written_from[batch.number], n_columns = merger.columns.shape[0]
+    cdef Py_ssize_t k = merger.written_from[batch.number], n_columns = merger.n_columns, at
     cdef const Run* run
     cdef Item item
-    cdef int32_t at
-    for at in merger.order[batch.start:batch.stop]:
-        item = merger.items[batch.start + at]
-        merger.ends[0, k], merger.ends[1, k], run = item.head, item.tail, merger.runs + item.run
+    for at in range(batch.start, batch.stop):
+        item = merger.items[batch.start + merger.order[at] if n_columns else at]
+        merger.ends[0, k], merger.ends[1, k] = item.head, item.tail
         if n_columns:
+            run = merger.runs + item.run
             merger.columns[0, k], merger.columns[1, k] = run.z[item.at], run.b[item.at]
-        if n_columns > 2:
-            merger.columns[2, k] = run.weights[item.at] if run.weights else 0
+            if n_columns > 2:
+                merger.columns[2, k] = run.weights[item.at] if run.weights else 0
         k += 1
     for k in range(merger.n_items[batch.number] if merger.summed else 0):
         item = merger.items[batch.start + k]

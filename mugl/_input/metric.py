@@ -26,6 +26,7 @@ from mugl._input.unrelated import unrelated_rows
 from mugl._support import checks, memory
 from mugl._support.message import Message
 from mugl._support.records import Floats
+from mugl._support.threads import Threads
 
 
 class RowMetric(NamedTuple):
@@ -48,7 +49,13 @@ METRICS = (*ROW_METRICS, "precomputed")
 
 
 def prepare_for(
-    metric: str, X: Any, nodes: str, center: bool, standardize: bool, missing: str
+    metric: str,
+    X: Any,
+    nodes: str,
+    center: bool,
+    standardize: bool,
+    missing: str,
+    threads: Threads | None = None,
 ) -> Signals:
     """Signals whose mean squared differences measure `metric`."""
     center = checks.flag(center, "center") or ROW_METRICS[metric].centred
@@ -56,7 +63,7 @@ def prepare_for(
         signals := _prepare_sparse(metric, X, nodes, center, standardize, missing)
     ):
         return signals
-    signals = prepare(X, nodes, center, standardize, missing, warn_if_not_signals)
+    signals = prepare(X, nodes, center, standardize, missing, warn_if_not_signals, threads)
     return _at_unit_length(signals, metric) if ROW_METRICS[metric].unit_length else signals
 
 

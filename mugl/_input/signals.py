@@ -16,10 +16,12 @@ from mugl._input.unrelated import unrelated_nodes
 from mugl._support import checks, memory
 from mugl._support.message import Finding, Message, listed
 from mugl._support.records import Floats, Indices
+from mugl._support.threads import Threads
 
 # The kernels read these types in place. Others widen to the narrowest one that loses nothing.
 _KERNEL_TYPES = {"d": "d", "f": "f", "h": "h", "B": "B", "?": "B", "b": "h", "H": "f", "e": "f"}
 _MOST_NAMED = 10  # nodes in a message
+_TASK_VALUES, _TASK_ROWS = 2**20, 256  # a task's ranges are then small beside its rows
 _AVOID_COPY = Message(
     'Pass a C-ordered float32, float64, int16 or uint8 array with `nodes="rows"`.'
 )
@@ -99,6 +101,7 @@ def prepare(
     standardize: bool,
     missing: str,
     inspect: Callable[[NDArray[Any]], None] | None = None,
+    threads: Threads | None = None,
 ) -> Signals:
     """The signals of a fit. `inspect` sees them before any centring."""
     check_layout(nodes, missing)
@@ -116,7 +119,7 @@ def prepare(
             )
         )
     names: Labels = range(m) if table.rows is None else plain_labels(table.rows)
-    values, has_gaps, by_signal, kept = _without_gaps(table, names, missing, "X")
+    values, has_gaps, by_signal, kept = _without_gaps(table, names, missing, "X", threads)
     _warn_of_dropped(values.shape[1], table.values.shape[1])
     if table.rows is not None:
         warn_of_repeats(names)
@@ -254,12 +257,20 @@ def blocks(values: NDArray[Any]) -> list[slice]:
     return [slice(start, start + step) for start in range(0, len(values), step)]
 
 
+def _ranges(values: NDArray[Any], threads: Threads | None) -> tuple[Any, Any, bool]:
+    if threads is None or len(values) <= (step := _TASK_VALUES // values.shape[1] + _TASK_ROWS):
+        return signal_ranges(values)
+    parts = threads.run(lambda start, stop: signal_ranges(values[start:stop]), len(values), step)
+    lows, highs, finite = zip(*parts, strict=True)
+    return np.min(lows, axis=0), np.max(highs, axis=0), all(finite)
+
+
 def _without_gaps(
-    table: Labelled, names: Labels, missing: str, name: str
+    table: Labelled, names: Labels, missing: str, name: str, threads: Threads | None = None
 ) -> tuple[NDArray[Any], bool, Ranges, Indices | None]:
     """The values, whether gaps remain, the signals' ranges, and those kept if any is dropped."""
     values = _kernel_ready(table.values)
-    low, high, finite = signal_ranges(values)
+    low, high, finite = _ranges(values, threads)
     if finite:
         return values, False, (low, high), None
 

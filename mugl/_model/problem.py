@@ -83,7 +83,7 @@ class Problem:
             costs = GivenCosts(distances, threads)
             allowed = distances[:2] if mask is None else allowed_pairs(mask, distances.names)
             return cls(costs, distances.names, recipe, allowed, mask is not None, **reach)
-        signals = prepare_for(metric, X, nodes, center, standardize, missing)
+        signals = prepare_for(metric, X, nodes, center, standardize, missing, threads)
         problem = cls.from_signals(signals, threads, mask, **reach)
         if not (isinstance(X, Labelled) and X.derived):
             warn_of_hubs(signals, problem.costs)

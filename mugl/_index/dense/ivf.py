@@ -79,7 +79,7 @@ def cluster(rows: Singles, left_out: Singles, seed: int, threads: Threads) -> Cl
     centres = _means(rows, order, label, _SMALLEST * size, threads)
     points = points_of(rows, left_out, everyone, _codes_will_do(rows, order, label), threads)
     for some in samples[1:]:  # the splits have cut through many clusters
-        label = Router(centres, points.coded, seed, threads).route_all(points, some, 1)[0][:, 0]
+        label = Router(centres, points.coded, seed, threads, 1).route_all(points, some, 1)[0][:, 0]
         centres = _means(rows, some, label, _SMALLEST * size, threads)
     router = Router(centres, points.coded, seed, threads)
     routes, scores = router.route_all(points, everyone, ROUTES)
@@ -124,7 +124,14 @@ def split(
 class Router:
     """The IVF's coarse quantiser: it finds the centres that are nearest to a point."""
 
-    def __init__(self, centres: Singles, coded: bool, seed: int, threads: Threads) -> None:
+    def __init__(
+        self,
+        centres: Singles,
+        coded: bool,
+        seed: int,
+        threads: Threads,
+        refinements: int = _GROUP_REFINEMENTS,
+    ) -> None:
         self.count, self._threads, self._above = len(centres), threads, None
         self._order = np.arange(self.count, dtype=np.int32)
         self._groups = min(max(centres.shape[1], _FEWEST_GROUPS), _MOST_GROUPS)
@@ -133,7 +140,7 @@ class Router:
         if self.count > _FEW_CENTRES:
             order, label = split(centres, places, _GROUP, seed, threads)
             points = points_of(centres, nothing, places, coded, threads)
-            for _ in range(_GROUP_REFINEMENTS):
+            for _ in range(refinements):
                 above = Router(_means(centres, order, label, 0, threads), coded, seed, threads)
                 order, label = places, above.route_all(points, places, 1)[0][:, 0]
             self._above, n_groups = above, above.count

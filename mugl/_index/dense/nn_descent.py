@@ -43,6 +43,7 @@ _MOST_JOINS = 4  # local joins of NN-descent. By then neighbours' neighbours hav
 _TRIAL_RUN, _TRIAL_SHARE = 32, 32  # the sample is one run of so many nodes in so many
 _LEAVES_PER_ROUTE = 2  # tree leaves in one IVF list, roughly
 _TASK_NODES = 2048
+_LEAST_TASKS, _LEAST_TASK_NODES = 8, 128  # so that a stage of few nodes is shared too
 
 Ends = list[tuple[Indices, Indices]]
 Guide = tuple[Indices, Indices, Indices]
@@ -158,7 +159,7 @@ class _Search:
         return self._threads.run(
             lambda start, stop: self._lists.hand_out(nodes[start:stop], level_count, least),
             len(nodes),
-            self._step(),
+            min(self._step(), len(nodes) // 2 + _LEAST_TASK_NODES),
         )
 
     def _gaining(self, nodes: Indices, least: float) -> Indices:
@@ -196,6 +197,7 @@ class _Search:
         """Prices move only after all tasks, so that none sees another's work."""
         if not len(nodes):
             return
+        step = min(step, max(len(nodes) // _LEAST_TASKS + 1, _LEAST_TASK_NODES))
         self._threads.run(
             lambda start, stop: task(nodes[start:stop]), len(nodes), step, "finding neighbours"
         )
