@@ -22,17 +22,23 @@ def fashion_folder() -> Path:
     return Path(os.environ.get("MUGL_FASHION", FASHION_FOLDER))
 
 
-def fashion(m: int) -> NDArray[Any]:
-    folder = fashion_folder()
-    paths = [folder / f"{part}-images-idx3-ubyte.gz" for part in ("train", "t10k")]
+def _fashion_bytes(kind: str, header: int) -> NDArray[Any]:
+    """Of the training images or labels, and then of the test ones."""
+    paths = [fashion_folder() / f"{part}-{kind}-ubyte.gz" for part in ("train", "t10k")]
     if not all(path.exists() for path in paths):
         raise FileNotFoundError(
             "needs Fashion-MNIST: install Debian's dataset-fashion-mnist, or set MUGL_FASHION"
         )
-    parts = [
-        np.frombuffer(gzip.decompress(path.read_bytes()), np.uint8, offset=16) for path in paths
-    ]
-    return np.concatenate(parts).reshape(-1, 784)[:m].astype(np.float32) / 255
+    contents = (gzip.decompress(path.read_bytes()) for path in paths)
+    return np.concatenate([np.frombuffer(part, np.uint8, offset=header) for part in contents])
+
+
+def fashion(m: int) -> NDArray[Any]:
+    return _fashion_bytes("images-idx3", 16).reshape(-1, 784)[:m].astype(np.float32) / 255
+
+
+def fashion_labels() -> NDArray[Any]:
+    return _fashion_bytes("labels-idx1", 8)
 
 
 def manifold(m: int) -> NDArray[Any]:

@@ -14,6 +14,9 @@ from mugl import _moved, baselines, datasets, metrics, reference, single_cell
 from mugl._config import show_config
 from mugl._graph.clustering import spectral_clustering
 from mugl._graph.graph import LearnedGraph
+from mugl._graph.layout import layout
+from mugl._graph.leiden import leiden
+from mugl._graph.spreading import spread_labels
 from mugl._input.regularizers import LogDet, SquaredFrobenius
 from mugl._input.steps import StepRule
 from mugl._model.api import learn_graph, learn_graph_from_moments, learn_graph_path
@@ -40,10 +43,12 @@ __all__ = [
     "confidence_radii",
     "datasets",
     "laplacian_map",
+    "layout",
     "learn_graph",
     "learn_graph_from_moments",
     "learn_graph_path",
     "learn_graph_windows",
+    "leiden",
     "metrics",
     "neighbors_graph",
     "project_simplex",
@@ -52,6 +57,7 @@ __all__ = [
     "show_config",
     "single_cell",
     "spectral_clustering",
+    "spread_labels",
 ]
 
 

@@ -16,7 +16,7 @@ import mugl
 
 from . import rivals, treatments
 from .scores import Scores, judge
-from .sets import SETS, UNSEEN
+from .sets import SETS, TYPICAL, UNSEEN
 
 
 def ours(X: Any, metric: str, **options: Any) -> Any:
@@ -33,12 +33,13 @@ GRAPHS: dict[str, Callable[[Any, str], Any]] = {
     "`learn_metric=True`": partial(ours, learn_metric=True),
     "UMAP, refined": treatments.refined_umap,
     "`refine=True`": partial(ours, refine=True),
+    "The same, with 30 neighbours": partial(ours, refine=True, n_neighbors=30),
 }
 
 
 def score_set(name: str) -> list[Scores]:
     warnings.simplefilter("ignore", UserWarning)  # of blank rows
-    X, labels, metric = (SETS | UNSEEN)[name]()
+    X, labels, metric = (SETS | UNSEEN | TYPICAL)[name]()
     return [judge(make(X, metric), labels) for make in GRAPHS.values()]
 
 
@@ -74,7 +75,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     with Parallel(arguments.jobs) as parallel:
-        for names in [arguments.sets] + [list(UNSEEN)] * arguments.unseen:
+        for names in [arguments.sets] + [list(UNSEEN), list(TYPICAL)] * arguments.unseen:
             print(report(names, parallel(map(delayed(score_set), names))), flush=True)
 
 

@@ -1,16 +1,16 @@
 """What a graph is worth for two jobs. The labels only judge."""
 
-import random
 from typing import Any, NamedTuple
 
-import igraph
 import numpy as np
 from scipy import sparse
 from sklearn.metrics import adjusted_mutual_info_score
 
+import mugl
+
 RESOLUTIONS = 0.1, 0.25, 0.5, 1, 2, 4
 LEIDEN_SEEDS = 3  # one seed can move a set of two classes by 0.1
-SPREADING_STEPS, SPREADING_SHARE, DRAWS = 60, 0.95, 8
+DRAWS = 8
 LABELS_PER_CLASS, LABELS_PER_SMALL_CLASS, SMALL_CLASS = 5, 2, 30
 
 
@@ -31,31 +31,20 @@ def judge(weights: Any, labels: Any) -> Scores:
 
 def leiden(weights: Any, labels: Any) -> float:
     """The best adjusted mutual information over the resolutions, as a mean over seeds."""
-    edges = sparse.triu(weights, 1, format="coo")
-    graph = igraph.Graph(len(labels), np.column_stack([edges.row, edges.col]))
 
     def best(seed: int) -> float:
-        random.seed(seed)  # igraph draws from Python's generator
-        found = (
-            graph.community_leiden("modularity", edges.data.tolist(), resolution).membership
-            for resolution in RESOLUTIONS
-        )
+        found = (mugl.leiden(weights, resolution, seed=seed) for resolution in RESOLUTIONS)
         return max(adjusted_mutual_info_score(labels, clusters) for clusters in found)
 
     return float(np.mean([best(seed) for seed in range(LEIDEN_SEEDS)]))
 
 
 def spreading(weights: Any, labels: Any) -> float:
-    """The mean accuracy on the unlabelled nodes, after Zhou et al."""
+    """The mean accuracy on the unlabelled nodes."""
     m, n_classes, generator = len(labels), labels.max() + 1, np.random.default_rng(0)
     count = LABELS_PER_CLASS if m / n_classes >= SMALL_CLASS else LABELS_PER_SMALL_CLASS
-    given = np.zeros((m, DRAWS, n_classes))
+    draws = np.full((DRAWS, m), -1)
     for draw, label in np.ndindex(DRAWS, n_classes):
-        given[generator.permutation(np.flatnonzero(labels == label))[:count], draw, label] = 1
-    root = sparse.diags(np.maximum(weights.sum(axis=1), 1e-300) ** -0.5)
-    step, start = sparse.csr_array(SPREADING_SHARE * root @ weights @ root), given.reshape(m, -1)
-    spread = start
-    for _ in range(SPREADING_STEPS):
-        spread = step @ spread + start
-    guesses = (spread / spread.sum(axis=0)).reshape(given.shape).argmax(axis=2)
-    return float((guesses == labels[:, None])[~given.any(axis=2)].mean())
+        draws[draw, generator.permutation(np.flatnonzero(labels == label))[:count]] = label
+    guesses = np.array([mugl.spread_labels(weights, given)[0] for given in draws])
+    return float((guesses == labels)[draws < 0].mean())

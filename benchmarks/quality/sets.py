@@ -1,6 +1,5 @@
 """The labelled sets, with the samples as rows. Every graph gets the same preparation."""
 
-import gzip
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -56,9 +55,7 @@ def coil() -> LabelledSet:
 
 
 def fashion() -> LabelledSet:
-    X = inputs.fashion(70_000)[60_000:]
-    packed = (inputs.fashion_folder() / "t10k-labels-idx1-ubyte.gz").read_bytes()
-    return LabelledSet(X, np.frombuffer(gzip.decompress(packed), np.uint8, offset=8))
+    return LabelledSet(inputs.fashion(70_000)[60_000:], inputs.fashion_labels()[60_000:])
 
 
 SETS: dict[str, Callable[[], LabelledSet]] = {
@@ -86,3 +83,12 @@ UNSEEN: dict[str, Callable[[], LabelledSet]] = {
     },
 }
 """Nothing may be chosen by these."""
+_TYPICAL_DENSE = (
+    "mouse_bladder worm_neurons endocrinogenesis pbmc_atac flow_hipc_tcells scvi_retina "
+    "minilm_banking77 minilm_stackoverflow minilm_biomedical dinov2_cifar10 dry_bean"
+)
+TYPICAL: dict[str, Callable[[], LabelledSet]] = {
+    **{name: partial(stored, name, "typical") for name in _TYPICAL_DENSE.split()},
+    "agnews_counts": partial(documents, "agnews_counts", "typical"),
+}
+"""Mostly cells and embeddings, as users bring them today. Nothing may be chosen by these either."""

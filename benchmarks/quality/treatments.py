@@ -4,16 +4,15 @@ from dataclasses import replace
 from typing import Any
 from unittest import mock
 
-import numpy as np
 from scipy import sparse
 
 import mugl
 from mugl._input.metric import ROW_METRICS
 from mugl._model.options import check_options
 from mugl._model.problem import Problem
-from mugl._samples import joining, mixing, refinement, relearning
+from mugl._samples import joining, mixing, refinement, second_metric
 from mugl._samples.plain import Fitted
-from mugl._support.matrices import rows_of
+from mugl._support.matrices import as_matrix, rows_of
 from mugl._support.threads import Threads
 
 from . import rivals
@@ -21,8 +20,8 @@ from . import rivals
 
 def only_reweighted(X: Any, metric: str) -> Any:
     costs = Problem.from_data(X, Threads(), metric=metric).costs
-    rows, order = rows_of(mugl.neighbors_graph(X, metric=metric).adjacency), np.arange(costs.m)
-    shares = mixing.reweighted(rows, costs, order.astype(np.int32))[0]
+    rows = rows_of(mugl.neighbors_graph(X, metric=metric).adjacency)
+    shares = as_matrix(*mixing.reweighted(rows, costs)[0])
     weights = sparse.csr_array(shares + shares.T)
     weights.eliminate_zeros()
     return weights
@@ -37,8 +36,8 @@ def refined_umap(X: Any, metric: str) -> Any:
 
     problem = Problem.from_data(X, Threads(), metric=metric)
     with (
-        mock.patch.multiple(refinement, fit_scales=fit, fit_rows=fit),
-        mock.patch.object(relearning, "fit_rows", fit),
+        mock.patch.object(refinement, "fit_scales", fit),
+        mock.patch.object(second_metric, "fit_rows", fit),
     ):
         options = check_options(min_neighbors=12)
         return refinement.refined(problem, options, ROW_METRICS[metric].unit_length).graph.adjacency

@@ -36,7 +36,7 @@ def leading_eigenpairs(
 ) -> Spectrum:
     """Find the `count` largest eigenpairs of D^-1/2 W D^-1/2. No node may be isolated."""
     n_nodes = adjacency.shape[0]
-    matrix = _normalised(adjacency)
+    matrix = normalised(adjacency)
     # Spare vectors widen the spectral gap that sets the rate of convergence.
     width = count + max(8, count // 2)
     if n_nodes <= max(_DENSE_NODES, 4 * width):
@@ -61,11 +61,12 @@ def leading_eigenpairs(
     return Spectrum(values[:count], block[:, :count], converged)
 
 
-def _normalised(adjacency: sparse.csr_array) -> sparse.csr_array:
-    # Weights relative to their row keep the degrees from overflowing.
-    rows = np.repeat(np.arange(adjacency.shape[0]), np.diff(adjacency.indptr))
-    heaviest = np.maximum.reduceat(adjacency.data, adjacency.indptr[:-1])
-    root = np.sqrt(heaviest) * np.sqrt(np.bincount(rows, adjacency.data / heaviest[rows]))
+def normalised(adjacency: sparse.csr_array) -> sparse.csr_array:
+    """D^-1/2 W D^-1/2. Weights relative to their row keep the degrees from overflowing."""
+    m, sizes = adjacency.shape[0], np.diff(adjacency.indptr)
+    rows, heaviest = np.repeat(np.arange(m), sizes), np.ones(m)
+    heaviest[sizes > 0] = np.maximum.reduceat(adjacency.data, adjacency.indptr[:-1][sizes > 0])
+    root = np.sqrt(heaviest) * np.sqrt(np.bincount(rows, adjacency.data / heaviest[rows], m))
     matrix = adjacency.copy()
     matrix.data = matrix.data / root[rows] / root[matrix.indices]
     return matrix

@@ -16,6 +16,8 @@ def as_adjacency(graph: Any, name: str = "graph") -> sparse.csr_array:
     self-loops. `name` is what error messages call the argument.
     """
     matrix = getattr(graph, "adjacency", graph)
+    if hasattr(graph, "_rows") and sparse.issparse(matrix) and matrix.data.all():
+        return matrix  # a LearnedGraph's is in that form already
     expected = f"{name} must be a LearnedGraph or a square matrix of real weights"
     if callable(matrix):
         raise TypeError(f"{expected}. Convert a NetworkX graph with to_scipy_sparse_array.")

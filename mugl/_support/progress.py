@@ -5,6 +5,11 @@ import sys
 import time
 
 
+def is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook, and so no log that a bar would clutter."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 class Progress:
     """Shows the phase, the share of it that is done and the time it has left."""
 

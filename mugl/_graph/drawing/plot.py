@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mugl._graph.drawing.colors import choose_colors, draw_legend, in_node_order
-from mugl._graph.drawing.layout import layout
+from mugl._graph.layout import layout
 from mugl._input.adjacency import as_adjacency
 from mugl._support.extras import require
 
