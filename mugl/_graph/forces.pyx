@@ -10,7 +10,7 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 cdef enum:
-    LANES = 8  # sums side by side, which compilers turn into vectors
+    LANES = 32  # sums side by side. Compilers unroll a shorter loop, and then vectorise it badly
 
 
 cdef class Forces:
@@ -31,7 +31,7 @@ cdef class Forces:
     ):
         """Move some nodes. Each is repelled by a run of `count` `others`, whose rows are x and y.
 
-        `count` is a multiple of 8.
+        `count` is a multiple of 32.
         """
         cdef Py_ssize_t i, k, first
         cdef float force[2]
