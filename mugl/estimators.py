@@ -557,7 +557,7 @@ class NeighborsTransformer(SampleTransformer):
         A sample that equals a fitted one, but for rounding, gets that node's row of the graph. Any
         other gets the weights that it would have as one more node, if the fitted graph stayed as
         it is. With `refine` they are then reweighted and mixed over both metrics, which leaves
-        about half as many effective neighbours; under "precomputed" they stay as they are.
+        somewhat fewer effective neighbours; under "precomputed" they stay as they are.
 
         Parameters
         ----------

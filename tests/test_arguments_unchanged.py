@@ -187,6 +187,15 @@ CALLS = {
         partial(mugl.spectral_clustering, n_clusters=2),
         [{"graph": table(WEIGHTS)}, {"graph": GRAPH}],
     ),
+    "mugl.leiden": (mugl.leiden, [{"graph": table(WEIGHTS)}, {"graph": GRAPH}]),
+    "mugl.layout": (mugl.layout, [{"graph": table(WEIGHTS)}, {"graph": GRAPH}]),
+    "mugl.spread_labels": (
+        mugl.spread_labels,
+        [
+            {"graph": table(WEIGHTS), "labels": LABELS - 1},
+            {"graph": GRAPH, "labels": dense(LABELS)},
+        ],
+    ),
     "mugl.baselines.log_model": (
         by_rows(baselines.log_model, degree=4),
         [*signals(), {"X": X, "mask": HELPERS["mask"]}],
@@ -289,7 +298,7 @@ RECORDS = {"LearnedGraph", "BaselineGraph", "SensorGraph", "Weather", "ClusterSc
 NO_ARRAYS = set(
     """alpha ax beta c0 c1 c2 callback center copy covariance_norm degree delta edges_per_node eta
     eta_max eta_min gamma global_search key_added kind learn_metric max_iter method metric
-    fdr knn out outliers random_state refine return_std rng use
+    balanced fdr knn resolution out outliers random_state refine return_std rng use
     min_neighbors missing mode n_clusters n_neighbors n_nodes n_pcs n_resamples n_signals n_steps
     n_threads nodes noise prior_strength probability progress promise regularizer rho1 rho2 s search
     seed solver standardize step threshold tol total_weight use_rep value width""".split()  # noqa: SIM905

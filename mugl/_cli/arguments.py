@@ -94,7 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     learn = commands.add_parser(
         "learn",
         prog="mugl learn",
-        usage="mugl learn FILE [-o OUT] [--plot PNG] [options]",
+        usage="mugl learn FILE [-o OUT] [--plot PNG] [--node-table FILE] [options]",
         help="learn a graph from a table or an array",
         description="Learn a graph from FILE. A summary goes to standard error.",
     )
@@ -108,6 +108,13 @@ def build_parser() -> argparse.ArgumentParser:
         help=".csv, .tsv, .mtx, .npz or .graphml (default: CSV on standard output)",
     )
     add("--plot", type=Path, metavar="PNG", help="also draw the graph: .png, .svg or .pdf")
+    add(
+        "--node-table",
+        type=Path,
+        metavar="FILE",
+        help="write each node's cluster, x, y and degree: .csv, .tsv or .parquet",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="of the search, clusters and layout")
     add("-q", "--quiet", action="store_true", help="show only warnings and errors")
     _add_model_flags(learn)
     _add_file_flags(learn)
@@ -160,7 +167,11 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         help="how nodes are compared; precomputed reads distances (default: euclidean)",
     )
     add("--covariance", **switch, help="FILE is a covariance or correlation matrix")
-    add("--refine", **switch, help="the best graph, in a few times the time (neighbors model)")
+    add(
+        "--refine",
+        **switch,
+        help="the best graph, in two or three times the time (neighbors model)",
+    )
     add("--learn-metric", **switch, help="learn the metric first (neighbors model)")
     add("--center", **switch, help="remove each node's mean")
     add(

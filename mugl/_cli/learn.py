@@ -12,6 +12,7 @@ from scipy import sparse
 
 import mugl
 from mugl._cli.arguments import MODEL_OPTIONS
+from mugl._cli.node_table import save_node_table
 from mugl._cli.summary import describe_graph, describe_input, describe_sensors
 from mugl._input.arrays import as_labelled
 from mugl._io.formats import writers
@@ -19,7 +20,7 @@ from mugl._io.formats.arrays import read_mask
 from mugl._io.formats.findings import in_terms_of
 from mugl._io.formats.readers import naming, read_signals
 from mugl._io.formats.suspects import warn_of_repeated_outliers
-from mugl._io.messages import flag, say
+from mugl._io.messages import count, flag, say
 from mugl._io.signals import FileSignals, ReadOptions
 from mugl._support import checks
 from mugl._support.extras import require
@@ -29,13 +30,7 @@ _ALL_OPTIONS = sorted({name for names in MODEL_OPTIONS.values() for name in name
 
 def run(args: argparse.Namespace) -> None:
     settings = _model_settings(args)
-    inputs = [path for path in (args.file, args.mask) if path]
-    if args.output:
-        writers.check_graph_path(args.output, inputs)
-    elif sys.stdout is None:
-        raise ValueError("standard output is closed. Name a file with --output.")
-    if args.plot:
-        writers.check_picture_path(args.plot, inputs)
+    _check_outputs(args)
     if args.mask:
         with naming(args.mask):
             settings["mask"] = read_mask(args.mask)
@@ -66,14 +61,48 @@ def run(args: argparse.Namespace) -> None:
         lines += describe_graph(args.model, graph, seconds)
     for line in lines:
         report(line)
+    _write(args, graph, names, more, report)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Before the fit, whose time would otherwise be lost."""
+    inputs = [path for path in (args.file, args.mask) if path]
     if args.output:
-        writers.save_graph(args.output, graph.adjacency, names, **more)
-        report(f"Wrote {args.output}")
+        writers.check_graph_path(args.output, inputs)
+    elif sys.stdout is None and not args.node_table:
+        raise ValueError("standard output is closed. Name a file with --output.")
     if args.plot:
-        writers.save_picture(args.plot, graph.plot(writers.new_axes(8, 7)))
+        writers.check_picture_path(args.plot, inputs)
+    if args.node_table:
+        writers.check_node_table_path(args.node_table, inputs)
+        if args.output and args.output.resolve() == args.node_table.resolve():
+            raise ValueError("--output and --node-table name the same file. Give them two names.")
+
+
+def _write(
+    args: argparse.Namespace,
+    graph: mugl.LearnedGraph,
+    names: list[str],
+    more: dict[str, Any],
+    report: Callable[[str], None],
+) -> None:
+    adjacency, clusters, points = graph.adjacency, None, None
+    options = {"seed": args.seed, "n_threads": args.n_threads}
+    options["progress"] = None if shows_progress(args) else False
+    if args.output:
+        writers.save_graph(args.output, adjacency, names, **more)
+        report(f"Wrote {args.output}")
+    if args.node_table:
+        clusters, points = save_node_table(args.node_table, adjacency, names, **options)
+        report(f"Wrote {args.node_table}, with {count(int(clusters.max()) + 1, 'cluster')}")
+    if args.plot:
+        points = mugl.layout(adjacency, **options) if points is None else points
+        axes = graph.plot(writers.new_axes(8, 7), positions=points, node_color=clusters)
+        axes.set_axis_off()
+        writers.save_picture(args.plot, axes)
         report(f"Wrote {args.plot}")
-    if not args.output:
-        writers.write_edge_list(sys.stdout.buffer, graph.adjacency, names, **more)
+    if not (args.output or args.node_table):
+        writers.write_edge_list(sys.stdout.buffer, adjacency, names, **more)
 
 
 def _evidence(graph: mugl.SensorGraph) -> dict[str, Any]:
@@ -113,6 +142,9 @@ def _model_settings(args: argparse.Namespace) -> dict[str, Any]:
                 f"{flag(name)} does not apply to --model {args.model}. "
                 f"Leave it out, or use --model {models}."
             )
+    checks.count(args.seed, "seed", 0)
+    if args.model == "neighbors":
+        settings["seed"] = args.seed
     if args.model == "sensors":
         if settings.pop("missing", "pairwise") != "pairwise":
             raise ValueError("--model sensors uses every value that is there. Leave out --missing.")

@@ -50,7 +50,7 @@ def describe_graph(model: str, graph: mugl.LearnedGraph, seconds: float) -> list
     return [
         f"Model: {', '.join([model, *parameters])}",
         _shape(graph),
-        f"Fit{'s before refining' * graph.refined}: {', '.join(fit)}, {seconds:.3f} s",
+        f"Fit{' before refining' * graph.refined}: {', '.join(fit)}, {seconds:.3f} s",
     ]
 
 

@@ -71,10 +71,9 @@ class LearnedGraph:
     prior_pull : float
         With a `prior` v, scaled to the total weight, the factor in the added term |w - v|^2.
     refined : bool
-        Whether the weights come from ``refine=True``, and so are a mix and no optimum. The
-        certificate is then of the fits that were mixed: `gap` is their largest, `converged` and
-        `exact` hold for all, and `missed_weight` is their mean, by their shares of the mix.
-        `objective`, `alpha` and `node_ridge` are those of the fit in the given metric.
+        Whether the weights come from ``refine=True``, and so are no optimum. `worst_case_risk` is
+        then that of these weights. All the other numbers, `gap`, `objective` and `missed_weight`
+        among them, are those of the plain graph that was refined.
     """
 
     node_names: Sequence[Hashable]
@@ -107,7 +106,7 @@ class LearnedGraph:
             state += f" on the pairs {how}, missing {self.missed_weight:.1%} of the weight"
         return (
             f"<{type(self).__name__}: {m:,} nodes, {entries // 2:,} edge{'s' * (entries != 2)}, "
-            f"mean degree {entries / m:.3g}, {'refined from fits with ' * self.refined}"
+            f"mean degree {entries / m:.3g}, {'refined from a fit with ' * self.refined}"
             f"gap {self.gap:.1e}, {state}>"
         )
 
@@ -245,7 +244,7 @@ class LearnedGraph:
         kind : "network" or "matrix"
             Nodes and edges, or the weight matrix.
         positions : m x 2 array or mapping from name to (x, y), optional
-            By default, a layout is computed.
+            By default, those of `layout`.
         labels : bool, optional
             Whether to write the node names. By default, when they would be readable.
         node_color : optional

@@ -135,7 +135,9 @@ def _forces(weights: sparse.csr_array, rng: np.random.Generator, threads: Thread
     steps = [
         (count, repulsion, rate)
         for n_steps, count, repulsions, rates in _STAGES
-        for repulsion, rate in zip(np.geomspace(*repulsions, n_steps), np.linspace(*rates, n_steps), strict=True)
+        for repulsion, rate in zip(
+            np.geomspace(*repulsions, n_steps), np.linspace(*rates, n_steps), strict=True
+        )
     ]
     threads.progress.phase(f"placing {m:,} nodes")
     for done, (count, repulsion, rate) in enumerate(steps, 1):

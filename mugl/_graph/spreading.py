@@ -1,6 +1,7 @@
 """Label spreading, after Zhou, Bousquet, Lal, Weston and Schoelkopf (2004)."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,8 +66,8 @@ def spread_labels(graph: Any, labels: Any, *, balanced: bool = True) -> tuple[An
 
 def _in_node_order(labels: Any, names: Any, m: int) -> Any:
     if is_instance(labels, "pandas", "Series"):
-        numbered = is_instance(labels.index, "pandas", "RangeIndex") and len(labels) == m
-        if names is None and len(labels) == m or numbered or list(labels.index) == list(names or ()):
+        in_order = names is None or is_instance(labels.index, "pandas", "RangeIndex")
+        if len(labels) == m and (in_order or list(labels.index) == list(names)):
             return labels.to_numpy()
         if not labels.index.is_unique:
             raise ValueError("labels has a node twice. Give each node one label.")
@@ -91,7 +92,9 @@ def _from_mapping(labels: Mapping[Any, Any], names: Any) -> Any:
         places = positions(list(labels), names, "The graph")
     except ValueError as error:
         cause = str(error).partition(". ")[0].rstrip(".")
-        raise ValueError(f"{cause}. Correct labels, or pass it as an array in node order.") from None
+        raise ValueError(
+            f"{cause}. Correct labels, or pass it as an array in node order."
+        ) from None
     whole = all(isinstance(label, (int, np.integer)) for label in labels.values())
     given = np.full(len(names), -1) if whole else np.full(len(names), None)
     for place, label in zip(places or range(len(labels)), labels.values(), strict=True):
@@ -127,22 +130,25 @@ def _is_unknown(label: Any) -> bool:
 def _spread(weights: sparse.csr_array, classes: Indices, balanced: bool) -> tuple[Indices, Floats]:
     step, m, known = _KEPT * normalised(weights), len(classes), np.flatnonzero(classes >= 0)
 
-    def task(first: int, stop: int) -> tuple[Floats, Floats, Indices, Floats]:
-        scores = start = np.equal.outer(classes, np.arange(first, stop)).astype(float)
+    def task(group: Indices, start: int, stop: int) -> tuple[Indices, Floats, Floats, Floats]:
+        """Among some classes: the best, its score, all their scores, and that of a given label."""
+        scores = given = np.equal.outer(classes, some := group[start:stop]).astype(float)
         for _ in range(_STEPS):
-            scores = step @ scores + start
+            scores = step @ scores + given
         scores = scores / scores.sum(axis=0) if balanced else scores
-        own = (scores[known] * start[known]).sum(axis=1)
-        return scores.max(axis=1), scores.sum(axis=1), first + scores.argmax(axis=1), own
+        own = (scores[known] * given[known]).sum(axis=1)
+        return some[scores.argmax(axis=1)], scores.max(axis=1), scores.sum(axis=1), own
 
-    best, total, found, own = np.zeros(m), np.zeros(m), np.full(m, -1), np.zeros(len(known))
-    n_classes = int(classes.max()) + 1
+    found, best, total, own = np.full(m, -1), np.zeros(m), np.zeros(m), np.zeros(len(known))
+    every = np.arange(classes.max() + 1)
     with Threads() as threads:
-        for first in range(0, n_classes, group := _TASK_CLASSES * threads.size):
-            count = min(group, n_classes - first)
-            for part in threads.run(lambda a, b, k=first: task(k + a, k + b), count, _TASK_CLASSES):  # type: ignore[misc]
-                found = np.where(part[0] > best, part[2], found)
-                best, total, own = np.maximum(best, part[0]), total + part[1], own + part[3]
+        size = _TASK_CLASSES * threads.size
+        for group in np.split(every, every[size::size]):
+            for winner, score, sums, owns in threads.run(
+                partial(task, group), len(group), _TASK_CLASSES
+            ):
+                found = np.where(score > best, winner, found)
+                best, total, own = np.maximum(best, score), total + sums, own + owns
     found[known], best[known] = classes[known], own
     return _to_far_nodes(weights, found, np.divide(best, total, out=best, where=total > 0))
 

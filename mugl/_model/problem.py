@@ -190,7 +190,7 @@ class Problem:
 
     def subset(self, nodes: Indices) -> "Problem":
         """The problem of some nodes alone. This one must allow every pair."""
-        names: Labels = memoryview(nodes)  # Python's own integers, made only when they are read
+        names: Labels = nodes.data  # Python's own integers, made only when they are read
         if not isinstance(self.names, range):
             names = [self.names[i] for i in nodes]
         rows = nodes if self.rows is None else self.rows[nodes]

@@ -49,8 +49,10 @@ def neighbors_graph(
     X : 2-D array-like, data frame or sparse matrix
         One sample per row. It is never changed.
     n_neighbors : float
-        Each row's effective number of neighbours, d_i^2 / sum_j w_ij^2, met within 5% unless ties
-        give more or the rows are too few. It takes nearly twice as many edges, and more in text.
+        Each row's effective number of neighbours, d_i^2 / sum_j w_ij^2, which takes nearly twice
+        as many edges, and more in text. It is met within 5%, with three exceptions. Ties give a row
+        more, and so do many other rows that need it as their neighbour. Too few rows or given
+        distances give it fewer.
     metric : "euclidean", "cosine", "correlation" or "precomputed"
         As in `learn_graph`.
     learn_metric : bool
@@ -58,11 +60,11 @@ def neighbors_graph(
         along those. It uses no labels, and usually gives a much better graph of text, faces or
         raw features. The parameters, `objective` and `gap` are then in the learned coordinates.
     refine : bool
-        Give the best graph for clusters, labels and layouts that we know, in three to six times
-        the time. It mixes the graphs of the given and a learned metric, after reweighting each
-        row's edges so that the row is the weighted mean of its neighbours. The result is then no
-        optimum of the model: see `LearnedGraph.refined`. With gaps or given distances, no metric
-        is learned.
+        Give the best graph for clusters, labels and layouts that we know, in two or three times
+        the time. Each row chooses its neighbours again in a learned metric, and in both metrics
+        gets the weights that make it the mean of its neighbours. The result is then no optimum of
+        the model: see `LearnedGraph.refined`. With missing values or given distances, no metric is
+        learned.
     search : "auto", "exact" or "approximate"
         As in `learn_graph`. "auto" is exact where that is cheap, or where an approximate search
         misses too much; the result's `exact` and `missed_weight` tell.

@@ -132,8 +132,11 @@ cdef class LocalJoin:
         cdef int k
         if self.rows.kind == b"f":
             simd.rough_distances(
-                self.rows.n, <const float*>own, <const float*>&self.partners.raw[0, 0], n, partner, z
+                self.rows.n, <const float*>own, <const float*>&self.partners.raw[0, 0],
+                n, partner, z,
             )
             return
         for k in range(n):
-            z[k] = simd.distance(self.rows.kind, self.rows.n, own, &self.partners.raw[partner[k], 0])
+            z[k] = simd.distance(
+                self.rows.kind, self.rows.n, own, &self.partners.raw[partner[k], 0]
+            )

@@ -1,6 +1,6 @@
 """The steps from fitted graphs to a refined one: reweighting, and adding second neighbours."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain
 
@@ -91,7 +91,7 @@ def _costs_among(costs: Costs, neighbours: Indices, places: Indices, nodes: Indi
     return z
 
 
-def summed(views: list[tuple[float, GraphRows]], threads: Threads) -> PairList:
+def summed(views: Sequence[tuple[float, GraphRows]], threads: Threads) -> PairList:
     """The pairs of a weighted sum of graphs and their transposes, with the weights as z."""
 
     def pairs_of(factor: float, rows: GraphRows, start: int, stop: int) -> PairList:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from mugl._index.costs import RowCosts, SignalCosts
@@ -52,7 +53,7 @@ def coordinates(problem: Problem, learned: LearnedMetric, order: Indices) -> Sig
     costs = problem.costs
     assert isinstance(costs, RowCosts)
     rows, means = costs.as_matrix()
-    moved = np.empty((costs.m, learned.axes.shape[1]), _precision(problem))
+    moved: NDArray[Any] = np.empty((costs.m, learned.axes.shape[1]), _precision(problem))
     axes = None if sparse.issparse(rows) else Packed(learned.axes, moved.dtype)
     centre = int(costs.by_remoteness()[0])
     shift = 0 if axes is None else (rows[centre] - learned.origin) @ learned.axes

@@ -123,9 +123,9 @@ cdef class NodeSolver:
     ):
         """Improve the `prices` and the ridges `gamma`, at the t and beta of the first.
 
-        No ridge is lowered unless `falls`, and none moves whose count is within the `band`. No price
-        moves whose degree has the `accuracy`. Returns both anew, how often a ridge was changed, and
-        whether all nodes have come to rest.
+        No ridge is lowered unless `falls`, and none moves whose count is within the `band`. No
+        price moves whose degree has the `accuracy`. Returns both anew, how often a ridge was
+        changed, and whether all nodes have come to rest.
         """
         cdef const double[::1] price = prices.nodes
         cdef Py_ssize_t i, changes = 0, moves = self.m
@@ -152,7 +152,7 @@ cdef class NodeSolver:
         return prices._replace(nodes=new_price, nu=self.nu), new_gamma, changes, moves == 0
 
     cdef int pass_on_moves(self) except -1 nogil:
-        """Show the other blocks what the last sweep moved, and call on the nodes that it touches."""
+        """Show the other blocks what the last sweep moved, and wake the nodes that it touches."""
         cdef Py_ssize_t i
         cdef int32_t j
         if self.all_due:

@@ -74,8 +74,8 @@ def best_of_too_many(
 def would_flood(problem: Restricted, request: Request, prices: Prices, fixed_size: bool) -> bool:
     """Refuses at once an answer that the candidates would take many rounds to outgrow."""
     index = problem.index
-    few = request.nodes is not None and np.count_nonzero(request.nodes) <= _FORECAST_NODES
-    few = few or index.m <= _FORECAST_ALL_NODES
+    asked = index.m if request.nodes is None else np.count_nonzero(request.nodes)
+    few = asked <= _FORECAST_NODES or index.m <= _FORECAST_ALL_NODES
     if few or isinstance(index, StoredIndex) or memory.fits(BYTES_PER_CANDIDATE * index.size):
         return False
     weights, depth = problem.solver.weights, np.zeros(index.m)

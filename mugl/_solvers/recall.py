@@ -73,8 +73,8 @@ class _Sample:
         chosen = row_of >= 0
 
         def task(start: int, stop: int) -> Indices:
-            head, tail, weights = (column[start:stop] for column in solution[:3])
-            return start + np.flatnonzero((chosen.take(head) | chosen.take(tail)) & (weights > 0))
+            ends = chosen.take(solution.head[start:stop]) | chosen.take(solution.tail[start:stop])
+            return start + np.flatnonzero(ends & (solution.weights[start:stop] > 0))
 
         threads = problem.index.costs.threads
         touched = np.concatenate(threads.run(task, len(solution.head), _TASK_PAIRS))

@@ -166,7 +166,7 @@ cdef class Reweigher(Regression):
         return done
 
     cdef int reweigh_up_to(self, const int64_t[:, ::1] places, Py_ssize_t last) noexcept nogil:
-        """If that node ends a batch. Returns how many had a known `gram`; the others' shares stay."""
+        """If that node ends a batch. Returns how many had a known `gram`; the rest stay."""
         cdef int count = last % BATCH + 1, done = 0, j, k
         cdef const int64_t* place = &places[last + 1 - count, 0]
         cdef double totals[BATCH]

@@ -6,7 +6,7 @@ import time
 
 
 def is_watched() -> bool:
-    """Whether standard error is a terminal or a notebook, and so no log that a bar would clutter."""
+    """Whether standard error is a terminal or a notebook, and no log that a bar would clutter."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 

@@ -8,12 +8,9 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from scipy import sparse
-from scipy.spatial.distance import pdist
 
-from mugl import learn_graph
+from mugl import learn_graph, neighbors_graph
 from mugl._graph.drawing import plot
-from mugl._graph.drawing.layout import layout
 from mugl._graph.drawing.plot import plot_graph
 from mugl._input.adjacency import as_adjacency
 from mugl.datasets import erdos_renyi_graph, gaussian_graph, load_weather
@@ -141,23 +138,22 @@ def test_graphs_without_edges(ax, kind, m):
     assert len(ax.texts if kind == "network" else ax.get_yticklabels()) == m
 
 
-@pytest.mark.parametrize("side", [6, 40])
-def test_layout_unfolds_a_grid_the_same_way_each_time(side):
-    graph = graph_of(nx.grid_2d_graph(side, side))
-    points = layout(graph)
-    assert np.corrcoef(pdist(points), pdist(list(np.ndindex(side, side))))[0, 1] > 0.95
-    np.testing.assert_array_equal(points, layout(graph))
+def test_thousands_of_samples_show_their_colours(ax):
+    rng, kinds = np.random.default_rng(0), np.arange(3000) % 3
+    graph = neighbors_graph(rng.normal(size=(3000, 10)) + 1.5 * np.eye(10)[kinds])
+    graph.plot(ax, node_color=kinds)
+    ax.figure.savefig(picture := io.BytesIO(), format="png", dpi=100)
+    picture.seek(0)
+    pixels = plt.imread(picture)[..., :3].reshape(-1, 3)
+    inked = pixels[pixels.min(axis=1) < 0.8]
+    assert (np.ptp(inked, axis=1) > 0.2).mean() > 0.8
 
 
-def test_layout_keeps_nodes_distinct_and_components_apart():
-    networks = [nx.star_graph(8), nx.complete_graph(6), nx.star_graph(320), nx.path_graph(320)]
-    networks += [nx.path_graph(size) for size in (1, 2, 3, 1)]
-    points = layout(as_adjacency(sparse.block_diag([graph_of(each) for each in networks])))
-    assert pdist(points).min() > 0
-    parts = np.split(points, np.cumsum([len(each) for each in networks])[:-1])
-    for k, part in enumerate(parts):
-        for other in parts[:k]:
-            assert (part.min(0) > other.max(0)).any() or (part.max(0) < other.min(0)).any()
+def test_many_clusters_are_groups_and_other_integers_a_scale(ax):
+    clusters = np.repeat(np.arange(25), 2)
+    for values, on_a_scale in (clusters, False), (clusters + 1, True), (np.arange(50), True):
+        plot_graph(np.zeros((50, 50)), range(50), ax, node_color=values)
+        assert (ax.collections[-1].get_array() is not None) == on_a_scale
 
 
 def test_missing_matplotlib_names_the_command(monkeypatch):

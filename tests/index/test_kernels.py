@@ -67,6 +67,32 @@ def test_products_and_orthonormal_rows(seed, rows, inner, columns):
     np.testing.assert_allclose(kept @ kept.T, np.eye(len(kept)), atol=1e-14)
 
 
+@given(seeds, st.integers(1, 30), st.integers(1, 30), st.integers(1, 40))
+def test_products_in_float32(seed, rows, inner, columns):
+    rng = np.random.default_rng(seed)
+    left, right = rng.normal(size=(rows, inner)).astype("f"), rng.normal(size=(inner, columns))
+    product = linear.Packed(right, np.float32).left_multiply(left)
+    assert product.dtype == np.float32
+    assert (np.abs(product - left @ right) <= 1e-5 * np.abs(left) @ np.abs(right)).all()
+
+
+@given(seeds, st.integers(2, 20), st.integers(1, 300), st.sampled_from("dfhB"))
+def test_sketches_and_offsets(seed, m, n, kind):
+    rng = np.random.default_rng(seed)
+    X, directions = rng.uniform(0, 255, size=(m, n)).astype(kind), rng.normal(size=(3, n))
+    exact, nodes = X.astype(float), rng.integers(m, size=5, dtype=np.int32)
+    np.testing.assert_allclose(
+        distances.Rows(X).offsets(nodes, 1), exact[nodes] - exact[1], rtol=1e-6
+    )
+    if gaps := kind in "df":
+        X[0, 0], exact[0, 0] = np.nan, 0
+    projections, lengths = np.empty((m, 3)), np.empty(m)
+    for start, stop in (1, m), (0, 1):
+        distances.Rows(X).sketch(directions, gaps, projections, lengths, start, stop)
+    np.testing.assert_allclose(projections, exact @ directions.T, atol=1e-8)
+    np.testing.assert_allclose(lengths, np.sqrt((exact**2).mean(axis=1)))
+
+
 def _as_set(parts):
     return {pair for part in parts for pair in zip(part[0].tolist(), part[1].tolist(), strict=True)}
 
@@ -105,7 +131,7 @@ def test_byte_codes_bound_the_costs_too(seed, m, n, unevenness):
         mock.patch("mugl._index.dense.embedding._WORTH_BOUNDING", 0),
     ):
         pairs = index.DenseIndex(SignalCosts(X, False, Threads(1)))
-    assert pairs.tree.codes is not None
+        assert pairs.tree.codes is not None  # the tree is built on first use
     assert_search_is_exact(rng, X, pairs)
 
 

@@ -168,7 +168,7 @@ def test_it_finds_the_classes_and_says_what_its_certificate_covers():
     assert plain.adjacency.nnz < graph.adjacency.nnz <= 1.3 * plain.adjacency.nnz
     assert graph.adjacency.sum() == pytest.approx(plain.adjacency.sum())
     assert graph.refined and not plain.refined and "refined" not in repr(plain)
-    assert "refined from fits with gap" in repr(pickle.loads(pickle.dumps(graph)))
+    assert "refined from a fit with gap" in repr(pickle.loads(pickle.dumps(graph)))
     assert graph.converged and graph.exact and plain.gap == graph.gap <= 1e-6
     assert graph.objective == plain.objective and graph.n_iter == plain.n_iter
     assert graph.worst_case_risk == pytest.approx(graph.smoothness(X))
@@ -236,5 +236,5 @@ def test_the_command(tmp_path, capsys):
     np.save(tmp_path / "X.npy", X := lit_faces()[0])
     assert main(["learn", str(tmp_path / "X.npy"), "--model", "neighbors", "--refine"]) == 0
     out, err = capsys.readouterr()
-    assert "Fits before refining: gap" in err
+    assert "Fit before refining: gap" in err
     assert out.count("\n") - 1 == mugl.neighbors_graph(X, refine=True).adjacency.nnz // 2

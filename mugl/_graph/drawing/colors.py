@@ -48,7 +48,8 @@ def choose_colors(node_color: Any, node_names: Sequence[Any]) -> Coloring:
         return Coloring({"c": rgba}, np.unique(rgba, axis=0, return_inverse=True)[1].ravel())
     numeric = values.dtype.kind in "biuf"
     groups, codes = np.unique(values if numeric else values.astype(str), return_inverse=True)
-    if values.dtype.kind == "f" or (numeric and len(groups) > _MOST_GROUPS):
+    many = numeric and len(groups) > _MOST_GROUPS and not _are_clusters(values, codes)
+    if values.dtype.kind == "f" or many:
         scale = matplotlib.colormaps["viridis"].with_extremes(bad="0.7")
         return Coloring({"c": values, "cmap": scale, "plotnonfinite": True}, codes)
     # Matplotlib would read the groups "0" and "1" as black and white.
@@ -61,6 +62,12 @@ def choose_colors(node_color: Any, node_names: Sequence[Any]) -> Coloring:
     return Coloring(
         {"c": palette[codes]}, codes, dict(zip(map(str, groups), palette, strict=False))
     )
+
+
+def _are_clusters(values: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether they count from 0 with the largest group first, as `leiden` numbers its clusters."""
+    sizes = np.bincount(codes)
+    return bool((values == codes).all() and (np.diff(sizes) <= 0).all() and sizes[0] > 1)
 
 
 def draw_legend(ax: Any, coloring: Coloring, **text: Any) -> None:

@@ -16,6 +16,8 @@ __all__ = ["plot_graph"]
 
 _FONT_SIZE = 8
 _MAX_EDGES = 150_000
+# Among more nodes, edges would bury the dots. So only a few for each node show, and faintly.
+_MANY_NODES, _EDGES_PER_DOT, _FAINT = 1000, 2, 0.06
 _MAX_CELLS = 300
 # More shapes than this are saved as an image, which keeps PDF and SVG files small.
 _MAX_VECTOR_SHAPES = 5_000
@@ -45,8 +47,9 @@ def plot_graph(
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
     kind : {"network", "matrix"}, default "network"
-        A network shows heavier edges thicker and darker; of more than 150,000 edges it shows
-        the heaviest, and says so. A matrix of more than 300 nodes sums the weights in blocks.
+        A network shows heavier edges thicker and darker; among more than 1,000 nodes they are
+        faint. If it shows only the heaviest, it says so. A matrix of more than 300 nodes sums the
+        weights in blocks.
     positions : array-like of shape (m, 2) or mapping from name to (x, y), optional
         Where the nodes of a network go. By default a layout is computed, the same every time.
     labels : bool, optional
@@ -126,7 +129,10 @@ def _draw_network(
     colors: dict[str, Any],
 ) -> None:
     size = _size_in_points(ax)
-    diameter = float(np.clip(0.22 * math.sqrt(size.prod() / len(points)), 1.4, 11))
+    spacing = math.sqrt(size.prod() / len(points))
+    diameter = float(np.clip(0.22 * spacing, 1.2, 11))
+    if len(points) > _MANY_NODES:  # the dots are the picture
+        diameter = float(np.clip(0.45 * spacing, 1.2, 4))
     # On screen, one unit of the data is about this many points long.
     extent = (np.ptp(points, axis=0) / size).max()
     on_screen = (points - points.min(axis=0)) / (1.15 * extent or 1)
@@ -168,7 +174,9 @@ def _draw_edges(
     edges = sparse.triu(weights, format="coo")
     if edges.nnz == 0:
         return
-    shown = np.argsort(edges.data, kind="stable")[-_MAX_EDGES:]
+    many = len(points) > _MANY_NODES
+    most = min(_EDGES_PER_DOT * len(points), _MAX_EDGES) if many else _MAX_EDGES
+    shown = np.argsort(edges.data, kind="stable")[-most:]
     if len(shown) < edges.nnz:
         note = f"the heaviest {len(shown):,} of {edges.nnz:,} edges"
         ax.text(0.99, 0.01, note, transform=ax.transAxes, ha="right", **_PLAIN_TEXT)
@@ -179,6 +187,7 @@ def _draw_edges(
     # Lines fade as their ink grows, so that a dense graph does not turn into a blot.
     ink = widths @ np.linalg.norm(on_screen[i] - on_screen[j], axis=1)
     opacity = np.clip(0.4 * _size_in_points(ax).prod() / max(ink, 1), 0.04, 0.8)
+    opacity *= _FAINT**many
     rgba = np.full((len(shown), 4), 0.3)
     rgba[:, 3] = opacity * (0.3 + 0.7 * strength)
     lines = require("matplotlib.collections", "plot").LineCollection(

@@ -107,8 +107,8 @@ class _Search:
         self._clusters, self._threads, self._priced = clusters, threads, price is None
         shared = clusters.points
         self._points = Points(shared.rows, shared.terms.copy(), shared.blur, shared.coded)
-        price = _FIRST_PRICE * clusters.residuals if price is None else price
-        self._points.terms["bar"] -= np.clip(price, -LONGEST, LONGEST) / 2
+        first = _FIRST_PRICE * clusters.residuals if price is None else price
+        self._points.terms["bar"] -= np.clip(first, -LONGEST, LONGEST) / 2
         self._length = min(max(length, 4), MOST_KEPT)
         self._lists = Shortlists(self._points, self._length, _AT_PRICE * count)
         squares = shared.terms["bar"]

@@ -144,6 +144,13 @@ def check_table_path(path: Path, inputs: Iterable[Path]) -> None:
         require("pyarrow.parquet", "io")
 
 
+def check_node_table_path(path: Path, inputs: Iterable[Path]) -> None:
+    _check_path(path, "--node-table", (".csv", ".tsv", ".parquet"), inputs)
+    require("igraph", "cluster")
+    if path.suffix.lower() == ".parquet":
+        require("pyarrow.parquet", "io")
+
+
 def check_picture_path(path: Path, inputs: Iterable[Path]) -> None:
     _check_path(path, "--plot", _PICTURES, inputs)
     require("matplotlib.figure", "plot")
