@@ -4,7 +4,6 @@ python -m benchmarks.neighbors [--threads 2] [--only WORD]
 """
 
 import argparse
-import math
 import pickle
 import sys
 import time
@@ -63,7 +62,8 @@ FOR_NEW_ROWS: dict[str, Callable[[], Any]] = {
     "New cells": partial(inputs.cells, 200_000 + NEW_ROWS),
 }
 MOST_EXACT = 500_000  # nodes. Beyond that an exact search of these takes many minutes
-RECALL_SAMPLE, WARM_UP, TURNS = 500, 12_000, 2
+RECALL_SAMPLE, WARM_UP, TURNS = 500, 12_000, 3
+IDLE = 0.3  # seconds, until the rival's threads have stopped spinning
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
@@ -78,18 +78,23 @@ def recall(X: Any, found: Any) -> float:
     return float((true[:, :, None] == found[sample, None]).any(axis=2).mean())
 
 
-def race(X: Any, threads: int) -> tuple[float, float, Any, float]:
-    """Our best time and pynndescent's, taking turns; our graph, and its recall on a sample."""
+def race(X: Any, threads: int) -> tuple[list[str], float, Any]:
+    """Both our calls and pynndescent take turns. Returns cells, its best time and our graph."""
     from pynndescent import NNDescent
 
     build = partial(NNDescent, n_neighbors=16, n_jobs=threads, random_state=0)
     build(X[:WARM_UP])  # which compiles it
-    ours, theirs = math.inf, math.inf
-    for _ in range(TURNS if len(X) <= MOST_EXACT else 1):
-        seconds, graph = timed(mugl.neighbors_graph, X, n_threads=threads)
-        their_seconds, index = timed(build, X)
-        ours, theirs = min(ours, seconds), min(theirs, their_seconds)
-    return ours, theirs, graph, recall(X, index.neighbor_graph[0])
+    fit, turns = partial(mugl.neighbors_graph, X, n_threads=threads), []
+    for _ in range(TURNS):
+        theirs, index = timed(build, X)
+        time.sleep(IDLE)
+        before, (plain, graph) = time.process_time(), timed(fit)
+        busy = (time.process_time() - before) / plain
+        turns.append((theirs, plain, timed(fit, refine=True)[0], busy))
+    theirs, plain, refined, _ = np.min(turns, axis=0)
+    cells = [f"{theirs:.1f} s ({recall(X, index.neighbor_graph[0]):.3f})"]
+    cells += [f"**{plain / theirs:.2f}x**", f"**{refined / theirs:.2f}x**"]
+    return [*cells, f"{np.median(turns, axis=0)[3]:.2f}"], theirs, graph
 
 
 def yardstick(build: Callable[..., Any], path: Path, threads: int) -> tuple[float, Any]:
@@ -97,9 +102,8 @@ def yardstick(build: Callable[..., Any], path: Path, threads: int) -> tuple[floa
 
 
 def dense_row(name: str, threads: int) -> str:
-    ours, theirs, graph, their_recall = race(X := DENSE[name](), threads)
-    cells = [name, f"{len(X):,} x {X.shape[1]}", f"{theirs:.1f} s ({their_recall:.3f})"]
-    cells += [f"**{ours / theirs:.2f}x**", f"{1 - graph.missed_weight:.3f}"]
+    raced, theirs, graph = race(X := DENSE[name](), threads)
+    cells = [name, f"{len(X):,} x {X.shape[1]}", *raced, f"{1 - graph.missed_weight:.3f}"]
     if len(X) > MOST_EXACT:
         report_growth(X, threads)
         return row(*cells, *["not run"] * 4)
@@ -116,7 +120,9 @@ def report_growth(X: Any, threads: int) -> None:
     seconds, memory, _ = time_and_memory(mugl.neighbors_graph, X, threads)
     small = time_and_memory(mugl.neighbors_graph, inputs.cells(len(X) // 10), threads)
     growth = f"{seconds / small[0]:.1f}x the time and {memory / small[1]:.1f}x the memory"
-    print(f"(A million cells take {memory / 1e9:.2f} GB: {growth} of a tenth.)", file=sys.stderr)
+    refined = time_and_memory(partial(mugl.neighbors_graph, refine=True), X, threads)[1]
+    sizes = f"{memory / 1e9:.2f} GB, or {refined / 1e9:.2f} GB refined"
+    print(f"(A million cells take {sizes}: {growth} of a tenth.)", file=sys.stderr)
 
 
 def exact_row(name: str, threads: int) -> str:
@@ -219,7 +225,8 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # of blank rows, and of what the table shows
     mugl.show_config()
-    rivals = "pynndescent (recall)", "mugl", "Estimate", "Share", "Exact", "hnswlib", "FAISS"
+    ours = "Plain", "Refined", "Busy cores", "Estimate", "Share", "Exact"
+    rivals = "pynndescent (recall)", *ours, "hnswlib", "FAISS"
     tables = [
         (DENSE, dense_row, rivals),
         (EXACT, exact_row, ["scikit-learn", "mugl"]),

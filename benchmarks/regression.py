@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,11 @@ def fit(X: Any, **options: Any) -> Any:
 def neighbours(X: Any, **options: Any) -> Any:
     import mugl
 
-    return mugl.neighbors_graph(X, search="exact", **options)
+    return mugl.neighbors_graph(X, **{"search": "exact"} | options)
+
+
+def default_call(make: Callable[[], Any], refine: bool) -> Job:
+    return partial(neighbours, make(), search="auto", refine=refine)
 
 
 def small_fits(m: int, warm: bool = False, **options: Any) -> Job:
@@ -57,6 +61,13 @@ def log_model() -> Job:
     return partial(mugl.baselines.log_model, inputs.usps(1000), nodes="rows", degree=10)
 
 
+LARGE: dict[str, Callable[[], Any]] = {
+    "embeddings": inputs.embeddings,
+    "proteins": inputs.proteins,
+    "Fashion-MNIST": partial(inputs.fashion, 70_000),
+    "cells": partial(inputs.cells, 200_000),
+    "a million cells": partial(inputs.cells, 1_000_000),
+}
 JOBS: dict[str, Callable[[], Job]] = {
     **{f"default, m = {m}": partial(small_fits, m) for m in (20, 50, 100, 300)},
     **{f"warm, m = {m}": partial(small_fits, m, True) for m in (20, 100, 300)},
@@ -72,6 +83,11 @@ JOBS: dict[str, Callable[[], Job]] = {
     "neighbours: text": lambda: partial(neighbours, inputs.tfidf("news20"), metric="cosine"),
     "neighbours: embeddings": lambda: partial(neighbours, inputs.embeddings(20_000)),
     "neighbours: cloud": lambda: partial(neighbours, inputs.noise(100_000, 3)),
+    **{
+        f"samples: {name}{', refined' * refine}": partial(default_call, make, refine)
+        for name, make in LARGE.items()
+        for refine in (False, True)
+    },
     "large: Fashion-MNIST": lambda: partial(fit, inputs.fashion(20_000), degree=10),
     "large: smooth functions": lambda: partial(fit, inputs.manifold(100_000), degree=10),
     "large: noise": lambda: partial(fit, inputs.noise(20_000, 100), degree=10),
@@ -87,7 +103,7 @@ def use(checkout: Path) -> None:
     warnings.simplefilter("ignore", mugl.ConvergenceWarning)
 
 
-@cache
+@lru_cache(1)
 def job(name: str) -> Job:
     return JOBS[name]()
 
@@ -118,7 +134,7 @@ def main() -> None:
             while len(times) < LEAST_TURNS or time.monotonic() < end:
                 times.append([pool.submit(turn, name).result() for pool in (this, other)])
             ours, theirs = np.min(times, axis=0)
-            print(f"{name:<28} {1e3 * ours:10.2f} ms {ours / theirs:6.2f}x", flush=True)
+            print(f"{name:<34} {1e3 * ours:10.2f} ms {ours / theirs:6.2f}x", flush=True)
 
 
 if __name__ == "__main__":

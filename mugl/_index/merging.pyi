@@ -10,5 +10,4 @@ def merge(
     weights: Floats | None = None,
     keep: Any = None,
     threads: Threads | None = None,
-    summed: bool = False,
 ) -> tuple[PairList, Any]: ...

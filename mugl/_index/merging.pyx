@@ -32,15 +32,15 @@ cdef struct Item:
     int32_t run, at  # where it came from
 
 
-def merge(Py_ssize_t m, parts, weights=None, keep=None, threads=None, bint summed=False):
+def merge(Py_ssize_t m, parts, weights=None, keep=None, threads=None):
     """The union of `PairList`s, and its weights. Their z and b may all be None.
 
     `weights` and `keep`, flags for the pairs to take, belong to the first list, and may be None.
-    A pair that is listed again keeps its first z, unless those are to be `summed`.
+    A pair that is listed again keeps its first z.
     """
     cdef Merger merger = Merger(Blocks(m, threads), parts, weights, keep)
     cdef Py_ssize_t n_columns = 0 if parts[0].z is None else 2 + (weights is not None)
-    merger.summed, merger.n_columns = summed, n_columns
+    merger.n_columns = n_columns
     cdef Py_ssize_t size = merger.sort()
     ends, columns = np.empty((2, size + 1), dtype=np.int32), np.empty((n_columns, size + 1))
     merger.write(ends, columns)
@@ -53,12 +53,10 @@ cdef class Merger:
     cdef uint8_t[::1] run_memory, item_memory
     cdef Run* runs
     cdef Py_ssize_t n_runs, n_columns
-    cdef bint summed
     cdef Item* items
     cdef int32_t* order  # of each batch's items
     cdef Batch batches[BATCHES]
     cdef int64_t written_from[BATCHES]
-    cdef int64_t n_items[BATCHES]
     cdef int32_t[:, ::1] ends
     cdef double[:, ::1] columns
 
@@ -97,7 +95,6 @@ cdef class Merger:
             for k in range(self.n_runs):
                 self.runs[k].place[number], size = size, size + self.runs[k].place[number]
             self.batches[number].stop = size
-            self.n_items[number] = size_of(&self.batches[number])
         self.item_memory = np.empty((size + 1) * (sizeof(Item) + sizeof(int32_t)), dtype=np.uint8)
         self.items = <Item*>&self.item_memory[0]
         self.order = <int32_t*>(self.items + size + 1)
@@ -193,21 +190,13 @@ cdef int32_t keep_ends(
 cdef int32_t keep_firsts(
     Item* items, int32_t* order, int32_t* ends, const Batch* heads, Py_ssize_t first_tail
 ) noexcept nogil:
-    """A repeat's head becomes minus 1 less the place of its first."""
-    cdef int32_t* places = ends + size_of(heads) + 1  # 1 more than where each tail was last kept
-    cdef int32_t k, at, own, place, kept = 0, start = 0, stop, last = ends[size_of(heads) - 1] - 1
-    cdef bint new
-    for stop in ends[:size_of(heads)]:
-        own = kept
-        for k in range(start, stop):
-            prefetch(items + order[min(k + AHEAD, last)])
-            at = order[kept] = order[k]
-            place = places[items[at].tail - first_tail]
-            new = place <= own
-            kept += new
-            places[items[at].tail - first_tail] = kept if new else place
-            items[at].head = items[at].head if new else -place
-        start = stop
+    cdef int32_t* heads_met = ends + size_of(heads) + 1  # 1 more than the last, for each tail
+    cdef int32_t k, at, kept = 0, last = ends[size_of(heads) - 1] - 1
+    for k in range(last + 1):
+        prefetch(items + order[min(k + AHEAD, last)])
+        at = order[kept] = order[k]
+        kept += heads_met[items[at].tail - first_tail] != items[at].head + 1
+        heads_met[items[at].tail - first_tail] = items[at].head + 1
     return kept
 
 
@@ -224,9 +213,3 @@ cdef void copy(Merger merger, Batch* batch) noexcept nogil:
             if n_columns > 2:
                 merger.columns[2, k] = run.weights[item.at] if run.weights else 0
         k += 1
-    for k in range(merger.n_items[batch.number] if merger.summed else 0):
-        item = merger.items[batch.start + k]
-        if item.head < 0:  # a repeat, which `sift` has given the place of the first
-            merger.columns[0, merger.written_from[batch.number] - item.head - 1] += (
-                merger.runs[item.run].z[item.at]
-            )

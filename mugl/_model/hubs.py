@@ -17,6 +17,7 @@ from mugl._input.sparse_signals import SparseValues
 from mugl._support import checks
 from mugl._support.message import Finding, Message
 from mugl._support.records import Floats, Indices
+from mugl._support.threads import LIGHT_TASK, Threads
 
 _LEAST_SIGNALS = 5  # with fewer, a constant node is a point like any other
 _SCREENED = 12  # signals, on which nearly every node shows that it varies
@@ -50,7 +51,7 @@ def _vary(values: NDArray[Any] | SparseValues, nodes: Indices) -> bool:
 
 def flat_hubs(signals: Signals, costs: Costs) -> Indices:
     """All the constant nodes if one of them is a hub, and otherwise none."""
-    flat, levels = _flat_nodes(signals.values)
+    flat, levels = _flat_nodes(signals.values, costs.threads)
     if not len(flat) or costs.m - len(flat) < _LEAST_PROBES:
         return flat[:0]
     others = np.delete(np.arange(costs.m), flat)
@@ -74,7 +75,7 @@ def _costs_from(costs: Costs, node: int, others: Indices) -> Floats:
     return costs.listed(head.astype(np.int32), tail.astype(np.int32))[0]
 
 
-def _flat_nodes(values: NDArray[Any] | SparseValues) -> tuple[Indices, Floats]:
+def _flat_nodes(values: NDArray[Any] | SparseValues, threads: Threads) -> tuple[Indices, Floats]:
     """The constant nodes, and the value of each."""
     if isinstance(values, SparseValues):
         empty = np.flatnonzero(np.diff(values.matrix.indptr) == 0)
@@ -87,11 +88,17 @@ def _flat_nodes(values: NDArray[Any] | SparseValues) -> tuple[Indices, Floats]:
     nodes = drawn(m)
     widths = _half_ranges(values[nodes[:, None], signals])
     bar = _JITTER * max(np.sort(widths)[(len(widths) - 1) // 2], 0)
+
+    def task(start: int, stop: int) -> Indices:
+        first, second = (np.multiply(values[start:stop, k], 0.5, dtype=float) for k in signals[:2])
+        some = start + np.flatnonzero(~(np.abs(first - second) > 2 * bar))
+        return some[_half_ranges(values[some[:, None], signals]) <= bar] if len(some) else some
+
     if len(nodes) < m:
-        first, second = (np.multiply(values[:, k], 0.5, dtype=float) for k in signals[:2])
-        nodes = np.flatnonzero(~(np.abs(first - second) > 2 * bar))
-        widths = _half_ranges(values[nodes[:, None], signals]) if len(nodes) else widths[:0]
-    if not len(nodes := np.sort(nodes[widths <= bar])):
+        nodes = np.concatenate(threads.run(task, m, 2 * LIGHT_TASK))
+    else:
+        nodes = np.sort(nodes[widths <= bar])
+    if not len(nodes):
         return nodes, np.empty(0)
     parts = np.array_split(nodes, len(nodes) * n // 2**20 + 1)  # whose copies stay small
     low, high = np.hstack([node_ranges(values[part]) for part in parts])

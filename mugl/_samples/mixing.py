@@ -1,8 +1,6 @@
 """The steps from fitted graphs to a refined one: reweighting, and adding second neighbours."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import chain
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -26,16 +24,9 @@ _TASK_NODES, _TASK_SHARE = 2048, 4  # a node takes many times as long as a pair
 def reweighted(
     rows: GraphRows, costs: Costs, order: Indices | None = None
 ) -> tuple[GraphRows, int]:
-    """Each node's shares of its neighbours, which sum to 1, and how many nodes got new ones.
-
-    Only a node's heaviest edges are reweighted, and the others keep their shares.
-    A node keeps its old shares if two of its neighbours cannot be compared. An `order` of the nodes
-    in which neighbours are close spares the cache.
-    """
+    """Each node's shares of its neighbours, which sum to 1, and how many nodes got new ones."""
     weights, columns, starts = rows
-    shares, threads, step = np.empty_like(weights), Threads(1), _TASK_NODES
-    if isinstance(costs, RowCosts):  # other costs list their pairs on threads of their own
-        threads, step = costs.threads, min(costs.rows_per_task // _TASK_SHARE + 1, _TASK_NODES)
+    shares = np.empty_like(weights)
 
     def normalise(start: int, stop: int) -> None:
         ends = starts[start : stop + 1]
@@ -43,15 +34,30 @@ def reweighted(
         degrees = np.add.reduceat(weights[part], ends[:-1] - ends[0])
         np.divide(weights[part], np.repeat(degrees, np.diff(ends)), out=shares[part])
 
+    costs.threads.run(normalise, costs.m, LIGHT_TASK)
+    return (shares, columns, starts), reweight((shares, columns, starts), costs, order)
+
+
+def reweight(rows: GraphRows, costs: Costs, order: Indices | None = None) -> int:
+    """In place, for rows that sum to 1. Returns how many nodes got new shares.
+
+    Only a node's heaviest edges are reweighted, and the others keep their shares.
+    A node keeps its old shares if two of its neighbours cannot be compared. An `order` of the nodes
+    in which neighbours are close spares the cache.
+    """
+    shares, columns, starts = rows
+    threads, step = Threads(1), _TASK_NODES
+    if isinstance(costs, RowCosts):  # other costs list their pairs on threads of their own
+        threads, step = costs.threads, min(costs.rows_per_task // _TASK_SHARE + 1, _TASK_NODES)
+
     def task(start: int, stop: int) -> int:
         nodes = np.arange(start, stop, dtype=np.int32) if order is None else order[start:stop]
-        places, reweigher = heaviest(weights, starts, nodes), Reweigher(columns, shares, RIDGE)
+        places, reweigher = heaviest(shares, starts, nodes), Reweigher(columns, shares, RIDGE)
         if isinstance(costs, SignalCosts):
             return reweigher.from_rows(costs.rows, places, nodes)
         return reweigher.from_costs(_costs_among(costs, columns[places], places, nodes), places)
 
-    costs.threads.run(normalise, costs.m, LIGHT_TASK)
-    return (shares, columns, starts), sum(threads.run(task, costs.m, step, "reweighting"))
+    return sum(threads.run(task, costs.m, step, "reweighting"))
 
 
 def reweighted_new(
@@ -89,22 +95,6 @@ def _costs_among(costs: Costs, neighbours: Indices, places: Indices, nodes: Indi
         return costs.listed(np.minimum(first, second), np.maximum(first, second))[0]
     costs.rows.costs(first, second, costs.mean, z := np.empty(len(first)), None)
     return z
-
-
-def summed(views: Sequence[tuple[float, GraphRows]], threads: Threads) -> PairList:
-    """The pairs of a weighted sum of graphs and their transposes, with the weights as z."""
-
-    def pairs_of(factor: float, rows: GraphRows, start: int, stop: int) -> PairList:
-        weights, columns, starts = rows
-        part, sizes = slice(starts[start], starts[stop]), np.diff(starts[start : stop + 1])
-        kept = np.flatnonzero(weights[part])
-        own = np.repeat(np.arange(start, stop, dtype=np.int32), sizes).take(kept)
-        other, values = columns[part].take(kept), factor * weights[part].take(kept)
-        return PairList(np.minimum(own, other), np.maximum(own, other), values, values)
-
-    m = len(views[0][1][2]) - 1
-    parts = [threads.run(partial(pairs_of, *view), m, LIGHT_TASK) for view in views]
-    return merge(m, list(chain(*parts)), threads=threads, summed=True)[0]
 
 
 def widened(rows: GraphRows, n_edges: float, threads: Threads) -> PairList:

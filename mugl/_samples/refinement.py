@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mugl._index.assembly import renumbered, symmetric_rows
+from mugl._index.assembly import renumbered, symmetric_rows, upper_edges
 from mugl._index.batches import Batches
 from mugl._index.costs import RowCosts
 from mugl._input.learned_metric import LearnedMetric
@@ -15,6 +15,7 @@ from mugl._model.options import Options
 from mugl._model.problem import Problem
 from mugl._samples import mixing, second_metric
 from mugl._samples.plain import Fitted, Part, fit_scales
+from mugl._samples.symmetric_sum import symmetric_sum
 from mugl._support import checks
 from mugl._support.matrices import GraphRows
 from mugl._support.message import Message
@@ -43,15 +44,16 @@ def refined(problem: Problem, options: Options, on_sphere: bool) -> Fitted:
     if isinstance(costs, RowCosts):
         learned = second_metric.learned_metric(problem, given, on_sphere)
     given = renumbered(given, order, index.in_own_numbering(everyone), threads)
-    pairs = _mixed(problem, given, learned, order, options.min_neighbors or 1)
-    del given
+    rows = _mixed(problem, given, learned, order, options.min_neighbors or 1)
+    del given  # each form of the graph is dropped once the next is made, to keep the peak low
     if problem.complete:  # else a second neighbour might not be allowed
-        n_edges, rows = _MORE_EDGES * len(plain._rows[0]) / 2, _rows_of(problem, pairs)
-        del pairs
-        pairs = mixing.widened(rows, n_edges, threads)
-        del rows
+        pairs = mixing.widened(rows, _MORE_EDGES * len(plain._rows[0]) / 2, threads)
+    else:
+        pairs = PairList(*(edges := upper_edges(*rows)), edges[2])
+    del rows
     pairs.z[:] *= plain._rows[0].sum() / 2 / pairs.z.sum()
-    graph = replace(plain, refined=True, _rows=_rows_of(problem, pairs, order), _prices=None)
+    rows = symmetric_rows(Batches(problem.m, pairs.head, pairs.tail, threads), pairs.z, order)
+    graph = replace(plain, refined=True, _rows=rows, _prices=None)
     if learned is None:
         return Fitted(replace(graph, worst_case_risk=costs.risk(*graph._edge_list())), parts)
     assert isinstance(costs, RowCosts)
@@ -61,19 +63,15 @@ def refined(problem: Problem, options: Options, on_sphere: bool) -> Fitted:
 
 def _mixed(
     problem: Problem, given: GraphRows, learned: LearnedMetric | None, order: Indices, count: float
-) -> PairList:
+) -> GraphRows:
     views = [(GIVEN, given)]
     if learned is not None:
         moved = second_metric.coordinates(problem, learned, order)
         second = second_metric.joined(given, moved, count)
-        views.append((LEARNED, mixing.reweighted(second, moved)[0]))
+        mixing.reweight(second, moved)
+        views.append((LEARNED, second))
         del moved, second
         # Where much is noise, reweighting drops edges by chance. So all get an even share of it.
         sizes = np.diff(given[2])
         given[0][:] += np.repeat(learned.noise / GIVEN / sizes, sizes)
-    return mixing.summed(views, problem.threads)
-
-
-def _rows_of(problem: Problem, pairs: PairList, label: Indices | None = None) -> GraphRows:
-    batches = Batches(problem.m, pairs.head, pairs.tail, problem.threads)
-    return symmetric_rows(batches, pairs.z, label)
+    return symmetric_sum(views, problem.threads)

@@ -97,5 +97,6 @@ def joined(
     join, m = prepared(shares, costs.rows, costs.threads, fitted), costs.m
     size, step = round(EDGES_PER_NEIGHBOR * count), max(_LEAST_TASK, m // _MOST_TASKS)
     parts = costs.threads.run(lambda a, b: join.join(size, a, b), m, step, "finding neighbours")
-    weights, columns, sizes = map(np.concatenate, zip(*parts, strict=True))
+    kinds = list(zip(*parts, strict=True))
+    weights, columns, sizes = costs.threads.run(lambda k, _: np.concatenate(kinds[k]), 3, 1)
     return weights, columns, np.r_[0, np.cumsum(sizes)]

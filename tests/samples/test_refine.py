@@ -1,13 +1,12 @@
 """`refine=True`: its kernels against independent solvers, and what the result says of itself."""
 
 import pickle
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import random_problem, route
+from problems import random_problem
 from scipy import sparse
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
@@ -20,6 +19,7 @@ from mugl._index.sparse.index import SparseCosts
 from mugl._input.sparse_signals import SparseValues
 from mugl._samples import mixing
 from mugl._samples.second_metric import joined
+from mugl._samples.symmetric_sum import symmetric_sum
 from mugl._support.matrices import as_matrix, rows_of
 from mugl._support.threads import Threads
 
@@ -91,16 +91,20 @@ def test_no_walk_leads_through_a_hub():
     np.testing.assert_array_equal(dense(2000, found), star)
 
 
-@given(seeds, st.integers(2, 60), st.sampled_from(["plain", "blocks"]))
-def test_the_sum_of_views_matches_its_numpy_twin(seed, m, way):
-    rng = np.random.default_rng(seed)
-    views = rng.random((3, m, m)) * (rng.random((3, m, m)) < 0.3) * (1 - np.eye(m))
-    with route("blocks") if way == "blocks" else nullcontext():
-        found = mixing.summed(
-            [(k + 1, rows_of(sparse.csr_array(view))) for k, view in enumerate(views)], Threads(2)
-        )
-    total = np.tensordot([1, 2, 3], views, 1)
-    np.testing.assert_allclose(dense(m, found), total + total.T, 1e-12)
+@given(seeds, st.sampled_from([2, 7, 60, 600, 5000]), st.integers(1, 3))
+@settings(max_examples=25)
+def test_the_symmetric_sum_matches_its_numpy_twin(level, seed, m, n_threads):
+    rng, views, total = np.random.default_rng(seed), [], sparse.csr_array((m, m))
+    for factor in 1, 2.5:
+        starts = np.r_[0, rng.integers(6, size=m).cumsum()]
+        columns = rng.integers(m, size=starts[-1], dtype=np.int32) * (rng.random(starts[-1]) < 0.3)
+        weights = rng.random(starts[-1]) * (rng.random(starts[-1]) < 0.8)
+        views.append((factor, (weights, columns, starts)))
+        total += factor * sparse.csr_array(views[-1][1], (m, m), copy=True)
+    (total := sparse.csr_array(total + total.T)).sum_duplicates()
+    weights, columns, starts = symmetric_sum(views, Threads(n_threads))
+    assert np.array_equal(starts, total.indptr) and np.array_equal(columns, total.indices)
+    np.testing.assert_allclose(weights, total.data, 1e-12)
 
 
 @given(seeds, st.integers(1, 40))

@@ -19,6 +19,7 @@ ROUTES = 18
 """The nearest IVF lists that are kept for each node. The nodes that probe more choose again."""
 _SMALLEST = 0.25  # of `SIZE`: a list that is not worth a centre
 _SAMPLE_STEP, _REFINEMENTS = 4, 2  # one node in so many moves the centres, so many times
+_LEAST_TASKS, _TASK_VALUES = 8, 2**16  # so that threads share the centres too, if that pays
 _FEW_CENTRES = 768  # a node is compared with all. More are grouped, and it scans the nearest
 _GROUP = 26  # centres, which then mostly fit in a leaf
 _FEWEST_GROUPS, _MOST_GROUPS = 9, 16  # of centres, that a node scans: one for each dimension
@@ -215,11 +216,10 @@ def points_of(
     rows: Singles, left_out: Singles, order: Indices, coded: bool, threads: Threads
 ) -> Points:
     points = empty_points(len(rows), rows.shape[1], coded)
-    threads.run(
-        lambda start, stop: points.fill(rows, left_out, order, start, stop),
-        len(rows),
-        _rows_per_task(points),
+    step = min(
+        _rows_per_task(points), max(len(rows) // _LEAST_TASKS, _TASK_VALUES // points.width + 1)
     )
+    threads.run(partial(points.fill, rows, left_out, order), len(rows), step)
     return points
 
 
