@@ -65,7 +65,10 @@ cdef class LocalJoin:
                 self.price[i] = total / n
 
     def join(self, int count, Py_ssize_t start, Py_ssize_t stop):
-        """(shares, columns, sizes) of some nodes' best `count` or so. Shares fall linearly."""
+        """(shares, columns, sizes) of some nodes' best `count` or so. Shares fall linearly.
+
+        Last comes the sum of the shares that go to new partners.
+        """
         weights = np.empty((stop - start) * (count + 1))
         columns, sizes = np.empty(len(weights), np.int32), np.empty(stop - start, np.int64)
         cdef double[::1] weight = weights, exact = np.empty(self.room)
@@ -75,7 +78,7 @@ cdef class LocalJoin:
         cdef uint8_t[::1] listed = np.zeros(self.partners.m, dtype=np.uint8)
         cdef Py_ssize_t i, at = 0
         cdef int n, k
-        cdef double level, total
+        cdef double level, total, new = 0
         with nogil:
             for i in range(start, stop):
                 n = self.list_candidates(i, &listed[0], &partner[0])
@@ -88,8 +91,17 @@ cdef class LocalJoin:
                     total += score[k] - level + TIED
                 for k in range(n):
                     weight[at + k], column[at + k] = (score[k] - level + TIED) / total, partner[k]
+                self.mark_neighbours(i, &listed[0], True)
+                for k in range(n):
+                    new += weight[at + k] * (not listed[partner[k]])
+                self.mark_neighbours(i, &listed[0], False)
                 size[i - start], at = n, at + n
-        return weights[:at], columns[:at], sizes
+        return weights[:at], columns[:at], sizes, new
+
+    cdef void mark_neighbours(self, Py_ssize_t i, uint8_t* listed, bint mark) noexcept nogil:
+        cdef int32_t j
+        for j in (&self.columns[0])[self.starts[i]:self.starts[i + 1]]:
+            listed[j] = mark
 
     cdef int list_candidates(self, Py_ssize_t i, uint8_t* listed, int32_t* partner) noexcept nogil:
         cdef int n = 0

@@ -26,6 +26,8 @@ _AXES = 128  # of the learned metric. More score no better, and take longer
 _SAMPLE_SHARE, _LEAST_SAMPLE, _MOST_SAMPLE = 24, 3100, 10_000
 _ROUNDING = 1e-8  # of a cost: float32 then leaves the distances between neighbours three digits
 _BLOCK_VALUES = 2**17  # that are projected at a time, and stay in the cache
+# A join that moves less of the weight has left little to gain. Faces and text often take more.
+_MUCH_NEW, _MOST_JOINS = 0.2, 3
 _LEAST_TASK, _MOST_TASKS = 512, 256  # nodes, and tasks: each clears a byte for every node
 
 
@@ -34,7 +36,7 @@ def learned_metric(problem: Problem, shares: GraphRows, on_sphere: bool) -> Lear
 
     def graph_of(costs: RowCosts, before: Any) -> Any:
         if before is not None:
-            own = mixing.reweighted(joined(rows_of(before), costs, N_NEIGHBORS), costs)[0]
+            own = mixing.reweighted(descended(rows_of(before), costs, N_NEIGHBORS), costs)[0]
         elif costs is problem.costs:
             own = shares
         else:
@@ -90,13 +92,25 @@ def prepared(
     return join
 
 
+def descended(shares: GraphRows, costs: RowCosts, count: float) -> GraphRows:
+    """As in NN-descent, local joins go on while they still replace many neighbours."""
+    for _ in range(_MOST_JOINS):
+        shares, new = joined(shares, costs, count)
+        if new < _MUCH_NEW:
+            break
+    return shares
+
+
 def joined(
     shares: GraphRows, costs: RowCosts, count: float, fitted: LocalJoin | None = None
-) -> GraphRows:
-    """Each node's shares of about `count` effective neighbours by these costs, in any order."""
+) -> tuple[GraphRows, float]:
+    """Each node's shares of about `count` effective neighbours by these costs, in any order.
+
+    Also returns how much of a node's weight, on average, goes to partners that it did not have.
+    """
     join, m = prepared(shares, costs.rows, costs.threads, fitted), costs.m
     size, step = round(EDGES_PER_NEIGHBOR * count), max(_LEAST_TASK, m // _MOST_TASKS)
     parts = costs.threads.run(lambda a, b: join.join(size, a, b), m, step, "finding neighbours")
-    kinds = list(zip(*parts, strict=True))
+    *kinds, new = zip(*parts, strict=True)
     weights, columns, sizes = costs.threads.run(lambda k, _: np.concatenate(kinds[k]), 3, 1)
-    return weights, columns, np.r_[0, np.cumsum(sizes)]
+    return (weights, columns, np.r_[0, np.cumsum(sizes)]), sum(new) / m

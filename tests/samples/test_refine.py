@@ -127,7 +127,9 @@ def test_the_local_join_matches_its_numpy_twin(level, seed, m, n, kind):
     rng = np.random.default_rng(seed)
     X, shares = rng.normal(size=(m, n)).astype(kind), random_graph(rng, m, 0.4 * rng.random())
     costs = SignalCosts(X, False, Threads(1))
-    found = as_matrix(*joined(rows_of(sparse.csr_array(shares)), costs, 5)).toarray()
+    rows, new = joined(rows_of(sparse.csr_array(shares)), costs, 5)
+    found = as_matrix(*rows).toarray()
+    assert new == pytest.approx(found[shares == 0].sum() / m)
 
     z = cdist(X, X, "sqeuclidean")
     closest = (shares > 0) & (np.argsort(np.argsort(-shares)) < 12)

@@ -114,7 +114,7 @@ class SecondView:
         assert isinstance(costs, SignalCosts)
         new = costs.of_new_rows(self.space.prepared(samples)[0], threads)
         start = rows_of(given if nodes is None else given[:, nodes])
-        found = second_metric.joined(start, new, self.count, self._fitted)
+        found = second_metric.joined(start, new, self.count, self._fitted)[0]
 
         def paired(rows: Indices, columns: Indices) -> Floats:
             return new.rows.costs_to(rows, costs.rows, columns) * costs.unit**2
