@@ -1,4 +1,4 @@
-"""Fashion-MNIST's 10,000 test images, laid out by umap-learn from its own graph and from mugl's.
+"""Fashion-MNIST's 10,000 test images, laid out by umap-learn and by mugl.
 
 python examples/layouts.py [FOLDER]
 
@@ -14,8 +14,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.model_selection import cross_val_score
-from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
-from umap.umap_ import find_ab_params, fuzzy_simplicial_set, simplicial_set_embedding
+from sklearn.neighbors import KNeighborsClassifier
+from umap import UMAP
 
 import mugl
 
@@ -27,28 +27,15 @@ def read(name, header):
     return np.frombuffer(gzip.decompress((folder / name).read_bytes()), np.uint8, offset=header)
 
 
-def lay_out(memberships):
-    a, b = find_ab_params(spread=1.0, min_dist=0.1)
-    return simplicial_set_embedding(
-        images, memberships.tocoo(), 2, 1.0, a, b, 1.0, 5, 500, "spectral",
-        np.random.RandomState(0), "euclidean", {}, False, {}, False,
-    )[0]  # fmt: skip
-
-
 images = read("t10k-images-idx3-ubyte.gz", 16).reshape(-1, 784).astype(np.float32)
 labels = read("t10k-labels-idx1-ubyte.gz", 8)
-
-distances, nearest = NearestNeighbors(n_neighbors=15).fit(images).kneighbors(images)  # exact ones
-theirs = fuzzy_simplicial_set(images, 15, 0, "euclidean", {}, nearest, distances.astype("f4"))[0]
-ours = mugl.neighbors_graph(images, refine=True).adjacency
-ours /= np.median(ours.max(axis=1).toarray())  # umap-learn takes weights of up to 1
-ours.data = ours.data.clip(max=1)
+pictures = {
+    "umap-learn": UMAP(random_state=0, n_jobs=1).fit_transform(images),
+    "mugl": mugl.layout(mugl.neighbors_graph(images, refine=True)),
+}
 
 figure, panels = plt.subplots(1, 2, figsize=(10, 5), layout="constrained")
-for axes, name, graph in zip(
-    panels, ["UMAP's graph", "mugl, refined"], [theirs, ours], strict=True
-):
-    points = lay_out(graph)
+for axes, (name, points) in zip(panels, pictures.items(), strict=True):
     accuracy = cross_val_score(KNeighborsClassifier(15), points, labels).mean()
     print(title := f"{name}: {accuracy:.1%} lie among their own class")
     dots = axes.scatter(*points.T, c=labels, s=1.5, cmap="tab10", linewidths=0)

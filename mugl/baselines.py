@@ -128,7 +128,7 @@ def log_model(
     n_threads: int | None = None,
     progress: bool = False,
 ) -> BaselineGraph:
-    """Kalofolias's log-degree model: minimise tr(ZW)/2 - beta sum(log d) + gamma |W|_F^2 / 2.
+    """Kalofolias's log-degree model: minimise ``tr(ZW)/2 - beta sum(log d) + gamma |W|_F^2/2``.
 
     Z holds the squared distances between nodes, summed over the signals. The weights have no
     fixed sum, and only the product of beta and gamma decides which pairs are edges.
@@ -195,7 +195,7 @@ def sigrep(
     max_iter: int | None = None,
     n_threads: int | None = None,
 ) -> BaselineGraph:
-    """Dong et al.'s GL-SigRep: minimise |X - Y|_F^2 + beta tr(Y'LY) + gamma |L|_F^2.
+    """Dong et al.'s GL-SigRep: minimise ``|X - Y|_F^2 + beta tr(Y'LY) + gamma |L|_F^2``.
 
     L has trace 2m. The problem is not convex. Starting from Y = X, the graph and the signals are
     solved for in turn, until the graph is optimal for the signals that are optimal for it.

@@ -433,7 +433,7 @@ class NeighborsTransformer(SampleTransformer):
     learn_metric : bool, default False
         Learn the metric first. Without `refine`, distances are then in that metric.
     refine : bool, default False
-        Give the best graph for clusters, labels and layouts, in several times the time.
+        Give the best graph for clusters, labels and layouts, in a few times the time.
     search : {"auto", "exact", "approximate"}, default "auto"
         Whether the fit looks at all pairs. If it starts with likely ones, so does `transform`.
     seed : int, default 0

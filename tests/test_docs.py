@@ -10,6 +10,7 @@ from pathlib import Path
 
 import matplotlib
 import matplotlib.image
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import sparse
@@ -31,20 +32,83 @@ def python_blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
+def is_graph(value):
+    return isinstance(value, mugl.LearnedGraph)
+
+
+def repairs_the_record(names):
+    errors = (names["filled"] - names["truth"]).abs().max()
+    faulty = [names[fault] for fault in ("spiked", "stuck", "silent")]
+    return errors[faulty].max() < 6 and names["worst"] == "JACKSONVILLE"
+
+
+CLAIMS = {
+    "tutorial-sensors": repairs_the_record,
+    "tutorial-samples": lambda names: min(names["accuracy"], names["new_accuracy"]) > 0.9,
+    "single-cells": lambda names: names["adata"].obs["leiden"].nunique() >= 10,
+}
+WITH_CODE = [page for page in PAGES if python_blocks(page) and page.stem != "recipes"]
+
+
 @pytest.mark.xdist_group("umap")
-@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_a_pages_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in python_blocks(page):
         exec(compile(block, page.name, "exec"), names)
-    assert any(isinstance(value, mugl.LearnedGraph) for value in names.values())
+    assert CLAIMS.get(page.stem, lambda n: any(map(is_graph, n.values())))(names)
+    for picture in re.findall(r"\]\(pictures/(.+)\)", page.read_text(encoding="utf-8")):
+        assert matplotlib.image.imread(picture).std() > 0.05
+    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.fixture(scope="module")
+def recipes():
+    exec("\n".join(python_blocks(ROOT / "docs" / "recipes.md")), names := {})
+    return names
+
+
+KINDS = np.arange(600) % 3
+CELLS = np.random.default_rng(0).normal(size=(600, 20)) + 6 * np.eye(20)[KINDS]
+
+
+def test_the_recipe_for_new_cells(recipes):
+    known = (np.arange(600) < 300) & (KINDS < 2)
+    labels, confidence = recipes["map_cells"](CELLS[known], KINDS[known], CELLS[300:])
+    unknown = KINDS[300:] == 2
+    assert (labels == KINDS[300:])[~unknown].all()
+    assert confidence[unknown].max() < 0.5 < confidence[~unknown].min()
+
+
+def test_the_recipes_for_wrong_labels_and_near_duplicates(recipes):
+    X, labels = np.vstack([CELLS, CELLS[5] + 0.01, CELLS[7]]), np.r_[KINDS, KINDS[[5, 7]]]
+    graph, labels[[30, 60]] = mugl.neighbors_graph(X, refine=True), 1
+    assert set(recipes["label_support"](graph, labels).argsort()[:2]) == {30, 60}
+    assert recipes["near_duplicates"](graph, X).tolist() == [[5, 600], [7, 601]]
+
+
+def test_the_recipe_for_batches(recipes):
+    batches = np.arange(600) % 2
+    X = CELLS + 5 * np.eye(20)[10 + batches]
+    graphs = mugl.neighbors_graph(X), recipes["graph_across_batches"](X, batches)
+    assert [mugl.leiden(graph, 0.5).max() + 1 for graph in graphs] == [6, 3]
+
+
+def test_the_recipe_for_two_groups(recipes):
+    rng, first = np.random.default_rng(0), np.roll(np.eye(8), 1, axis=1)
+    (second := first.copy())[2, 3] = 0.2
+    precisions = (np.diag((w + w.T).sum(axis=0) + 0.1) - w - w.T for w in (first, second))
+    groups = (
+        list(rng.multivariate_normal(np.zeros(8), np.linalg.inv(Q), (10, 200))) for Q in precisions
+    )
+    assert recipes["differing_links"](*groups).nlargest(1, "t").values[0, :2].tolist() == [2, 3]
 
 
 def test_docstring_examples():
@@ -65,37 +129,6 @@ def run_example(tmp_path, monkeypatch, capsys):
 
 def numbers(pattern, text):
     return [float(number) for number in re.findall(pattern, text)]
-
-
-def test_the_sensor_example(run_example, tmp_path):
-    names, printed = run_example("sensors")
-    assert names["graph"].converged
-    assert "144 nodes" in printed
-    assert matplotlib.image.imread(tmp_path / "sensors.png").std() > 0.05
-
-
-def test_the_faulty_record_example(run_example, tmp_path):
-    printed = run_example("faulty_record")[1]
-    assert numbers(r"filled (\d+) days", printed) == [4, 25, 52]
-    assert max(numbers(r"error of ([\d.]+)", printed)) < 2
-    assert matplotlib.image.imread(tmp_path / "faulty_record.png").std() > 0.05
-
-
-def test_the_manual_names_its_biased_station():
-    names = {}
-    for block in python_blocks(ROOT / "docs" / "sensors.md")[:2]:
-        exec(block, names)
-    assert names["suspect"] == "JACKSONVILLE"
-
-
-def test_the_image_example(run_example):
-    printed = run_example("image_clustering")[1]
-    indices, accuracies = (
-        numbers(r"index ([\d.]+)", printed),
-        numbers(r"accuracy ([\d.]+)", printed),
-    )
-    assert len(indices) == len(accuracies) == 3
-    assert min(indices) > 0.78 and min(accuracies) > 0.85
 
 
 @pytest.mark.xdist_group("umap")

@@ -170,7 +170,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--refine",
         **switch,
-        help="the best graph, in two or three times the time (neighbors model)",
+        help="the best graph, in a few times the time (neighbors model)",
     )
     add("--learn-metric", **switch, help="learn the metric first (neighbors model)")
     add("--center", **switch, help="remove each node's mean")

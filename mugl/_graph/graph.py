@@ -69,7 +69,7 @@ class LearnedGraph:
     regularizer : LogDet or None
         If the fit had one, the `LogDet` with the gamma used.
     prior_pull : float
-        With a `prior` v, scaled to the total weight, the factor in the added term |w - v|^2.
+        With a `prior` v, scaled to the total weight, the factor in the added term ``|w - v|^2``.
     refined : bool
         Whether the weights come from ``refine=True``, and so are no optimum. `worst_case_risk` is
         then that of these weights. All the other numbers, `gap`, `objective` and `missed_weight`

@@ -23,7 +23,7 @@ class Regularizer(Protocol):
 @pickled_by_name
 @dataclass(frozen=True)
 class SquaredFrobenius:
-    """The regulariser h(L) = gamma |L|_F^2. Every solver takes it, at any size.
+    """The regulariser ``h(L) = gamma |L|_F^2``. Every solver takes it, at any size.
 
     Parameters
     ----------

@@ -60,7 +60,7 @@ def neighbors_graph(
         along those. It uses no labels, and usually gives a much better graph of text, faces or
         raw features. The parameters, `objective` and `gap` are then in the learned coordinates.
     refine : bool
-        Give the best graph for clusters, labels and layouts that we know, in two or three times
+        Give the best graph for clusters, labels and layouts that we know, in a few times
         the time. Each row chooses its neighbours again in a learned metric, and in both metrics
         gets the weights that make it the mean of its neighbours. The result is then no optimum of
         the model: see `LearnedGraph.refined`. With missing values or given distances, no metric is

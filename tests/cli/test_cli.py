@@ -376,7 +376,8 @@ def test_demo_reports_what_it_computed(run):
 
 
 def test_every_flag_is_in_the_manual(run):
-    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    pages = (Path(__file__).parents[2] / "docs" / p for p in ("command-line.md", "file-formats.md"))
+    manual = "".join(page.read_text("utf-8") for page in pages)
     flags = set(re.findall(r"--[a-z][\w-]+", run("learn --help").out + run("fill --help").out))
     assert set(re.findall(r"--[a-z][\w-]+", manual)) - {"--version"} == flags
 
