@@ -4,6 +4,7 @@ import inspect
 import shutil
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from docutils import nodes
 from sphinx import addnodes
@@ -15,7 +16,7 @@ project, release = "mugl", mugl.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", "mugl", False
 myst_heading_anchors = 4  # so that links to headings work as they do in the plain files
-smartquotes = False  # it would make a dash of a flag's two hyphens
+smartquotes_action = "D"  # dashes only: the quote in x'Lx is a transpose
 default_role = "literal"  # docstrings mark names with single backticks, as Markdown does
 autodoc_typehints, autodoc_preserve_defaults = "none", True
 napoleon_custom_sections, napoleon_use_rtype = [("Attributes", "params_style")], False
@@ -77,6 +78,12 @@ def link_names(app: Sphinx, doctree: nodes.document) -> None:
             link += code
 
 
+def without_private_fields(app: Sphinx, *details: Any) -> tuple[str, None] | None:
+    """Graphs are made by the functions alone, so their constructors are not shown."""
+    return ("", None) if details[0] == "class" and "_rows" in (details[4] or "") else None
+
+
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_reference)
+    app.connect("autodoc-process-signature", without_private_fields)
     app.connect("doctree-read", link_names)

@@ -16,8 +16,9 @@ __all__ = ["plot_graph"]
 
 _FONT_SIZE = 8
 _MAX_EDGES = 150_000
-# Among more nodes, edges would bury the dots. So only a few for each node show, and faintly.
-_MANY_NODES, _EDGES_PER_DOT, _FAINT = 1000, 2, 0.06
+# Many nodes with a mean degree above that of a mesh are samples, whose edges would bury the dots.
+# So only a few for each node show, and faintly.
+_MANY_NODES, _MESH_DEGREE, _EDGES_PER_DOT, _FAINT = 1000, 8, 2, 0.06
 _MAX_CELLS = 300
 # More shapes than this are saved as an image, which keeps PDF and SVG files small.
 _MAX_VECTOR_SHAPES = 5_000
@@ -47,7 +48,7 @@ def plot_graph(
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
     kind : {"network", "matrix"}, default "network"
-        A network shows heavier edges thicker and darker; among more than 1,000 nodes they are
+        A network shows heavier edges thicker and darker; among thousands of samples they are
         faint. If it shows only the heaviest, it says so. A matrix of more than 300 nodes sums the
         weights in blocks.
     positions : array-like of shape (m, 2) or mapping from name to (x, y), optional
@@ -174,7 +175,7 @@ def _draw_edges(
     edges = sparse.triu(weights, format="coo")
     if edges.nnz == 0:
         return
-    many = len(points) > _MANY_NODES
+    many = len(points) > _MANY_NODES and weights.nnz > _MESH_DEGREE * len(points)
     most = min(_EDGES_PER_DOT * len(points), _MAX_EDGES) if many else _MAX_EDGES
     shown = np.argsort(edges.data, kind="stable")[-most:]
     if len(shown) < edges.nnz:
