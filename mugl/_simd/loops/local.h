@@ -42,7 +42,7 @@ static void add_gram(int n, ptrdiff_t width, const float *rows, int fresh, doubl
 
 /* Vector v of the entry in row r and column c of MUGL_LANES interleaved systems. */
 #define ENTRY(r, c) (systems + ((r) * (MUGL_TABLE + 1) + (c)) * MUGL_LANES + v * VD)
-#define EACH_LANE(...) UNROLLED(v, IN_64_BYTES, __VA_ARGS__)
+#define EACH_PART(...) UNROLLED(v, IN_64_BYTES, __VA_ARGS__)
 
 /* Solves A w = b + level e with e . w = 1, by Gaussian elimination without pivoting. The first n
    rows hold A on and below its diagonal, and the next two b and e. The pivots are left on the
@@ -50,38 +50,38 @@ static void add_gram(int n, ptrdiff_t width, const float *rows, int fresh, doubl
 static void solve_lanes(int n, double *systems) {
     vd column[MUGL_TABLE + 2][IN_64_BYTES], inverse[MUGL_TABLE][IN_64_BYTES];
     vd factor[IN_64_BYTES], first[IN_64_BYTES], second[IN_64_BYTES];
-    EACH_LANE(factor[v] = first[v] = second[v] = vd_set(0);)
+    EACH_PART(factor[v] = first[v] = second[v] = vd_set(0);)
     for (int k = 0; k < n; k++) {
-        EACH_LANE(inverse[k][v] = vd_div(vd_set(-1), vd_load(ENTRY(k, k)));)
+        EACH_PART(inverse[k][v] = vd_div(vd_set(-1), vd_load(ENTRY(k, k)));)
         for (int r = k + 1; r < n + 2; r++) {
-            EACH_LANE(
+            EACH_PART(
                 column[r][v] = vd_load(ENTRY(r, k));
                 factor[v] = vd_mul(column[r][v], inverse[k][v]);
             )
             for (int c = k + 1; c <= r && c < n; c++) {
-                EACH_LANE(
+                EACH_PART(
                     vd_store(ENTRY(r, c), vd_fma(factor[v], column[c][v], vd_load(ENTRY(r, c))));
                 )
             }
         }
-        EACH_LANE(
+        EACH_PART(
             first[v] = vd_fma(factor[v], column[n][v], first[v]);
             second[v] = vd_fma(factor[v], column[n + 1][v], second[v]);
         )
     }
-    EACH_LANE(
+    EACH_PART(
         const vd level = vd_div(vd_sub(vd_set(-1), first[v]), second[v]);
         vd_store(ENTRY(n, n), level);
         for (int k = 0; k < n; k++)
             column[k][v] = vd_fma(level, vd_load(ENTRY(n + 1, k)), vd_load(ENTRY(n, k)));
     )
     for (int k = n - 1; k >= 0; k--) {
-        EACH_LANE(
+        EACH_PART(
             factor[v] = vd_mul(column[k][v], inverse[k][v]);
             vd_store(ENTRY(n, k), vd_sub(vd_set(0), factor[v]));
         )
         for (int c = 0; c < k; c++) {
-            EACH_LANE(column[c][v] = vd_fma(factor[v], vd_load(ENTRY(k, c)), column[c][v]);)
+            EACH_PART(column[c][v] = vd_fma(factor[v], vd_load(ENTRY(k, c)), column[c][v]);)
         }
     }
 }
