@@ -9,7 +9,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-FOR_DEVELOPERS = "test", "bench"
+FOR_DEVELOPERS = "test", "bench", "docs"
 
 
 def pin(requirement: str) -> str:

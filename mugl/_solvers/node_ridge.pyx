@@ -93,9 +93,9 @@ cdef class NodeSolver:
         self.least_curvature, self.share, self.pull = least_curvature, share, model.pull
         counts = batches.sum_by_node().astype(np.int64)
         self.first = np.concatenate([[0], np.cumsum(counts)])
-        self.partner = np.empty(self.first[self.m] + PADDING, dtype=np.int32)
+        self.partner = np.empty(self.first[self.m] + 1, dtype=np.int32)
         self.cost = np.empty(self.first[self.m] + PADDING)
-        self.partner[self.first[self.m]:], self.cost[self.first[self.m]:] = 0, 0
+        self.cost[self.first[self.m]:] = 0
         self.memory = np.empty((2 * self.m, 2))
         self.nodes = <Node*>&self.memory[0, 0]
 

@@ -38,13 +38,19 @@ static int advance(ptrdiff_t n, double length, const double *search, const doubl
 }
 
 /* One node's weights are w = c max(price + price_j - cost, 0), with c = 1 / (own + 2 gamma_j).
-   `nodes` has each one's price and gamma. MUGL_PADDING valid partners and costs follow the last. */
+   `nodes` has each one's price and gamma. MUGL_PADDING valid costs follow the last. */
 static void sum_node(ptrdiff_t n, const int32_t *partner, const double *cost, const double *nodes,
                      double price, double own, mugl_node_sums *out) {
     const vd zero = vd_set(0), one = vd_set(1);
     vd degree = zero, squares = zero, conductance = zero, first = zero, second = zero, theirs, gamma;
     for (ptrdiff_t k = 0; k < n; k += VD) {
-        vd_gather_pairs(nodes, partner + k, &theirs, &gamma);
+        if (k + VD <= n) {
+            vd_gather_pairs(nodes, partner + k, &theirs, &gamma);
+        } else { /* the next node's partners may be another thread's to write */
+            int32_t last[VD];
+            UNROLLED(c, VD, last[c] = partner[k + c < n ? k + c : n - 1];)
+            vd_gather_pairs(nodes, last, &theirs, &gamma);
+        }
         const vd any = vd_sub(vd_add(vd_set(price), theirs), vd_load(cost + k));
         const vd s = vd_where_less(vd_load(lane_numbers), vd_set((double)(n - k)), any, zero);
         const vd whole = vd_fma(vd_set(2), gamma, vd_set(own));
