@@ -68,9 +68,9 @@ def deeper_pairs(problem: Restricted, effort: int) -> PairList | None:
         problem.batches.sum_by_node(),
     )
     nodes = np.flatnonzero(used > _USED_UP * counts)
-    if len(nodes) < _FEW_USED_UP * index.m:
-        return None
     if len(nodes) > (most := index.m // _DEEPER):  # which at most doubles the candidates
         nodes = np.sort(nodes[np.argsort(counts[nodes] / used[nodes])[:most]])
+    if len(nodes) < _FEW_USED_UP * index.m:
+        return None
     count = int(_DEEPER * _PER_EDGE * guess.degree)
     return index.kneighbors(Nearest(count, nodes, guess.t, effort=ROUGH))

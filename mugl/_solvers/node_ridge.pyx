@@ -50,6 +50,8 @@ cdef double LONGEST_STEP = 8  # of the curvature, as a factor
 # Of its surroundings' curvature, which a node's does not fall below. An edge between two nodes
 # without any would be so stiff that conjugate gradients take hundreds of steps.
 cdef double LOCAL_SHARE = 0.05
+# A mean cost that is so many times that of the cheaper pairs is set by far nodes, and no guide.
+cdef double SWAMPED = 8
 
 
 cdef struct Node:
@@ -311,16 +313,28 @@ cdef void list_partners(NodeSolver solver, Batch* pairs) noexcept nogil:
 cdef void guess_block(NodeSolver solver, Batch* block) noexcept nogil:
     cdef Py_ssize_t i
     cdef int64_t at
-    cdef double mean, least
+    cdef double mean, least, lower
     for i in range(block.start, block.stop):
         mean, least = 0, INFINITY
         for at in range(solver.first[i], solver.first[i + 1]):
             mean += solver.cost[at]
             least = min(least, solver.cost[at])
         mean /= solver.first[i + 1] - solver.first[i]
+        while mean > SWAMPED * max(least, 0.0):  # a prior can make costs negative
+            if not mean > SWAMPED * (lower := mean_below(solver, i, mean)):
+                break
+            mean = lower
         # Its edges' slacks then average a third of the largest.
         solver.nodes[i] = Node(mean / 2, solver.count * (mean - least) / (12 * solver.usual_degree))
         solver.nodes[solver.m + i].price = least
+
+
+cdef double mean_below(NodeSolver solver, Py_ssize_t i, double limit) noexcept nogil:
+    """Of a node's costs, or the limit itself if they are too few to be all its edges."""
+    cdef double total = 0, size = 0, cost
+    for cost in (&solver.cost[0])[solver.first[i]:solver.first[i + 1]]:
+        total, size = total + cost * (cost < limit), size + (cost < limit)
+    return total / size if size >= 2 * solver.count else limit
 
 
 cdef void seek_lowest_price(NodeSolver solver, Batch* block) noexcept nogil:

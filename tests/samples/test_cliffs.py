@@ -107,6 +107,16 @@ def test_tied_documents_get_a_sample_of_their_edges(zipf, metric, usual):
     assert shared[np.arange(2000), weights.argmax(axis=1)][related].mean() > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:Most of the distance")
+@pytest.mark.parametrize("far", [1e2, 1e3, 1e4])
+@pytest.mark.parametrize("count", [5, 12, 30])
+def test_a_far_row_among_a_few_hundred_is_not_taken_for_ties(far, count):
+    X = np.random.default_rng(0).normal(size=(264, 3))
+    X[0] += far
+    graph = mugl.neighbors_graph(X, count)
+    assert graph.exact and graph.converged and graph.n_iter <= 10
+
+
 def test_an_exact_search_keeps_every_tie():
     graph = mugl.neighbors_graph(np.eye(250), search="exact")
     assert graph.adjacency.nnz == 250 * 249

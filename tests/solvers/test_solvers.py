@@ -232,3 +232,8 @@ def test_ls_pgd_holds_at_most_six_vectors_of_pair_length():
 @pytest.mark.parametrize("seed", range(150))
 def test_random_problems_with_a_floor_or_sparse(seed):
     assert verdict(with_extras(random_problem(seed, 120), seed))[0].startswith(("conv", "refused"))
+
+
+@pytest.mark.parametrize("seed", [366, 1356])
+def test_four_nodes_that_use_up_their_first_candidates(seed):
+    assert verdict(with_extras(random_problem(seed), seed))[0] == "converged"
