@@ -21,7 +21,7 @@ from mugl._support.matrices import GraphRows
 from mugl._support.message import Message
 from mugl._support.records import Indices, PairList
 
-LEARNED, GIVEN = 2.5, 1
+LEARNED, GIVEN = 2.5, 1.0
 """The shares of the two metrics. The learned one gains most, but fails where rows are few."""
 _MORE_EDGES = 1.25  # than the plain graph has
 _FEW_REWEIGHTED = 0.1  # of the nodes: the graph is then as good as unchanged
