@@ -16,6 +16,8 @@ import mugl
 
 from . import peers
 
+IDLE = 0.3  # seconds for which idle BLAS and OpenMP threads may still spin
+
 
 def best_times(calls: dict[str, Callable[[], object]], budget: float = 6.0) -> dict[str, float]:
     """Each call's best time. They take turns, up to 9 times or for `budget` seconds each."""
@@ -23,7 +25,7 @@ def best_times(calls: dict[str, Callable[[], object]], budget: float = 6.0) -> d
     for _ in range(9):
         for name, call in calls.items():
             if sum(times[name]) < budget:
-                time.sleep(0.3)  # idle BLAS and OpenMP threads spin for a while
+                time.sleep(IDLE)
                 start = time.perf_counter()
                 call()
                 times[name].append(time.perf_counter() - start)

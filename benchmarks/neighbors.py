@@ -22,7 +22,7 @@ from mugl._simd import dispatch
 from mugl.estimators import NeighborsTransformer
 
 from . import inputs, peers
-from .measure import apart, best_times, load, time_and_memory
+from .measure import IDLE, apart, best_times, load, time_and_memory
 from .suite import header, row
 
 DENSE: dict[str, Callable[[], Any]] = {
@@ -63,7 +63,6 @@ FOR_NEW_ROWS: dict[str, Callable[[], Any]] = {
 }
 MOST_EXACT = 500_000  # nodes. Beyond that an exact search of these takes many minutes
 RECALL_SAMPLE, WARM_UP, TURNS = 500, 12_000, 3
-IDLE = 0.3  # seconds, until the rival's threads have stopped spinning
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:

@@ -167,11 +167,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         help="how nodes are compared; precomputed reads distances (default: euclidean)",
     )
     add("--covariance", **switch, help="FILE is a covariance or correlation matrix")
-    add(
-        "--refine",
-        **switch,
-        help="the best graph, in a few times the time (neighbors model)",
-    )
+    add("--refine", **switch, help="the best graph, in a few times the time (neighbors model)")
     add("--learn-metric", **switch, help="learn the metric first (neighbors model)")
     add("--center", **switch, help="remove each node's mean")
     add(

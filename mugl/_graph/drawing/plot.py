@@ -130,10 +130,9 @@ def _draw_network(
     colors: dict[str, Any],
 ) -> None:
     size = _size_in_points(ax)
-    spacing = math.sqrt(size.prod() / len(points))
-    diameter = float(np.clip(0.22 * spacing, 1.2, 11))
-    if len(points) > _MANY_NODES:  # the dots are the picture
-        diameter = float(np.clip(0.45 * spacing, 1.2, 4))
+    # Among many nodes the dots are the picture, and fill more of the space between them.
+    share, largest = (0.45, 4) if len(points) > _MANY_NODES else (0.22, 11)
+    diameter = float(np.clip(share * math.sqrt(size.prod() / len(points)), 1.2, largest))
     # On screen, one unit of the data is about this many points long.
     extent = (np.ptp(points, axis=0) / size).max()
     on_screen = (points - points.min(axis=0)) / (1.15 * extent or 1)
